@@ -5,9 +5,9 @@ import numpy as np
 import mfsb_ros
 from benchmarks import cases
 from benchmarks.timing import best_time
-from mfsb_ros.control.crowd import Crowd
-from mfsb_ros.control.safety import SafetyFilter
-from mfsb_ros.control.surroundings import Surroundings
+from mfsb_ros.fleet.safety import SafetyFilter
+from mfsb_ros.fleet.state import Crowd
+from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.planning.bodies import with_bodies
 from mfsb_ros.simulation.fleet import fly_fleet

@@ -17,7 +17,7 @@ from benchmarks.timing import best_time
 from mfsb_ros import load_scenario, simulate, solve
 from mfsb_ros.files.examples import examples
 from mfsb_ros.model.occupancy import OccupancyMap
-from mfsb_ros.planning.fast import FastSolver
+from mfsb_ros.planning.solvers.fast import FastSolver
 
 DEPOT = os.environ.get("DEPOT")
 

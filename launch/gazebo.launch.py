@@ -59,7 +59,7 @@ def _nodes(launch):
     names = {f"{tool}_{key}": value for tool in ("GZ", "IGN") for key, value in private.items()}
     environment = {name: os.environ.get(name, value) for name, value in names.items()}
     ending = {"additional_env": environment, "output": "screen"}
-    tethered = [sys.executable, "-m", "mfsb_ros.nodes.tether", *command]
+    tethered = [sys.executable, "-m", "mfsb_ros.nodes.supervisor", *command]
     parts = {"gazebo": ["-s", "-r", world]} | (
         {} if launch.flag("headless") else {"gazebo_gui": ["-g"]}
     )

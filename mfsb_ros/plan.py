@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mfsb_ros.control.policy import Policy
 from mfsb_ros.errors import InputError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import PathLike, read_bytes, write_atomically
 from mfsb_ros.model import values
+from mfsb_ros.model.plan import Residuals, Solution
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.model.solution import Residuals, Solution
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.check import check_solution
-from mfsb_ros.planning.mission import solve_mission
+from mfsb_ros.planning.solve import solve_mission
+from mfsb_ros.policy.feedback import Policy
 
 
 class Plan(Solution):

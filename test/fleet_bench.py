@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfsb_ros.control.fleet_driver import FleetDriver
+from mfsb_ros.mission.fleet_controller import FleetDriver
 from mfsb_ros.simulation.contacts import Contacts
 from mfsb_ros.simulation.robots import Flaws, Robots
 

@@ -59,7 +59,9 @@ def test_the_package_has_one_version():
 
 
 def test_the_watchdogs_logic_is_light():
-    script = "import sys, mfsb_ros.control.vigil, mfsb_ros.nodes.settings; print(*sys.modules)"
+    script = (
+        "import sys, mfsb_ros.mission.command_timeout, mfsb_ros.nodes.settings; print(*sys.modules)"
+    )
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()

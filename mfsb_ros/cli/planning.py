@@ -10,7 +10,6 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from mfsb_ros.cli.progress import showing
-from mfsb_ros.control.coordinates import check_fit
 from mfsb_ros.errors import InputError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
@@ -18,12 +17,13 @@ from mfsb_ros.files.examples import locate
 from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.files.points import read_points
 from mfsb_ros.files.scenario import load_scenario
+from mfsb_ros.fleet.coordinates import check_fit
 from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import Solution
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.model.solution import Solution
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.bodies import with_bodies, with_fleet_warnings
-from mfsb_ros.planning.mission import solve_mission
+from mfsb_ros.planning.solve import solve_mission
 from mfsb_ros.plotting.formats import picture_format
 from mfsb_ros.simulation.scores import Flight
 from mfsb_ros.simulation.summary import describe_flight, describe_plan, plan_facts

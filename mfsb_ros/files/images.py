@@ -15,7 +15,7 @@ from mfsb_ros.files.disk import MEGABYTE, beside, read_bytes
 from mfsb_ros.files.document import mapping, read_document
 from mfsb_ros.model import values
 from mfsb_ros.model.occupancy import MAX_CELLS, OccupancyMap
-from mfsb_ros.model.values import Mask
+from mfsb_ros.numerics.arrays import Mask
 
 MAX_BYTES = 128 * MEGABYTE
 MAX_LETTERS = 200

@@ -15,8 +15,8 @@ from mfsb_ros.model import values
 from mfsb_ros.model.dynamics import Dynamics
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.rest import rest_spread, velocity_indices
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.rest import rest_spread, velocity_indices
 
 _FITTED = ("spread", "components", "seed", "altitude", "velocity", "velocity_spread")
 _COMPANIONS = {

@@ -16,7 +16,7 @@ from mfsb_ros.files.disk import MEGABYTE
 from mfsb_ros.files.explicit import explicit_form
 from mfsb_ros.files.scenario import parse_scenario
 from mfsb_ros.model.occupancy import OccupancyMap
-from mfsb_ros.model.solution import Leg, Report, Residuals, Solution
+from mfsb_ros.model.plan import Leg, Report, Residuals, Solution
 
 FORMAT = "mfsb_ros plan"
 VERSION = 1

@@ -10,7 +10,8 @@ import numpy as np
 
 from mfsb_ros.errors import InputError, in_file
 from mfsb_ros.files.disk import MEGABYTE, PathLike, decode, read_bytes
-from mfsb_ros.model.values import LARGEST, Array
+from mfsb_ros.model.values import LARGEST
+from mfsb_ros.numerics.arrays import Array
 
 MAX_BYTES = 64 * MEGABYTE
 MAX_POINTS = 1_000_000

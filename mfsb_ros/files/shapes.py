@@ -12,11 +12,11 @@ from mfsb_ros.errors import InputError, under_key
 from mfsb_ros.files import images, schema
 from mfsb_ros.files.disk import beside
 from mfsb_ros.files.points import read_points
+from mfsb_ros.geometry.fitting import fit_area, fit_points
 from mfsb_ros.model import values
-from mfsb_ros.model.fitting import fit_area, fit_points
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.values import Array, Mask
 from mfsb_ros.model.world import Polygon
+from mfsb_ros.numerics.arrays import Array, Mask
 
 _DRAWN = 4000
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
 
 MODELS = ("double_integrator", "single_integrator")
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
+from mfsb_ros.numerics.arrays import Array, Mask
 
 PLATFORMS = ("diff_drive", "holonomic", "drone", "model")
 STATES = ("odometry", "pose")
@@ -152,7 +153,7 @@ class Fleet:
         """Whether the robots are points that follow the scenario's dynamics."""
         return self.robots[0].platform == "model"
 
-    def select(self, patterns: str) -> values.Mask:
+    def select(self, patterns: str) -> Mask:
         """Return the robots that match any of some names, split by commas; ``*`` is a wildcard."""
         chosen = np.zeros(len(self), dtype=bool)
         for pattern in patterns.replace(",", " ").split() or ["*"]:
@@ -171,7 +172,7 @@ class Fleet:
         return self._columns[setting]
 
     @cached_property
-    def origins(self) -> values.Array:
+    def origins(self) -> Array:
         """Each robot's origin, ``(robots, 4)``; zero where it has none."""
         return np.array([robot.origin or (0.0,) * 4 for robot in self.robots])
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
-from mfsb_ros.model.matrices import root, times, whitening
-from mfsb_ros.model.values import Array, Indices
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.matrices import root, times, whitening
 
 
 @dataclass(frozen=True, eq=False)

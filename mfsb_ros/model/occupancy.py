@@ -11,7 +11,7 @@ from shapely import affinity
 
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
-from mfsb_ros.model.values import Array, Mask
+from mfsb_ros.numerics.arrays import Array, Mask
 
 MAX_CELLS = 64_000_000
 

@@ -9,8 +9,8 @@ import scipy
 from scipy.linalg import expm
 
 from mfsb_ros.model.dynamics import Dynamics
-from mfsb_ros.model.matrices import sandwich, symmetric, transposed
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import sandwich, symmetric, transposed
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,16 +5,12 @@ from __future__ import annotations
 import numbers
 import reprlib
 from collections.abc import Sequence
-from typing import Any, TypeAlias, cast
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mfsb_ros.errors import InputError
-
-Array: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.int64]
-Mask: TypeAlias = NDArray[np.bool_]
+from mfsb_ros.numerics.arrays import Array
 
 # Squares and cubes of anything larger overflow inside the solvers.
 LARGEST = 1e30

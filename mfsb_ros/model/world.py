@@ -12,7 +12,7 @@ import shapely
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
 from mfsb_ros.model.occupancy import OccupancyMap
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array, Mask
 
 # Arcs become this many chords a quarter turn. A chord can span up to one and a half of its
 # nominal angle, so radii are stretched until even that chord lies outside the true arc.
@@ -149,7 +149,7 @@ class World:
         """A spatial index of ``edges``."""
         return shapely.STRtree(shapely.linestrings(self.edges))
 
-    def blocks(self, positions: Array) -> values.Mask:
+    def blocks(self, positions: Array) -> Mask:
         """Return which robots, centred at ``positions`` (any, 2 or 3), touch something."""
         inside = shapely.contains_xy(self.region, positions[:, 0], positions[:, 1])
         touching = inside if self.arena is None else ~inside
@@ -157,7 +157,7 @@ class World:
             touching |= (positions[:, 2] < self.heights[0]) | (positions[:, 2] > self.heights[1])
         return touching
 
-    def blocks_moves(self, starts: Array, ends: Array) -> values.Mask:
+    def blocks_moves(self, starts: Array, ends: Array) -> Mask:
         """Return which straight moves touch something in the plane, however thin it is."""
         lines = shapely.linestrings(np.stack([starts[:, :2], ends[:, :2]], axis=1))
         if self.arena is None:

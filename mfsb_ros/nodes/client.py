@@ -18,8 +18,8 @@ from std_srvs.srv import Trigger
 
 from mfsb_ros import msg
 from mfsb_ros.action import SendSwarm
-from mfsb_ros.control.status import Status
 from mfsb_ros.errors import InputError, MfsbError
+from mfsb_ros.mission.status import Status
 from mfsb_ros.nodes.base import latched
 from mfsb_ros.nodes.messages import is_answerable
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from mfsb_ros import msg
-from mfsb_ros.control.crowd import WIDTH, Share
-from mfsb_ros.control.mission import ORDERS, Order
 from mfsb_ros.errors import InputError
+from mfsb_ros.fleet.state import WIDTH, Share
+from mfsb_ros.mission.state import ORDERS, Order
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import ROS_NAME
-from mfsb_ros.model.values import Array
 from mfsb_ros.nodes.base import header, seconds_of
+from mfsb_ros.numerics.arrays import Array
 
 _ORDER = [field.name for field in fields(Order) if field.name != "bridges"]
 

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from mfsb_ros import msg
-from mfsb_ros.control.coordinates import Coordinates
-from mfsb_ros.control.crowd import Share
-from mfsb_ros.control.status import Status
 from mfsb_ros.errors import InputError
+from mfsb_ros.fleet.coordinates import Coordinates
+from mfsb_ros.fleet.state import Share
+from mfsb_ros.mission.status import Status
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.model.values import LARGEST, Array
+from mfsb_ros.model.values import LARGEST
 from mfsb_ros.nodes.base import Shell, best_effort, latched, seconds_of
 from mfsb_ros.nodes.inbox import Inbox
 from mfsb_ros.nodes.messages import is_answerable, rows_of, share_of
+from mfsb_ros.numerics.arrays import Array
 
 _GONE = 2.0  # seconds of silence
 

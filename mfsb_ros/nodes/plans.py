@@ -11,11 +11,11 @@ from typing import Any, Generic, TypeVar
 from mfsb_ros.errors import in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes
-from mfsb_ros.model.solution import Solution
+from mfsb_ros.mission.worker import in_background
+from mfsb_ros.model.plan import Solution
 from mfsb_ros.msg import Plan
 from mfsb_ros.nodes.base import Shell, latched, seconds_of
 from mfsb_ros.nodes.messages import plan_id
-from mfsb_ros.nodes.worker import in_background
 
 Prepared = TypeVar("Prepared")
 

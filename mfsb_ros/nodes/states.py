@@ -9,7 +9,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
-from mfsb_ros.control.tracker import Readings
+from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.model.fleet import Robot
 
 TYPES = {"odometry": "nav_msgs/msg/Odometry", "pose": "geometry_msgs/msg/PoseStamped"}

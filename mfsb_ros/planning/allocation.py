@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.alternation import Alternation, Swarm
-from mfsb_ros.planning.walls import RouteRows, instants, shared_budget
-from mfsb_ros.planning.ways import Choice, Ways
+from mfsb_ros.planning.constraints.walls import RouteRows, instants, shared_budget
+from mfsb_ros.planning.routes import Choice, Ways
 
 _ROUNDS = 8
 _SETTLED = 1e-3

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfsb_ros.errors import InfeasibleError
-from mfsb_ros.model.values import Array
-from mfsb_ros.planning.bridge import Bridge, Solver, Task
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.constraints.chance import Rows
 from mfsb_ros.planning.means import Field, MeanPaths, free_field
-from mfsb_ros.planning.rows import Rows
+from mfsb_ros.planning.routes import FINAL, PRICING, Choice, Key, Ways
+from mfsb_ros.planning.solvers.bridge import Bridge, Solver, Task
 from mfsb_ros.planning.transport import Transport
-from mfsb_ros.planning.ways import FINAL, PRICING, Choice, Key, Ways
 
 _ROUNDS = 20
 _AMENDMENTS = 4

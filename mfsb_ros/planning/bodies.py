@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import Leg, Solution
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.model.solution import Leg, Solution
-from mfsb_ros.planning.pace import Pace
+from mfsb_ros.planning.time_scaling import Pace
 
 _SIGMAS = 3.0
 

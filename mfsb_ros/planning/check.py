@@ -8,14 +8,14 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from mfsb_ros.errors import SolverError
-from mfsb_ros.model.matrices import sandwich, times, whitening
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.solution import Leg, Residuals, Solution
-from mfsb_ros.model.values import Array, Indices
-from mfsb_ros.planning.limits import limit_rows
+from mfsb_ros.model.plan import Leg, Residuals, Solution
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.matrices import sandwich, times, whitening
+from mfsb_ros.planning.constraints.limits import limit_rows
+from mfsb_ros.planning.constraints.walls import instants, shared_budget
 from mfsb_ros.planning.obstacles.risk import PARTS, obstacle_budget, obstacle_risk
 from mfsb_ros.planning.problem import Problem
-from mfsb_ros.planning.walls import instants, shared_budget
 
 _ERROR = 2e-3  # standard deviations
 _SLACK = 1.002  # on a risk, for the solvers' tolerances

@@ -10,7 +10,7 @@ import numpy as np
 from mfsb_ros.errors import InfeasibleError, SolverError
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.transport import Transport
 
 Result = TypeVar("Result")

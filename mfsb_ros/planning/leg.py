@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from mfsb_ros.errors import InputError, SolverError
-from mfsb_ros.model.solution import Leg, Report
+from mfsb_ros.model.plan import Leg, Report
 from mfsb_ros.planning.allocation import refine
 from mfsb_ros.planning.alternation import Alternation, Swarm
-from mfsb_ros.planning.bridge import Solver
 from mfsb_ros.planning.check import check
-from mfsb_ros.planning.fast import FastSolver
-from mfsb_ros.planning.ways import Ways
+from mfsb_ros.planning.routes import Ways
+from mfsb_ros.planning.solvers.bridge import Solver
+from mfsb_ros.planning.solvers.fast import FastSolver
 
 METHODS = ("newton", "sdp")
 
@@ -32,7 +32,7 @@ def solve_leg(
                 raise
             warnings = (f"the fast solver failed ({error}), so the SDP was used",)
             progress(warnings[0])
-    from mfsb_ros.planning.sdp import SdpSolver  # cvxpy takes a second to import
+    from mfsb_ros.planning.solvers.sdp import SdpSolver  # cvxpy takes a second to import
 
     solver = SdpSolver(ways.problem)
     leg, report = _solve(ways, solver, progress)

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_banded
 
-from mfsb_ros.model.matrices import times, transposed
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import times, transposed
 from mfsb_ros.planning.problem import Problem
 
 

@@ -9,16 +9,16 @@ import shapely
 from scipy.special import chdtri, ndtr
 
 from mfsb_ros.errors import InfeasibleError
+from mfsb_ros.geometry.faces import Faces
+from mfsb_ros.geometry.fitting import fit_points
 from mfsb_ros.model import values
-from mfsb_ros.model.faces import Faces
-from mfsb_ros.model.fitting import fit_points
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.rest import rest_spread, velocity_indices
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.model.values import Array
 from mfsb_ros.model.world import World
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.obstacles.corridor import face_frames
 from mfsb_ros.planning.obstacles.risk import obstacle_budget
+from mfsb_ros.planning.rest import rest_spread, velocity_indices
 
 _WIDTH = 0.2  # of the target's narrowest spread: what a lone robot is given
 

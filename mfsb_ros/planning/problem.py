@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfsb_ros.errors import InfeasibleError, InputError
-from mfsb_ros.model.matrices import root, sandwich, spectral, whitening
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.transition import Transitions, discretise
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import root, sandwich, spectral, whitening
 
 # A singular Gaussian has no density and no feedback gain, so no variance is let below this
 # share of the widest one in its coordinate.

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from mfsb_ros.errors import SolverError
-from mfsb_ros.model.values import Array, Mask
+from mfsb_ros.numerics.arrays import Array, Mask
 
 
 class Transport:

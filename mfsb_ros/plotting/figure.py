@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from mfsb_ros.files.disk import PathLike, write_atomically
-from mfsb_ros.model.solution import Solution
-from mfsb_ros.model.values import Array
+from mfsb_ros.model.plan import Solution
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.check import planned_risk
 from mfsb_ros.plotting.formats import picture_format
 from mfsb_ros.plotting.scene import PALETTE, WALL, Scene, colours

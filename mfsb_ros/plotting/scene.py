@@ -12,10 +12,10 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from mfsb_ros.model.ellipses import ellipses
+from mfsb_ros.geometry.ellipses import ellipses
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.solution import Solution
-from mfsb_ros.model.values import Array
+from mfsb_ros.model.plan import Solution
+from mfsb_ros.numerics.arrays import Array
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 PALETTE = to_rgba_array(["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"])

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from mfsb_ros.control.coordinates import in_space
-from mfsb_ros.control.status import Status
-from mfsb_ros.model.ellipses import ellipses
+from mfsb_ros.geometry.ellipses import ellipses
+from mfsb_ros.mission.status import Status
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.solution import Solution
-from mfsb_ros.model.values import Array, Mask
+from mfsb_ros.model.plan import Solution
+from mfsb_ros.numerics.arrays import Array, Mask
+from mfsb_ros.numerics.vectors import in_space
 
 Colour = tuple[float, float, float, float]
 BLUE, ORANGE, GREEN = (0.34, 0.71, 0.91, 1.0), (0.9, 0.62, 0.0, 1.0), (0.0, 0.75, 0.5, 1.0)

@@ -8,10 +8,10 @@ import numpy as np
 
 from mfsb_ros.model import values
 from mfsb_ros.model.dynamics import Dynamics
-from mfsb_ros.model.matrices import root
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.transition import discretise
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import root
 
 MAX_AGENTS = 1_000_000
 SUBSTEPS = 10

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
 
 _FAR = 1.0  # metres; wider gaps are not measured
 

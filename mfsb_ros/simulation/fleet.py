@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfsb_ros.control.coordinates import Coordinates
-from mfsb_ros.control.fleet_driver import RATE, FleetDriver
-from mfsb_ros.control.replanning import replan
 from mfsb_ros.errors import InputError, MfsbError
+from mfsb_ros.fleet.coordinates import Coordinates
+from mfsb_ros.mission.fleet_controller import RATE, FleetDriver
+from mfsb_ros.mission.replanning import replan
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import Solution
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.model.solution import Solution
-from mfsb_ros.model.values import Array
-from mfsb_ros.planning.mission import solve_mission
-from mfsb_ros.planning.pace import Pace
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.solve import solve_mission
+from mfsb_ros.planning.time_scaling import Pace
 from mfsb_ros.simulation.contacts import Contacts
 from mfsb_ros.simulation.placement import place
 from mfsb_ros.simulation.robots import Flaws, Robots

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfsb_ros.control.coordinates import in_space
 from mfsb_ros.errors import InfeasibleError, InputError
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.matrices import root
 from mfsb_ros.model.mixture import head_counts
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import root
+from mfsb_ros.numerics.vectors import in_space
 
 _TRIES = 2000
 _HOVER = 1.0  # metres: the height of a drone in a flat scenario

@@ -8,12 +8,13 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from mfsb_ros.control.platforms import command_headings, shortened, turned
-from mfsb_ros.control.tracker import Readings
 from mfsb_ros.errors import InputError
+from mfsb_ros.fleet.estimation import Readings
+from mfsb_ros.fleet.platforms import command_headings
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.values import Array, Indices
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.vectors import shortened, turned
 
 Item = TypeVar("Item")
 

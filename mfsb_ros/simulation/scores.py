@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfsb_ros.control.progress import ARRIVED
+from mfsb_ros.fleet.guidance.arrival import ARRIVED
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.solution import Solution
-from mfsb_ros.model.values import Array, Mask
+from mfsb_ros.model.plan import Solution
+from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.simulation.violations import ObstacleWatch, off_route
 
 _TRACED = 1000  # agents whose paths are kept

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
-from mfsb_ros.model.solution import Solution
+from mfsb_ros.model.plan import Solution
 from mfsb_ros.simulation.scores import FleetScores, Scores
 
 _LISTED = 8

@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mfsb_ros.control.assignment import assign
-from mfsb_ros.control.policy import Policy
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import POLICIES
-from mfsb_ros.model.solution import Solution
-from mfsb_ros.model.values import Array
+from mfsb_ros.model.plan import Solution
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.policy.assignment import assign
+from mfsb_ros.policy.feedback import Policy
 from mfsb_ros.simulation.agents import Agents
 from mfsb_ros.simulation.scores import Flight, Recorder
 

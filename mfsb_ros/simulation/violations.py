@@ -7,8 +7,8 @@ import shapely
 from scipy.spatial import cKDTree
 
 from mfsb_ros.model.route import Route
-from mfsb_ros.model.values import Array, Mask
 from mfsb_ros.model.world import World
+from mfsb_ros.numerics.arrays import Array, Mask
 
 
 def off_route(routes: tuple[Route, ...], time: float, states: Array) -> Mask:

@@ -6,9 +6,9 @@ from scipy.integrate import solve_ivp
 import mfsb_ros
 from benchmarks import cases
 from benchmarks.floor_plans import floor_plan
-from mfsb_ros.model.faces import Faces
+from mfsb_ros.geometry.faces import Faces
+from mfsb_ros.geometry.overlap import blocked_share
 from mfsb_ros.model.mixture import head_counts
-from mfsb_ros.model.overlap import blocked_share
 from mfsb_ros.model.transition import discretise
 
 

@@ -10,7 +10,7 @@ from support import HOP, solved
 import mfsb_ros
 from benchmarks import cases
 from benchmarks.random_problems import free_problem, many_components, walled_problem
-from mfsb_ros.planning.fast import FastSolver
+from mfsb_ros.planning.solvers.fast import FastSolver
 from mfsb_ros.planning.transport import Transport
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import yaml
 
-from mfsb_ros.control.coordinates import check_fit
 from mfsb_ros.errors import InputError
 from mfsb_ros.files.disk import write_atomically
 from mfsb_ros.files.examples import locate
@@ -18,6 +17,7 @@ from mfsb_ros.files.gazebo.robots import gazebo_topics
 from mfsb_ros.files.gazebo.sdf import RELEASES, Release
 from mfsb_ros.files.gazebo.world import world_text
 from mfsb_ros.files.scenario import load_scenario
+from mfsb_ros.fleet.coordinates import check_fit
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet, Robot
 from mfsb_ros.simulation.placement import place

@@ -13,8 +13,8 @@ from mfsb_ros.files.gazebo.robots import add_robot
 from mfsb_ros.files.gazebo.sdf import Release, add, add_plugin, add_shape
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.occupancy import OccupancyMap, cell_boxes
-from mfsb_ros.model.values import Array
 from mfsb_ros.model.world import Circle, World
+from mfsb_ros.numerics.arrays import Array
 
 _STEP = 0.005  # seconds; Gazebo publishes its clock at every step, and each node must read it
 _WALL = 0.01  # metres: the thickness of a polygon's sides

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from rclpy.duration import Duration
 
-from mfsb_ros.control.array_driver import ArrayDriver
-from mfsb_ros.control.timing import ClockWatch
 from mfsb_ros.errors import InputError
+from mfsb_ros.mission.array_controller import ArrayDriver
+from mfsb_ros.mission.timing import ClockWatch
 from mfsb_ros.msg import AgentArray
 from mfsb_ros.nodes.base import Shell, best_effort, seconds_of
 from mfsb_ros.nodes.controller.reports import Reports

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from mfsb_ros.control.fleet_driver import FleetDriver
-from mfsb_ros.control.timing import Cadence, ClockWatch
 from mfsb_ros.errors import InputError, under_key
+from mfsb_ros.mission.fleet_controller import FleetDriver
+from mfsb_ros.mission.timing import Cadence, ClockWatch
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.msg import Share
 from mfsb_ros.nodes import states
 from mfsb_ros.nodes.base import Every, Shell, best_effort
 from mfsb_ros.nodes.commands import Outbox
 from mfsb_ros.nodes.controller.reports import Reports
-from mfsb_ros.nodes.controller.wiring import Wiring
+from mfsb_ros.nodes.controller.topic_diagnostics import Wiring
 from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
 from mfsb_ros.nodes.messages import share_message, share_of
 

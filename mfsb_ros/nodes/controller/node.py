@@ -8,7 +8,7 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from mfsb_ros.control.mission import VERBS, RefusalError
+from mfsb_ros.mission.state import VERBS, RefusalError
 from mfsb_ros.nodes.base import Every, Shell
 from mfsb_ros.nodes.controller.array_link import ArrayLink
 from mfsb_ros.nodes.controller.fleet_link import FleetLink

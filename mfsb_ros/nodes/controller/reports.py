@@ -7,8 +7,8 @@ from dataclasses import asdict
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from mfsb_ros import msg
-from mfsb_ros.control.driver import Driver
-from mfsb_ros.control.status import Status
+from mfsb_ros.mission.controller import Driver
+from mfsb_ros.mission.status import Status
 from mfsb_ros.nodes.base import Every, Shell, header, latched
 from mfsb_ros.nodes.inbox import quiet_publisher
 from mfsb_ros.nodes.messages import doubles

@@ -13,12 +13,12 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from mfsb_ros.action import SendSwarm
-from mfsb_ros.control.errand import Errand
 from mfsb_ros.errors import MfsbError
+from mfsb_ros.mission.goal import Errand
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.nodes.base import Every, Shell
 from mfsb_ros.nodes.observer import Observer
-from mfsb_ros.nodes.planner.desk import Desk
+from mfsb_ros.nodes.planner.job_runner import Desk
 
 _PATIENCE = 10.0  # seconds for the robots' states to be heard
 

@@ -5,19 +5,19 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 
-from mfsb_ros.control.errand import in_flight
-from mfsb_ros.control.replanning import replan
-from mfsb_ros.control.status import Status
 from mfsb_ros.errors import InputError, MfsbError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario import load_scenario
-from mfsb_ros.model.solution import Solution
+from mfsb_ros.mission.goal import in_flight
+from mfsb_ros.mission.replanning import replan
+from mfsb_ros.mission.status import Status
+from mfsb_ros.model.plan import Solution
 from mfsb_ros.nodes.base import Every, Shell
 from mfsb_ros.nodes.observer import Observer
-from mfsb_ros.nodes.planner.desk import Desk
 from mfsb_ros.nodes.planner.goals import Goals
+from mfsb_ros.nodes.planner.job_runner import Desk
 from mfsb_ros.nodes.settings import fleet_of
 
 _REST = 5.0  # seconds between two plans that nobody asked for

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from mfsb_ros.control.tracker import Readings
 from mfsb_ros.errors import InputError
+from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.values import Array, Indices
 from mfsb_ros.msg import AgentArray
 from mfsb_ros.nodes import states
 from mfsb_ros.nodes.base import Shell, best_effort, header, seconds_of
 from mfsb_ros.nodes.commands import command_type, numbers_of
 from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
 from mfsb_ros.nodes.messages import array_message, rows_of
+from mfsb_ros.numerics.arrays import Array, Indices
 
 
 class ArrayLink:

@@ -13,12 +13,12 @@ from std_msgs.msg import String
 from mfsb_ros.files.disk import write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario import load_scenario
-from mfsb_ros.model.solution import Solution
+from mfsb_ros.mission.worker import in_background
+from mfsb_ros.model.plan import Solution
 from mfsb_ros.nodes.base import Shell, header, latched
 from mfsb_ros.nodes.plans import PlanFeed
 from mfsb_ros.nodes.settings import fleet_of
-from mfsb_ros.nodes.simulator.plays import FleetPlay, SwarmPlay
-from mfsb_ros.nodes.worker import in_background
+from mfsb_ros.nodes.simulator.simulations import FleetPlay, SwarmPlay
 from mfsb_ros.plotting.formats import picture_format
 from mfsb_ros.simulation.scores import Flight
 from mfsb_ros.simulation.summary import describe_flight

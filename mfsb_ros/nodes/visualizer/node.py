@@ -9,14 +9,14 @@ import numpy as np
 from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mfsb_ros.control.coordinates import in_space
-from mfsb_ros.model.values import Array, Mask
 from mfsb_ros.msg import MeanField
 from mfsb_ros.nodes.base import Every, Shell, best_effort, latched
 from mfsb_ros.nodes.inbox import Inbox
 from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.plans import PlanFeed
 from mfsb_ros.nodes.settings import fleet_of
+from mfsb_ros.numerics.arrays import Array, Mask
+from mfsb_ros.numerics.vectors import in_space
 from mfsb_ros.plotting.shapes import Shape, Sketch, robots
 
 _TRAILS, _TRAIL_POINTS = 50, 25

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import time
 
-from mfsb_ros.control.vigil import Vigil
 from mfsb_ros.errors import InputError, under_key
+from mfsb_ros.mission.command_timeout import Vigil
 from mfsb_ros.nodes.base import Every, Shell, best_effort
 from mfsb_ros.nodes.commands import Outbox, command_type, numbers_of
 from mfsb_ros.nodes.inbox import Inbox

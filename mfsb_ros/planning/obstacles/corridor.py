@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from mfsb_ros.model.faces import Faces
-from mfsb_ros.model.matrices import whitening
-from mfsb_ros.model.values import Array
+from mfsb_ros.geometry.faces import Faces
 from mfsb_ros.model.world import World
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import whitening
+from mfsb_ros.planning.constraints.chance import Rows
 from mfsb_ros.planning.problem import Problem
-from mfsb_ros.planning.rows import Rows
 
 LABEL = "the clearance from the obstacles"
 _EVEN = 0.03  # the part of the risk that all faces share evenly, however far they are

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from mfsb_ros.errors import InfeasibleError
-from mfsb_ros.model.overlap import blocked_share
+from mfsb_ros.geometry.overlap import blocked_share
+from mfsb_ros.model.plan import Leg
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.model.solution import Leg
-from mfsb_ros.model.values import Array
 from mfsb_ros.model.world import World
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.problem import Problem
 
 PARTS = 4  # instants a step at which the risk is evaluated

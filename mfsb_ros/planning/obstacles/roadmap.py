@@ -9,8 +9,8 @@ import shapely
 from scipy import sparse
 from scipy.spatial import Delaunay, cKDTree
 
-from mfsb_ros.model.values import Array, Indices
 from mfsb_ros.model.world import World
+from mfsb_ros.numerics.arrays import Array, Indices
 
 _LATTICE = 3000  # nodes, whatever the area
 _SAMPLES = 200_000  # the most points along the obstacles, their corners aside

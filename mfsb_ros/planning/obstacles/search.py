@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
-from mfsb_ros.model.kernels import kernel
-from mfsb_ros.model.values import Array, Indices
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.planning.obstacles.roadmap import Roadmap
 
 _CLASSES = 40  # looked at for one pair

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.model.values import Array
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.obstacles.corridor import Track
 from mfsb_ros.planning.obstacles.search import Way
 from mfsb_ros.planning.problem import Problem

@@ -1,1 +1,0 @@
-"""From a plan and states to commands. Nothing here knows ROS."""

@@ -1,0 +1,1 @@
+"""Robots with bodies: estimation, guidance, safety and platforms."""

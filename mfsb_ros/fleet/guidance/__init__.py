@@ -1,0 +1,1 @@
+"""From a plan to the velocity that each robot should have."""

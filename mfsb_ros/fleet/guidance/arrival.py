@@ -1,0 +1,58 @@
+"""Who has arrived, who has strayed, and when that calls for a new plan."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.policy.mixture import Law
+
+ARRIVED = 4.0  # standard deviations from a target component; 99.97% of one in the plane
+STRAYED = 5.0
+_PATIENCE = 2.0  # seconds for which a reason to replan must last
+_OVERTIME = 10.0  # seconds past the horizon that latecomers get
+
+
+def outside(
+    law: Law, positions: Array, bridges: Indices | None, sigmas: float, spacing: float
+) -> tuple[Array, Indices]:
+    """Return how far each robot is outside its bridge, or the nearest one, and which that is.
+
+    Bodies ``spacing`` apart may not fit in a bridge's ellipse, which then grows to hold them.
+    """
+    count = law.dimensions
+    heads = len(positions) * law.weights
+    # Bridges that share a place, as at a target, share its room.
+    heads = (law.excess(law.means[:, law.seen[:count]], 2.0) <= spacing) @ heads
+    typical = law.frames.diagonal(0, 1, 2)[:, :count].prod(axis=1) ** (-1 / count)
+    crowding = np.maximum(
+        0.7 * spacing * np.maximum(heads - 1, 0.0) ** (1 / count) - 2 * typical, 0.0
+    )
+    excess = np.maximum(law.excess(positions, sigmas) - crowding - spacing / 8, 0.0)
+    own = excess.argmin(axis=1)
+    if bridges is not None:
+        own = np.where(bridges >= 0, bridges, own)
+    return excess[np.arange(len(positions)), own], own
+
+
+class ReplanWatch:
+    """Asks for a new plan once a reason has lasted."""
+
+    def __init__(self) -> None:
+        self._since = math.inf
+
+    def reason(
+        self, now: float, overtime: float, arrived: bool, strayed: float, left: int, joined: int
+    ) -> str:
+        """Return why the swarm needs a new plan, or nothing. ``overtime`` is past the horizon."""
+        reason = ""
+        if joined or (left and overtime < 0):
+            reason = f"{left} robots left and {joined} joined"
+        elif strayed > 0.1 and overtime < 0:
+            reason = f"{strayed:.0%} of the swarm has strayed from the plan"
+        elif overtime > _OVERTIME and not arrived:
+            reason = "some robots have not arrived"
+        self._since = min(self._since, now) if reason else math.inf
+        return reason if now - self._since >= _PATIENCE else ""

@@ -1,0 +1,1 @@
+"""Free space: faces of obstacles, overlaps, shapes and their fitting."""

@@ -1,0 +1,133 @@
+"""Convex free regions: the half-planes that separate a move from every obstacle."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mfsb_ros.model.world import World
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.kernels import kernel
+
+_GROUP = 12  # neighbouring edges that are passed over together when far or hidden
+
+
+class Faces:
+    """Finds half-planes ``normal · p ≤ offset`` whose intersection holds no edge of a world."""
+
+    def __init__(self, world: World) -> None:
+        self._edges = np.ascontiguousarray(world.edges.reshape(-1, 4))
+        padded = np.resize(np.arange(len(self._edges)), -(-len(self._edges) // _GROUP) * _GROUP)
+        padded[len(self._edges) :] = len(self._edges) - 1
+        corners = self._edges[padded].reshape(-1, 2 * _GROUP, 2)
+        centres = (corners.min(axis=1) + corners.max(axis=1)) / 2
+        radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+        self._circles = np.column_stack([centres, radii])
+
+    def around(
+        self, starts: Array, ends: Array, frames: Array, reach: float = math.inf
+    ) -> tuple[Indices, Array, Array]:
+        """Return the move that each face belongs to, its unit normal and its offset.
+
+        Moves must be free. Faces go nearest first, in the distance ``|frame · p|`` of each move,
+        and edges beyond ``reach`` metres may be left out.
+        """
+        moves = np.ascontiguousarray(np.hstack([starts, ends]))
+        found = _separate(self._edges, self._circles, moves, np.array(frames, order="C"), reach)
+        return found[:, 0].astype(np.int64), found[:, 1:3], found[:, 3]
+
+
+@kernel
+def _separate(edges: Array, circles: Array, moves: Array, frames: Array, reach: float) -> Array:
+    found, total = np.empty((8 * len(moves), 4)), 0
+    waiting = np.empty(len(circles), dtype=np.int64)
+    work = np.empty((len(edges), 8))  # an edge's open part; its distance, direction and offset
+    for index in range(len(moves)):
+        move, frame, first = moves[index], frames[index], total
+        x, y = (move[0] + move[2]) / 2, (move[1] + move[3]) / 2
+        half = math.hypot(move[2] - x, move[3] - y)
+        # A metre is at least this long in the frame.
+        least = abs(frame[0, 0] * frame[1, 1] - frame[0, 1] * frame[1, 0])
+        least /= math.hypot(
+            math.hypot(frame[0, 0], frame[0, 1]), math.hypot(frame[1, 0], frame[1, 1])
+        )
+        for group in range(len(circles)):
+            waiting[group] = group
+        groups, held, shell, tested = len(circles), 0, 0.0, first
+        while groups or held:
+            kept, beyond = 0, math.inf
+            for place in range(groups):
+                group = waiting[place]
+                cx, cy, radius = circles[group, 0], circles[group, 1], circles[group, 2]
+                gap = math.sqrt((cx - x) ** 2 + (cy - y) ** 2) - radius - half
+                hidden = gap > reach
+                for f in range(tested, total):
+                    hidden |= found[f, 1] * cx + found[f, 2] * cy - radius >= found[f, 3]
+                if hidden:
+                    continue
+                if gap > shell:
+                    waiting[kept], kept, beyond = group, kept + 1, min(beyond, gap)
+                    continue
+                for edge in range(_GROUP * group, min(_GROUP * (group + 1), len(edges))):
+                    for column in range(4):
+                        work[held, column] = edges[edge, column]
+                    if _clip(work[held], found[first:total]) >= 0:
+                        _measure(work[held], move, frame)
+                        held += 1
+            groups, shell, tested = kept, 1.5 * beyond + half, total
+            while held:
+                best = np.argmin(work[:held, 4])
+                if work[best, 4] > beyond * least:
+                    break  # a group that still waits may be nearer
+                if total == len(found):
+                    found = np.concatenate((found, found))
+                found[total, 0], found[total, 1:] = index, work[best, 5:]
+                total, held = total + 1, held - 1
+                work[best] = work[held]
+                for item in range(held - 1, -1, -1):
+                    cut = _clip(work[item], found[total - 1 : total])
+                    if cut < 0:
+                        held -= 1
+                        work[item] = work[held]
+                    elif cut:
+                        _measure(work[item], move, frame)
+    return found[:total]
+
+
+@kernel
+def _clip(edge: Array, faces: Array) -> int:
+    """Keep the part of an edge that is inside all faces. Return -1 for none, 1 for less."""
+    changed = 0
+    for f in range(len(faces)):
+        limit = faces[f, 3] - 1e-9 * (1 + abs(faces[f, 3]))
+        a = faces[f, 1] * edge[0] + faces[f, 2] * edge[1] - limit
+        b = faces[f, 1] * edge[2] + faces[f, 2] * edge[3] - limit
+        if a >= 0 and b >= 0:
+            return -1
+        if a > 0 or b > 0:
+            share, end = a / (a - b), 0 if a > 0 else 2
+            x, y = edge[0] + share * (edge[2] - edge[0]), edge[1] + share * (edge[3] - edge[1])
+            edge[end], edge[end + 1], changed = x, y, 1
+    return changed
+
+
+@kernel
+def _measure(edge: Array, move: Array, frame: Array) -> None:
+    """Store the distance from a move to an edge that it does not cross, and the face between."""
+    best, gx, gy = math.inf, 0.0, 0.0
+    for case in range(4):
+        point, line, sign = (edge, move, 1.0) if case < 2 else (move, edge, -1.0)
+        px, py = point[2 * (case % 2)] - line[0], point[2 * (case % 2) + 1] - line[1]
+        lx, ly = line[2] - line[0], line[3] - line[1]
+        px, py = frame[0, 0] * px + frame[0, 1] * py, frame[1, 0] * px + frame[1, 1] * py
+        lx, ly = frame[0, 0] * lx + frame[0, 1] * ly, frame[1, 0] * lx + frame[1, 1] * ly
+        along = min(max((px * lx + py * ly) / (lx * lx + ly * ly + 1e-300), 0.0), 1.0)
+        dx, dy = sign * (px - along * lx), sign * (py - along * ly)
+        if dx * dx + dy * dy < best:
+            best, gx, gy = dx * dx + dy * dy, dx, dy
+    nx, ny = frame[0, 0] * gx + frame[1, 0] * gy, frame[0, 1] * gx + frame[1, 1] * gy
+    length = math.hypot(nx, ny)
+    nx, ny = (nx / length, ny / length) if length else (1.0, 0.0)
+    edge[4], edge[5], edge[6] = math.sqrt(best), nx, ny
+    edge[7] = min(nx * edge[0] + ny * edge[1], nx * edge[2] + ny * edge[3])

@@ -1,0 +1,1 @@
+"""What runs when: phases, goals, replanning, other controllers and the command timeout."""

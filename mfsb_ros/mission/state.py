@@ -1,0 +1,116 @@
+"""The state of a mission, which all controllers of a fleet come to agree on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Indices
+
+VERBS = ("start", "pause", "resume", "stop", "emergency_stop", "release")
+ORDERS = ("idle", "running", "paused", "stopped")
+_TICK = 1e-3  # seconds by which a new order outranks the last, whatever the clock says
+_NUDGE = 1e-5  # the same, for one that nobody asked for
+
+
+class RefusalError(Exception):
+    """A request that does not fit the state of the mission; the message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """The latest decision. Among controllers, the one with the greatest ``stamp`` holds."""
+
+    stamp: float = 0.0
+    author: str = ""
+    phase: str = "idle"
+    reason: str = ""
+    plan: str = ""
+    began: float = 0.0  # the clock's time at the plan's zero, while running
+    elapsed: float = 0.0  # the seconds flown, while not
+    # (legs, robots): each robot's bridge, or -1 for one that was absent
+    bridges: Indices = field(default_factory=lambda: np.zeros((0, 0), dtype=np.int64))
+    # These two only ever grow, so that no other order can undo an emergency stop.
+    halted: float = 0.0
+    released: float = 0.0
+
+
+class Mission:
+    """One controller's view. ``now`` is its clock, in seconds."""
+
+    def __init__(self, author: str) -> None:
+        self._author = author
+        self.order = Order()
+
+    @property
+    def phase(self) -> str:
+        """One of ``ORDERS``, or ``emergency``."""
+        return "emergency" if self.order.halted > self.order.released else self.order.phase
+
+    def elapsed(self, now: float) -> float:
+        """Return the seconds flown on this plan."""
+        order = self.order
+        return max(now - order.began, 0.0) if order.phase == "running" else order.elapsed
+
+    def require(self, *phases: str) -> None:
+        """Refuse unless the mission is in one of ``phases``."""
+        if self.phase == "emergency":
+            raise RefusalError("the emergency stop is latched; release it first")
+        if self.phase not in phases:
+            raise RefusalError(f"the mission is {self.phase}")
+
+    def follow(
+        self, now: float, plan: str, bridges: Indices, elapsed: float = 0.0, *, asked: bool = True
+    ) -> None:
+        """Fly ``plan`` from its time ``elapsed``. A paused mission stays paused.
+
+        Unless it was ``asked`` for, this outranks only the order that is held here. So a replan
+        or an autostart never undoes a stop that is still on its way from another controller.
+        """
+        stamp = self.order.stamp + _NUDGE
+        self._decide(now, plan=plan, bridges=bridges, began=now - elapsed, elapsed=elapsed)
+        if self.phase != "paused":
+            self._decide(now, phase="running", reason="")
+        if not asked:
+            self.order = replace(self.order, stamp=stamp)
+
+    def pause(self, now: float, reason: str) -> None:
+        """Stop the plan's time."""
+        self.require("running", "paused")
+        self._decide(now, phase="paused", reason=reason, elapsed=self.elapsed(now))
+
+    def resume(self, now: float) -> None:
+        """Let it run on."""
+        self.require("paused")
+        self._decide(now, phase="running", reason="", began=now - self.order.elapsed)
+
+    def stop(self, now: float, reason: str) -> None:
+        """End the mission."""
+        self._decide(now, phase="stopped", reason=reason, elapsed=self.elapsed(now))
+
+    def halt(self, now: float) -> None:
+        """End the mission, and refuse any other until ``release``."""
+        self.stop(now, "the emergency stop was called")
+        self._decide(now, halted=max(self.order.stamp, self.order.released + _TICK))
+
+    def release(self, now: float) -> None:
+        """Clear the emergency stop. Nothing moves until the next start."""
+        if self.phase != "emergency":
+            raise RefusalError("the emergency stop is not latched")
+        self.stop(now, "the emergency stop was released")
+        self._decide(now, released=max(self.order.stamp, self.order.halted))
+
+    def merge(self, other: Order) -> None:
+        """Take in what another controller holds."""
+        mine = self.order
+        latest = max(mine, other, key=lambda order: (order.stamp, order.author))
+        halted, released = max(mine.halted, other.halted), max(mine.released, other.released)
+        if (latest.halted, latest.released) != (halted, released):
+            latest = replace(latest, halted=halted, released=released)
+        self.order = latest
+
+    def _decide(self, now: float, **changes: Any) -> None:
+        stamp = max(now, self.order.stamp + _TICK)
+        self.order = replace(self.order, stamp=stamp, author=self._author, **changes)

@@ -1,0 +1,200 @@
+"""What planning produces: weighted bridges, leg by leg, and a report on them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import cast
+
+import numpy as np
+
+from mfsb_ros.errors import InputError
+from mfsb_ros.model import values
+from mfsb_ros.model.dynamics import Dynamics
+from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.model.transition import Transitions, discretise
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.matrices import sandwich, symmetric, times
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """The bridges to one goal. Over step k, a bridge commands ``v_k + K_k (x_k - μ_k)``."""
+
+    start: float  # seconds since the mission began
+    step: float  # seconds
+    weights: Array  # (bridges,): the transport plan
+    sources: Indices  # (bridges,): the start component of each
+    targets: Indices  # (bridges,): its target component
+    routes: tuple[str, ...]  # its route
+    means: Array  # μ, (bridges, N + 1, n)
+    covariances: Array  # Σ, (bridges, N + 1, n, n)
+    feedforward: Array  # v, (bridges, N, m)
+    gains: Array  # K, (bridges, N, m, n)
+
+    def __post_init__(self) -> None:
+        weights = values.array(self.weights, "weights", (None,))
+        if weights.min() <= 0 or abs(weights.sum() - 1) > 1e-6:
+            raise InputError(f"must be positive and sum to 1, got {weights.tolist()}", "weights")
+        count = len(weights)
+        gains = values.array(self.gains, "gains", (count, None, None, None))
+        _, steps, inputs, size = gains.shape
+        shapes = {
+            "means": (count, steps + 1, size),
+            "covariances": (count, steps + 1, size, size),
+            "feedforward": (count, steps, inputs),
+            "sources": (count,),
+            "targets": (count,),
+        }
+        parts = {key: values.array(getattr(self, key), key, shape) for key, shape in shapes.items()}
+        parts |= {key: parts[key].astype(np.int64) for key in ("sources", "targets")}
+        if len(self.routes) != count or not all(isinstance(name, str) for name in self.routes):
+            raise InputError(f"expected {count} names, got {self.routes!r}", "routes")
+        try:
+            np.linalg.cholesky(parts["covariances"])
+        except np.linalg.LinAlgError:
+            raise InputError("are not all positive definite", "covariances") from None
+        values.assign(
+            self,
+            start=values.positive(self.start, "start", or_zero=True),
+            step=values.positive(self.step, "step"),
+            weights=weights,
+            gains=gains,
+            routes=tuple(self.routes),
+            **parts,
+        )
+
+    @property
+    def steps(self) -> int:
+        """The number ``N`` of held commands."""
+        return self.gains.shape[1]
+
+    @property
+    def end(self) -> float:
+        """When the leg is over, in seconds since the mission began."""
+        return self.start + self.step * self.steps
+
+    @property
+    def costs(self) -> Array:
+        """``E ∫ |u|² dt`` of each bridge."""
+        feedback = (self.gains @ self.covariances[:, :-1] * self.gains).sum(axis=(1, 2, 3))
+        return self.step * (feedback + (self.feedforward**2).sum(axis=(1, 2)))
+
+    def transitions(self, dynamics: Dynamics) -> Transitions:
+        """Return the transition of each step."""
+        return discretise(dynamics, self.start + self.step * np.arange(self.steps), self.step)
+
+    def covariance_error(self, transitions: Transitions) -> float:
+        """Return how far the gains miss the next covariance at worst, in units of its spreads."""
+        own, size = transitions.own, self.means.shape[2]
+        loop = own[..., :size] + own[..., size:] @ self.gains
+        reached = sandwich(loop, self.covariances[:, :-1]) + transitions.noise
+        spread = np.sqrt(np.einsum("bkii->bki", self.covariances[:, 1:]))
+        units = spread[..., None] * spread[..., None, :]
+        return float((np.abs(reached - self.covariances[:, 1:]) / units).max())
+
+    def moments(self, dynamics: Dynamics, at: Array) -> tuple[Array, Array, Array]:
+        """Return every bridge's mean and covariance at the instants ``at``, counted in steps.
+
+        The third result maps a deviation at the step before to its expected deviation then.
+        All have the bridges along the first axis and the instants along the second.
+        """
+        k = np.minimum(np.floor(at + 1e-9).astype(np.int64), self.steps - 1)
+        elapsed = self.step * np.maximum(np.round(at - k, 9), 0.0)
+        means, covariances, size = self.means[:, k], self.covariances[:, k], self.means.shape[2]
+        if not elapsed.any():
+            return means, covariances, np.broadcast_to(np.eye(size), covariances.shape)
+        part = discretise(dynamics, self.start + self.step * k, elapsed, self.step)
+        path = np.concatenate([means, self.feedforward[:, k]], axis=2)
+        means = times(part.own, path) + times(part.field, np.tensordot(self.weights, path, 1))
+        loop = part.own[..., :size] + part.own[..., size:] @ self.gains[:, k]
+        return means, symmetric(sandwich(loop, covariances)) + part.noise, loop
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """What a plan's own check found. Errors are in standard deviations."""
+
+    terminal_error: float  # of the means and covariances, at both ends
+    dynamics_error: float  # of the moments, from one step to the next
+    marginal_error: float  # of the transport plan, as a share of the swarm
+    least_eigenvalue: float  # of any covariance, as a correlation matrix
+    risk: float  # a bound on the share past a wall or in an obstacle, at the worst instant
+    limit_risk: float  # a bound on the share over a limit, at the worst step
+
+
+@dataclass(frozen=True)
+class Report:
+    """How a plan was found."""
+
+    method: str  # the solver that produced it
+    iterations: int  # alternations between the bridges and the transport plan
+    residuals: Residuals
+    dropped: tuple[str, ...] = ()  # routes that were tried and are infeasible, and why
+    warnings: tuple[str, ...] = ()
+    solver_seconds: float = field(default=0.0, compare=False)  # under "sdp", Clarabel's own
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solved scenario, in which a measured start and automatic horizons are filled in."""
+
+    scenario: Scenario
+    legs: tuple[Leg, ...]
+    report: Report
+
+    def __post_init__(self) -> None:
+        scenario, dynamics = self.scenario, self.scenario.dynamics
+        if scenario.initial is None or len(self.legs) != len(scenario.goals):
+            raise InputError("do not match the scenario", "legs")
+        start, before = 0.0, scenario.initial
+        for index, (leg, goal) in enumerate(zip(self.legs, scenario.goals, strict=True)):
+            fits = (
+                leg.gains.shape[2:] == (dynamics.input_size, dynamics.state_size)
+                and np.allclose([leg.start, leg.end], [start, start + (goal.horizon or 0.0)])
+                and set(leg.sources) <= set(range(len(before)))
+                and set(leg.targets) <= set(range(len(goal.target)))
+            )
+            if not fits:
+                raise InputError("does not match the scenario", f"legs[{index}]")
+            start, before = leg.end, goal.target
+
+    @property
+    def start(self) -> Mixture:
+        """The distribution that the plan starts from."""
+        return cast(Mixture, self.scenario.initial)
+
+    @property
+    def horizon(self) -> float:
+        """The length of the whole plan in seconds."""
+        return self.legs[-1].end
+
+    @property
+    def cost_bound(self) -> float:
+        """``Σ λ J`` with ``J = E ∫ |u|² dt``: no less than the cost of the weighted policy."""
+        return float(sum(leg.weights @ leg.costs for leg in self.legs))
+
+    @property
+    def route_shares(self) -> dict[str, float]:
+        """The share of the swarm on each route, averaged over the legs."""
+        shares: dict[str, float] = defaultdict(float)
+        if self.scenario.world is None:
+            shares |= {route.name: 0.0 for route in self.scenario.routes}
+        for leg in self.legs:
+            for name, weight in zip(leg.routes, leg.weights, strict=True):
+                shares[name] += float(weight) / len(self.legs)
+        return dict(shares)
+
+    def locate(self, time: float) -> tuple[int, float]:
+        """Return which leg runs at ``time``, and how many steps into it, clipped to the plan."""
+        index = sum(time >= leg.end - 1e-9 * leg.step for leg in self.legs[:-1])
+        leg = self.legs[index]
+        return index, min(max((time - leg.start) / leg.step, 0.0), float(leg.steps))
+
+    def mixture(self, time: float) -> Mixture:
+        """Return the planned distribution at ``time`` seconds, one component a bridge."""
+        index, at = self.locate(values.number(time, "time"))
+        leg = self.legs[index]
+        means, covariances, _ = leg.moments(self.scenario.dynamics, np.array([at]))
+        return Mixture(leg.weights, means[:, 0], covariances[:, 0])

@@ -1,0 +1,94 @@
+"""Runs one job at a time, and publishes what it yields."""
+
+from __future__ import annotations
+
+import array
+from concurrent.futures import Future
+
+from std_msgs.msg import String
+
+from mfsb_ros.files import plan as plan_file
+from mfsb_ros.mission.jobs import Job, Work
+from mfsb_ros.mission.worker import in_background
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import Solution
+from mfsb_ros.msg import Plan
+from mfsb_ros.nodes.base import Every, Shell, header, latched
+from mfsb_ros.nodes.messages import plan_id
+
+
+class Desk:
+    """Keeps the last few plans, so that the one in flight can be replanned."""
+
+    def __init__(self, node: Shell, fleet: Fleet | None) -> None:
+        self._node, self.fleet = node, fleet
+        self._publisher = node.create_publisher(Plan, "plan", latched())
+        self._news = node.create_publisher(String, "planner_status", latched())
+        self._job: tuple[Job, Future[tuple[Solution, bytes]], float] | None = None
+        self._news_due, self._last = Every(1.0), ""
+        self.plans: dict[str, Solution] = {}
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a job is under way."""
+        return self._job is not None
+
+    def begin(self, why: str, work: Work, stamp: float = 0.0) -> None:
+        """Start a job in place of any other. ``stamp`` is that of the states it plans from."""
+        self.abandon()
+        job = Job(self._node.settings.method, self.fleet)
+
+        def run() -> tuple[Solution, bytes]:
+            solution = work(job)
+            return solution, plan_file.encode(solution)
+
+        self._job = job, in_background(run), stamp
+        self.tell(f"planning: {why}")
+
+    def abandon(self) -> None:
+        """Drop the job that is under way."""
+        if self._job is not None:
+            self._job[0].abandoned, self._job = True, None
+
+    def collect(self) -> tuple[Solution, bytes, float] | None:
+        """Return the finished job's plan, its file and its stamp; or raise what the job raised."""
+        if self._job is None:
+            return None
+        job, future, stamp = self._job
+        if not future.done():
+            if self._news_due() and job.progress != "starting":
+                self.tell(f"planning: {job.progress}")
+            return None
+        self._job = None
+        return (*future.result(), stamp)
+
+    def publish(
+        self, solution: Solution, data: bytes, stamp: float = 0.0, replaces: str = ""
+    ) -> str:
+        """Publish a plan, and return its id."""
+        name = plan_id(data)
+        recent = [*list(self.plans)[-2:], replaces]
+        self.plans = {key: plan for key, plan in self.plans.items() if key in recent} | {
+            name: solution
+        }
+        message = Plan(
+            id=name, replaces=replaces, horizon=solution.horizon, cost_bound=solution.cost_bound
+        )
+        message.header = header(stamp, self.fleet.frame if self.fleet else "map")
+        message.data = array.array("B", data)
+        self._publisher.publish(message)
+        for line in solution.report.dropped[:5]:
+            self._node.say(f"dropped {line}")
+        for line in solution.report.warnings:
+            self._node.warn(line)
+        self.tell(
+            f"published plan {name}: {solution.horizon:.4g} s, cost bound {solution.cost_bound:.6g}"
+        )
+        return name
+
+    def tell(self, text: str) -> None:
+        """Publish and log what the planner is doing."""
+        if text != self._last:
+            self._last = text
+            self._news.publish(String(data=text))
+            self._node.say(text)

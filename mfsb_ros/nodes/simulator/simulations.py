@@ -1,0 +1,99 @@
+"""What the simulator plays, joined to its topics."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from mfsb_ros.fleet.coordinates import check_fit
+from mfsb_ros.fleet.estimation import Readings
+from mfsb_ros.mission.fleet_controller import RATE
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.msg import Status
+from mfsb_ros.nodes.base import Shell, latched
+from mfsb_ros.nodes.simulator.links import ArrayLink, FleetLink
+from mfsb_ros.simulation.fleet import Course
+from mfsb_ros.simulation.robots import Flaws
+from mfsb_ros.simulation.scores import Flight
+from mfsb_ros.simulation.stepping import SwarmStage
+
+
+class SwarmPlay(SwarmStage):
+    """Ideal agents, on arrays or on the topics of ``fleet``."""
+
+    def __init__(self, node: Shell, plan: Solution, fleet: Fleet | None) -> None:
+        settings = node.settings
+        super().__init__(
+            plan, len(fleet) if fleet else settings.agents, settings.seed, settings.rate
+        )
+        if fleet is not None:
+            check_fit(plan.scenario, fleet)
+        self._link = ArrayLink(node) if fleet is None else (fleet, FleetLink(node, fleet))
+
+    def publish(self, stamp: float) -> None:
+        """Send the states."""
+        if isinstance(self._link, ArrayLink):
+            self._link.publish(stamp, self.agents.states)
+        else:
+            self._link[1].publish(self.readings(self._link[0], stamp))
+
+    def listen(self, stamp: float | None) -> bool:
+        """Apply new commands, and return whether there were any; in lockstep, for ``stamp``."""
+        answer: Any
+        if isinstance(self._link, ArrayLink):
+            if (answer := self._link.take(self.commands.shape, stamp)) is not None:
+                self.commands = answer
+        elif (answer := self._link[1].take(stamp)) is not None:
+            self.command(self._link[0], *answer)
+        self.begun |= answer is not None and stamp is not None
+        return answer is not None
+
+    def flight(self) -> Flight:
+        """Return the flight over the plan's horizon."""
+        return self.recorder.flight()
+
+
+class FleetPlay(Course):
+    """Robots with bodies. Their flight is over when the controller says that they have arrived."""
+
+    def __init__(self, node: Shell, scenario: Scenario, fleet: Fleet) -> None:
+        settings = node.settings
+        check_fit(scenario, fleet)
+        super().__init__(
+            scenario,
+            fleet,
+            Flaws(settings.lag, settings.delay, settings.loss, settings.pose_noise),
+            settings.seed,
+        )
+        self.period, self.progress = 1 / (settings.rate or RATE), 0.0
+        self._link, self._lockstep = FleetLink(node, fleet), settings.lockstep
+        self._last: Readings | None = None
+        self.plan: Solution | None = None
+        node.create_subscription(Status, "status", self._on_status, latched(20))
+
+    def publish(self, stamp: float) -> None:
+        """Send the states. In lockstep the controller waits for each, so none is late or lost."""
+        if self._lockstep and (self._last is None or self._last.stamps[0] != stamp):
+            self._last = self.robots.measure(stamp)
+        for readings in [self._last] if self._last else self.robots.transmit(stamp):
+            self._link.publish(readings)
+
+    def listen(self, stamp: float | None) -> bool:
+        """Apply new commands, and return whether there were any; in lockstep, for ``stamp``."""
+        if (answer := self._link.take(stamp)) is not None:
+            self.robots.command(*answer)
+            if (
+                self.plan
+                and self.progress < 1
+                and not self.has_begun
+                and (self._lockstep or answer[1].any())
+            ):
+                self.begin(self.plan)
+        return answer is not None
+
+    def _on_status(self, status: Any) -> None:
+        if self.has_begun and self.progress < 1 and status.horizon:
+            self.progress = (
+                1.0 if status.phase == "arrived" else min(status.elapsed / status.horizon, 0.99)
+            )

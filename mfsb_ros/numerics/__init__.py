@@ -1,0 +1,1 @@
+"""Array helpers and compile settings that know nothing of robots."""

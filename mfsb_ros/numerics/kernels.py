@@ -1,0 +1,76 @@
+"""The compile settings and the small-matrix loops that all compiled kernels share.
+
+The matrices here have a handful of rows, so a call into BLAS would cost more than the work.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from mfsb_ros.numerics.arrays import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile ``function`` on first use, cached on disk. NaN and infinity keep their meaning."""
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # a read-only install, and no home folder to cache in
+        return cast(Function, numba.njit(**options)(function))
+
+
+@kernel
+def multiply(left: Array, right: Array, out: Array) -> None:
+    """``out = left @ right``; pass ``.T`` views for transposes."""
+    for row in range(left.shape[0]):
+        for column in range(right.shape[1]):
+            total = 0.0
+            for inner in range(left.shape[1]):
+                total += left[row, inner] * right[inner, column]
+            out[row, column] = total
+
+
+@kernel
+def cholesky(matrix: Array) -> bool:
+    """Overwrite the lower triangle with its factor. Return False unless positive definite."""
+    for column in range(len(matrix)):
+        inverse = 0.0
+        for row in range(column, len(matrix)):
+            total = matrix[row, column]
+            for inner in range(column):
+                total -= matrix[row, inner] * matrix[column, inner]
+            if row == column:
+                if not total > 0.0:
+                    return False
+                inverse = 1.0 / math.sqrt(total)
+            matrix[row, column] = total * inverse
+    return True
+
+
+@kernel
+def invert(matrix: Array, out: Array) -> bool:
+    """Invert a positive definite ``matrix``, destroying it. Return False if it is not one."""
+    if not cholesky(matrix):
+        return False
+    size = len(matrix)
+    for row in range(size):
+        inverse = 1.0 / matrix[row, row]
+        for column in range(row):
+            total = 0.0
+            for inner in range(column, row):
+                total += matrix[row, inner] * matrix[inner, column]
+            matrix[row, column] = -total * inverse
+        matrix[row, row] = inverse
+    for row in range(size):
+        for column in range(row + 1):
+            total = 0.0
+            for inner in range(row, size):
+                total += matrix[inner, row] * matrix[inner, column]
+            out[row, column] = out[column, row] = total
+    return True

@@ -1,0 +1,27 @@
+"""Small operations on stacks of vectors."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array
+
+
+def turned(vectors: Array, angles: Array) -> Array:
+    """Return ``vectors`` ``(k, 2 or 3)``, each rotated about the vertical by ``angles`` (k,)."""
+    cos, sin, result = np.cos(angles), np.sin(angles), vectors.copy()
+    result[:, 0] = cos * vectors[:, 0] - sin * vectors[:, 1]
+    result[:, 1] = sin * vectors[:, 0] + cos * vectors[:, 1]
+    return result
+
+
+def shortened(vectors: Array, lengths: Array) -> Array:
+    """Return ``vectors`` ``(k, d)``, each cut to at most its positive length ``(k,)``."""
+    return vectors * (lengths / np.maximum(np.linalg.norm(vectors, axis=1), lengths))[:, None]
+
+
+def in_space(vectors: Array) -> Array:
+    """Return ``vectors`` ``(..., up to 3)``, filled up with zeros to three coordinates."""
+    filled = np.zeros((*vectors.shape[:-1], 3))
+    filled[..., : vectors.shape[-1]] = vectors
+    return filled

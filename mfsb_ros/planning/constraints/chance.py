@@ -1,0 +1,109 @@
+"""Chance constraints in the one form that the solvers know."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from mfsb_ros.model.transition import discretise
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.matrices import sandwich, times, transposed
+from mfsb_ros.planning.problem import Problem
+
+# Every row counts this share of a typical deviation as noise. It rounds off the root at zero,
+# where a noise-free swarm would else be pinched flat and need endless gain to spread again.
+BLUR = 3e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """``cᵀ m + dᵀ m̄ + z sqrt(cᵀ Z c + w) ≤ offset``, one a row.
+
+    ``m`` and ``Z`` are the mean and covariance of a bridge's ``[x; u]`` at ``step``, and ``m̄`` is
+    the swarm's mean. Walls, limits and instants between two steps all take this form.
+    """
+
+    step: Indices
+    direction: Array  # c, (rows, n + m)
+    field: Array  # d, (rows, n + m)
+    noise: Array  # w
+    quantile: Array  # z
+    offset: Array
+    time: Array  # seconds; for messages
+    label: np.ndarray  # the file key of the cause; for messages
+
+    def __len__(self) -> int:
+        return len(self.step)
+
+    def __getitem__(self, kept: Mask | Indices) -> Rows:
+        return Rows(*(getattr(self, part.name)[kept] for part in fields(self)))
+
+    @classmethod
+    def join(cls, parts: Sequence[Rows]) -> Rows:
+        """Return all rows of ``parts``, in order."""
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    @classmethod
+    def none(cls, problem: Problem) -> Rows:
+        """Return no rows."""
+        wide, flat = np.zeros((0, problem.transitions.own.shape[2])), np.zeros(0)
+        return cls(flat.astype(np.int64), wide, wide, flat, flat, flat, flat, flat.astype(object))
+
+    @classmethod
+    def half_spaces(
+        cls,
+        problem: Problem,
+        at: Array,
+        normals: Array,
+        offsets: Array,
+        quantiles: Array,
+        labels: np.ndarray | str,
+    ) -> Rows:
+        """Return ``normal · x ≤ offset`` at the instants ``at``, counted in steps from 0 to N."""
+        step = np.minimum(np.floor(at + 1e-9).astype(np.int64), problem.steps - 1)
+        direction = np.pad(normals, ((0, 0), (0, problem.transitions.own.shape[2] - problem.size)))
+        field, noise = np.zeros_like(direction), np.zeros(len(at))
+        within = np.flatnonzero(at - step > 1e-9)
+        if len(within):
+            part = discretise(
+                problem.scenario.dynamics,
+                problem.times[step[within]],
+                problem.step * np.round(at - step, 9)[within],
+                problem.step,
+            )
+            direction[within] = times(transposed(part.own), normals[within])
+            field[within] = times(transposed(part.field), normals[within])
+            noise[within] = sandwich(normals[within, None], part.noise)[:, 0, 0]
+        noise += (BLUR * np.linalg.norm(normals * problem.scale, axis=1)) ** 2
+        label = np.broadcast_to(np.asarray(labels, dtype=object), at.shape)
+        time = problem.start + problem.step * at
+        return cls(step, direction, field, noise, quantiles, offsets, time, label)
+
+    def pinched(self, problem: Problem) -> Mask:
+        """Mark rows that face each other too closely for the noise of a single step.
+
+        No policy keeps them, which an iterative solver would be slow to find out.
+        """
+        seen, steered = np.split(self.direction, [problem.size], axis=1)
+        added = np.einsum("ri,rij,rj->r", seen, problem.transitions.noise[self.step - 1], seen)
+        least = np.sqrt(added * (self.step > 0) * ~steered.any(axis=1) + self.noise)
+        spare, normals = self.offset - self.quantile * least, np.c_[self.direction, self.field]
+        order = np.lexsort((*np.abs(normals).T, self.step))
+        one, other = order[:-1], order[1:]
+        facing = (self.step[one] == self.step[other]) & ~(normals[one] + normals[other]).any(axis=1)
+        tight = facing & (spare[one] + spare[other] < 0)
+        return np.isin(np.arange(len(self)), [one[tight], other[tight]])
+
+    def moments(
+        self, path: Array, gains: Array, covariances: Array, swarm: Array
+    ) -> tuple[Array, Array]:
+        """Return each row's room ``offset - mean``, and its standard deviation."""
+        size = covariances.shape[1]
+        mean = (self.direction * path[self.step] + self.field * swarm[self.step]).sum(axis=1)
+        seen = self.direction[:, :size] + np.einsum(
+            "ri,rij->rj", self.direction[:, size:], gains[self.step]
+        )
+        variance = np.einsum("ri,rij,rj->r", seen, covariances[self.step], seen) + self.noise
+        return self.offset - mean, np.sqrt(np.maximum(variance, 1e-300))

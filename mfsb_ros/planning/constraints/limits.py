@@ -1,0 +1,59 @@
+"""Speed and acceleration limits, as rows.
+
+The ball of a limit is replaced by a polytope inside it, and each bridge keeps its whole
+confidence ellipsoid within the polytope. So the faces need not share the risk.
+"""
+
+from __future__ import annotations
+
+import itertools
+from functools import cache
+
+import numpy as np
+from scipy.spatial import ConvexHull
+from scipy.special import chdtri
+
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.constraints.chance import BLUR, Rows
+from mfsb_ros.planning.problem import Problem
+
+
+def limit_rows(problem: Problem) -> Rows:
+    """Return the rows of the scenario's limits, at the start of every step."""
+    scenario, parts = problem.scenario, [Rows.none(problem)]
+    if scenario.limits is None:
+        return parts[0]
+    dimensions = len(scenario.position_indices)
+    normals, reach = _polytope(dimensions)
+    step = np.repeat(np.arange(problem.steps), len(normals))
+    ones = np.ones(len(step))
+    middles = problem.times[:-1] + problem.step / 2
+    for rate in scenario.limits.rates(scenario.dynamics, scenario.position_indices, middles):
+        parts.append(
+            Rows(
+                step,
+                (normals @ rate.own).reshape(len(step), -1),
+                (normals @ rate.field).reshape(len(step), -1),
+                (BLUR * rate.limit / 10) ** 2 * ones,
+                np.sqrt(chdtri(dimensions, scenario.limits.risk)) * ones,
+                reach * rate.limit * ones,
+                problem.times[step],
+                np.full(len(step), f"limits.{rate.name}", dtype=object),
+            )
+        )
+    return Rows.join(parts)
+
+
+@cache
+def _polytope(dimensions: int) -> tuple[Array, float]:
+    """Return unit normals, and the offset at which their polytope just fits the unit ball."""
+    if dimensions == 1:
+        return np.array([[1.0], [-1.0]]), 1.0
+    if dimensions == 2:
+        angles = np.arange(16) * np.pi / 8
+        normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    else:
+        normals = np.array([p for p in itertools.product((-1.0, 0.0, 1.0), repeat=3) if any(p)])
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    # The corners of the polytope are the faces of the hull of its normals, inverted.
+    return normals, float(-ConvexHull(normals).equations[:, -1].max())

@@ -1,0 +1,64 @@
+"""The walls of a route written by hand, as rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from mfsb_ros.errors import InputError
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.planning.constraints.chance import Rows
+from mfsb_ros.planning.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class RouteRows:
+    """One row for each wall and each instant of its window."""
+
+    rows: Rows
+    wall: Indices  # which wall each row stands for
+    instant: Indices  # which of ``instants(problem)``
+    shared: Mask  # whether it draws on the scenario's risk
+    risk: Array  # its own, or an equal share
+
+
+def instants(problem: Problem) -> Array:
+    """Return where walls are enforced, in steps: at every step, and at each end of a window."""
+    ends = [end for r in problem.scenario.routes for wall in r.walls for end in wall.during or ()]
+    at = np.round((np.array(ends) - problem.start) / problem.step, 7)
+    return np.union1d(np.arange(problem.steps + 1.0), at[(at > 0) & (at < problem.steps)])
+
+
+def shared_budget(scenario: Scenario) -> float:
+    """Return the part of the scenario's risk that walls may use; obstacles take half."""
+    return (scenario.risk or 0.0) / (1 if scenario.world is None else 2)
+
+
+def route_rows(problem: Problem, index: int) -> RouteRows:
+    """Return the rows of a route. What walls with a risk of their own leave is shared equally."""
+    walls, at = problem.scenario.routes[index].walls, instants(problem)
+    seconds = problem.start + problem.step * at
+    applies = np.array([wall.applies(seconds) for wall in walls], dtype=bool).reshape(-1, len(at))
+    wall, instant = np.nonzero(applies)
+    risk = np.array([wall.risk or 0.0 for wall in walls])[wall]
+    shared = risk == 0
+    left = shared_budget(problem.scenario) - np.bincount(instant, risk, len(at))
+    risk[shared] = (left / np.maximum(np.bincount(instant, shared, len(at)), 1))[instant[shared]]
+    labels = np.array([f"routes[{index}].half_spaces[{w}]" for w in range(len(walls))], object)
+    if (risk <= 0).any():
+        raise InputError(
+            "has no risk of its own, and the walls that do have used up the scenario's",
+            labels[wall[risk <= 0][0]],
+        )
+    rows = Rows.half_spaces(
+        problem,
+        at[instant],
+        np.array([w.normal for w in walls]).reshape(-1, problem.size)[wall],
+        np.array([w.offset for w in walls])[wall],
+        -ndtri(risk),
+        labels[wall],
+    )
+    return RouteRows(rows, wall, instant, shared, risk)

@@ -1,0 +1,156 @@
+"""Ways around obstacles: each is a corridor that is rebuilt around its own solution."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr
+
+from mfsb_ros.model.world import World
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.constraints.chance import Rows
+from mfsb_ros.planning.means import Field, MeanPaths
+from mfsb_ros.planning.obstacles.corridor import Corridors, Track
+from mfsb_ros.planning.obstacles.path_cache import WAYS, Atlas
+from mfsb_ros.planning.obstacles.risk import PARTS, end_overlaps, obstacle_budget
+from mfsb_ros.planning.obstacles.timing import first_track
+from mfsb_ros.planning.problem import Problem
+from mfsb_ros.planning.routes import PRICING, Choice, Key, Ways
+from mfsb_ros.planning.solvers.bridge import Solver, Task
+
+# The share of the risk that corridors spend at the steps. The rest is for the instants between
+# them, for the weighted policy's error over a held step, and for chance in a finite swarm.
+_SPENT = 0.6
+_BULGE = 0.85  # the share above which the instants between steps get rows too
+_TAUT = 0.95  # a roadmap's way is a little longer than the best of its kind
+_ROUGH = 2e-2  # the accuracy of a first corridor's cost, which is a few percent high anyway
+_ROUNDS = 15
+_SETTLED = 5e-3
+
+
+class ObstacleWays(Ways):
+    """Up to ``WAYS`` ways for each pair, on each hand-written route if there are any."""
+
+    def __init__(self, problem: Problem, world: World, atlas: Atlas) -> None:
+        super().__init__(problem)
+        self._world, self._atlas = world, atlas
+        self._overlaps = end_overlaps(problem, world)
+        self._corridors = Corridors(problem, world)
+        self._position = list(problem.scenario.position_indices)
+        self._subdivided: set[Key] = set()
+        prefixes = [f"{route.name}, " for route in problem.scenario.routes] or [""]
+        self.names = [f"{prefix}way {way + 1}" for prefix in prefixes for way in range(WAYS)]
+
+    def route_of(self, key: Key) -> int:
+        """Return the index of the hand-written route that a way follows."""
+        return key[2] // WAYS
+
+    def detours(self, paths: MeanPaths) -> Array:
+        """Return about how much each way adds to the effort of the mean, erring low.
+
+        Effort goes with the square of the length. ``explore`` raises these in place.
+        """
+        problem, plane = self.problem, self._position[:2]
+        shift = np.zeros((problem.size, problem.size))
+        shift[plane, plane] = 0.5
+        self._per_square = min(
+            paths.shift_effort(shift, 0 * shift), paths.shift_effort(0 * shift, shift)
+        )
+        gaps = problem.initial.means[:, None, plane] - problem.target.means[:, plane]
+        self._squares = (gaps**2).sum(axis=2)
+        self._detours = self._detour(self._atlas.lengths, self._squares)[..., None].repeat(
+            len(self.names), axis=2
+        )
+        return self._detours
+
+    def closed_because(self, source: int, target: int) -> str:
+        """Say why a pair's detours are all infinite."""
+        length = self._atlas.lengths[source, target]
+        if np.isinf(length):
+            return "the obstacles leave no way between them that is wide enough"
+        return f"the way is {length:.3g} m long, too far for limits.speed"
+
+    def explore(self, key: Key, solver: Solver, paths: MeanPaths) -> Choice:
+        """Solve a way for the first time."""
+        ways = self._atlas.between(key[0], key[1])
+        lengths = np.full(WAYS, np.inf)
+        lengths[: len(ways)] = [way.distances[-1] for way in ways]
+        lengths[0] = min(lengths[0], self._atlas.lengths[key[:2]])
+        self._detours[key[:2]] = np.resize(
+            self._detour(lengths, self._squares[key[:2]]), len(self.names)
+        )
+        track = first_track(self.problem, key[0], key[1], ways[key[2] % WAYS])
+        task = Task(key[0], key[1], self._rows(key, track))
+        choice = Choice(task, solver.alone(task, paths, _ROUGH))
+        while not choice.bridge.feasible:  # the first guess at the timing may be to blame
+            trial = self._rebuilt(key, choice, solver, paths)
+            if trial is None or _violation(trial, paths) > 0.8 * _violation(choice, paths):
+                break
+            choice = trial
+        return choice
+
+    def polish(self, key: Key, choice: Choice, solver: Solver, paths: MeanPaths) -> Choice:
+        """Rebuild the corridor of a way that is in use, until its cost settles."""
+        step = self.problem.step
+        for _ in range(_ROUNDS):
+            trial = self._rebuilt(key, choice, solver, paths)
+            if trial is None or not trial.bridge.feasible:
+                break
+            gain = 1 - trial.bridge.cost(step) / choice.bridge.cost(step)
+            choice = trial if gain > 0 else choice
+            if gain < _SETTLED:
+                break
+        return choice
+
+    def amend(self, key: Key, choice: Choice, field: Field) -> Rows | None:
+        """Return rows for the instants between the steps, if a solution is unsafe there."""
+        if key in self._subdivided:
+            return None
+        finer = self._corridors.rows(self._track(choice), self._budget(key), PARTS)
+        room, deviation = choice.bridge.moments(finer, field)
+        part = np.round(PARTS * (finer.time - self.problem.times[finer.step]) / self.problem.step)
+        risks = np.zeros((self.problem.steps, PARTS + 1))
+        np.add.at(risks, (finer.step, part.astype(np.int64)), ndtr(-room / deviation))
+        # The solution keeps its own corridor at the steps, so only a rise between them counts.
+        allowed = _BULGE / _SPENT * risks[:, [0, -1]].max(axis=1)
+        allowed = np.maximum(allowed, _BULGE * obstacle_budget(self.problem.scenario))
+        if (risks.max(axis=1) <= allowed).all():
+            return None
+        self._subdivided.add(key)
+        return Rows.join([self.rows[self.route_of(key)], finer])
+
+    def _rebuilt(self, key: Key, choice: Choice, solver: Solver, paths: MeanPaths) -> Choice | None:
+        """Solve again in a corridor around the last solution, which also moves its timing."""
+        track = self._track(choice)
+        if self._world.blocks_moves(track.means[:-1], track.means[1:]).any():
+            return None
+        task = choice.again(self._rows(key, track))
+        return Choice(task, solver.alone(task, paths, PRICING))
+
+    def _detour(self, lengths: Array, squares: Array) -> Array:
+        limits, taut = self.problem.scenario.limits, _TAUT * lengths
+        if limits is not None and limits.speed is not None:
+            farthest = limits.speed * self.problem.step * self.problem.steps
+            taut = np.where(taut > farthest, np.inf, taut)
+        return self._per_square * np.maximum(taut**2 - squares, 0.0)
+
+    def _budget(self, key: Key) -> float:
+        """Return a bridge's risk at a step: no less than its given ends already take."""
+        budget = obstacle_budget(self.problem.scenario)
+        ends = max(self._overlaps[0][key[0]], self._overlaps[1][key[1]])
+        return float(np.clip(ends, _SPENT * budget, 0.98 * budget))
+
+    def _rows(self, key: Key, track: Track) -> Rows:
+        parts = PARTS if key in self._subdivided else 1
+        corridor = self._corridors.rows(track, self._budget(key), parts)
+        return Rows.join([self.rows[self.route_of(key)], corridor])
+
+    def _track(self, choice: Choice) -> Track:
+        end = self.problem.target.means[choice.task.target]
+        means = np.vstack([choice.bridge.path[:, : self.problem.size], end])[:, self._position]
+        covariances = choice.bridge.covariances[:, self._position][:, :, self._position]
+        return Track(means, covariances, means[:-1, :2])
+
+
+def _violation(choice: Choice, paths: MeanPaths) -> float:
+    over = choice.bridge.overshoot(choice.task.rows, paths.field)
+    return 0.0 if choice.bridge.feasible else float(np.maximum(over, 0.0).sum())

@@ -1,0 +1,47 @@
+"""Complete a distribution of positions to one of states."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mfsb_ros.model.dynamics import Dynamics
+from mfsb_ros.model.limits import Limits
+from mfsb_ros.model.transition import discretise
+from mfsb_ros.numerics.arrays import Array
+
+
+def rest_spread(
+    dynamics: Dynamics,
+    position: tuple[int, ...],
+    spread: float,
+    horizon: float | None,
+    steps: int | None,
+    limits: Limits | None,
+) -> Array:
+    """Return a standard deviation for each coordinate of a swarm at rest, that the noise allows.
+
+    It is what the noise adds in the time that it takes to blur a position of the given ``spread``:
+    a swarm held that tightly needs neither fierce feedback nor more.
+    """
+    longest = horizon / 5 if horizon else 5.0
+    shortest = 4 * horizon / steps if horizon and steps else longest / 256
+    spans = np.geomspace(min(shortest, longest), max(shortest, longest), 9)
+    with np.errstate(all="ignore"):
+        noise = discretise(dynamics, np.zeros(len(spans)), spans).noise
+    deviations = np.sqrt(np.abs(np.einsum("kii->ki", noise)))
+    gentle = deviations[:, list(position)].max(axis=1) <= spread / 2
+    if limits is not None and limits.speed is not None:
+        # A wider spread of speeds would leave little of the limit for going anywhere.
+        gentle &= (
+            np.delete(deviations, position, axis=1).max(axis=1, initial=0) <= limits.speed / 10
+        )
+    return np.nan_to_num(deviations[max(int(gentle.sum()) - 1, 0)])
+
+
+def velocity_indices(dynamics: Dynamics, position: tuple[int, ...]) -> tuple[int, ...] | None:
+    """Return the coordinates that are the position's velocity, or None if there are none."""
+    rows = dynamics.drift.values[:, list(position)]
+    found = rows[0].argmax(axis=1)
+    plain = (rows == np.eye(dynamics.state_size)[found]).all() and not set(found) & set(position)
+    driven = dynamics.input.values[:, list(position)].any()
+    return tuple(found.tolist()) if plain and not driven else None

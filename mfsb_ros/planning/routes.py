@@ -1,0 +1,77 @@
+"""The ways that a bridge can take between two components, and what each costs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.constraints.chance import Rows
+from mfsb_ros.planning.constraints.limits import limit_rows
+from mfsb_ros.planning.constraints.walls import route_rows
+from mfsb_ros.planning.means import Field, MeanPaths
+from mfsb_ros.planning.problem import Problem
+from mfsb_ros.planning.solvers.bridge import Bridge, Solver, Task
+
+Key = tuple[int, int, int]  # start component, target component, way
+
+PRICING = 2e-3  # the relative accuracy at which ways are compared
+FINAL = 1e-4  # and that of the bridges in a plan
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A task and its solution."""
+
+    task: Task
+    bridge: Bridge
+
+    def again(self, rows: Rows | None = None) -> Task:
+        """Return the task, to be solved starting from this solution."""
+        return replace(self.task, rows=self.task.rows if rows is None else rows, near=self.bridge)
+
+    def obstruction(self, field: Field) -> str:
+        """Say what makes this choice infeasible."""
+        rows = self.task.rows
+        deviation = self.bridge.moments(rows, field)[1]
+        # Multipliers single out the conflict; a row may be broken only as a side effect.
+        worst = int((self.bridge.multipliers * deviation).argmax())
+        return f"{rows.label[worst]} cannot be kept at {rows.time[worst]:.4g} s"
+
+
+class Ways:
+    """The scenario's routes, or the direct way if it has none. Limits hold on all of them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        routes = problem.scenario.routes
+        self.routes = [route_rows(problem, index) for index in range(len(routes))]
+        self.names = [route.name for route in routes] or ["direct"]
+        limits = limit_rows(problem)
+        self.rows = [Rows.join([route.rows, limits]) for route in self.routes] or [limits]
+
+    def route_of(self, key: Key) -> int:
+        """Return the index of the hand-written route that a way follows."""
+        return key[2]
+
+    def detours(self, paths: MeanPaths) -> Array:
+        """Return at least how much each way adds to the effort of the mean; infinite if closed."""
+        return np.zeros((len(self.problem.initial), len(self.problem.target), len(self.names)))
+
+    def closed_because(self, source: int, target: int) -> str:
+        """Say why a pair's detours are all infinite."""
+        return "no way is open"
+
+    def explore(self, key: Key, solver: Solver, paths: MeanPaths) -> Choice:
+        """Solve a way for the first time."""
+        task = Task(key[0], key[1], self.rows[key[2]])
+        return Choice(task, solver.alone(task, paths, PRICING))
+
+    def polish(self, key: Key, choice: Choice, solver: Solver, paths: MeanPaths) -> Choice:
+        """Improve a way that the transport plan has chosen, if it has any freedom."""
+        return choice
+
+    def amend(self, key: Key, choice: Choice, field: Field) -> Rows | None:
+        """Return stricter rows if a solution is unsafe between the instants of its own."""
+        return None

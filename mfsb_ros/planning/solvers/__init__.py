@@ -1,0 +1,1 @@
+"""The solvers of a bridge. They know a problem and its constraints, and no more."""

@@ -1,0 +1,72 @@
+"""A bridge: one Gaussian steered to another. What the solvers are asked, and what they return."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.constraints.chance import Rows
+from mfsb_ros.planning.means import Field, MeanPaths
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Steer one start component to one target component, within ``rows``."""
+
+    source: int
+    target: int
+    rows: Rows
+    near: Bridge | None = None  # a solution of a similar task, to start from
+
+
+@dataclass(frozen=True, eq=False)
+class Bridge:
+    """The policy ``u = v_k + K_k (x - μ_k)``. For an infeasible task, the least bad one."""
+
+    path: Array  # (N, n + m): μ and v
+    costate: Array  # (N, n): the multipliers of the mean's dynamics
+    gains: Array  # (N, m, n)
+    covariances: Array  # (N + 1, n, n)
+    multipliers: Array  # (rows,): the cost of a unit less room in each row
+    feasible: bool
+    restart: Any = None  # the solver's own state
+
+    def cost(self, step: float) -> float:
+        """Return ``E ∫ |u|² dt``."""
+        commands = self.path[:, self.covariances.shape[1] :]
+        return step * float((commands**2).sum()) + feedback_cost(step, self.gains, self.covariances)
+
+    def moments(self, rows: Rows, field: Field) -> tuple[Array, Array]:
+        """Return the room and the standard deviation of each row."""
+        return rows.moments(self.path, self.gains, self.covariances, field.path)
+
+    def overshoot(self, rows: Rows, field: Field) -> Array:
+        """Return by how many standard deviations each row is broken; negative where it holds."""
+        room, deviation = self.moments(rows, field)
+        return rows.quantile - room / deviation
+
+
+class Solver(Protocol):
+    """A way to solve the bridges of one problem."""
+
+    lazy: bool  # whether to solve only the bridges that the transport plan asks for
+
+    def covariance_bounds(self) -> Array:
+        """Return a lower bound on the feedback cost of every pair, ``(sources, targets)``."""
+
+    def alone(self, task: Task, paths: MeanPaths, tolerance: float) -> Bridge:
+        """Solve one bridge in a fixed field, to the relative ``tolerance`` in its cost."""
+
+    def together(
+        self, tasks: Sequence[Task], weights: Array, paths: MeanPaths, tolerance: float
+    ) -> list[Bridge]:
+        """Solve the bridges that make up the swarm, with the field that they cause."""
+
+
+def feedback_cost(step: float, gains: Array, covariances: Array) -> float:
+    """Return ``step Σ_k tr(K_k Σ_k K_kᵀ)``."""
+    return step * float(np.vdot(gains @ covariances[:-1], gains))

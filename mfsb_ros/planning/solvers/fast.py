@@ -1,0 +1,108 @@
+"""The default solver: Newton's method without walls, an interior-point method with them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mfsb_ros.errors import SolverError
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.means import MeanPaths
+from mfsb_ros.planning.problem import Problem
+from mfsb_ros.planning.solvers.bridge import Bridge, Task, feedback_cost
+from mfsb_ros.planning.solvers.interior.layout import Layout
+from mfsb_ros.planning.solvers.interior.method import minimise
+from mfsb_ros.planning.solvers.interior.point import Restart
+from mfsb_ros.planning.solvers.interior.program import Program
+from mfsb_ros.planning.solvers.newton import Newton, Sweep
+
+
+class FastSolver:
+    """Solves bridges by sweeps along time, so the work grows linearly with the steps."""
+
+    lazy = True
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._newton = Newton(problem)
+        self._sweeps: dict[bytes, Sweep] = {}
+        self._bounds = np.zeros((len(problem.initial), len(problem.target)))
+
+    def covariance_bounds(self) -> Array:
+        """Return the best dual bound so far: every solved pair bounds all the others."""
+        return self._bounds
+
+    def alone(self, task: Task, paths: MeanPaths, tolerance: float) -> Bridge:
+        """Solve one bridge in a fixed field."""
+        free = self._free(task, paths)
+        if not len(task.rows) or free.overshoot(task.rows, paths.field).max() <= 0:
+            return free
+        if (pinched := task.rows.pinched(self._problem)).any():
+            return replace(free, multipliers=pinched.astype(float), feasible=False)
+        return self._constrained([task], None, paths, tolerance)[0]
+
+    def together(
+        self, tasks: Sequence[Task], weights: Array, paths: MeanPaths, tolerance: float
+    ) -> list[Bridge]:
+        """Solve the bridges that make up the swarm, with the field that they cause."""
+        return self._constrained(tasks, weights, paths, tolerance)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self._problem)
+
+    def _sweep(self, task: Task) -> Sweep:
+        starts, ends = self._problem.initial.covariances, self._problem.target.covariances
+        key = starts[task.source].tobytes() + ends[task.target].tobytes()
+        if key not in self._sweeps:
+            self._sweeps[key] = self._newton.solve(task.source, task.target)
+            np.maximum(self._bounds, self._sweeps[key].dual(starts, ends), out=self._bounds)
+        return self._sweeps[key]
+
+    def _free(self, task: Task, paths: MeanPaths) -> Bridge:
+        sweep, means = self._sweep(task), paths.between(task.source, task.target)
+        return Bridge(*means, sweep.gains, sweep.covariances, np.zeros(len(task.rows)), True)
+
+    def _constrained(
+        self, tasks: Sequence[Task], weights: Array | None, paths: MeanPaths, tolerance: float
+    ) -> list[Bridge]:
+        program = Program(self._problem, self._layout, tasks, paths.field, weights)
+        units = [self._unit(task, paths) for task in tasks]
+        known = [task.near.restart if task.near else None for task in tasks]
+        if any(known):
+            barrier = max(start.row_barrier for start in known if start)
+            starts = [
+                start or self._cold(task, paths, barrier)
+                for task, start in zip(tasks, known, strict=True)
+            ]
+            try:
+                return minimise(program, starts, sum(units), tolerance, gently=False)
+            except SolverError:
+                pass  # the task has moved too far from its neighbour
+        barrier = max(self._barrier(*pair, paths) for pair in zip(tasks, units, strict=True))
+        starts = [self._cold(task, paths, barrier) for task in tasks]
+        try:
+            return minimise(program, starts, sum(units), tolerance, gently=False)
+        except SolverError:
+            pass  # the rows are tight, or cannot be kept
+        barrier = max(units) / (self._problem.steps * len(self._layout.path))
+        starts = [self._cold(task, paths, barrier) for task in tasks]
+        return minimise(program, starts, sum(units), tolerance, gently=True)
+
+    def _unit(self, task: Task, paths: MeanPaths) -> float:
+        """Return a cost that is typical of shaping this bridge's spread, and never zero."""
+        sweep = self._sweep(task)
+        shift = paths.shift_effort(sweep.covariances[0], sweep.covariances[-1])
+        return feedback_cost(self._problem.step, sweep.gains, sweep.covariances) + 0.1 * shift
+
+    def _barrier(self, task: Task, unit: float, paths: MeanPaths) -> float:
+        """Return a first barrier, from a guess at what the walls will cost."""
+        over = self._free(task, paths).overshoot(task.rows, paths.field).max(initial=0.0)
+        return float(10 * unit * (1 + over) ** 2 / (self._problem.steps * len(self._layout.path)))
+
+    def _cold(self, task: Task, paths: MeanPaths, barrier: float) -> Restart:
+        path, costate = paths.between(task.source, task.target)
+        return Restart.from_free(self._layout, self._sweep(task), path, costate, barrier, barrier)

@@ -1,0 +1,209 @@
+"""The program of one or several bridges, and its Newton steps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import times, transposed
+from mfsb_ros.planning.constraints.chance import Rows
+from mfsb_ros.planning.means import Field
+from mfsb_ros.planning.problem import Problem
+from mfsb_ros.planning.solvers.bridge import Task
+from mfsb_ros.planning.solvers.interior import cones, sweeps
+from mfsb_ros.planning.solvers.interior.layout import Layout
+from mfsb_ros.planning.solvers.interior.point import Point
+
+# The terminal condition is met by an augmented Lagrangian, this much stiffer than the cost.
+_STIFFNESS = 1e7
+
+
+class Program:
+    """The bridges of ``tasks``: in the fixed ``field``, or with ``weights`` in their own."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        layout: Layout,
+        tasks: Sequence[Task],
+        field: Field,
+        weights: Array | None,
+    ) -> None:
+        self.problem, self.layout, self.weights, self._field = problem, layout, weights, field
+        self.count = len(tasks)
+        rows = Rows.join([task.rows for task in tasks])
+        owner = np.repeat(np.arange(len(tasks)), [len(task.rows) for task in tasks])
+        stage = owner * problem.steps + rows.step
+        self.order = np.argsort(stage, kind="stable")
+        self.rows, self.stage, self.owner = rows[self.order], stage[self.order], owner[self.order]
+        self.row_starts = np.searchsorted(self.stage, np.arange(len(tasks) * problem.steps + 1))
+        self.squares = np.zeros((len(rows), layout.length))
+        self.squares[:, layout.cone] = layout.squares(self.rows.direction)
+        self.linear = np.zeros_like(self.squares)
+        self.linear[:, layout.path] = self.rows.direction
+
+        targets = [task.target for task in tasks]
+        covariances = problem.target.covariances[targets]
+        self.ends = layout.tail(covariances, problem.target.means[targets])
+        precision = cones.inverses(covariances)
+        self.metric = np.zeros((len(tasks), self.ends.shape[1], self.ends.shape[1]))
+        self.metric[:, : layout.packed, : layout.packed] = layout.congruence(precision)
+        self.metric[:, layout.packed :, layout.packed :] = precision
+        self.factors = np.empty((len(tasks) * problem.steps, layout.length, layout.length))
+
+    def split(self, stacked: Array) -> Array:
+        """Return an array of stages with the bridges along a first axis."""
+        return stacked.reshape(self.count, self.problem.steps, *stacked.shape[1:])
+
+    def field(self, stages: Array, costates: Array) -> Field:
+        """Return the field that the bridges feel at a point."""
+        return self.field_of(*self.means(stages, costates))
+
+    def field_of(self, paths: Array, costates: Array) -> Field:
+        """Return the field that bridges with these mean paths and costates feel."""
+        if self.weights is None:
+            return self._field
+        return Field.of_swarm(self.problem, self.weights, paths, costates)
+
+    def means(self, stages: Array, costates: Array) -> tuple[Array, Array]:
+        """Return each bridge's mean path and the costate of its mean."""
+        path, costate = stages[:, self.layout.path], costates[:, self.layout.packed :]
+        return self.split(path), self.split(costate)
+
+    def moments(self, stages: Array, field: Field) -> tuple[Array, Array]:
+        """Return each row's room and standard deviation."""
+        mean = sweeps.gather(self.linear, self.stage, stages)
+        mean += sweeps.gather(self.rows.field, self.rows.step, field.path)
+        variance = sweeps.gather(self.squares, self.stage, stages) + self.rows.noise
+        return self.rows.offset - mean, np.sqrt(np.maximum(variance, 1e-300))
+
+    def cost(self, stages: Array) -> float:
+        """Return the effort, summed over the bridges."""
+        return float((stages**2 @ self.layout.curvature / 2 + stages @ self.layout.slope).sum())
+
+
+class Linearisation:
+    """The optimality conditions at a point, with each root replaced by its tangent at ``roots``."""
+
+    def __init__(self, program: Program, point: Point, roots: Array, unit: float) -> None:
+        self._program, self._point = program, point
+        layout, rows = program.layout, program.rows
+        field = program.field(point.stages, point.costates)
+        room, deviation = program.moments(point.stages, field)
+        self._rows = program.linear + (rows.quantile / (2 * roots))[:, None] * program.squares
+        tangent = rows.quantile * (deviation**2 / roots + roots) / 2
+        self.row_residual = tangent - room + point.slack - point.excess
+
+        stages, costates = program.split(point.stages), program.split(point.costates)
+        defect = times(layout.dynamics, stages) + layout.noise
+        defect[:, :, layout.packed :] += field.drive
+        defect[:, :-1] -= stages[:, 1:, layout.head :]
+        defect[:, -1] -= program.ends
+        self.defect = defect.reshape(point.costates.shape)
+
+        gradient = times(transposed(layout.dynamics), costates)
+        gradient += stages * layout.curvature + layout.slope
+        gradient[:, :, layout.path] += field.toll
+        gradient[:, 1:, layout.head :] -= costates[:, :-1]
+        self._gradient = gradient.reshape(point.stages.shape)
+        sweeps.scatter(self._rows, program.stage, point.multipliers, self._gradient)
+
+        self._inverses = cones.inverses(point.cones)
+        self._stiffness = 1 / (point.slack / point.multipliers + point.excess / point.headroom)
+        self._terminal = _STIFFNESS * unit * program.metric
+        sweeps.factorise(
+            layout.dynamics,
+            layout.curvature,
+            layout.pairs,
+            self._inverses,
+            point.duals,
+            self._rows,
+            self._stiffness,
+            program.row_starts,
+            self._terminal,
+            program.factors,
+        )
+
+    def step(self, cone_barrier: float, row_barrier: float, predicted: Point | None) -> Point:
+        """Return the Newton step to the central point of these barriers.
+
+        A ``predicted`` step adds Mehrotra's correction, and has the field follow the step.
+        """
+        program, point, layout = self._program, self._point, self._program.layout
+        aim = cone_barrier * self._inverses
+        slack_aim = excess_aim = np.full(len(point.slack), row_barrier)
+        if predicted is not None:
+            aim -= cones.symmetric_products(self._inverses, predicted.cones, predicted.duals)
+            slack_aim = slack_aim - predicted.slack * predicted.multipliers
+            excess_aim = excess_aim - predicted.excess * predicted.headroom
+        slack_change = slack_aim / point.multipliers - point.slack
+        excess_change = excess_aim / point.headroom - point.excess
+        pressure = self.row_residual + slack_change - excess_change
+
+        gradient = self._gradient.copy()
+        gradient[:, layout.cone] -= layout.pack(aim)
+        stages, costates = self._substitute(gradient, self.defect, pressure)
+        if program.weights is not None and predicted is not None:
+            stages, costates, shift = self._couple(program.weights, stages, costates)
+            pressure += shift
+
+        moved = sweeps.gather(self._rows, program.stage, stages)
+        multipliers = self._stiffness * (moved + pressure)
+        change = layout.unpack(stages[:, layout.cone])
+        return Point(
+            stages,
+            change,
+            aim - point.duals - cones.symmetric_products(self._inverses, change, point.duals),
+            costates,
+            slack_change - point.slack / point.multipliers * multipliers,
+            multipliers,
+            excess_change + point.excess / point.headroom * multipliers,
+            -multipliers,
+        )
+
+    def _substitute(self, gradient: Array, defect: Array, pressure: Array) -> tuple[Array, Array]:
+        program = self._program
+        sweeps.scatter(self._rows, program.stage, self._stiffness * pressure, gradient)
+        return sweeps.substitute(
+            program.layout.dynamics, program.factors, self._terminal, gradient, defect
+        )
+
+    def _couple(self, weights: Array, stages: Array, costates: Array) -> tuple[Array, Array, Array]:
+        """Add the response to the change of field that a step causes, by a Krylov iteration.
+
+        The field is smooth, so a few rounds do, however many bridges share it.
+        """
+        program, layout = self._program, self._program.layout
+        width = len(layout.path)
+
+        def average(stages: Array, costates: Array) -> Array:
+            both = np.concatenate(program.means(stages, costates), axis=2)
+            return np.einsum("b,bki->ki", weights, both)
+
+        caused = average(stages, costates)
+        scale = np.sqrt((caused**2).mean(axis=0))
+        scale[:width] = np.maximum(scale[:width], 1e-3 * scale[:width].max()) + 1e-300
+        scale[width:] = np.maximum(scale[width:], 1e-3 * scale[width:].max()) + 1e-300
+        wanted = residual = (caused / scale).ravel()
+        responses, images = [], []
+        for _ in range(30):
+            guess = residual.reshape(caused.shape) * scale
+            field = Field.of(program.problem, guess[:, :width], guess[:, width:])
+            gradient, defect = np.zeros_like(stages), np.zeros_like(costates)
+            program.split(gradient)[:, :, layout.path] = field.toll
+            program.split(defect)[:, :, layout.packed :] = field.drive
+            shift = sweeps.gather(program.rows.field, program.rows.step, field.path.copy())
+            response = self._substitute(gradient, defect, shift)
+            responses.append((*response, shift))
+            images.append(residual - (average(*response) / scale).ravel())
+            basis = np.transpose(images)
+            if not np.isfinite(basis).all():
+                return stages, costates, 0 * shift
+            mix = np.linalg.lstsq(basis, wanted, rcond=None)[0]
+            residual = wanted - basis @ mix
+            if np.linalg.norm(residual) <= 0.03 * np.linalg.norm(wanted):
+                break
+        added = [np.tensordot(mix, parts, 1) for parts in zip(*responses, strict=True)]
+        return stages + added[0], costates + added[1], added[2]

@@ -1,0 +1,174 @@
+"""Compiled kernels: the Newton system of all stages, solved by a Riccati recursion.
+
+Arrays have one row a stage, the ``N`` stages of each bridge after one another.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.kernels import kernel
+
+
+@kernel
+def factorise(
+    dynamics: Array,
+    curvature: Array,
+    pairs: Indices,
+    inverses: Array,
+    duals: Array,
+    rows: Array,
+    row_weights: Array,
+    row_starts: Indices,
+    terminal: Array,
+    factors: Array,
+) -> None:
+    """Fill ``factors`` with each stage's Hessian, its head eliminated by Cholesky.
+
+    Only upper triangles count. The lower right corner of a factor is the cost to go from there.
+    """
+    steps, tail, length = dynamics.shape
+    head = length - tail
+    onward, pulled = np.empty((tail, tail)), np.empty((tail, length))
+    corner = np.empty((length, length))
+    for stage in range(len(factors) - 1, -1, -1):
+        k, hessian = stage % steps, factors[stage]
+        if k == steps - 1:
+            onward[:] = terminal[stage // steps]
+        np.dot(onward, dynamics[k], pulled)
+        np.dot(dynamics[k].T, pulled, hessian)
+        first, last = row_starts[stage], row_starts[stage + 1]
+        if last > first:
+            block = rows[first:last]
+            np.dot(block.T, block * row_weights[first:last].reshape(-1, 1), corner)
+            hessian += corner
+        for i in range(length):
+            hessian[i, i] += curvature[i]
+        _add_cone(hessian, pairs, inverses[stage], duals[stage])
+        _eliminate(hessian, head)
+        for i in range(tail):
+            for j in range(i, tail):
+                onward[i, j] = onward[j, i] = hessian[head + i, head + j]
+        hessian[head:, head:] = onward
+
+
+@kernel
+def substitute(
+    dynamics: Array, factors: Array, terminal: Array, gradient: Array, defect: Array
+) -> tuple[Array, Array]:
+    """Return the step in each stage and in its outgoing costate, with the starts held fixed."""
+    steps, tail, length = dynamics.shape
+    head = length - tail
+    reduced, change = gradient.copy(), np.zeros_like(gradient)
+    costates, carried = np.empty_like(defect), np.empty(tail)
+    for stage in range(len(factors) - 1, -1, -1):
+        k, factor, vector = stage % steps, factors[stage], reduced[stage]
+        _costate(factors, terminal, reduced, stage, steps, defect[stage], carried)
+        for i in range(tail):
+            for j in range(length):
+                vector[j] += dynamics[k, i, j] * carried[i]
+        for i in range(head):
+            vector[i] *= factor[i, i]
+            solved = vector[i]
+            for j in range(np.uint64(i + 1), np.uint64(length)):
+                vector[j] -= factor[i, j] * solved
+    for stage in range(len(factors)):
+        k, factor, vector = stage % steps, factors[stage], change[stage]
+        if k > 0:
+            vector[head:] = carried
+        for i in range(head - 1, -1, -1):
+            total = reduced[stage, i]
+            for j in range(np.uint64(i + 1), np.uint64(length)):
+                total += factor[i, j] * vector[j]
+            vector[i] = -total * factor[i, i]
+        for i in range(tail):
+            total = defect[stage, i]
+            for j in range(length):
+                total += dynamics[k, i, j] * vector[j]
+            carried[i] = total
+        _costate(factors, terminal, reduced, stage, steps, carried, costates[stage])
+    return change, costates
+
+
+@kernel
+def gather(rows: Array, stages: Indices, vectors: Array) -> Array:
+    """Return each row times the vector of its stage."""
+    out = np.empty(len(rows))
+    for r in range(len(rows)):
+        total = 0.0
+        for j in range(rows.shape[1]):
+            total += rows[r, j] * vectors[stages[r], j]
+        out[r] = total
+    return out
+
+
+@kernel
+def scatter(rows: Array, stages: Indices, weights: Array, out: Array) -> None:
+    """Add each row, times its weight, to the vector of its stage."""
+    for r in range(len(rows)):
+        for j in range(rows.shape[1]):
+            out[stages[r], j] += weights[r] * rows[r, j]
+
+
+@kernel
+def _costate(
+    factors: Array,
+    terminal: Array,
+    reduced: Array,
+    stage: int,
+    steps: int,
+    state: Array,
+    out: Array,
+) -> None:
+    """The slope of the cost to go after ``stage``, at ``state``."""
+    tail = len(state)
+    head = factors.shape[1] - tail
+    last = (stage + 1) % steps == 0
+    for i in range(tail):
+        row = terminal[stage // steps, i] if last else factors[stage + 1, head + i, head:]
+        total = 0.0 if last else reduced[stage + 1, head + i]
+        for j in range(tail):
+            total += row[j] * state[j]
+        out[i] = total
+
+
+@kernel
+def _add_cone(hessian: Array, pairs: Indices, inverse: Array, dual: Array) -> None:
+    """Add the matrix of ``ΔZ ↦ sym(Z⁻¹ ΔZ S)``."""
+    first = len(inverse) - pairs[0, 0]  # the cone follows the m commands
+    for p in range(len(pairs)):
+        i, j = np.uint64(pairs[p, 0]), np.uint64(pairs[p, 1])
+        outer = 0.5 if i == j else math.sqrt(0.5)
+        for q in range(np.uint64(p), np.uint64(len(pairs))):
+            a, b = np.uint64(pairs[q, 0]), np.uint64(pairs[q, 1])
+            hessian[np.uint64(first + p), np.uint64(first) + q] += (
+                outer
+                * (0.5 if a == b else math.sqrt(0.5))
+                * (
+                    inverse[i, a] * dual[j, b]
+                    + inverse[i, b] * dual[j, a]
+                    + inverse[j, a] * dual[i, b]
+                    + inverse[j, b] * dual[i, a]
+                )
+            )
+
+
+@kernel
+def _eliminate(matrix: Array, count: int) -> None:
+    """Run ``count`` rows of an upper Cholesky factorisation, keeping reciprocal pivots."""
+    length = np.uint64(len(matrix))
+    for i in range(length):
+        original = matrix[i, i]
+        for a in range(min(i, np.uint64(count))):
+            weight = matrix[a, i]
+            for j in range(i, length):
+                matrix[i, j] -= weight * matrix[a, j]
+        if i < count:
+            # A pivot lost to rounding belongs to a direction far stiffer than the rest: hold it.
+            inverse = 1 / math.sqrt(matrix[i, i]) if matrix[i, i] > 1e-15 * original else 0.0
+            for j in range(i, length):
+                matrix[i, j] *= inverse
+            matrix[i, i] = inverse

@@ -1,0 +1,137 @@
+"""Covariance steering with no walls, by damped Newton on the terminal multiplier ``Λ``.
+
+The dual ``g(Λ) = tr(P_0 Σ_0) + Σ_k tr(P_{k+1} W_k) - tr(Λ Σ_T)`` is concave, and its gradient is
+the error in the terminal covariance.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfsb_ros.errors import SolverError
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import root, sandwich, spectral, whitening
+from mfsb_ros.planning.problem import Problem
+from mfsb_ros.planning.solvers import riccati
+from mfsb_ros.planning.solvers.bridge import feedback_cost
+
+_TOLERANCE = 1e-9  # in the terminal covariance, relative to the target
+_ACCEPTABLE = 1e-5  # where rounding stops the descent earlier
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The optimal feedback for one terminal multiplier."""
+
+    gains: Array  # (N, m, n)
+    ease: Array  # (N, m, m): the inverse curvature of the cost in the command
+    value: Array  # (N + 1, n, n): the cost to go; the last is Λ
+    noise_cost: float
+    covariances: Array  # (N + 1, n, n)
+
+    def dual(self, starts: Array, ends: Array) -> Array:
+        """Return a lower bound on the cost from each of ``starts`` to each of ``ends``."""
+        leaving = starts.reshape(len(starts), -1) @ self.value[0].ravel()
+        arriving = ends.reshape(len(ends), -1) @ self.value[-1].ravel()
+        return leaving[:, None] + self.noise_cost - arriving
+
+
+class Newton:
+    """Solves the covariance part of the bridges of one problem."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._pairs = np.ascontiguousarray(np.transpose(np.tril_indices(problem.size)))
+        # The open loop to the end, its Gramian and its noise: these overflow when unstable.
+        own, size = problem.transitions.own, problem.size
+        idle = np.zeros((problem.steps, own.shape[2] - size, size))
+        inputs = own[:, :, size:]
+        authority = inputs @ np.swapaxes(inputs, 1, 2) / problem.step
+        self._gramian = riccati.forward(own, authority, idle, np.zeros((size, size)))[-1]
+        self._idle = idle
+
+    def solve(self, source: int, target: int) -> Sweep:
+        """Return the cheapest feedback from one start covariance to one target covariance."""
+        problem, (rows, columns) = self._problem, self._pairs.T
+        start = problem.initial.covariances[source].copy()
+        end = problem.target.covariances[target].copy()
+        frame = whitening(end)
+
+        def measure(sweep: Sweep) -> tuple[float, Array, float]:
+            error = sandwich(frame, sweep.covariances[-1]) - np.eye(problem.size)
+            return sweep.dual(start[None], end[None]).item(), error, float(np.abs(error).max())
+
+        sweep = self._first(start, end, frame)
+        dual, error, miss = measure(sweep)
+        for _ in range(200):
+            if miss < _TOLERANCE:
+                break
+            # The dual bounds any solution's cost, and this feedback is already all but dead-beat.
+            effort = feedback_cost(problem.step, sweep.gains, sweep.covariances)
+            if miss > _ACCEPTABLE and dual > 1e6 * effort > 0:
+                raise problem.too_tight(target, "no feedback removes the noise of the last steps")
+            hessian = riccati.sensitivity(
+                problem.transitions.own,
+                sweep.gains,
+                sweep.ease,
+                sweep.covariances,
+                frame,
+                self._pairs,
+            )
+            change = np.zeros_like(error)
+            change[rows, columns] = _solve_scaled(hessian, error[rows, columns]) / 2
+            change += change.T
+            rise, change = (change * error).sum(), sandwich(frame.T, change)
+            for length in 0.5 ** np.arange(40):
+                trial = self._sweep(sweep.value[-1] + length * change, start)
+                if trial is not None:
+                    new = measure(trial)
+                    # Near the top, the rise in the dual drowns in rounding; the error does not.
+                    if new[0] > dual + 0.1 * length * rise or new[2] < min(0.5 * miss, 1e-2):
+                        break
+                if length < 0.1 and miss < _ACCEPTABLE:
+                    return sweep
+            else:
+                break
+            assert trial is not None
+            sweep, (dual, error, miss) = trial, new
+        if not miss < _ACCEPTABLE:
+            raise SolverError(f"Newton's method stalled {miss:.1e} from the target covariance")
+        return sweep
+
+    def _first(self, start: Array, end: Array, frame: Array) -> Sweep:
+        """Start from the closed form that treats all noise as part of the start."""
+        transitions = self._problem.transitions
+        drifted = riccati.forward(transitions.own, transitions.noise, self._idle, start)[-1]
+        guesses = [frame.T @ frame]
+        with np.errstate(all="ignore"):
+            try:
+                unit = whitening(self._gramian)
+                inverse_root = spectral(sandwich(unit, end), lambda levels: levels**-0.5)
+                middle = root(sandwich(np.linalg.inv(inverse_root), sandwich(unit, drifted)))
+                guess = sandwich(inverse_root, middle) - np.eye(len(end))
+                guesses.append(sandwich(unit.T, guess))
+            except np.linalg.LinAlgError:
+                pass  # the plain guess stabilises any horizon
+        sweeps = [sweep for guess in guesses if (sweep := self._sweep(guess, start))]
+        if not sweeps:
+            raise SolverError("Newton's method found no starting point")
+        return max(sweeps, key=lambda sweep: sweep.dual(start[None], end[None]).item())
+
+    def _sweep(self, multiplier: Array, start: Array) -> Sweep | None:
+        own, noise = self._problem.transitions.own, self._problem.transitions.noise
+        bounded, gains, ease, value, noise_cost = riccati.backward(
+            own, noise, self._problem.step, (multiplier + multiplier.T) / 2
+        )
+        if not bounded or not np.isfinite(noise_cost):
+            return None
+        return Sweep(gains, ease, value, noise_cost, riccati.forward(own, noise, gains, start))
+
+
+def _solve_scaled(matrix: Array, vector: Array) -> Array:
+    """Solve a positive semidefinite system whose diagonal spans many orders of magnitude."""
+    scale = 1 / np.sqrt(np.maximum(np.diag(matrix), 1e-300))
+    balanced = matrix * np.outer(scale, scale) + 1e-14 * np.eye(len(scale))
+    return scale * np.linalg.solve(balanced, scale * vector)

@@ -1,0 +1,122 @@
+"""Compiled sweeps over the covariance of one bridge."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.kernels import invert, kernel, multiply
+
+
+@kernel
+def backward(
+    own: Array, noise: Array, step: float, terminal: Array
+) -> tuple[bool, Array, Array, Array, float]:
+    """Run the Riccati recursion from the cost ``xᵀ terminal x`` at the end.
+
+    Return whether the cost is bounded below, the gains ``K``, the inverses of
+    ``H = step I + Gᵀ P G``, every ``P``, and the sum of ``tr(P W)``.
+    """
+    steps, size, width = own.shape
+    inputs = width - size
+    gains = np.empty((steps, inputs, size))
+    ease = np.empty((steps, inputs, inputs))
+    value = np.empty((steps + 1, size, size))
+    value[steps] = terminal
+    weighted, curvature = np.empty((size, width)), np.empty((inputs, inputs))
+    cross, loop, half = np.empty((inputs, width)), np.empty((size, size)), np.empty((size, size))
+    noise_cost = 0.0
+    for k in range(steps - 1, -1, -1):
+        multiply(value[k + 1], own[k], weighted)
+        multiply(own[k, :, size:].T, weighted, cross)
+        for i in range(inputs):
+            for j in range(inputs):
+                curvature[i, j] = cross[i, size + j] + (step if i == j else 0.0)
+            for j in range(size):
+                cross[i, j] = -cross[i, j]
+        if not invert(curvature, ease[k]):
+            return False, gains, ease, value, noise_cost
+        multiply(ease[k], cross[:, :size], gains[k])
+        # The closed-loop form adds two squares, where the usual one subtracts near-equal terms.
+        _close(own[k], gains[k], loop)
+        multiply(value[k + 1], loop, half)
+        for i in range(size):
+            for j in range(i + 1):
+                total = 0.0
+                for a in range(size):
+                    total += loop[a, i] * half[a, j]
+                for a in range(inputs):
+                    total += step * gains[k, a, i] * gains[k, a, j]
+                value[k, i, j] = value[k, j, i] = total
+            for j in range(size):
+                noise_cost += value[k + 1, i, j] * noise[k, i, j]
+    return True, gains, ease, value, noise_cost
+
+
+@kernel
+def forward(own: Array, noise: Array, gains: Array, start: Array) -> Array:
+    """Return the ``N + 1`` covariances that ``gains`` produce from ``start``."""
+    steps, size, _ = own.shape
+    covariances = np.empty((steps + 1, size, size))
+    covariances[0] = start
+    loop, half = np.empty((size, size)), np.empty((size, size))
+    for k in range(steps):
+        _close(own[k], gains[k], loop)
+        multiply(loop, covariances[k], half)
+        for i in range(size):
+            for j in range(i + 1):
+                total = noise[k, i, j]
+                for a in range(size):
+                    total += half[i, a] * loop[j, a]
+                covariances[k + 1, i, j] = covariances[k + 1, j, i] = total
+    return covariances
+
+
+@kernel
+def sensitivity(
+    own: Array, gains: Array, ease: Array, covariances: Array, frame: Array, pairs: Indices
+) -> Array:
+    """Return minus the Hessian of the dual in the entries ``pairs`` of the terminal multiplier.
+
+    The multiplier is taken in the coordinates ``frame x``, an entry and its mirror moving by one
+    half each. With ``Ψ`` the closed loop to the end, each step adds the symmetric Kronecker
+    product of ``Ψ G H⁻¹ Gᵀ Ψᵀ`` and ``Ψ Σ Ψᵀ``.
+    """
+    steps, size, width = own.shape
+    hessian = np.zeros((len(pairs), len(pairs)))
+    onward, earlier = frame.copy(), np.empty((size, size))
+    lever, eased = np.empty((size, width - size)), np.empty((size, width - size))
+    reach, spread = np.empty((size, size)), np.empty((size, size))
+    loop, half = np.empty((size, size)), np.empty((size, size))
+    for k in range(steps - 1, -1, -1):
+        multiply(onward, own[k, :, size:], lever)
+        multiply(lever, ease[k], eased)
+        multiply(eased, lever.T, reach)
+        _close(own[k], gains[k], loop)
+        multiply(onward, loop, earlier)
+        onward, earlier = earlier, onward
+        multiply(onward, covariances[k], half)
+        multiply(half, onward.T, spread)
+        for p in range(len(pairs)):
+            i, j = pairs[p, 0], pairs[p, 1]
+            for q in range(len(pairs)):
+                a, b = pairs[q, 0], pairs[q, 1]
+                hessian[p, q] += 0.5 * (
+                    reach[i, a] * spread[j, b]
+                    + reach[i, b] * spread[j, a]
+                    + reach[j, a] * spread[i, b]
+                    + reach[j, b] * spread[i, a]
+                )
+    return hessian
+
+
+@kernel
+def _close(own: Array, gain: Array, out: Array) -> None:
+    """``out = F + G K``."""
+    size = len(out)
+    for i in range(size):
+        for j in range(size):
+            total = own[i, j]
+            for a in range(len(gain)):
+                total += own[i, size + a] * gain[a, j]
+            out[i, j] = total

@@ -1,0 +1,249 @@
+"""The paper's semidefinite program, in cvxpy with Clarabel: the reference and the fallback."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from mfsb_ros.errors import SolverError
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import spectral, symmetric
+from mfsb_ros.planning.means import MeanPaths
+from mfsb_ros.planning.problem import Problem
+from mfsb_ros.planning.solvers.bridge import Bridge, Task
+from mfsb_ros.planning.solvers.rounding import feedback_gains
+
+_ROUNDS = 40  # of re-linearising the walls
+_SETTLED = 1e-4  # the relative change of cost at which that stops
+_FLOOR = 3e-6  # on a variance between walls, in units of a typical one
+_MARGIN = 1e-5  # standard deviations kept off each wall, for the solver's own tolerance
+
+
+class SdpSolver:
+    """Hands every bridge to a general conic solver."""
+
+    lazy = False
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.seconds = 0.0  # Clarabel's own time
+
+    def covariance_bounds(self) -> Array:
+        """Return zeros: this solver knows nothing before it solves."""
+        return np.zeros((len(self._problem.initial), len(self._problem.target)))
+
+    def alone(self, task: Task, paths: MeanPaths, tolerance: float) -> Bridge:
+        """Solve one bridge in a fixed field."""
+        return self._solve([task], None, paths)[0]
+
+    def together(
+        self, tasks: Sequence[Task], weights: Array, paths: MeanPaths, tolerance: float
+    ) -> list[Bridge]:
+        """Solve the bridges that make up the swarm, with the field that they cause."""
+        return self._solve(tasks, weights, paths)
+
+    def _solve(
+        self, tasks: Sequence[Task], weights: Array | None, paths: MeanPaths
+    ) -> list[Bridge]:
+        problem, field = self._problem, paths.field
+        blocks = [_Block(problem, task, paths) for task in tasks]
+        shares = np.ones(1) if weights is None else weights
+        swarm, toll = field.path.ravel(), field.toll.ravel()
+        constraints = []
+        if weights is not None:
+            scale = np.tile(blocks[0].scale, problem.steps)
+            moved = cp.Variable(len(swarm))
+            swarm, toll = swarm + cp.multiply(scale, moved), 0 * toll
+            mean = sum(share * block.path for share, block in zip(shares, blocks, strict=True))
+            constraints.append(cp.multiply(1 / scale, swarm - mean) == 0)
+        unit = float(np.mean([block.unit for block in blocks]))
+        cost = sum(s * block.added_cost(toll) for s, block in zip(shares, blocks, strict=True))
+        constraints += [rule for block in blocks for rule in block.dynamics(swarm)]
+        walled = [block for block in blocks if len(block.task.rows)]
+        feasible = True
+
+        def attempt(objective: cp.Expression, excess: cp.Expression | float) -> float | None:
+            walls = [block.walls(swarm, excess) for block in walled]
+            value = self._run(cp.Problem(cp.Minimize(objective), constraints + walls))
+            if value is not None:
+                for block in walled:
+                    block.relinearise()
+            return value
+
+        value = attempt(cost / unit, 0.0)
+        if value is None and walled:
+            # The tangents may be to blame: move them to the least violation, and try again.
+            excess, least = cp.Variable(), np.inf
+            for _ in range(_ROUNDS):
+                if attempt(excess + 1e-7 * cost / unit + cp.pos(-excess - 0.1), excess) is None:
+                    break
+                feasible = excess.value < 0
+                if feasible or excess.value > 0.98 * least:
+                    break
+                least = excess.value
+            value = attempt(cost / unit, 0.0) if feasible else 0.0
+        if value is None:
+            if self._run(cp.Problem(cp.Minimize(0), constraints)) is None:
+                raise problem.too_tight(tasks[0].target, "the semidefinite program is infeasible")
+            raise SolverError("Clarabel did not converge")
+        bridges = [b.read(unit / s, feasible) for s, b in zip(shares, blocks, strict=True)]
+        total = shares @ [bridge.cost(problem.step) for bridge in bridges]
+        for _ in range(_ROUNDS if walled and feasible else 0):
+            before, value = value, attempt(cost / unit, 0.0)
+            if value is None:
+                break
+            bridges = [b.read(unit / s, True) for s, b in zip(shares, blocks, strict=True)]
+            if unit * abs(before - value) < _SETTLED * total:
+                break
+        return bridges
+
+    def _run(self, program: cp.Problem) -> float | None:
+        """Return the optimal value, or None when Clarabel finds none."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the plan's own check judges the accuracy
+                program.solve(solver=cp.CLARABEL)
+        except cp.SolverError:
+            return None
+        self.seconds += program.solver_stats.solve_time
+        return float(program.value) if program.status in cp.settings.SOLUTION_PRESENT else None
+
+
+class _Block:
+    """The variables of one bridge, scaled to about one, its mean counted from the free path."""
+
+    def __init__(self, problem: Problem, task: Task, paths: MeanPaths) -> None:
+        self.problem, self.task = problem, task
+        steps, size, width = problem.transitions.own.shape
+        self.start = problem.initial.covariances[task.source]
+        self.end = problem.target.covariances[task.target]
+        typical = np.diag(problem.scale**2)
+        self.unit = paths.shift_effort(typical, typical) / size
+        command = np.sqrt(self.unit / (steps * problem.step))
+        self.scale = np.r_[problem.scale, np.full(width - size, command)]
+        self.free = paths.between(task.source, task.target)[0].ravel()
+        self.moved = cp.Variable(steps * width)
+        self.path = self.free + cp.multiply(np.tile(self.scale, steps), self.moved)
+
+        # Z = [[Σ, Uᵀ], [U, Y]] of every step, flattened; mirrored entries share one variable.
+        slots = np.zeros((width, width), dtype=int)
+        slots[np.tril_indices(width)] = np.arange(width * (width + 1) // 2)
+        slots = np.maximum(slots, slots.T).ravel()
+        self.entries = cp.Variable((steps, slots.max() + 1))
+        self.mirror = np.eye(slots.max() + 1)[slots]
+        spread = np.outer(self.scale, self.scale).reshape(-1, 1) * self.mirror
+        self.cones = sparse.kron(sparse.eye(steps), spread) @ _flat(self.entries)
+
+        rows = task.rows
+        self.length = np.linalg.norm(rows.direction * self.scale, axis=1)
+        self.roots = self.length / 2
+        if task.near is not None:
+            self.roots = task.near.moments(rows, paths.field)[1]
+        squares = rows.direction[:, :, None] * rows.direction[:, None, :]
+        if len(rows):  # older cvxpy refuses an empty matrix
+            self.variance = self._at_steps(squares.reshape(len(rows), width**2)) @ self.cones
+
+    def added_cost(self, toll: Array) -> cp.Expression:
+        """Return effort plus toll, less that of the free path, which could drown the rest."""
+        steps, size, width = self.problem.transitions.own.shape
+        is_command = np.arange(width) >= size
+        commands, step = np.tile(is_command, steps), self.problem.step
+        change = self.path - self.free
+        feedback = np.tile(np.diag(is_command).ravel(), steps).astype(float) @ self.cones
+        squares = self.scale[-1] ** 2 * cp.sum_squares(self.moved[commands])
+        return step * (feedback + squares) + (2 * step * commands * self.free + toll) @ change
+
+    def dynamics(self, swarm: cp.Expression | Array) -> list[cp.Constraint]:
+        """Return the moment equations, the two ends, and ``Z ⪰ 0``."""
+        problem = self.problem
+        own, (steps, size, width) = problem.transitions.own, problem.transitions.own.shape
+        i, j = np.tril_indices(size)
+        state = np.eye(size, width)
+
+        def chain(onward: Array, now: Array) -> sparse.spmatrix:
+            """Rows 0 to N: the moments at step k, less those that step k - 1 leads to."""
+            present = sparse.kron(sparse.eye(steps + 1, steps), now)
+            return present - _below(onward)
+
+        means = chain(own, state) @ self.path - _below(problem.transitions.field) @ swarm
+        ends = np.zeros((steps + 1, size))
+        ends[0] = problem.initial.means[self.task.source]
+        ends[-1] = -problem.target.means[self.task.target]
+        self.mean_rule = (
+            cp.multiply(np.tile(1 / problem.scale, steps + 1), means - ends.ravel()) == 0
+        )
+
+        onward = (own[:, i, :, None] * own[:, j, None, :]).reshape(steps, len(i), -1)
+        now = (state[i, :, None] * state[j, None, :]).reshape(len(i), -1)
+        added = np.concatenate([self.start[None], problem.transitions.noise])
+        added[-1] -= self.end
+        units = np.tile(problem.scale[i] * problem.scale[j], steps + 1)
+        error = chain(onward, now) @ self.cones - added[:, i, j].ravel()
+        # Pinched flatter than Clarabel's tolerance, a covariance would give no usable gain.
+        ends = np.array([self.start, self.end]) / np.outer(problem.scale, problem.scale)
+        floor = min(_FLOOR, 0.1 * np.linalg.eigvalsh(ends).min()) * bool(len(self.task.rows))
+        least = floor * state.T @ state
+        definite = [
+            cp.reshape(self.mirror @ self.entries[k], (width, width), order="C") >> least
+            for k in range(steps)
+        ]
+        return [self.mean_rule, cp.multiply(1 / units, error) == 0, *definite]
+
+    def walls(self, swarm: cp.Expression | Array, excess: cp.Expression | float) -> cp.Constraint:
+        """Return the rows, each root replaced by its tangent at ``roots``, which is above it."""
+        rows = self.task.rows
+        mean = self._at_steps(rows.direction) @ self.path + self._at_steps(rows.field) @ swarm
+        tangent = cp.multiply(1 / (2 * self.roots), self.variance + rows.noise) + self.roots / 2
+        over = mean + cp.multiply(rows.quantile + _MARGIN, tangent) - rows.offset
+        self.wall_rule = cp.multiply(1 / self.length, over) <= excess
+        return self.wall_rule
+
+    def relinearise(self) -> None:
+        """Move the tangents to the last solution."""
+        variance = self.variance.value + self.task.rows.noise
+        self.roots = np.sqrt(np.maximum(variance, (1e-4 * self.length) ** 2))
+
+    def read(self, unit: float, feasible: bool) -> Bridge:
+        """Return the last solution; ``unit`` turns its multipliers into costs."""
+        problem = self.problem
+        own, (steps, size, width) = problem.transitions.own, problem.transitions.own.shape
+        cones = self.cones.value.reshape(steps, width, width)
+        units = np.outer(self.scale, self.scale)  # Clarabel's cones hold only to its tolerance
+        gains = feedback_gains(own, units * spectral(cones / units, lambda e: np.maximum(e, 1e-11)))
+        covariances = [self.start]
+        for loop, noise in zip(
+            own[..., :size] + own[..., size:] @ gains, problem.transitions.noise, strict=True
+        ):
+            covariances.append(symmetric(loop @ covariances[-1] @ loop.T) + noise)
+        costate = -unit * self.mean_rule.dual_value.reshape(steps + 1, size)[1:] / problem.scale
+        multipliers = np.zeros(0)
+        if len(self.task.rows):
+            multipliers = unit * self.wall_rule.dual_value / self.length
+        path = self.path.value.reshape(steps, width)
+        return Bridge(path, costate, gains, np.array(covariances), multipliers, feasible)
+
+    def _at_steps(self, rows: Array) -> sparse.spmatrix:
+        """Return the matrix that applies each of ``rows`` to the block of its own step."""
+        count, width = rows.shape
+        columns = self.task.rows.step[:, None] * width + np.arange(width)
+        layout = (rows.ravel(), columns.ravel(), width * np.arange(count + 1))
+        matrix = sparse.csr_matrix(layout, shape=(count, self.problem.steps * width), copy=True)
+        matrix.eliminate_zeros()
+        return matrix
+
+
+def _flat(matrix: cp.Expression) -> cp.Expression:
+    return cp.reshape(matrix, (matrix.size,), order="C")
+
+
+def _below(blocks: Array) -> sparse.spmatrix:
+    """Return a block diagonal matrix, moved down by one block."""
+    steps, rows, columns = blocks.shape
+    matrix = sparse.vstack([sparse.csr_matrix((rows, steps * columns)), sparse.block_diag(blocks)])
+    matrix = matrix.tocsr()
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,50 @@
+"""Slow a plan's clock where a fleet could not keep up with it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import Solution
+
+CRUISE = 0.75  # the share of its limits that a plan's means may ask of the slowest robot
+_WINDOW = 7  # steps over which the pace changes
+
+
+class Pace:
+    """The paths stay the same, and so does the risk. Only their timing changes."""
+
+    def __init__(self, solution: Solution, fleet: Fleet) -> None:
+        position, limits = solution.scenario.position_indices, solution.scenario.limits
+        speed, acceleration = (fleet.each(name).min() for name in ("max_speed", "max_acceleration"))
+        steps = np.concatenate([np.full(leg.steps, leg.step) for leg in solution.legs])
+        slowness = np.ones(len(steps))
+        if not fleet.is_ideal:
+            speeds, pushes = [], []
+            for leg in solution.legs:
+                velocities = np.diff(leg.means[..., position], axis=1) / leg.step
+                changes = np.diff(velocities, axis=1, append=velocities[:, -1:]) / leg.step
+                speeds.append(np.linalg.norm(velocities, axis=2).max(axis=0))
+                pushes.append(np.linalg.norm(changes, axis=2).max(axis=0))
+            # A limit that the plan was made to keep needs no reserve on top.
+            if not (limits and limits.speed and limits.speed <= speed):
+                slowness = np.maximum(slowness, np.concatenate(speeds) / (CRUISE * speed))
+            if not (limits and limits.acceleration and limits.acceleration <= acceleration):
+                slowness = np.maximum(
+                    slowness, np.sqrt(np.concatenate(pushes) / (CRUISE * acceleration))
+                )
+        self._slowness = uniform_filter1d(maximum_filter1d(slowness, _WINDOW), _WINDOW)
+        self._plan = np.r_[0.0, steps.cumsum()]
+        self._clock = np.r_[0.0, (steps * self._slowness).cumsum()]
+        self.duration = float(self._clock[-1])  # seconds on the clock
+
+    def time_at(self, seconds: float) -> float:
+        """Return the plan's time after ``seconds`` on the clock."""
+        return float(np.interp(seconds, self._clock, self._plan)) + max(
+            seconds - self.duration, 0.0
+        )
+
+    def rate(self, time: float) -> float:
+        """Return the plan's seconds per second, at the plan's ``time``."""
+        return 1 / float(np.interp(time, (self._plan[:-1] + self._plan[1:]) / 2, self._slowness))

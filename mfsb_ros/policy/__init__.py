@@ -1,0 +1,1 @@
+"""The paper's feedback law: from a plan and states to commands."""

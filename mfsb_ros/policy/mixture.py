@@ -1,0 +1,155 @@
+"""The feedback of all bridges at one instant, and the three ways to mix it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.matrices import times, transposed
+
+_CELLS = 32_768  # agents times bridges in one chunk, which then stays in the processor's cache
+_NEGLIGIBLE = -60.0  # a logarithm below which a weight is too small to matter, and slow to compute
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """Bridge ``b`` commands ``v_b + K_b (x - μ_b)`` near its mean.
+
+    A plan may be spreading the swarm, and its gain would then push a lost robot further out.
+    So the part of a deviation beyond ``reach`` standard deviations gets the gain ``recall``.
+    """
+
+    weights: Array  # (bridges,)
+    means: Array  # μ, (bridges, n)
+    frames: Array  # (bridges, seen, seen): lower triangular, and whitens the ``seen`` coordinates
+    seen: Indices  # the coordinates that tell bridges apart, position first
+    dimensions: int  # how many of them are the position
+    feedforward: Array  # v, (bridges, m)
+    gains: Array  # K, (bridges, m, n)
+    recall: Array  # (m, n)
+    reach: float
+
+    @cached_property
+    def mean_field(self) -> Array:
+        """The planned mean state."""
+        return self.weights @ self.means
+
+    def weighted(self, states: Array) -> Array:
+        """Return the bridges' commands, averaged by the chance that an agent is on each.
+
+        The log-densities are one matrix product with the monomials of the state, and so is the
+        average of the gains.
+        """
+        count, inputs, size = self.gains.shape
+        offsets = self.feedforward - times(self.gains, self.means - self.mean_field)
+        affine = np.concatenate([offsets[..., None], self.gains], axis=2).reshape(count, -1)
+        table = np.vstack([affine.T, np.ones(count)])
+        commands, far = np.empty((len(states), inputs)), np.empty(len(states), dtype=bool)
+        for part in self._chunks(len(states)):
+            terms = self._monomials(states[part])
+            odds, far[part] = self._odds(terms)
+            mixed = table @ odds
+            total = np.einsum(
+                "ijk,jk->ik", mixed[:-1].reshape(inputs, size + 1, -1), terms[: size + 1]
+            )
+            np.divide(total, mixed[-1], out=commands[part].T)
+        lost = np.flatnonzero(far)
+        for part in self._chunks(len(lost)):
+            agents = states[lost[part]]
+            each = self._commands(agents[:, None], np.arange(count))
+            commands[lost[part]] = np.einsum("ab,abi->ai", self.chances(agents), each)
+        return commands
+
+    def sampled(self, states: Array, rng: np.random.Generator) -> Array:
+        """Return for each agent the command of one bridge, drawn by those chances."""
+        bridges = np.empty(len(states), dtype=np.int64)
+        for part in self._chunks(len(states)):
+            steps = self._odds(self._monomials(states[part]))[0].cumsum(axis=0)
+            bridges[part] = (steps < steps[-1] * rng.random(steps.shape[1])).sum(axis=0)
+        return self.assigned(states, bridges)
+
+    def assigned(self, states: Array, bridges: Indices) -> Array:
+        """Return for each agent the command of its own bridge."""
+        commands = np.empty((len(states), self.gains.shape[1]))
+        for part in self._chunks(len(states)):
+            commands[part] = self._commands(states[part], bridges[part])
+        return commands
+
+    def chances(self, states: Array) -> Array:
+        """Return the chance that each agent is on each bridge, ``(agents, bridges)``."""
+        odds = self._odds(self._monomials(states))[0]
+        return (odds / odds.sum(axis=0)).T
+
+    def log_odds(self, states: Array) -> Array:
+        """Return the logarithm of ``chances``, but for a constant for each agent."""
+        return (self._quadratic @ self._monomials(states)).T
+
+    def excess(self, positions: Array, sigmas: float) -> Array:
+        """Return the metres by which each position is outside each bridge's ellipse."""
+        count = self.dimensions
+        away = positions[:, None] - self.means[:, self.seen[:count]]
+        inside = _share_inside(times(self.frames[:, :count, :count], away), sigmas)
+        return np.linalg.norm((1 - inside) * away, axis=2)
+
+    def _chunks(self, agents: int) -> list[slice]:
+        length = min(max(_CELLS // len(self.weights), 64), 4096)
+        return [slice(first, first + length) for first in range(0, agents, length)]
+
+    def _monomials(self, states: Array) -> Array:
+        """Return ``1``, ``x`` and the products ``x_i x_j``, a row each; ``x`` is centred."""
+        size = states.shape[1]
+        terms = np.empty((1 + size + size * (size + 1) // 2, len(states)))
+        terms[0], centred, row = 1.0, terms[1 : size + 1], size + 1
+        np.subtract(states.T, self.mean_field[:, None], out=centred)
+        for i in range(size):
+            np.multiply(centred[: i + 1], centred[i], out=terms[row : row + i + 1])
+            row += i + 1
+        return terms
+
+    def _odds(self, terms: Array) -> tuple[Array, np.ndarray]:
+        """Return weights whose largest is 1, and which agents may be out of reach."""
+        logs = self._quadratic @ terms
+        top = logs.max(axis=0)
+        logs -= top
+        np.maximum(logs, _NEGLIGIBLE, out=logs)
+        return np.exp(logs, out=logs), top < -(self.reach**2) / 2
+
+    @cached_property
+    def _quadratic(self) -> Array:
+        """Each bridge's log-density in the monomials, the highest peak at zero."""
+        count, size = self.means.shape
+        frames = np.zeros((count, len(self.seen), size))
+        frames[:, :, self.seen] = self.frames
+        precision, centres = transposed(frames) @ frames, self.means - self.mean_field
+        pull = times(precision, centres)
+        peaks = np.log(self.weights) + np.log(self.frames.diagonal(0, 1, 2)).sum(axis=1)
+        constant = peaks - peaks.max() - (pull * centres).sum(axis=1) / 2
+        products = (precision * (np.eye(size) / 2 - 1))[:, np.tri(size, dtype=bool)]
+        return np.concatenate([constant[:, None], pull, products], axis=1)
+
+    def _commands(self, states: Array, bridges: Indices) -> Array:
+        count, frames = self.dimensions, self.frames[bridges]
+        deviation = states - self.means[bridges]
+        near = deviation[..., self.seen]
+        # The position first, then the rest given that: an odd speed must not cost a robot its
+        # place.
+        place = times(frames[:, :count, :count], near[..., :count])
+        near[..., :count] *= _share_inside(place, self.reach)
+        rest = times(frames[:, count:], near)
+        rest *= 1 - _share_inside(rest, self.reach)
+        near[..., count:] -= times(self._roots[bridges], rest)
+        inside = deviation.copy()
+        inside[..., self.seen] = near
+        planned = self.feedforward[bridges] + times(self.gains[bridges], inside)
+        return planned + (deviation - inside) @ self.recall.T
+
+    @cached_property
+    def _roots(self) -> Array:
+        return np.linalg.inv(self.frames[:, self.dimensions :, self.dimensions :])
+
+
+def _share_inside(whitened: Array, reach: float) -> Array:
+    return reach / np.maximum(np.linalg.norm(whitened, axis=-1, keepdims=True), reach)

@@ -1,0 +1,62 @@
+"""What the simulator node plays, one period at a time: ideal agents, or robots."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mfsb_ros.fleet.coordinates import Coordinates
+from mfsb_ros.fleet.estimation import Readings
+from mfsb_ros.fleet.platforms import command_headings
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import Solution
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.vectors import turned
+from mfsb_ros.simulation.agents import Agents
+from mfsb_ros.simulation.robots import report
+from mfsb_ros.simulation.scores import Recorder
+from mfsb_ros.simulation.swarm import fly_tick
+
+
+class SwarmStage:
+    """Ideal agents. They stand still, noise and all, until their first command."""
+
+    def __init__(self, plan: Solution, count: int, seed: int, rate: float) -> None:
+        self._plan, self._rate = plan, rate
+        self.agents = Agents(plan.scenario.dynamics, plan.start, count, seed)
+        self.commands = np.zeros((count, plan.scenario.dynamics.input_size))
+        self.recorder = Recorder(plan, self.agents.states)
+        self.begun = False
+
+    @property
+    def period(self) -> float:
+        """The length of the next step."""
+        return (
+            1 / self._rate
+            if self._rate
+            else self._plan.legs[self._plan.locate(self.agents.time + 1e-9)[0]].step
+        )
+
+    @property
+    def progress(self) -> float:
+        """The share of the plan that has been flown."""
+        return min(round(self.agents.time / self._plan.horizon, 9), 1.0)
+
+    def advance(self, seconds: float) -> None:
+        """Move under the present commands."""
+        self.begun = self.begun or bool(self.commands.any())
+        if self.begun:
+            fly_tick(
+                self.agents, self.recorder if self.progress < 1 else None, self.commands, seconds
+            )
+
+    def readings(self, fleet: Fleet, stamp: float) -> Readings:
+        """Return the agents' states as those of robots that never turn."""
+        positions, velocities = Coordinates(self._plan.scenario).vectors(self.agents.states)
+        return report(fleet, stamp, positions, np.zeros(len(fleet)), velocities)
+
+    def command(self, fleet: Fleet, robots: Indices, numbers: Array) -> None:
+        """Take the four numbers of some robots' messages."""
+        vectors = turned(numbers[:, :3], command_headings(fleet, np.zeros(len(fleet)))[robots])
+        self.commands[robots] = np.nan_to_num(
+            vectors[:, : self.commands.shape[1]], posinf=0.0, neginf=0.0
+        )

@@ -1,0 +1,117 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mfsb_ros.mission.array_controller import ArrayDriver
+from mfsb_ros.mission.command_timeout import Vigil
+from mfsb_ros.mission.goal import Errand
+from mfsb_ros.mission.jobs import Job
+from mfsb_ros.mission.replanning import replan
+from mfsb_ros.mission.state import Mission, RefusalError
+from mfsb_ros.mission.status import Status
+from mfsb_ros.mission.timing import Cadence, ClockWatch
+
+NONE = np.zeros((1, 0), dtype=int)
+READY = Status("ready", "", "", "a", 0.0, 9.0, 3, 3, 0.0, 0.0, "", 0.0)
+
+
+def test_a_pause_holds_the_plans_time():
+    mission = Mission("a")
+    mission.follow(10, "plan", NONE)
+    mission.pause(13, "asked")
+    mission.resume(20)
+    assert mission.elapsed(21) == 4
+
+
+def test_the_emergency_stop_outlasts_a_later_start_elsewhere():
+    here, there = Mission("a"), Mission("b")
+    here.halt(5)
+    there.follow(6, "plan", NONE)
+    here.merge(there.order)
+    there.merge(here.order)
+    assert (here.phase, there.phase) == ("emergency", "emergency")
+    with pytest.raises(RefusalError, match="latched"):
+        there.require("stopped")
+    there.release(7)
+    here.merge(there.order)
+    assert here.phase == "stopped"
+
+
+def test_an_errand_starts_follows_and_ends():
+    errand = Errand(0, [READY])
+    assert errand.advance(1, [READY]) == ("wait", "planning")
+    errand.add(1, "b")
+    assert errand.advance(2, [READY])[0] == "wait"
+    assert errand.advance(3, [replace(READY, loaded="b")])[0] == "start"
+    assert errand.advance(4, [replace(READY, plan="b", phase="running")])[0] == "wait"
+    assert errand.advance(5, [replace(READY, plan="b", phase="arrived")])[0] == "done"
+    assert errand.advance(99, []) == ("failed", "no controller is heard")
+
+
+def test_a_stop_during_planning_ends_the_errand():
+    stopped = replace(READY, phase="stopped", reason="asked", decided=1.0)
+    assert Errand(0, [READY]).advance(1, [stopped]) == ("failed", "asked")
+    again = Errand(0, [stopped])
+    assert again.advance(1, [stopped]) == ("wait", "planning")
+    assert again.advance(2, [replace(stopped, decided=2.0)]) == ("failed", "asked")
+
+
+@pytest.mark.parametrize(
+    ("simulated", "now", "jump"),
+    [
+        (False, 11.0, 0),
+        (False, 14.0, 4),
+        (False, 9.0, -1),
+        (True, 10.0, 0),
+        (True, 15.0, 0),
+        (True, 2.0, -8),
+        (True, 500.0, 490),
+    ],
+)
+def test_clock_jumps(simulated, now, jump):
+    watch = ClockWatch(simulated)
+    watch.jump(10.0, 0.0)
+    assert watch.jump(now, 1.0) == jump
+
+
+def test_every_state_is_answered_within_a_period_whatever_its_phase():
+    cadence, phases = Cadence(0.05, eager=False), np.random.default_rng(0).integers(0, 50, 30)
+    waiting, longest = {}, 0
+    for ms in range(2000):
+        for robot in np.flatnonzero(phases == ms % 50):
+            waiting.setdefault(robot, ms)
+        if ms % 5 == 0 and cadence.is_due(ms / 1000, ms / 1000, len(waiting), 30):
+            longest, waiting = max(longest, ms - min(waiting.values(), default=ms)), {}
+    assert 0 < longest <= 40
+
+
+def test_the_watchdog_stops_the_silent_until_they_are_commanded():
+    vigil = Vigil(2, 0.3, 0.0)
+    assert [vigil.silent(now) for now in (0.2, 0.4, 60)] == [[], [0, 1], [0, 1]]
+    vigil.hear(1, 60)
+    assert vigil.silent(60.1) == [0]
+
+
+def test_an_array_with_a_bad_row_is_flown_without_it(wide):
+    driver = ArrayDriver("c", None, "weighted", False, 0)
+    driver.load("plan", driver.prepare(wide))
+    states = wide.start.sample(5, np.random.default_rng(0))
+    states[0] = np.nan
+    assert driver.tick(1.0, states) is None
+    driver.request("start")
+    assert driver.tick(1.0, states) == pytest.approx(
+        np.vstack([[0, 0], wide.control(0, states[1:])])
+    )
+    assert driver.tick(1.01, states[:, :3]) is None
+    assert "3 coordinates" in driver.status().reason
+
+
+def test_a_replan_keeps_the_walls_at_their_times(wide):
+    states = wide.mixture(0.2).sample(300, np.random.default_rng(0))
+    rest = replan(
+        wide, replace(READY, elapsed=0.2), states, np.zeros((0, 3)), None, Job("newton", None).solve
+    )
+    assert rest.horizon == pytest.approx(0.8)
+    assert rest.scenario.routes[0].walls[0].during == pytest.approx((0.2, 0.4))
+    assert rest.mixture(0).mean == pytest.approx(states.mean(axis=0), abs=1e-6)

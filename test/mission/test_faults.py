@@ -1,0 +1,142 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from fleet_bench import PLATFORMS, QUICK, Bench, row
+
+from mfsb_ros.mission.fleet_controller import FleetDriver
+from mfsb_ros.mission.state import RefusalError
+from mfsb_ros.model.fleet import Fleet
+
+
+def spoil(column, value):
+    def meddle(readings):
+        readings.data[0, column] = value
+        return readings
+
+    return meddle
+
+
+FAULTS = {
+    "not finite": spoil(0, np.nan),
+    "unit quaternion": spoil(slice(3, 7), 0),
+    "exactly zero": spoil(slice(0, 3), 0),
+    "jumped": lambda r: spoil(1, 5 + 10 * np.random.default_rng(int(100 * r.stamps[0])).random())(
+        r
+    ),
+    "frame_id": lambda r: replace(r, frames=["odom", *r.frames[1:]]),
+    "clock differs": lambda r: replace(r, stamps=r.stamps + np.array([30, 0, 0])),
+    "stale": lambda r: replace(
+        r, robots=r.robots[1:], stamps=r.stamps[1:], frames=r.frames[1:], data=r.data[1:]
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_faulty_robot_stops_is_left_out_and_rejoins(hop, fault):
+    bench = Bench(hop, Fleet.numbered(3, state="pose", **QUICK), row(3))
+    bench.driver.request("start")
+    bench.run(3)
+    bench.run(1, FAULTS[fault])
+    assert fault in bench.driver.problems()["r0"]
+    assert not bench.commands[0].any()
+    assert bench.commands[1:, 0].min() > 0.1
+    assert bench.driver.mean_field[2] == 2
+    bench.run(14)
+    assert (bench.driver.status().phase, bench.driver.status().healthy) == ("arrived", 3)
+
+
+def test_a_frozen_pose_stops_its_robot_until_it_changes(hop):
+    bench = Bench(hop, Fleet.numbered(3, state="pose", **QUICK), row(3))
+    bench.driver.request("start")
+    bench.run(3)
+    bench.run(3, spoil(slice(0, 7), [*bench.robots.positions[0], 0, 0, 0, 1]))
+    assert "frozen" in bench.driver.problems()["r0"]
+    assert not bench.commands[0].any()
+    bench.run(14)
+    assert (bench.driver.status().phase, bench.driver.status().healthy) == ("arrived", 3)
+
+
+def test_a_robot_that_is_hidden_from_the_first_cannot_start(hop):
+    with pytest.raises(RefusalError, match="r1: its position is exactly zero"):
+        Bench(hop, Fleet.numbered(2, state="pose"), [[0, 1], [0, 0]]).driver.request("start")
+
+
+def test_a_wrong_frame_prevents_a_start_whatever_the_quorum(hop):
+    bench = Bench(hop, Fleet.numbered(3, **QUICK), row(3), quorum=1)
+    bench.run(0.2, FAULTS["frame_id"])
+    with pytest.raises(RefusalError, match="r0: its frame_id"):
+        bench.driver.request("start")
+    bench.run(1, FAULTS["stale"])
+    bench.driver.request("start")
+
+
+def test_braking_goes_on_through_a_jump_of_the_clock(hop):
+    bench = Bench(hop, Fleet.numbered(1, **PLATFORMS["acceleration"]), row(1))
+    bench.driver.request("start")
+    bench.run(4)
+    bench.driver.clock_jumped(5.0)
+    assert bench.driver.tick(bench.driver.now + 5.05)[0, 0] < -0.5
+
+
+@pytest.mark.parametrize(("verb", "phase"), [("pause", "paused"), ("stop", "stopped")])
+def test_a_replan_elsewhere_does_not_undo_a_request(hop, verb, phase):
+    bench = Bench(hop, Fleet.numbered(2, **QUICK), row(2), ["r0", "r1"])
+    bench.driver.request("start")
+    bench.run(2)
+    bench.driver.request(verb)
+    other = bench.drivers[1]
+    other.tick(other.now + 0.02)
+    other.load("new", other.prepare(hop), "plan", other.now)
+    bench.run(0.2)
+    assert [driver.status().phase for driver in bench.drivers] == [phase] * 2
+
+
+def test_a_controller_that_restarts_does_not_start_a_stopped_fleet(hop):
+    fleet = Fleet.numbered(2, **QUICK)
+    bench = Bench(hop, fleet, row(2), ["r0", "r1"], autostart=True, quorum=1)
+    assert bench.driver.status().phase == "running"
+    bench.driver.request("stop")
+    bench.drivers[1] = fresh = FleetDriver("c1", fleet, 0.05, True, 0, fleet.select("r1"), 1)
+    fresh.load("plan", fresh.prepare(hop))
+    bench.cut.add(fresh)
+    bench.run(1)
+    assert not bench.commands.any()
+    bench.run(3)
+    bench.cut.clear()
+    bench.run(0.2)
+    assert [driver.status().phase for driver in bench.drivers] == ["stopped"] * 2
+
+
+def test_robots_on_one_spot_cannot_start(hop):
+    with pytest.raises(RefusalError, match="r0 and r1 report the same spot"):
+        Bench(hop, Fleet.numbered(2), [[0, 0], [0, 0]]).driver.request("start")
+
+
+def test_a_loss_asks_for_a_new_plan(hop):
+    bench = Bench(hop, Fleet.numbered(3, **QUICK), row(3))
+    bench.driver.request("start")
+    bench.run(1, FAULTS["stale"])
+    assert not bench.driver.status().replan
+    bench.run(2.5, FAULTS["stale"])
+    assert "1 robots left" in bench.driver.status().replan
+
+
+def test_three_controllers_agree_and_the_one_cut_off_stops(hop):
+    bench = Bench(hop, Fleet.numbered(6, **QUICK), row(6), ["r0 r1", "r2 r3", "r4 r5"])
+    bench.drivers[1].request("start")
+    bench.run(3)
+    fields = [driver.mean_field for driver in bench.drivers]
+    assert [field[2] for field in fields] == [6, 6, 6]
+    assert fields[0][0] == pytest.approx(fields[2][0], abs=0.05)
+    bench.cut.add(bench.drivers[2])
+    bench.run(15)
+    assert [driver.status().phase for driver in bench.drivers] == ["arrived", "arrived", "waiting"]
+    assert "cut off" in bench.drivers[2].status().reason
+    assert not bench.commands[4:].any()
+    assert not bench.contacts.touched.any()
+
+
+def test_two_controllers_of_one_robot_refuse_to_start(hop):
+    with pytest.raises(RefusalError, match="c1 also drives r1"):
+        Bench(hop, Fleet.numbered(3), row(3), ["r0 r1", "r1 r2"]).driver.request("start")

@@ -1,0 +1,17 @@
+import signal
+import subprocess
+import sys
+
+import pytest
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_nothing_outlives_the_tether(number):
+    stubborn = "trap '' INT TERM; sleep 600 & echo up; wait"
+    command = [sys.executable, "-m", "mfsb_ros.nodes.supervisor", "sh", "-c", stubborn]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as tether:
+        assert tether.stdout.readline() == b"up\n"
+        tether.send_signal(number)
+        # The pipe closes only when the last process that holds it has gone.
+        assert tether.communicate(timeout=60)[0] == b""
+    assert tether.returncode == 0
