@@ -6,15 +6,15 @@ import mfsb_ros
 from benchmarks import cases
 from benchmarks.timing import best_time
 from mfsb_ros.fleet.safety import SafetyFilter
-from mfsb_ros.fleet.state import Crowd
+from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.planning.bodies import with_bodies
 from mfsb_ros.simulation.fleet import fly_fleet
-from mfsb_ros.simulation.robots import Flaws
+from mfsb_ros.simulation.robots import Disturbances
 
 BURGER = {"radius": 0.11, "max_speed": 0.22, "max_turn_rate": 2.84}
-FLAWS = Flaws(lag=0.1, delay=0.1, loss=0.05, pose_noise=0.01)
+ROUGH = Disturbances(lag=0.1, delay=0.1, loss=0.05, pose_noise=0.01)
 
 
 def crossing(seeds=100, dying=False):
@@ -27,7 +27,7 @@ def crossing(seeds=100, dying=False):
         def events(time, robots, seed=seed):
             robots.alive[seed % 10 :: 10] = not (dying and time > plan.horizon / 2)
 
-        runs.append(fly_fleet(plan, fleet, seed, FLAWS, 10.0, events=events).scores)
+        runs.append(fly_fleet(plan, fleet, seed, ROUGH, 10.0, events=events).scores)
         yield (
             f"seed {seed}: {runs[-1].arrived:.0%} in {runs[-1].seconds:.0f} s, gap "
             f"{runs[-1].least_gap:.3f} m"
@@ -53,11 +53,13 @@ def safety_filter():
         places = 0.35 * np.column_stack(np.divmod(np.arange(count), side)) + rng.uniform(
             -0.02, 0.02, (count, 2)
         )
-        crowd = Crowd(fleet)
-        crowd.rows[:], crowd.healthy[:] = 0.0, True
-        crowd.positions[:, :2] = places - [4.3 + 0.35 * side, 0.0]  # against an obstacle
-        crowd.yaws[:] = rng.uniform(-np.pi, np.pi, count)
+        fleet_state = FleetState(fleet)
+        fleet_state.rows[:], fleet_state.healthy[:] = 0.0, True
+        fleet_state.positions[:, :2] = places - [4.3 + 0.35 * side, 0.0]  # against an obstacle
+        fleet_state.yaws[:] = rng.uniform(-np.pi, np.pi, count)
         inward = places.mean(axis=0) - places
         wanted = 0.2 * inward / np.linalg.norm(inward, axis=1, keepdims=True)
-        seconds = best_time(SafetyFilter(fleet, 0.05).apply, crowd, around, crowd.healthy, wanted)
+        seconds = best_time(
+            SafetyFilter(fleet, 0.05).apply, fleet_state, around, fleet_state.healthy, wanted
+        )
         yield f"{count} robots: {1e3 * seconds:.1f} ms, {seconds / 0.05:.0%} of a 20 Hz period"

@@ -59,14 +59,14 @@ def _nodes(launch):
     names = {f"{tool}_{key}": value for tool in ("GZ", "IGN") for key, value in private.items()}
     environment = {name: os.environ.get(name, value) for name, value in names.items()}
     ending = {"additional_env": environment, "output": "screen"}
-    tethered = [sys.executable, "-m", "mfsb_ros.nodes.supervisor", *command]
+    supervised = [sys.executable, "-m", "mfsb_ros.nodes.supervisor", *command]
     parts = {"gazebo": ["-s", "-r", world]} | (
         {} if launch.flag("headless") else {"gazebo_gui": ["-g"]}
     )
     settings = {"fleet": fleet, "use_sim_time": True}
     return [
         *(
-            ExecuteProcess(cmd=[*tethered, *own], name=name, on_exit=Shutdown(), **ending)
+            ExecuteProcess(cmd=[*supervised, *own], name=name, on_exit=Shutdown(), **ending)
             for name, own in parts.items()
         ),
         Node(

@@ -12,15 +12,15 @@ from mfsb_ros.errors import InputError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import PathLike, read_bytes, write_atomically
 from mfsb_ros.model import values
-from mfsb_ros.model.plan import Residuals, Solution
+from mfsb_ros.model.plan import PlanData, Residuals
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.check import check_solution
-from mfsb_ros.planning.solve import solve_mission
+from mfsb_ros.planning.check import check_plan
+from mfsb_ros.planning.solve import solve_scenario
 from mfsb_ros.policy.feedback import Policy
 
 
-class Plan(Solution):
+class Plan(PlanData):
     """A mixture of covariance-steering policies. Get one from ``solve`` or ``load_plan``."""
 
     def control(
@@ -49,7 +49,7 @@ class Plan(Solution):
 
     def check(self) -> Residuals:
         """Put the policies back into the scenario. Raises ``SolverError`` if they do not fit."""
-        return check_solution(self)
+        return check_plan(self)
 
     def save(self, path: PathLike) -> None:
         """Write the plan and its scenario to one file, all or nothing."""
@@ -77,7 +77,7 @@ def solve(
         raise InputError(
             f"expected what load_scenario returns, got {type(scenario).__name__}", "scenario"
         )
-    return _as_plan(solve_mission(scenario, method, states, progress or (lambda _: None)))
+    return _as_plan(solve_scenario(scenario, method, states, progress or (lambda _: None)))
 
 
 def load_plan(path: PathLike) -> Plan:
@@ -86,5 +86,5 @@ def load_plan(path: PathLike) -> Plan:
         return _as_plan(plan_file.decode(read_bytes(path, plan_file.MAX_BYTES)))
 
 
-def _as_plan(solution: Solution) -> Plan:
-    return Plan(solution.scenario, solution.legs, solution.report)
+def _as_plan(plan: PlanData) -> Plan:
+    return Plan(plan.scenario, plan.legs, plan.report)

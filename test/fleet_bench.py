@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mfsb_ros.mission.fleet_controller import FleetDriver
+from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.simulation.contacts import Contacts
-from mfsb_ros.simulation.robots import Flaws, Robots
+from mfsb_ros.simulation.robots import Disturbances, Robots
 
 QUICK = {"radius": 0.12, "max_speed": 0.6, "max_turn_rate": 3.0, "max_acceleration": 2.0}
 PLATFORMS = {
@@ -23,16 +23,16 @@ class Bench:
     def __init__(self, plan, fleet, places, parts=("*",), **settings):
         positions = np.pad(np.array(places, dtype=float), ((0, 0), (0, 1)))
         self.robots = Robots(
-            fleet, positions, np.zeros(len(fleet)), Flaws(), np.random.default_rng(0)
+            fleet, positions, np.zeros(len(fleet)), Disturbances(), np.random.default_rng(0)
         )
-        self.drivers = [
-            FleetDriver(f"c{i}", fleet, 0.05, own=fleet.select(p), **settings)
+        self.controllers = [
+            FleetController(f"c{i}", fleet, 0.05, own=fleet.select(p), **settings)
             for i, p in enumerate(parts)
         ]
-        for driver in self.drivers:
-            driver.load("plan", driver.prepare(plan))
-        self.driver, self.contacts, self.cut = (
-            self.drivers[0],
+        for controller in self.controllers:
+            controller.load("plan", controller.prepare(plan))
+        self.controller, self.contacts, self.cut = (
+            self.controllers[0],
             Contacts(plan.scenario, fleet),
             set(),
         )
@@ -43,12 +43,12 @@ class Bench:
         for _ in range(round(seconds / 0.05)):
             now = 1 + self.robots.time
             readings = meddle(self.robots.transmit(now)[0])
-            for driver in self.drivers:
-                driver.tracker.observe(now, readings)
-                self.commands[driver.own] = driver.tick(now)[driver.own]
-                for other in self.drivers if driver not in self.cut else ():
+            for controller in self.controllers:
+                controller.estimator.observe(now, readings)
+                self.commands[controller.own] = controller.tick(now)[controller.own]
+                for other in self.controllers if controller not in self.cut else ():
                     if other not in self.cut:
-                        other.hear(now, driver.share())
+                        other.hear(now, controller.share())
             self.robots.command(np.arange(len(self.commands)), self.commands)
             self.robots.advance(0.05)
             self.contacts.note(self.robots.positions)

@@ -8,9 +8,13 @@ import mfsb_ros
 SOURCE = Path(__file__).parent.parent / "mfsb_ros"
 LAYERS = [
     "errors",
+    "numerics",
     "model",
+    "geometry",
     "planning",
-    "control",
+    "policy",
+    "fleet",
+    "mission",
     "simulation",
     "files",
     "plotting",
@@ -29,6 +33,26 @@ def imports():
             if isinstance(node, ast.Import | ast.ImportFrom):
                 for alias in node.names:
                     yield path, layer, f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".")
+
+
+def test_every_part_has_its_place_in_the_order():
+    parts = {path.relative_to(SOURCE).parts[0].removesuffix(".py") for path in SOURCE.rglob("*.py")}
+    assert parts == {*LAYERS, "__init__"}
+
+
+def test_solvers_and_constraints_know_nothing_of_the_steps_that_call_them():
+    allowed = {"constraints": {"problem"}, "solvers": {"problem", "means", "constraints"}}
+    for path, _, name in imports():
+        for folder in set(allowed) & set(path.parts[len(SOURCE.parts) :]):
+            if name.startswith("mfsb_ros.planning."):
+                assert name.split(".")[2] in {folder, *allowed[folder]}, f"{path} imports {name}"
+
+
+def test_every_imported_module_exists():
+    for path, _, name in imports():
+        module = SOURCE.parent.joinpath(*name.split(".")[:-1])
+        if name.startswith("mfsb_ros.") and not name.startswith(ROS):
+            assert module.is_dir() or module.with_suffix(".py").exists(), f"{path} imports {name}"
 
 
 def test_imports_go_one_way():

@@ -96,11 +96,15 @@ def parser() -> argparse.ArgumentParser:
     fly.add_argument(
         "--rate", type=float, metavar="HZ", help="default: the plan's steps; 20 for a fleet"
     )
-    flaws = fly.add_argument_group("flaws of a fleet")
-    flaws.add_argument("--lag", type=float, metavar="S", help="of a robot's velocity; default 0.1")
-    flaws.add_argument("--delay", type=float, metavar="S", help="of each message")
-    flaws.add_argument("--loss", type=float, metavar="SHARE", help="of messages")
-    flaws.add_argument("--pose-noise", type=float, metavar="M", help="its standard deviation")
+    disturbances = fly.add_argument_group("flaws of a fleet")
+    disturbances.add_argument(
+        "--lag", type=float, metavar="S", help="of a robot's velocity; default 0.1"
+    )
+    disturbances.add_argument("--delay", type=float, metavar="S", help="of each message")
+    disturbances.add_argument("--loss", type=float, metavar="SHARE", help="of messages")
+    disturbances.add_argument(
+        "--pose-noise", type=float, metavar="M", help="its standard deviation"
+    )
 
     gazebo = command(
         "gazebo", "writing.gazebo", "write world.sdf, bridge.yaml and fleet.yaml for Gazebo"

@@ -19,16 +19,16 @@ from mfsb_ros.files.points import read_points
 from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.fleet.coordinates import check_fit
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.bodies import with_bodies, with_fleet_warnings
-from mfsb_ros.planning.solve import solve_mission
+from mfsb_ros.planning.solve import solve_scenario
 from mfsb_ros.plotting.formats import picture_format
 from mfsb_ros.simulation.scores import Flight
 from mfsb_ros.simulation.summary import describe_flight, describe_plan, plan_facts
 
-_FLAWS = ("lag", "delay", "loss", "pose_noise")
+_DISTURBANCES = ("lag", "delay", "loss", "pose_noise")
 
 
 def plan(options: Namespace) -> None:
@@ -36,18 +36,20 @@ def plan(options: Namespace) -> None:
     path, output = locate(options.scenario, "scenarios"), options.output
     if output and os.path.realpath(output) == os.path.realpath(path):
         raise InputError("is the scenario itself; give the plan another name", file=output)
-    solution = _solve(options, path, _fleet(options))
+    plan = _solve(options, path, _fleet(options))
     if output:
-        write_atomically(output, plan_file.encode(solution))
-    _report(options, solution, None)
+        write_atomically(output, plan_file.encode(plan))
+    _report(options, plan, None)
 
 
 def simulate(options: Namespace) -> None:
     """Fly a plan, solving it first if a scenario is given."""
     path, fleet = locate(options.scenario, "scenarios"), _fleet(options)
-    flaws = {name: getattr(options, name) for name in _FLAWS if getattr(options, name) is not None}
+    disturbances = {
+        name: getattr(options, name) for name in _DISTURBANCES if getattr(options, name) is not None
+    }
     real = fleet is not None and not fleet.is_ideal
-    for name in () if real else flaws:
+    for name in () if real else disturbances:
         raise InputError("needs --fleet with real platforms", f"--{name.replace('_', '-')}")
     if fleet is not None and options.agents is not None:
         raise InputError("cannot be given with --fleet, which has its own number", "--agents")
@@ -56,17 +58,17 @@ def simulate(options: Namespace) -> None:
         stored = plan_file.decode(data) if plan_file.is_plan(data) else None
     if stored and options.states:
         raise InputError("needs a scenario: a plan has its start already", "--states")
-    solution = with_fleet_warnings(stored, fleet) if stored else _solve(options, path, fleet)
+    plan = with_fleet_warnings(stored, fleet) if stored else _solve(options, path, fleet)
     with showing("flying") as progress:
         if fleet is not None and real:
-            from mfsb_ros.simulation.fleet import RATE, Flaws, fly_fleet  # brings OSQP
+            from mfsb_ros.simulation.fleet import RATE, Disturbances, fly_fleet  # brings OSQP
 
             fleet, rate = replace(fleet, policy=options.policy or fleet.policy), options.rate
             flight = fly_fleet(
-                solution,
+                plan,
                 fleet,
                 options.seed,
-                Flaws(**flaws),
+                Disturbances(**disturbances),
                 RATE if rate is None else rate,
                 progress=progress,
             )
@@ -76,9 +78,9 @@ def simulate(options: Namespace) -> None:
             count = len(fleet) if fleet else 1000 if options.agents is None else options.agents
             policy = options.policy or (fleet.policy if fleet else "weighted")
             flight = swarm.simulate(
-                solution, count, options.seed, policy=policy, rate=options.rate, progress=progress
+                plan, count, options.seed, policy=policy, rate=options.rate, progress=progress
             )
-    _report(options, solution, flight)
+    _report(options, plan, flight)
 
 
 def _fleet(options: Namespace) -> Fleet | None:
@@ -87,7 +89,7 @@ def _fleet(options: Namespace) -> Fleet | None:
     return load_fleet(locate(options.fleet, "fleets")) if options.fleet else None
 
 
-def _solve(options: Namespace, path: str, fleet: Fleet | None) -> Solution:
+def _solve(options: Namespace, path: str, fleet: Fleet | None) -> PlanData:
     scenario = load_scenario(path)
     if fleet is not None:
         check_fit(scenario, fleet)
@@ -97,8 +99,8 @@ def _solve(options: Namespace, path: str, fleet: Fleet | None) -> Solution:
             "is 'measured'; give the robots' positions with --states CSV", "initial", path
         )
     with showing("planning") as progress:
-        solution = solve_mission(with_bodies(scenario, fleet), options.method, states, progress)
-    return with_fleet_warnings(solution, fleet)
+        plan = solve_scenario(with_bodies(scenario, fleet), options.method, states, progress)
+    return with_fleet_warnings(plan, fleet)
 
 
 def _states(path: str, scenario: Scenario) -> Array:
@@ -107,20 +109,17 @@ def _states(path: str, scenario: Scenario) -> Array:
     return rows if rows.shape[1] == size else rows @ np.eye(size)[position]
 
 
-def _report(options: Namespace, solution: Solution, flight: Flight | None) -> None:
+def _report(options: Namespace, plan: PlanData, flight: Flight | None) -> None:
     if options.json:
-        print(
-            json.dumps(plan_facts(solution) | (asdict(flight.scores) if flight else {}), indent=2)
-        )
+        print(json.dumps(plan_facts(plan) | (asdict(flight.scores) if flight else {}), indent=2))
     else:
         print(
             "\n".join(
-                describe_plan(solution)
-                + (describe_flight(solution, flight.scores) if flight else [])
+                describe_plan(plan) + (describe_flight(plan, flight.scores) if flight else [])
             )
         )
     if options.plot:
         from mfsb_ros.plotting.figure import draw  # brings Matplotlib
 
         with showing("drawing") as progress:
-            draw(options.plot, solution, flight, progress)
+            draw(options.plot, plan, flight, progress)

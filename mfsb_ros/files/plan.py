@@ -16,7 +16,7 @@ from mfsb_ros.files.disk import MEGABYTE
 from mfsb_ros.files.explicit import explicit_form
 from mfsb_ros.files.scenario import parse_scenario
 from mfsb_ros.model.occupancy import OccupancyMap
-from mfsb_ros.model.plan import Leg, Report, Residuals, Solution
+from mfsb_ros.model.plan import Leg, PlanData, Report, Residuals
 
 FORMAT = "mfsb_ros plan"
 VERSION = 1
@@ -34,21 +34,19 @@ def is_plan(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def encode(solution: Solution) -> bytes:
+def encode(plan: PlanData) -> bytes:
     """Return the contents of a plan file."""
-    world = solution.scenario.world
+    world = plan.scenario.world
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "scenario": explicit_form(solution.scenario),
-        "legs": [
-            {"start": leg.start, "step": leg.step, "routes": leg.routes} for leg in solution.legs
-        ],
-        "report": asdict(solution.report),
+        "scenario": explicit_form(plan.scenario),
+        "legs": [{"start": leg.start, "step": leg.step, "routes": leg.routes} for leg in plan.legs],
+        "report": asdict(plan.report),
     }
     arrays = {
         f"leg{index}_{name}": getattr(leg, name)
-        for index, leg in enumerate(solution.legs)
+        for index, leg in enumerate(plan.legs)
         for name in _ARRAYS
     }
     if world is not None and world.map is not None:
@@ -60,7 +58,7 @@ def encode(solution: Solution) -> bytes:
     return buffer.getvalue()
 
 
-def decode(data: bytes) -> Solution:
+def decode(data: bytes) -> PlanData:
     """Undo ``encode``. Whatever is wrong with ``data`` raises ``InputError``."""
     if not is_plan(data):
         raise InputError("is not a plan file; 'mfsb plan SCENARIO -o PLAN' writes one")
@@ -68,14 +66,14 @@ def decode(data: bytes) -> Solution:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             if sum(entry.file_size for entry in archive.zip.infolist()) > MAX_BYTES:
                 raise InputError(f"unpacks to more than the limit of {MAX_BYTES // MEGABYTE} MB")
-            return _solution(archive)
+            return _plan(archive)
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(f"is a damaged plan file ({type(error).__name__}: {error})") from None
 
 
-def _solution(archive: Any) -> Solution:
+def _plan(archive: Any) -> PlanData:
     header = json.loads(archive["header"].tobytes()) if "header" in archive else {}
     if header.get("format") != FORMAT:
         raise InputError("is an archive, but not a plan file")
@@ -93,10 +91,10 @@ def _solution(archive: Any) -> Solution:
     report = header["report"]
     report |= {name: tuple(map(str, report[name])) for name in ("dropped", "warnings")}
     residuals = Residuals(**{name: float(value) for name, value in report["residuals"].items()})
-    solution = Solution(scenario, tuple(legs), Report(**report | {"residuals": residuals}))
+    plan = PlanData(scenario, tuple(legs), Report(**report | {"residuals": residuals}))
     for index, leg in enumerate(legs):  # wild gains would show only in flight
         with np.errstate(all="ignore"):
             error = leg.covariance_error(leg.transitions(scenario.dynamics))
         if not error < 0.1:
             raise InputError("are damaged: they do not fit the covariances", f"legs[{index}].gains")
-    return solution
+    return plan

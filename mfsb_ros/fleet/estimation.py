@@ -12,7 +12,7 @@ from transforms3d.quaternions import quat2mat
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.matrices import times
-from mfsb_ros.numerics.vectors import shortened
+from mfsb_ros.numerics.vectors import clip_norm
 
 _SMOOTHING = 0.2  # seconds, of a velocity that is worked out from poses
 _JUMP = 0.25  # metres beyond what twice the top speed explains
@@ -30,7 +30,7 @@ class Readings:
     data: Array  # (messages, 10): position, quaternion x y z w, linear velocity
 
 
-class Tracker:
+class StateEstimator:
     """Keeps each robot's last trusted state, in the fleet's frame."""
 
     def __init__(self, fleet: Fleet) -> None:
@@ -70,7 +70,7 @@ class Tracker:
         speeds[posed] = (filtered * recent[:, None])[posed]
 
         if not fleet.is_ideal:  # Gazebo's first twist is the whole way from the origin
-            speeds = shortened(speeds, 2 * fleet.each("max_speed")[robots])
+            speeds = clip_norm(speeds, 2 * fleet.each("max_speed")[robots])
 
         trusted = gaps > 0
         # A stale robot has been told to stop, so a long silence explains no long way.

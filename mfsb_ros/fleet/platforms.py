@@ -6,7 +6,7 @@ import numpy as np
 
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Mask
-from mfsb_ros.numerics.vectors import shortened, turned
+from mfsb_ros.numerics.vectors import clip_norm, rotate
 
 _HISTORY = 256  # ticks that cover a state's age and a robot's latency
 
@@ -67,21 +67,21 @@ class Platforms:
         """Return x, y, z and the yaw rate of each robot's message, for the filter's result."""
         fleet, seconds = self._fleet, self._advance(now)
         top = fleet.each("max_acceleration")
-        own = turned(velocities, -yaws)
+        own = rotate(velocities, -yaws)
         rate = np.clip(
             own[:, 1] / self._lever, -fleet.each("max_turn_rate"), fleet.each("max_turn_rate")
         )
         own[self._wheeled, 1:] = 0.0
         # Speed rises within the limit, and falls as fast as the robot can.
         reach = np.linalg.norm(self.velocities, axis=1) + top * min(seconds, 2 * self._period)
-        self.velocities = turned(shortened(own * shares[:, None], reach + 1e-12), yaws)
+        self.velocities = rotate(clip_norm(own * shares[:, None], reach + 1e-12), yaws)
 
         # With no state, a robot under accelerations is braked by dead reckoning.
         coasting = np.where(healthy[:, None], measured, self._coasting + self._pushes * seconds)
         self._coasting = coasting * self._pushed[:, None]
-        self._pushes = shortened((self.velocities - coasting) / self._settling[:, None], top)
+        self._pushes = clip_norm((self.velocities - coasting) / self._settling[:, None], top)
         vectors = np.where(self._pushed[:, None], self._pushes, self.velocities)
-        vectors = turned(vectors, -command_headings(fleet, yaws))
+        vectors = rotate(vectors, -command_headings(fleet, yaws))
         vectors[self._wheeled, 1] = 0.0
         return np.column_stack([vectors, rate * self._wheeled]) + 0.0
 

@@ -15,11 +15,11 @@ import osqp
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from mfsb_ros.fleet.state import Crowd
+from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import shortened
+from mfsb_ros.numerics.vectors import clip_norm
 
 _GUIDING = 4.0  # τ, in reaction times
 _ITERATIONS = 400
@@ -49,36 +49,36 @@ class SafetyFilter:
         self._range = float(fleet.margin + 2 * stopping.max())
 
     def apply(
-        self, crowd: Crowd, around: Surroundings, moving: Mask, wanted: Array
+        self, fleet_state: FleetState, around: Surroundings, moving: Mask, wanted: Array
     ) -> tuple[Array, Array, Mask]:
         """Return velocities near ``wanted``, the share of each that is safe, and who must stop.
 
         A differential drive turns toward its velocity, and drives that share of the part along
         its heading. Only the ``moving`` robots are commanded.
         """
-        gaps = self._gaps(crowd, around, moving)
+        gaps = self._gaps(fleet_state, around, moving)
         velocities = wanted + self._repulsion(gaps, wanted.shape)
         reaction, braking = self._reaction[gaps.mover], self._braking[gaps.mover]
         # The speed from which the robot reacts and brakes within its part of the gap.
         allowed = braking * (np.sqrt(reaction**2 + 2 * gaps.own / braking) - reaction)
-        along = self._driven(crowd, gaps.mover, gaps.normals)
+        along = self._driven(fleet_state, gaps.mover, gaps.normals)
         stopped = np.zeros(len(wanted), dtype=bool)
         if len(gaps.mover):
-            solved = self._solve(crowd, gaps, moving, along, allowed, velocities)
+            solved = self._solve(fleet_state, gaps, moving, along, allowed, velocities)
             stopped[gaps.mover] = solved is None
             velocities = velocities if solved is None else solved
         velocities[stopped | ~moving] = 0.0
-        velocities = shortened(velocities, self._speed)
+        velocities = clip_norm(velocities, self._speed)
         # The solver is only as exact as its tolerance. Slowing down makes the hard rows exact.
         closing = (along * velocities[gaps.mover]).sum(axis=1)
         over, shares = closing > allowed, np.ones(len(wanted))
         np.minimum.at(shares, gaps.mover[over], allowed[over] / closing[over])
         return velocities, shares, stopped
 
-    def _gaps(self, crowd: Crowd, around: Surroundings, moving: Mask) -> _Gaps:
-        count, known = around.dimensions, np.flatnonzero(crowd.known)
-        places, ahead = crowd.positions[:, :count], crowd.ahead[:, :count]
-        radius = self._fleet.each("radius") + crowd.blur
+    def _gaps(self, fleet_state: FleetState, around: Surroundings, moving: Mask) -> _Gaps:
+        count, known = around.dimensions, np.flatnonzero(fleet_state.known)
+        places, ahead = fleet_state.positions[:, :count], fleet_state.ahead[:, :count]
+        radius = self._fleet.each("radius") + fleet_state.blur
         reach = self._range + 2 * (radius[known] + np.linalg.norm(ahead[known], axis=1)).max()
         pairs = known[cKDTree(places[known]).query_pairs(reach, output_type="ndarray")]
         mover, other = np.vstack([pairs, pairs[:, ::-1]]).T
@@ -108,15 +108,21 @@ class SafetyFilter:
         np.subtract.at(push, gaps.mover[near], strength[:, None] * gaps.normals[near])
         return push
 
-    def _driven(self, crowd: Crowd, robots: Indices, normals: Array) -> Array:
+    def _driven(self, fleet_state: FleetState, robots: Indices, normals: Array) -> Array:
         """Return each normal as a robot's true velocity sees it: wheels only roll ahead."""
-        yaws = crowd.yaws[robots]
+        yaws = fleet_state.yaws[robots]
         headings = np.column_stack([np.cos(yaws), np.sin(yaws), 0 * yaws])[:, : normals.shape[1]]
         rolled = headings * (headings * normals).sum(axis=1, keepdims=True)
         return np.where(self._wheeled[robots, None], rolled, normals)
 
     def _solve(
-        self, crowd: Crowd, gaps: _Gaps, moving: Mask, along: Array, allowed: Array, wanted: Array
+        self,
+        fleet_state: FleetState,
+        gaps: _Gaps,
+        moving: Mask,
+        along: Array,
+        allowed: Array,
+        wanted: Array,
     ) -> Array | None:
         count, speed = wanted.shape[1], self._speed[gaps.mover]
         robot = gaps.other >= 0
@@ -125,8 +131,10 @@ class SafetyFilter:
             _GUIDING * self._reaction[gaps.mover]
         )
         # Another controller's robot does its half, and may be followed.
-        peer = robot & ~both & crowd.healthy[gaps.other]
-        leaving = (gaps.normals[peer] * crowd.velocities[gaps.other[peer], :count]).sum(axis=1)
+        peer = robot & ~both & fleet_state.healthy[gaps.other]
+        leaving = (gaps.normals[peer] * fleet_state.velocities[gaps.other[peer], :count]).sum(
+            axis=1
+        )
         closing[peer] = closing[peer] / 2 + np.maximum(leaving, 0.0)
         # Rows that no velocity within the limits can break are left out.
         guiding = (closing < speed + both * self._speed[gaps.other]) & ~(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfsb_ros.mission.state import Order
+from mfsb_ros.mission.state import MissionState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
@@ -24,10 +24,10 @@ class Share:
     rows: Array  # (robots, WIDTH); NaN for a robot never seen
     healthy: Mask
     total: Array  # the sum of its healthy robots' states, in the plan's coordinates
-    order: Order
+    order: MissionState
 
 
-class Crowd:
+class FleetState:
     """``ahead`` is how far the commands already sent will still move each robot."""
 
     def __init__(self, fleet: Fleet) -> None:

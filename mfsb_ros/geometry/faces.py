@@ -26,31 +26,31 @@ class Faces:
         self._circles = np.column_stack([centres, radii])
 
     def around(
-        self, starts: Array, ends: Array, frames: Array, reach: float = math.inf
+        self, starts: Array, ends: Array, metrics: Array, reach: float = math.inf
     ) -> tuple[Indices, Array, Array]:
         """Return the move that each face belongs to, its unit normal and its offset.
 
-        Moves must be free. Faces go nearest first, in the distance ``|frame · p|`` of each move,
+        Moves must be free. Faces go nearest first, in the distance ``|metric · p|`` of each move,
         and edges beyond ``reach`` metres may be left out.
         """
         moves = np.ascontiguousarray(np.hstack([starts, ends]))
-        found = _separate(self._edges, self._circles, moves, np.array(frames, order="C"), reach)
+        found = _separate(self._edges, self._circles, moves, np.array(metrics, order="C"), reach)
         return found[:, 0].astype(np.int64), found[:, 1:3], found[:, 3]
 
 
 @kernel
-def _separate(edges: Array, circles: Array, moves: Array, frames: Array, reach: float) -> Array:
+def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach: float) -> Array:
     found, total = np.empty((8 * len(moves), 4)), 0
     waiting = np.empty(len(circles), dtype=np.int64)
     work = np.empty((len(edges), 8))  # an edge's open part; its distance, direction and offset
     for index in range(len(moves)):
-        move, frame, first = moves[index], frames[index], total
+        move, metric, first = moves[index], metrics[index], total
         x, y = (move[0] + move[2]) / 2, (move[1] + move[3]) / 2
         half = math.hypot(move[2] - x, move[3] - y)
         # A metre is at least this long in the frame.
-        least = abs(frame[0, 0] * frame[1, 1] - frame[0, 1] * frame[1, 0])
+        least = abs(metric[0, 0] * metric[1, 1] - metric[0, 1] * metric[1, 0])
         least /= math.hypot(
-            math.hypot(frame[0, 0], frame[0, 1]), math.hypot(frame[1, 0], frame[1, 1])
+            math.hypot(metric[0, 0], metric[0, 1]), math.hypot(metric[1, 0], metric[1, 1])
         )
         for group in range(len(circles)):
             waiting[group] = group
@@ -73,7 +73,7 @@ def _separate(edges: Array, circles: Array, moves: Array, frames: Array, reach: 
                     for column in range(4):
                         work[held, column] = edges[edge, column]
                     if _clip(work[held], found[first:total]) >= 0:
-                        _measure(work[held], move, frame)
+                        _measure(work[held], move, metric)
                         held += 1
             groups, shell, tested = kept, 1.5 * beyond + half, total
             while held:
@@ -91,7 +91,7 @@ def _separate(edges: Array, circles: Array, moves: Array, frames: Array, reach: 
                         held -= 1
                         work[item] = work[held]
                     elif cut:
-                        _measure(work[item], move, frame)
+                        _measure(work[item], move, metric)
     return found[:total]
 
 
@@ -113,20 +113,20 @@ def _clip(edge: Array, faces: Array) -> int:
 
 
 @kernel
-def _measure(edge: Array, move: Array, frame: Array) -> None:
+def _measure(edge: Array, move: Array, metric: Array) -> None:
     """Store the distance from a move to an edge that it does not cross, and the face between."""
     best, gx, gy = math.inf, 0.0, 0.0
     for case in range(4):
         point, line, sign = (edge, move, 1.0) if case < 2 else (move, edge, -1.0)
         px, py = point[2 * (case % 2)] - line[0], point[2 * (case % 2) + 1] - line[1]
         lx, ly = line[2] - line[0], line[3] - line[1]
-        px, py = frame[0, 0] * px + frame[0, 1] * py, frame[1, 0] * px + frame[1, 1] * py
-        lx, ly = frame[0, 0] * lx + frame[0, 1] * ly, frame[1, 0] * lx + frame[1, 1] * ly
+        px, py = metric[0, 0] * px + metric[0, 1] * py, metric[1, 0] * px + metric[1, 1] * py
+        lx, ly = metric[0, 0] * lx + metric[0, 1] * ly, metric[1, 0] * lx + metric[1, 1] * ly
         along = min(max((px * lx + py * ly) / (lx * lx + ly * ly + 1e-300), 0.0), 1.0)
         dx, dy = sign * (px - along * lx), sign * (py - along * ly)
         if dx * dx + dy * dy < best:
             best, gx, gy = dx * dx + dy * dy, dx, dy
-    nx, ny = frame[0, 0] * gx + frame[1, 0] * gy, frame[0, 1] * gx + frame[1, 1] * gy
+    nx, ny = metric[0, 0] * gx + metric[1, 0] * gy, metric[0, 1] * gx + metric[1, 1] * gy
     length = math.hypot(nx, ny)
     nx, ny = (nx / length, ny / length) if length else (1.0, 0.0)
     edge[4], edge[5], edge[6] = math.sqrt(best), nx, ny

@@ -35,8 +35,8 @@ class Surroundings:
         )
         if self._faces is not None:
             plane = places[:, :2]
-            frames = np.broadcast_to(np.eye(2), (len(plane), 2, 2))
-            owner, normal, offset = self._faces.around(plane, plane, frames, reach)
+            metrics = np.broadcast_to(np.eye(2), (len(plane), 2, 2))
+            owner, normal, offset = self._faces.around(plane, plane, metrics, reach)
             owners.append(owner)
             normals.append(np.pad(normal, ((0, 0), (0, self.dimensions - 2))))
             rooms.append(offset - (normal * plane[owner]).sum(axis=1))

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.mission.controller import Driver
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.mission.controller import BaseController
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.values import LARGEST
 from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.policy.feedback import Policy
 
 
-class ArrayDriver(Driver):
+class ArrayController(BaseController):
     """Its clock is the stamp of the states. Commands are held for ``period``; None is a step."""
 
     def __init__(
-        self, name: str, period: float | None, mixing: str, autostart: bool, seed: int
+        self, name: str, period: float | None, policy_name: str, autostart: bool, seed: int
     ) -> None:
-        super().__init__(name, mixing, autostart, seed)
+        super().__init__(name, policy_name, autostart, seed)
         self._period = period
         self._latest, self._valid = np.zeros((0, 0)), np.zeros(0, dtype=bool)
         self.stale = False  # set by whoever has a clock of their own
@@ -25,12 +25,12 @@ class ArrayDriver(Driver):
     @property
     def period(self) -> float:
         """The most seconds that are expected between two arrays."""
-        steps = [leg.step for policy in self._policies.values() for leg in policy.solution.legs]
+        steps = [leg.step for policy in self._policies.values() for leg in policy.plan.legs]
         return self._period or max(steps, default=1.0)
 
-    def prepare(self, solution: Solution) -> Policy:
+    def prepare(self, plan: PlanData) -> Policy:
         """Return the policy of a plan, ready for the first tick."""
-        policy = Policy(solution, self._period)
+        policy = Policy(plan, self._period)
         policy.prepare()
         return policy
 
@@ -40,10 +40,10 @@ class ArrayDriver(Driver):
         if not np.abs(states).max(initial=0.0) < LARGEST:
             self._valid = (np.abs(states) < LARGEST).all(axis=1)
         flying = self._begin_tick(now)
-        policy = self._policies.get(self.mission.order.plan)
+        policy = self._policies.get(self.mission.state.plan)
         if policy is None or self._misfit(policy):
             return None
-        commands = np.zeros((len(states), policy.solution.scenario.dynamics.input_size))
+        commands = np.zeros((len(states), policy.plan.scenario.dynamics.input_size))
         rows = slice(None) if self._valid.all() else self._valid
         valid = states[rows]
         if flying:
@@ -62,13 +62,11 @@ class ArrayDriver(Driver):
 
     def _states(self, policy: Policy) -> tuple[Array, Mask]:
         if self._misfit(policy):
-            return np.zeros((0, policy.solution.scenario.dynamics.state_size)), np.zeros(
-                0, dtype=bool
-            )
+            return np.zeros((0, policy.plan.scenario.dynamics.state_size)), np.zeros(0, dtype=bool)
         return self._latest, self._valid
 
     def _head_count(self) -> tuple[int, int]:
-        policy = self._policies.get(self.mission.order.plan)
+        policy = self._policies.get(self.mission.state.plan)
         usable = not self.stale and not (policy and self._misfit(policy))
         return len(self._valid), int(self._valid.sum()) if usable else 0
 
@@ -76,11 +74,11 @@ class ArrayDriver(Driver):
         return self._absence() or self._misfit(self._policies[self._loaded])
 
     def _holdup(self) -> str:
-        return self._absence() or self._misfit(self._policies[self.mission.order.plan])
+        return self._absence() or self._misfit(self._policies[self.mission.state.plan])
 
     def _absence(self) -> str:
         return "no valid states arrive on 'states'" if self.stale or not self._valid.any() else ""
 
     def _misfit(self, policy: Policy) -> str:
-        width, size = self._latest.shape[1], policy.solution.scenario.dynamics.state_size
+        width, size = self._latest.shape[1], policy.plan.scenario.dynamics.state_size
         return "" if width == size else f"the states have {width} coordinates, and the plan {size}"

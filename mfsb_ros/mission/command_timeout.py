@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 
-class Vigil:
+class CommandTimeout:
     """Times are on a steady clock: the watchdog must work when ROS time does not.
 
     Stops go on for as long as the silence does. A drone needs the stream, and a robot whose

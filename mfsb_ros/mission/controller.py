@@ -9,7 +9,7 @@ import numpy as np
 from mfsb_ros.fleet.guidance.arrival import ARRIVED, STRAYED, ReplanWatch, outside
 from mfsb_ros.mission.state import Mission, RefusalError
 from mfsb_ros.mission.status import Status
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.policy.assignment import assign
 from mfsb_ros.policy.feedback import Policy
@@ -20,22 +20,22 @@ _QUEUE = (0.07, 0.14, 0.21)  # shares of the horizon: a robot that is this late 
 _ENOUGH = 0.99  # the share at the target that counts as arrival
 
 
-class Driver(ABC):
+class BaseController(ABC):
     """The part that does not depend on how states come in and commands go out."""
 
     spacing = 0.0  # metres between the centres of robots that stand side by side
 
-    def __init__(self, name: str, mixing: str, autostart: bool, seed: int) -> None:
+    def __init__(self, name: str, policy_name: str, autostart: bool, seed: int) -> None:
         self.mission, self.now = Mission(name), 0.0
         self.mean_field: tuple[Array, Array, int] | None = None  # empirical, planned, robots
-        self._mixing, self._autostart = mixing, autostart
+        self._policy_name, self._autostart = policy_name, autostart
         self._rng = np.random.default_rng([seed, 1])
         self._policies: dict[str, Policy] = {}
         self._loaded = ""
         self._watch = ReplanWatch()
 
     @abstractmethod
-    def prepare(self, solution: Solution) -> Policy:
+    def prepare(self, plan: PlanData) -> Policy:
         """Do the slow work on a plan; another thread may. Raises ``InputError`` on a misfit."""
 
     @abstractmethod
@@ -50,23 +50,23 @@ class Driver(ABC):
     def time(self) -> float:
         """The time in the plan that is being flown."""
         policy, seconds = (
-            self._policies.get(self.mission.order.plan),
+            self._policies.get(self.mission.state.plan),
             self.mission.elapsed(self.now),
         )
         return policy.time_at(seconds) if policy else seconds
 
-    def load(self, plan: str, policy: Policy, replaces: str = "", stamp: float = 0.0) -> None:
+    def load(self, plan_id: str, policy: Policy, replaces: str = "", stamp: float = 0.0) -> None:
         """Keep a plan for the next start. If it ``replaces`` the one in flight, switch now."""
-        order = self.mission.order
+        state = self.mission.state
         kept = {
             name: self._policies[name]
-            for name in (order.plan, self._loaded)
+            for name in (state.plan, self._loaded)
             if name in self._policies
         }
-        self._policies, self._loaded = kept | {plan: policy}, plan
-        if replaces and replaces == order.plan and self.mission.phase in ("running", "paused"):
+        self._policies, self._loaded = kept | {plan_id: policy}, plan_id
+        if replaces and replaces == state.plan and self.mission.phase in ("running", "paused"):
             # It starts where the robots were when it was asked for, and they have moved on.
-            late = min(max(self.now - stamp, 0.0), policy.solution.horizon / 4)
+            late = min(max(self.now - stamp, 0.0), policy.plan.horizon / 4)
             self._follow(late if self.mission.phase == "running" else 0.0, asked=False)
 
     def request(self, verb: str) -> None:
@@ -88,8 +88,8 @@ class Driver(ABC):
 
     def status(self) -> Status:
         """Return how things stand."""
-        order, phase, elapsed = self.mission.order, self.mission.phase, self.time
-        reason, policy = order.reason, self._policies.get(order.plan or self._loaded)
+        state, phase, elapsed = self.mission.state, self.mission.phase, self.time
+        reason, policy = state.reason, self._policies.get(state.plan or self._loaded)
         arrived = strayed = 0.0
         replan, counts = "", self._head_count()
         if phase == "idle":
@@ -97,17 +97,17 @@ class Driver(ABC):
             phase = "waiting" if reason else "ready"
         elif phase == "running" and (hold := self._holdup()):
             phase, reason = "waiting", hold
-        elif policy is not None and counts[1] and order.plan:
+        elif policy is not None and counts[1] and state.plan:
             arrived, strayed, left, joined = self._progress(policy, elapsed)
             if phase == "running":
-                overtime, there = elapsed - policy.solution.horizon, arrived >= _ENOUGH
+                overtime, there = elapsed - policy.plan.horizon, arrived >= _ENOUGH
                 replan = self._watch.reason(self.now, overtime, there, strayed, left, joined)
                 phase = "arrived" if there and overtime > -1e-6 else phase
-        horizon = policy.solution.horizon if policy else 0.0
+        horizon = policy.plan.horizon if policy else 0.0
         return Status(
             phase,
             reason,
-            order.plan,
+            state.plan,
             self._loaded,
             elapsed,
             horizon,
@@ -115,7 +115,7 @@ class Driver(ABC):
             arrived,
             strayed,
             replan,
-            order.stamp,
+            state.stamp,
         )
 
     def clock_jumped(self, seconds: float) -> None:
@@ -131,8 +131,10 @@ class Driver(ABC):
 
     def _holdup(self) -> str:
         """Return why this controller holds its robots although the mission runs, or nothing."""
-        plan = self.mission.order.plan
-        return "" if plan in self._policies else f"the running plan {plan} has not arrived here"
+        plan_id = self.mission.state.plan
+        return (
+            "" if plan_id in self._policies else f"the running plan {plan_id} has not arrived here"
+        )
 
     def _may_autostart(self) -> bool:
         return self._autostart
@@ -143,7 +145,7 @@ class Driver(ABC):
         if self.mission.phase == "idle" and self._may_autostart() and not self._unready():
             self._follow(0.0, asked=False)
         flying = self.mission.phase == "running" and not self._holdup()
-        return self._policies[self.mission.order.plan] if flying else None
+        return self._policies[self.mission.state.plan] if flying else None
 
     def _commands(
         self, policy: Policy, states: Array, robots: Mask | slice, total: Array, count: int
@@ -151,7 +153,7 @@ class Driver(ABC):
         """Return the plan's commands for ``states``, which are those of ``robots``."""
         time, field = self.time, total / count
         bridges = self._bridges(policy, time)
-        rng = self._rng if self._mixing == "sampled" else None
+        rng = self._rng if self._policy_name == "sampled" else None
         self.mean_field = field, policy.law(time).mean_field, count
         return policy.commands(
             time, states, field, None if bridges is None else bridges[robots], rng
@@ -159,10 +161,10 @@ class Driver(ABC):
 
     def _bridges(self, policy: Policy, time: float) -> Indices | None:
         """Return each robot's bridge under the assigned policy; -1 where it has none."""
-        bridges, legs = self.mission.order.bridges, policy.solution.legs
-        if self._mixing != "assigned" or bridges.shape != (len(legs), self._head_count()[0]):
+        bridges, legs = self.mission.state.bridges, policy.plan.legs
+        if self._policy_name != "assigned" or bridges.shape != (len(legs), self._head_count()[0]):
             return None
-        leg = policy.solution.locate(time)[0]
+        leg = policy.plan.locate(time)[0]
         return np.where(bridges[leg] < len(legs[leg].weights), bridges[leg], -1)
 
     def _unready(self) -> str:
@@ -171,8 +173,8 @@ class Driver(ABC):
     def _follow(self, elapsed: float, *, asked: bool) -> None:
         policy = self._policies[self._loaded]
         states, present = self._states(policy)
-        bridges = np.tile(present - np.int64(1), (len(policy.solution.legs), 1))
-        if self._mixing == "assigned" and present.any():
+        bridges = np.tile(present - np.int64(1), (len(policy.plan.legs), 1))
+        if self._policy_name == "assigned" and present.any():
             bridges[:, present] = assign(
                 policy, states[present], policy.time_at(elapsed), self._rng
             )
@@ -181,9 +183,9 @@ class Driver(ABC):
 
     def _progress(self, policy: Policy, elapsed: float) -> tuple[float, float, int, int]:
         """Return the shares that have arrived and strayed, and the robots that left and joined."""
-        solution, (states, present) = policy.solution, self._states(policy)
+        plan, (states, present) = policy.plan, self._states(policy)
         judged = np.flatnonzero(present)[:: -(-int(present.sum()) // _JUDGED)]
-        places = states[judged][:, solution.scenario.position_indices]
+        places = states[judged][:, plan.scenario.position_indices]
 
         def excess(time: float, sigmas: float) -> Array:
             bridges = self._bridges(policy, time)
@@ -191,13 +193,13 @@ class Driver(ABC):
             return outside(policy.law(time), places, own, sigmas, self.spacing)[0]
 
         # Bodies get some room beyond their ellipse, so they are asked a little further in.
-        arrived = (excess(solution.horizon, ARRIVED - 0.5 * bool(self.spacing)) == 0).mean()
+        arrived = (excess(plan.horizon, ARRIVED - 0.5 * bool(self.spacing)) == 0).mean()
         astray = excess(elapsed, STRAYED) > _LEEWAY * self.spacing
         for late in _QUEUE if self.spacing else ():
-            if astray.any() and elapsed < solution.horizon:
-                earlier = max(elapsed - late * solution.horizon, 0.0)
+            if astray.any() and elapsed < plan.horizon:
+                earlier = max(elapsed - late * plan.horizon, 0.0)
                 astray &= excess(earlier, STRAYED) > _LEEWAY * self.spacing
-        roster = (self.mission.order.bridges[-1:] >= 0).ravel()
+        roster = (self.mission.state.bridges[-1:] >= 0).ravel()
         stayed = int((roster[: len(present)] & present[: len(roster)]).sum())
         strayed = astray.mean()
         return (

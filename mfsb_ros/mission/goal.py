@@ -15,7 +15,7 @@ def in_flight(statuses: Sequence[Status]) -> str:
     return next((status.plan for status in statuses if status.phase in _IN_FLIGHT), "")
 
 
-class Errand:
+class GoalTracker:
     """Says what to do next: ``wait``, ``start``, or end as ``done`` or ``failed``."""
 
     def __init__(self, now: float, statuses: Sequence[Status]) -> None:

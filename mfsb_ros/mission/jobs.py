@@ -1,29 +1,36 @@
-"""What the planner solves, on its worker thread. Nothing here touches ROS."""
+"""What the planner solves, on its worker thread."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mfsb_ros.errors import InputError
-from mfsb_ros.files.goal import parse_goal
 from mfsb_ros.fleet.coordinates import check_fit
 from mfsb_ros.mission.replanning import gathering, timed
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Goal, Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.bodies import with_bodies, with_fleet_warnings
-from mfsb_ros.planning.solve import solve_mission
+from mfsb_ros.planning.solve import solve_scenario
 
 
 class AbandonedError(Exception):
     """Ends a job whose result is no longer wanted."""
+
+
+@dataclass(frozen=True)
+class GoalRequest:
+    """Where a goal sends the swarm. With no ``legs`` and no ``position``: the scenario's target."""
+
+    legs: Callable[[], tuple[Goal, ...]] | None = None  # reading them fits shapes, which is slow
+    position: tuple[float, ...] = ()
+    spread: float = 0.0  # at ``position``; 0 leaves room for all
+    horizon: float = 0.0  # to ``position``; 0 is automatic
 
 
 @dataclass(eq=False)
@@ -35,24 +42,22 @@ class Job:
     progress: str = "starting"
     abandoned: bool = False
 
-    def solve(self, scenario: Scenario, states: Array | None) -> Solution:
+    def solve(self, scenario: Scenario, states: Array | None) -> PlanData:
         """Return the plan for this fleet, from ``states`` if there are any."""
         if self.fleet is not None:
             check_fit(scenario, self.fleet)
-        solution = solve_mission(with_bodies(scenario, self.fleet), self.method, states, self._note)
-        return with_fleet_warnings(solution, self.fleet)
+        plan = solve_scenario(with_bodies(scenario, self.fleet), self.method, states, self._note)
+        return with_fleet_warnings(plan, self.fleet)
 
-    def send(self, scenario: Scenario, request: Any, states: Array) -> Solution:
+    def send(self, scenario: Scenario, request: GoalRequest, states: Array) -> PlanData:
         """Return the plan for a goal of the action."""
         values.array(states, "states", (None, scenario.dynamics.state_size))
         goals = scenario.goals
-        if request.mission and len(request.position):
+        if request.legs and request.position:
             raise InputError("cannot be given together with 'mission'", "position")
-        if request.mission:
-            goals = parse_goal(
-                request.mission, scenario, Path(request.folder) if request.folder else None
-            )
-        elif len(request.position):
+        if request.legs:
+            goals = request.legs()
+        elif request.position:
             spread = values.positive(request.spread, "spread", or_zero=True)
             target = gathering(scenario, states, np.array(request.position), spread, self.fleet)
             goals = (Goal(target, request.horizon or None),)
@@ -67,4 +72,4 @@ class Job:
         self.progress = text
 
 
-Work = Callable[[Job], Solution]
+Work = Callable[[Job], PlanData]

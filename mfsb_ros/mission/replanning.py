@@ -13,7 +13,7 @@ from mfsb_ros.mission.status import Status
 from mfsb_ros.model.dynamics import Dynamics, Schedule
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.route import Route
 from mfsb_ros.model.scenario import Goal, Scenario
 from mfsb_ros.model.world import Circle
@@ -68,18 +68,18 @@ def timed(
 
 
 def replan(
-    solution: Solution,
+    plan: PlanData,
     status: Status,
     states: Array,
     stopped: Array,
     fleet: Fleet | None,
-    solve: Callable[[Scenario, Array], Solution],
-) -> Solution:
+    solve: Callable[[Scenario, Array], PlanData],
+) -> PlanData:
     """Plan the rest of a mission from ``states``, with more time if the limits need it.
 
     A swarm that is held up is led around the ``stopped`` robots, if that is possible.
     """
-    rest = with_bodies(_remainder(solution, status.elapsed, states, fleet), fleet)
+    rest = with_bodies(_remainder(plan, status.elapsed, states, fleet), fleet)
     tries = [rest]
     if rest.limits is not None and rest.goals[0].horizon is not None:
         tries.append(replace(rest, goals=(Goal(rest.goals[0].target, None), *rest.goals[1:])))
@@ -101,10 +101,10 @@ def replan(
     return solve(tries[-1], states)
 
 
-def _remainder(solution: Solution, elapsed: float, states: Array, fleet: Fleet | None) -> Scenario:
+def _remainder(plan: PlanData, elapsed: float, states: Array, fleet: Fleet | None) -> Scenario:
     """Return what is left of a mission at ``elapsed``, on a clock that starts there."""
-    scenario, index = solution.scenario, solution.locate(elapsed)[0]
-    leg, now = solution.legs[index], min(elapsed, solution.horizon)
+    scenario, index = plan.scenario, plan.locate(elapsed)[0]
+    leg, now = plan.legs[index], min(elapsed, plan.horizon)
     left = leg.end - now if leg.end - now > _LATE * (leg.end - leg.start) else None
     target = scenario.goals[index].target
     if left and fleet is not None and not fleet.is_ideal:

@@ -20,7 +20,7 @@ class RefusalError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Order:
+class MissionState:
     """The latest decision. Among controllers, the one with the greatest ``stamp`` holds."""
 
     stamp: float = 0.0
@@ -42,17 +42,17 @@ class Mission:
 
     def __init__(self, author: str) -> None:
         self._author = author
-        self.order = Order()
+        self.state = MissionState()
 
     @property
     def phase(self) -> str:
         """One of ``ORDERS``, or ``emergency``."""
-        return "emergency" if self.order.halted > self.order.released else self.order.phase
+        return "emergency" if self.state.halted > self.state.released else self.state.phase
 
     def elapsed(self, now: float) -> float:
         """Return the seconds flown on this plan."""
-        order = self.order
-        return max(now - order.began, 0.0) if order.phase == "running" else order.elapsed
+        state = self.state
+        return max(now - state.began, 0.0) if state.phase == "running" else state.elapsed
 
     def require(self, *phases: str) -> None:
         """Refuse unless the mission is in one of ``phases``."""
@@ -62,19 +62,25 @@ class Mission:
             raise RefusalError(f"the mission is {self.phase}")
 
     def follow(
-        self, now: float, plan: str, bridges: Indices, elapsed: float = 0.0, *, asked: bool = True
+        self,
+        now: float,
+        plan_id: str,
+        bridges: Indices,
+        elapsed: float = 0.0,
+        *,
+        asked: bool = True,
     ) -> None:
-        """Fly ``plan`` from its time ``elapsed``. A paused mission stays paused.
+        """Fly ``plan_id`` from its time ``elapsed``. A paused mission stays paused.
 
         Unless it was ``asked`` for, this outranks only the order that is held here. So a replan
         or an autostart never undoes a stop that is still on its way from another controller.
         """
-        stamp = self.order.stamp + _NUDGE
-        self._decide(now, plan=plan, bridges=bridges, began=now - elapsed, elapsed=elapsed)
+        stamp = self.state.stamp + _NUDGE
+        self._decide(now, plan=plan_id, bridges=bridges, began=now - elapsed, elapsed=elapsed)
         if self.phase != "paused":
             self._decide(now, phase="running", reason="")
         if not asked:
-            self.order = replace(self.order, stamp=stamp)
+            self.state = replace(self.state, stamp=stamp)
 
     def pause(self, now: float, reason: str) -> None:
         """Stop the plan's time."""
@@ -84,7 +90,7 @@ class Mission:
     def resume(self, now: float) -> None:
         """Let it run on."""
         self.require("paused")
-        self._decide(now, phase="running", reason="", began=now - self.order.elapsed)
+        self._decide(now, phase="running", reason="", began=now - self.state.elapsed)
 
     def stop(self, now: float, reason: str) -> None:
         """End the mission."""
@@ -93,24 +99,24 @@ class Mission:
     def halt(self, now: float) -> None:
         """End the mission, and refuse any other until ``release``."""
         self.stop(now, "the emergency stop was called")
-        self._decide(now, halted=max(self.order.stamp, self.order.released + _TICK))
+        self._decide(now, halted=max(self.state.stamp, self.state.released + _TICK))
 
     def release(self, now: float) -> None:
         """Clear the emergency stop. Nothing moves until the next start."""
         if self.phase != "emergency":
             raise RefusalError("the emergency stop is not latched")
         self.stop(now, "the emergency stop was released")
-        self._decide(now, released=max(self.order.stamp, self.order.halted))
+        self._decide(now, released=max(self.state.stamp, self.state.halted))
 
-    def merge(self, other: Order) -> None:
+    def merge(self, other: MissionState) -> None:
         """Take in what another controller holds."""
-        mine = self.order
-        latest = max(mine, other, key=lambda order: (order.stamp, order.author))
+        mine = self.state
+        latest = max(mine, other, key=lambda state: (state.stamp, state.author))
         halted, released = max(mine.halted, other.halted), max(mine.released, other.released)
         if (latest.halted, latest.released) != (halted, released):
             latest = replace(latest, halted=halted, released=released)
-        self.order = latest
+        self.state = latest
 
     def _decide(self, now: float, **changes: Any) -> None:
-        stamp = max(now, self.order.stamp + _TICK)
-        self.order = replace(self.order, stamp=stamp, author=self._author, **changes)
+        stamp = max(now, self.state.stamp + _TICK)
+        self.state = replace(self.state, stamp=stamp, author=self._author, **changes)

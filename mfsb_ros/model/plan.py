@@ -137,7 +137,7 @@ class Report:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class PlanData:
     """A solved scenario, in which a measured start and automatic horizons are filled in."""
 
     scenario: Scenario

@@ -59,7 +59,7 @@ class Every:
         return max(self._next - time.monotonic(), 0.0)
 
 
-class Shell(Node):
+class BaseNode(Node):
     """A node with its ``settings``. It is stepped on steady time: ROS time may stand still."""
 
     def __init__(self, kind: str) -> None:

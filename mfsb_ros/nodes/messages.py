@@ -12,13 +12,13 @@ import numpy as np
 from mfsb_ros import msg
 from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.state import WIDTH, Share
-from mfsb_ros.mission.state import ORDERS, Order
+from mfsb_ros.mission.state import ORDERS, MissionState
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import ROS_NAME
 from mfsb_ros.nodes.base import header, seconds_of
 from mfsb_ros.numerics.arrays import Array
 
-_ORDER = [field.name for field in fields(Order) if field.name != "bridges"]
+_ORDER = [field.name for field in fields(MissionState) if field.name != "bridges"]
 
 
 def doubles(numbers: Array) -> array.array[float]:
@@ -99,5 +99,7 @@ def share_of(message: Any) -> Share:
         rows,
         np.array(message.healthy, dtype=bool) & seen,
         np.array(message.total),
-        Order(**{name: getattr(order, name) for name in _ORDER}, bridges=np.maximum(bridges, -1)),
+        MissionState(
+            **{name: getattr(order, name) for name in _ORDER}, bridges=np.maximum(bridges, -1)
+        ),
     )

@@ -14,7 +14,7 @@ from mfsb_ros.fleet.state import Share
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.values import LARGEST
-from mfsb_ros.nodes.base import Shell, best_effort, latched, seconds_of
+from mfsb_ros.nodes.base import BaseNode, best_effort, latched, seconds_of
 from mfsb_ros.nodes.inbox import Inbox
 from mfsb_ros.nodes.messages import is_answerable, rows_of, share_of
 from mfsb_ros.numerics.arrays import Array
@@ -25,7 +25,7 @@ _GONE = 2.0  # seconds of silence
 class Observer:
     """Keeps the latest of everything. The fast topics are read only when ``poll`` is called."""
 
-    def __init__(self, node: Shell) -> None:
+    def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._statuses: dict[str, tuple[float, Status]] = {}
         self._shares: dict[str, tuple[float, Share]] = {}

@@ -12,9 +12,9 @@ from mfsb_ros.errors import in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes
 from mfsb_ros.mission.worker import in_background
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.msg import Plan
-from mfsb_ros.nodes.base import Shell, latched, seconds_of
+from mfsb_ros.nodes.base import BaseNode, latched, seconds_of
 from mfsb_ros.nodes.messages import plan_id
 
 Prepared = TypeVar("Prepared")
@@ -33,7 +33,7 @@ class Arrival(Generic[Prepared]):
 class PlanFeed(Generic[Prepared]):
     """A bad ``file`` raises at once. A bad message is logged and kept as ``problem``."""
 
-    def __init__(self, node: Shell, file: str, prepare: Callable[[Solution], Prepared]) -> None:
+    def __init__(self, node: BaseNode, file: str, prepare: Callable[[PlanData], Prepared]) -> None:
         self._node, self._prepare = node, prepare
         self._pending: deque[Any] = deque(maxlen=4)
         self._working: Future[Arrival[Prepared]] | None = None

@@ -57,7 +57,7 @@ def _spin(name: str, stopping: list[int]) -> int:
         return 0
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
-        node, executor = getattr(module, name.capitalize())(), SingleThreadedExecutor()
+        node, executor = getattr(module, f"{name.capitalize()}Node")(), SingleThreadedExecutor()
         executor.add_node(node)
         # With a new timeout at each call, rclpy starts over, and a busy topic starves the others.
         patience = TimeoutObject(0.0)

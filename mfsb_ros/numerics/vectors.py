@@ -7,7 +7,7 @@ import numpy as np
 from mfsb_ros.numerics.arrays import Array
 
 
-def turned(vectors: Array, angles: Array) -> Array:
+def rotate(vectors: Array, angles: Array) -> Array:
     """Return ``vectors`` ``(k, 2 or 3)``, each rotated about the vertical by ``angles`` (k,)."""
     cos, sin, result = np.cos(angles), np.sin(angles), vectors.copy()
     result[:, 0] = cos * vectors[:, 0] - sin * vectors[:, 1]
@@ -15,7 +15,7 @@ def turned(vectors: Array, angles: Array) -> Array:
     return result
 
 
-def shortened(vectors: Array, lengths: Array) -> Array:
+def clip_norm(vectors: Array, lengths: Array) -> Array:
     """Return ``vectors`` ``(k, d)``, each cut to at most its positive length ``(k,)``."""
     return vectors * (lengths / np.maximum(np.linalg.norm(vectors, axis=1), lengths))[:, None]
 

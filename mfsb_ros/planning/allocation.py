@@ -13,58 +13,58 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.alternation import Alternation, Swarm
-from mfsb_ros.planning.constraints.walls import RouteRows, instants, shared_budget
-from mfsb_ros.planning.routes import Choice, Ways
+from mfsb_ros.planning.alternation import Alternation, CandidatePlan
+from mfsb_ros.planning.constraints.walls import RouteConstraints, instants, shared_budget
+from mfsb_ros.planning.routes import Choice, Routes
 
 _ROUNDS = 8
 _SETTLED = 1e-3
 _CAP = 3.0  # times the budget: a small part of the swarm must not take a wild risk for the rest
 
 
-def refine(search: Alternation, ways: Ways, swarm: Swarm) -> Swarm:
-    """Return a swarm no dearer than ``swarm``, within the same risk at every instant."""
-    if not any(route.shared.any() for route in ways.routes):
-        return swarm
-    routes = [ways.routes[ways.route_of(key)] for key in swarm.keys]
-    risks, stride = [route.risk for route in routes], 0.8
+def refine(search: Alternation, routes: Routes, candidate: CandidatePlan) -> CandidatePlan:
+    """Return a swarm no dearer than ``candidate``, within the same risk at every instant."""
+    if not any(route.shared.any() for route in routes.written):
+        return candidate
+    walls = [routes.written[routes.route_of(key)] for key in candidate.keys]
+    risks, stride = [route.risk for route in walls], 0.8
     for _ in range(_ROUNDS):
-        ideal, gain = _ideal(ways, swarm, routes, risks)
-        if stride * gain < _SETTLED * swarm.cost:
+        ideal, gain = _ideal(routes, candidate, walls, risks)
+        if stride * gain < _SETTLED * candidate.cost:
             break
         trial = [old + stride * (new - old) for old, new in zip(risks, ideal, strict=True)]
         tasks = []
-        for choice, risk in zip(swarm.choices, trial, strict=True):
+        for choice, risk in zip(candidate.choices, trial, strict=True):
             quantile = np.r_[-ndtri(risk), choice.task.rows.quantile[len(risk) :]]
             tasks.append(choice.again(replace(choice.task.rows, quantile=quantile)))
-        moved = search.assemble(swarm.keys, swarm.weights, tasks)
-        if moved.feasible and moved.cost < swarm.cost:
-            swarm, risks = moved, trial
+        moved = search.assemble(candidate.keys, candidate.weights, tasks)
+        if moved.feasible and moved.cost < candidate.cost:
+            candidate, risks = moved, trial
         else:
             stride /= 3
-    return swarm
+    return candidate
 
 
 def _ideal(
-    ways: Ways, swarm: Swarm, routes: list[RouteRows], risks: list[Array]
+    routes: Routes, candidate: CandidatePlan, walls: list[RouteConstraints], risks: list[Array]
 ) -> tuple[list[Array], float]:
     """Return the risks to move toward, and about how much the cost would fall there."""
-    count, budget = len(instants(ways.problem)), shared_budget(ways.problem.scenario)
+    count, budget = len(instants(routes.problem)), shared_budget(routes.problem.scenario)
     left, demand, parts = np.full(count, budget), np.full(count, 1e-300), []
     for weight, choice, route, risk in zip(
-        swarm.weights, swarm.choices, routes, risks, strict=True
+        candidate.weights, candidate.choices, walls, risks, strict=True
     ):
-        slope, used = _usage(swarm, choice, risk)
+        slope, used = _usage(candidate, choice, risk)
         rate = np.bincount(route.wall, slope)[route.wall] * route.shared
         # A wall that costs nothing keeps a little more than it uses, so that it stays free.
-        idle = np.where(rate < 1e-5 * swarm.cost, np.minimum(risk, 2 * used), 0.0)
+        idle = np.where(rate < 1e-5 * candidate.cost, np.minimum(risk, 2 * used), 0.0)
         kept = np.where(route.shared, np.maximum(idle, 1e-3 * risk), risk)
         left -= weight * np.bincount(route.instant, kept, count)
         demand += weight * np.bincount(route.instant, rate, count)
         parts.append((slope, rate, kept))
     ideal, gain = [], 0.0
     for weight, route, risk, (slope, rate, kept) in zip(
-        swarm.weights, routes, risks, parts, strict=True
+        candidate.weights, walls, risks, parts, strict=True
     ):
         granted = kept + rate * (np.maximum(left, 0.0) / demand)[route.instant]
         ideal.append(np.where(route.shared, np.minimum(granted, min(_CAP * budget, 0.4)), risk))
@@ -72,10 +72,10 @@ def _ideal(
     return ideal, gain
 
 
-def _usage(swarm: Swarm, choice: Choice, risk: Array) -> tuple[Array, Array]:
+def _usage(candidate: CandidatePlan, choice: Choice, risk: Array) -> tuple[Array, Array]:
     """Return each wall row's ``-dJ / d log(risk)``, and the risk that it really runs."""
     rows = choice.task.rows[np.arange(len(risk))]
-    room, deviation = choice.bridge.moments(rows, swarm.paths.field)
+    room, deviation = choice.bridge.moments(rows, candidate.paths.field)
     density = np.exp(-(rows.quantile**2) / 2) / np.sqrt(2 * np.pi)
     slope = np.maximum(choice.bridge.multipliers[: len(risk)], 0.0) * deviation * risk / density
     return slope, ndtr(-room / deviation)

@@ -14,9 +14,9 @@ import numpy as np
 
 from mfsb_ros.errors import InfeasibleError
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.constraints.chance import Rows
+from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.means import Field, MeanPaths, free_field
-from mfsb_ros.planning.routes import FINAL, PRICING, Choice, Key, Ways
+from mfsb_ros.planning.routes import FINAL, PRICING, Choice, Key, Routes
 from mfsb_ros.planning.solvers.bridge import Bridge, Solver, Task
 from mfsb_ros.planning.transport import Transport
 
@@ -26,7 +26,7 @@ _WORTHWHILE = 0.99
 
 
 @dataclass(frozen=True, eq=False)
-class Swarm:
+class CandidatePlan:
     """The bridges in use, solved in the field that they cause."""
 
     keys: list[Key]
@@ -44,58 +44,58 @@ class Swarm:
 class Alternation:
     """The search for one leg."""
 
-    def __init__(self, ways: Ways, solver: Solver, progress: Callable[[str], None]) -> None:
-        self._ways, self._solver, self._progress = ways, solver, progress
-        problem = self._problem = ways.problem
+    def __init__(self, routes: Routes, solver: Solver, progress: Callable[[str], None]) -> None:
+        self._routes, self._solver, self._progress = routes, solver, progress
+        problem = self._problem = routes.problem
         self._free = self._paths = MeanPaths(problem, free_field(problem))
         self._transport = Transport(problem.initial.weights, problem.target.weights)
-        self._detours = ways.detours(self._paths)
+        self._detours = routes.detours(self._paths)
         self._known: dict[Key, Choice] = {}
         self._surcharge: dict[Key, float] = {}  # a price, less that of the free mean path
         self._exact: set[Key] = set()  # priced in the present field
         self._obstructions: dict[Key, str] = {}
-        self._final: dict[Bridge, Rows] = {}
+        self._final: dict[Bridge, ChanceConstraints] = {}
         self._is_rough = (
             problem.scenario.world is not None and not problem.scenario.dynamics.interacts
         )
         self.iterations = 0
 
-    def run(self) -> Swarm:
+    def run(self) -> CandidatePlan:
         """Return the cheapest swarm found."""
-        tried: dict[bytes, Swarm] = {}
+        tried: dict[bytes, CandidatePlan] = {}
         polished: set[Key] = set()
-        ways = self._ways
+        routes = self._routes
         while len(tried) < _ROUNDS:
             keys, weights = self._cheapest()
             mark = np.array(keys).tobytes() + np.round(weights, 9).tobytes()
-            best = min((swarm.cost for swarm in tried.values()), default=np.inf)
+            best = min((candidate.cost for candidate in tried.values()), default=np.inf)
             promised = weights @ [self._known[key].bridge.cost(self._problem.step) for key in keys]
             # Corridors scatter by a percent, and chasing that is slow.
             worthwhile = _WORTHWHILE * best if self._is_rough else np.inf
             if mark in tried or promised > worthwhile:
                 break
             for key in set(keys) - polished:
-                self._known[key] = ways.polish(key, self._known[key], self._solver, self._paths)
+                self._known[key] = routes.polish(key, self._known[key], self._solver, self._paths)
                 polished.add(key)
-            swarm = self.assemble(keys, weights, [self._known[key].again() for key in keys])
+            candidate = self.assemble(keys, weights, [self._known[key].again() for key in keys])
             self.iterations += 1
-            if not swarm.feasible:
-                self._drop_worst(swarm)
+            if not candidate.feasible:
+                self._drop_worst(candidate)
                 continue
-            tried[mark] = swarm
-            self._progress(f"round {self.iterations}: cost bound {swarm.cost:.6g}")
-            if swarm.cost > worthwhile:
+            tried[mark] = candidate
+            self._progress(f"round {self.iterations}: cost bound {candidate.cost:.6g}")
+            if candidate.cost > worthwhile:
                 break
             if not any(len(choice.task.rows) for choice in self._known.values()):
                 break  # the prices were exact already
-            self._move_to(swarm)
-        return min(tried.values(), key=lambda swarm: swarm.cost)
+            self._move_to(candidate)
+        return min(tried.values(), key=lambda candidate: candidate.cost)
 
     def dropped(self) -> tuple[str, ...]:
         """Describe each way that was tried and found infeasible."""
         return tuple(self._describe(key) for key in sorted(self._obstructions))
 
-    def assemble(self, keys: list[Key], weights: Array, tasks: list[Task]) -> Swarm:
+    def assemble(self, keys: list[Key], weights: Array, tasks: list[Task]) -> CandidatePlan:
         """Solve ``tasks`` to full accuracy as one swarm."""
         problem, solver = self._problem, self._solver
         for _ in range(_AMENDMENTS):
@@ -108,16 +108,16 @@ class Alternation:
                 bridges = [self._finished(task) for task in tasks]
             choices = [Choice(*pair) for pair in zip(tasks, bridges, strict=True)]
             cost = float(weights @ [bridge.cost(problem.step) for bridge in bridges])
-            swarm = Swarm(keys, weights, choices, paths, cost)
-            if not swarm.feasible:
+            candidate = CandidatePlan(keys, weights, choices, paths, cost)
+            if not candidate.feasible:
                 break
             amended = [
-                self._ways.amend(k, c, paths.field) for k, c in zip(keys, choices, strict=True)
+                self._routes.amend(k, c, paths.field) for k, c in zip(keys, choices, strict=True)
             ]
             if all(rows is None for rows in amended):
                 break
             tasks = [choice.again(rows) for choice, rows in zip(choices, amended, strict=True)]
-        return swarm
+        return candidate
 
     def _finished(self, task: Task) -> Bridge:
         """Solve a task to full accuracy in the free field, unless that has been done."""
@@ -135,21 +135,23 @@ class Alternation:
         """Return the best transport plan in the present field, all its prices exact."""
         means = self._paths.prices()
         if not self._solver.lazy:
-            for source, target, way in np.ndindex(self._detours.shape):
-                self._price((source, target, way), means)
+            for source, target, route in np.ndindex(self._detours.shape):
+                self._price((source, target, route), means)
         prices = self._prices(means)
         while True:
             best = prices.min(axis=2)
             plan = self._transport.solve(best)
             pairs = np.nonzero(plan)
-            ways = prices.argmin(axis=2)[pairs]
-            keys = [(int(i), int(j), int(way)) for i, j, way in zip(*pairs, ways, strict=True)]
+            chosen = prices.argmin(axis=2)[pairs]
+            keys = [
+                (int(i), int(j), int(route)) for i, j, route in zip(*pairs, chosen, strict=True)
+            ]
             for pair in np.argwhere((plan > 0) & np.isinf(best)):
                 raise self._no_way(*pair)
             for key in keys:
                 self._price(key, means)
             prices = self._prices(means)
-            paid = prices[(*pairs, ways)]
+            paid = prices[(*pairs, chosen)]
             if (paid <= best[pairs] + 1e-10 * np.abs(best[pairs])).all():
                 return keys, plan[pairs]
 
@@ -166,7 +168,7 @@ class Alternation:
             task = self._known[key].again()
             choice = Choice(task, self._solver.alone(task, self._paths, PRICING))
         else:
-            choice = self._ways.explore(key, self._solver, self._paths)
+            choice = self._routes.explore(key, self._solver, self._paths)
         self._record(key, choice, means)
         self._progress(f"{len(self._known)} bridges solved")
 
@@ -174,43 +176,45 @@ class Alternation:
         bridge, field = choice.bridge, self._paths.field
         self._known[key] = choice
         self._exact.add(key)
-        price = bridge.cost(self._problem.step) + float(np.vdot(field.toll, bridge.path))
+        price = bridge.cost(self._problem.step) + float(np.vdot(field.coupling_cost, bridge.path))
         self._surcharge[key] = price - means[key[:2]] if bridge.feasible else np.inf
         if not bridge.feasible:
             self._obstructions[key] = choice.obstruction(field)
 
-    def _move_to(self, swarm: Swarm) -> None:
+    def _move_to(self, candidate: CandidatePlan) -> None:
         """Adopt a swarm's field. Old multipliers keep every old price a lower bound in it."""
-        if swarm.paths is not self._paths:
-            shift = swarm.paths.base - self._paths.base
-            pull = swarm.paths.field.path - self._paths.field.path
+        if candidate.paths is not self._paths:
+            shift = candidate.paths.base - self._paths.base
+            pull = candidate.paths.field.path - self._paths.field.path
             for key, choice in self._known.items():
                 rows = choice.task.rows
                 moved = rows.direction * shift[rows.step] + rows.field * pull[rows.step]
                 self._surcharge[key] += float(choice.bridge.multipliers @ moved.sum(axis=1))
-            self._paths, self._exact = swarm.paths, set()
+            self._paths, self._exact = candidate.paths, set()
         means = self._paths.prices()
-        for key, choice in zip(swarm.keys, swarm.choices, strict=True):
+        for key, choice in zip(candidate.keys, candidate.choices, strict=True):
             self._record(key, choice, means)
 
-    def _drop_worst(self, swarm: Swarm) -> None:
-        field = swarm.paths.field
-        over = [c.bridge.overshoot(c.task.rows, field).max(initial=-np.inf) for c in swarm.choices]
+    def _drop_worst(self, candidate: CandidatePlan) -> None:
+        field = candidate.paths.field
+        over = [
+            c.bridge.overshoot(c.task.rows, field).max(initial=-np.inf) for c in candidate.choices
+        ]
         worst = int(np.argmax(over))
-        self._surcharge[swarm.keys[worst]] = np.inf
-        self._obstructions[swarm.keys[worst]] = swarm.choices[worst].obstruction(field)
+        self._surcharge[candidate.keys[worst]] = np.inf
+        self._obstructions[candidate.keys[worst]] = candidate.choices[worst].obstruction(field)
 
     def _describe(self, key: Key) -> str:
         ends = f"{self._problem.source_key(key[0])} to {self._problem.target_key(key[1])}"
-        return f"{self._ways.names[key[2]]!r} from {ends}: {self._obstructions[key]}"
+        return f"{self._routes.names[key[2]]!r} from {ends}: {self._obstructions[key]}"
 
     def _no_way(self, source: int, target: int) -> InfeasibleError:
         reasons = [
-            f"on {self._ways.names[key[2]]!r}, {reason}"
+            f"on {self._routes.names[key[2]]!r}, {reason}"
             for key, reason in sorted(self._obstructions.items())
             if key[:2] == (source, target)
         ]
-        why = "; ".join(reasons) or self._ways.closed_because(source, target)
+        why = "; ".join(reasons) or self._routes.closed_because(source, target)
         return InfeasibleError(
             f"cannot be reached from {self._problem.source_key(source)}, and no transport plan "
             f"does without that pair: {why}",

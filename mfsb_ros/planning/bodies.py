@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.plan import Leg, Solution
+from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.planning.time_scaling import Pace
+from mfsb_ros.planning.time_scaling import TimeScaling
 
 _SIGMAS = 3.0
 
@@ -22,25 +22,25 @@ def with_bodies(scenario: Scenario, fleet: Fleet | None) -> Scenario:
     return replace(scenario, world=replace(scenario.world, robot_radius=radius))
 
 
-def with_fleet_warnings(solution: Solution, fleet: Fleet | None) -> Solution:
+def with_fleet_warnings(plan: PlanData, fleet: Fleet | None) -> PlanData:
     """Return the solution, its report saying where the fleet will not fit or not keep up."""
     if fleet is None or fleet.is_ideal:
-        return solution
-    scenario, warnings = solution.scenario, list(solution.report.warnings)
+        return plan
+    scenario, warnings = plan.scenario, list(plan.report.warnings)
     radius = fleet.each("radius").max()
     if scenario.world is not None and scenario.world.robot_radius < radius:
         warnings.append(
             f"robot_radius is {scenario.world.robot_radius:g} m, and the fleet's bodies have "
             f"{radius:g} m: a passage may be too narrow for them"
         )
-    if (duration := Pace(solution, fleet).duration) > 1.02 * solution.horizon:
+    if (duration := TimeScaling(plan, fleet).duration) > 1.02 * plan.horizon:
         warnings.append(
             f"the plan is too fast for the fleet, which will take {duration:.3g} s in place of "
-            f"{solution.horizon:.3g} s"
+            f"{plan.horizon:.3g} s"
         )
-    for index, leg in enumerate(solution.legs):
+    for index, leg in enumerate(plan.legs):
         warnings += _crowding(scenario, index, leg, fleet)
-    return replace(solution, report=replace(solution.report, warnings=tuple(warnings)))
+    return replace(plan, report=replace(plan.report, warnings=tuple(warnings)))
 
 
 def _crowding(scenario: Scenario, index: int, leg: Leg, fleet: Fleet) -> list[str]:

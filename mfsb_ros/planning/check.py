@@ -9,10 +9,10 @@ from scipy.special import chdtrc, ndtr
 
 from mfsb_ros.errors import SolverError
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.plan import Leg, Residuals, Solution
+from mfsb_ros.model.plan import Leg, PlanData, Residuals
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import sandwich, times, whitening
-from mfsb_ros.planning.constraints.limits import limit_rows
+from mfsb_ros.planning.constraints.limits import limit_constraints
 from mfsb_ros.planning.constraints.walls import instants, shared_budget
 from mfsb_ros.planning.obstacles.risk import PARTS, obstacle_budget, obstacle_risk
 from mfsb_ros.planning.problem import Problem
@@ -43,15 +43,15 @@ def check(problem: Problem, leg: Leg) -> Residuals:
     return Residuals(terminal, dynamics, marginal, float(least), risk, _limit_risk(problem, leg))
 
 
-def check_solution(solution: Solution) -> Residuals:
+def check_plan(plan: PlanData) -> Residuals:
     """Return the worst residuals of all legs."""
-    return combine([check(*pair) for pair in _problems(solution)])
+    return combine([check(*pair) for pair in _problems(plan)])
 
 
-def planned_risk(solution: Solution) -> tuple[Array, Array]:
+def planned_risk(plan: PlanData) -> tuple[Array, Array]:
     """Return times, and a bound on the share past a wall or in an obstacle at each."""
-    scenario, times, risks = solution.scenario, [], []
-    for problem, leg in _problems(solution):
+    scenario, times, risks = plan.scenario, [], []
+    for problem, leg in _problems(plan):
         at = np.arange(leg.steps * PARTS + 1) / PARTS
         times.append(leg.start + leg.step * at)
         risks.append(np.interp(at, instants(problem), wall_risk(problem, leg)))
@@ -93,15 +93,15 @@ def wall_risk(problem: Problem, leg: Leg) -> Array:
     return total
 
 
-def _problems(solution: Solution) -> Iterator[tuple[Problem, Leg]]:
-    scenario, before = solution.scenario, solution.start
-    for index, leg in enumerate(solution.legs):
+def _problems(plan: PlanData) -> Iterator[tuple[Problem, Leg]]:
+    scenario, before = plan.scenario, plan.start
+    for index, leg in enumerate(plan.legs):
         yield Problem.build(scenario, index, before, leg.start, leg.end - leg.start, leg.steps), leg
         before = scenario.goals[index].target
 
 
 def _limit_risk(problem: Problem, leg: Leg) -> float:
-    limits, rows = problem.scenario.limits, limit_rows(problem)
+    limits, rows = problem.scenario.limits, limit_constraints(problem)
     if limits is None:
         return 0.0
     paths = np.concatenate([leg.means[:, :-1], leg.feedforward], axis=2)

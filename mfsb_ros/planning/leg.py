@@ -10,9 +10,9 @@ import numpy as np
 from mfsb_ros.errors import InputError, SolverError
 from mfsb_ros.model.plan import Leg, Report
 from mfsb_ros.planning.allocation import refine
-from mfsb_ros.planning.alternation import Alternation, Swarm
+from mfsb_ros.planning.alternation import Alternation, CandidatePlan
 from mfsb_ros.planning.check import check
-from mfsb_ros.planning.routes import Ways
+from mfsb_ros.planning.routes import Routes
 from mfsb_ros.planning.solvers.bridge import Solver
 from mfsb_ros.planning.solvers.fast import FastSolver
 
@@ -20,13 +20,13 @@ METHODS = ("newton", "sdp")
 
 
 def solve_leg(
-    ways: Ways, method: str, progress: Callable[[str], None], *, fall_back: bool
+    routes: Routes, method: str, progress: Callable[[str], None], *, fall_back: bool
 ) -> tuple[Leg, Report]:
     """Return a checked leg. If the fast solver fails, the SDP takes over and the report says so."""
     warnings: tuple[str, ...] = ()
     if method == "newton":
         try:
-            return _solve(ways, FastSolver(ways.problem), progress)
+            return _solve(routes, FastSolver(routes.problem), progress)
         except SolverError as error:
             if not fall_back:
                 raise
@@ -34,39 +34,39 @@ def solve_leg(
             progress(warnings[0])
     from mfsb_ros.planning.solvers.sdp import SdpSolver  # cvxpy takes a second to import
 
-    solver = SdpSolver(ways.problem)
-    leg, report = _solve(ways, solver, progress)
+    solver = SdpSolver(routes.problem)
+    leg, report = _solve(routes, solver, progress)
     return leg, replace(report, method="sdp", warnings=warnings, solver_seconds=solver.seconds)
 
 
-def _solve(ways: Ways, solver: Solver, progress: Callable[[str], None]) -> tuple[Leg, Report]:
-    search = Alternation(ways, solver, progress)
+def _solve(routes: Routes, solver: Solver, progress: Callable[[str], None]) -> tuple[Leg, Report]:
+    search = Alternation(routes, solver, progress)
     try:
-        swarm = search.run()
-        if ways.problem.scenario.risk_allocation == "refined":
-            swarm = refine(search, ways, swarm)
-        leg = _leg(ways, swarm)
+        candidate = search.run()
+        if routes.problem.scenario.risk_allocation == "refined":
+            candidate = refine(search, routes, candidate)
+        leg = _leg(routes, candidate)
     except np.linalg.LinAlgError as error:
         raise SolverError(f"the problem is too badly scaled to solve: {error}") from error
     except InputError as error:
         raise SolverError(f"the plan failed its check: {error}") from None
-    return leg, Report("newton", search.iterations, check(ways.problem, leg), search.dropped())
+    return leg, Report("newton", search.iterations, check(routes.problem, leg), search.dropped())
 
 
-def _leg(ways: Ways, swarm: Swarm) -> Leg:
-    problem, size = ways.problem, ways.problem.size
-    bridges = [choice.bridge for choice in swarm.choices]
+def _leg(routes: Routes, candidate: CandidatePlan) -> Leg:
+    problem, size = routes.problem, routes.problem.size
+    bridges = [choice.bridge for choice in candidate.choices]
     paths = np.array([bridge.path for bridge in bridges])
     ends = paths[:, -1] @ problem.transitions.own[-1].T
-    ends += problem.transitions.field[-1] @ (swarm.weights @ paths[:, -1])
-    sources, targets, routes = np.transpose(swarm.keys)
+    ends += problem.transitions.field[-1] @ (candidate.weights @ paths[:, -1])
+    sources, targets, taken = np.transpose(candidate.keys)
     return Leg(
         problem.start,
         problem.step,
-        swarm.weights,
+        candidate.weights,
         sources,
         targets,
-        tuple(ways.names[way] for way in routes),
+        tuple(routes.names[route] for route in taken),
         np.concatenate([paths[:, :, :size], ends[:, None]], axis=1),
         np.array([bridge.covariances for bridge in bridges]),
         paths[:, :, size:],

@@ -23,7 +23,7 @@ class Field:
 
     path: Array  # (N, n + m): the swarm's mean path
     drive: Array  # (N, n): what it adds to each step of any bridge's mean
-    toll: Array  # (N, n + m): what a unit of a bridge's path costs the rest of the swarm
+    coupling_cost: Array  # (N, n + m): what a unit of a bridge's path costs the rest of the swarm
 
     @classmethod
     def of(cls, problem: Problem, path: Array, costate: Array) -> Field:
@@ -62,7 +62,7 @@ class MeanPaths:
         self._paths, self._costates = _steer(problem, problem.transitions.own, ends, field)
         commands = self._paths[:, :, size:].reshape(len(ends), -1)
         self._effort = problem.step * commands @ commands.T
-        self._tolls = self._paths.reshape(len(ends), -1) @ field.toll.ravel()
+        self._coupling_costs = self._paths.reshape(len(ends), -1) @ field.coupling_cost.ravel()
 
     @property
     def base(self) -> Array:
@@ -80,7 +80,10 @@ class MeanPaths:
         left = np.pad(self._starts, ((0, 0), (1, size)))
         left[:, 0] = 1.0
         right = np.pad(self._ends, ((0, 0), (1 + size, 0)))
-        alone = [((side @ self._effort + self._tolls) * side).sum(axis=1) for side in (left, right)]
+        alone = [
+            ((side @ self._effort + self._coupling_costs) * side).sum(axis=1)
+            for side in (left, right)
+        ]
         return alone[0][:, None] + alone[1] + 2 * left @ self._effort @ right.T
 
     def shift_effort(self, start: Array, end: Array) -> float:
@@ -117,16 +120,18 @@ def _steer(problem: Problem, own: Array, ends: Array, field: Field | None) -> tu
     place(balance, -1, -np.eye(size))
     place(balance, 1, transposed(forward[1:]))
 
-    toll = np.zeros((len(ends), steps, own.shape[2]))
+    coupling_cost = np.zeros((len(ends), steps, own.shape[2]))
     known = np.zeros((len(ends), 2 * steps + 1, size))
     known[:, 0], known[:, -1] = ends[:, :size] / scale, ends[:, size:] / scale
     if field is not None:
-        toll[0] = field.toll
-        pushed = times(inputs, field.toll[:, size:]) / (2 * problem.step)
+        coupling_cost[0] = field.coupling_cost
+        pushed = times(inputs, field.coupling_cost[:, size:]) / (2 * problem.step)
         known[0, dynamics] = (pushed - field.drive) / scale
-        known[0, balance] = -field.toll[1:, :size] * scale / unit
+        known[0, balance] = -field.coupling_cost[1:, :size] * scale / unit
     solved = solve_banded((width, width), bands, known.reshape(len(ends), -1).T, check_finite=False)
     solved = solved.T.reshape(known.shape)
     costates = solved[:, dynamics] * unit / scale
-    commands = -(times(transposed(inputs), costates) + toll[..., size:]) / (2 * problem.step)
+    commands = -(times(transposed(inputs), costates) + coupling_cost[..., size:]) / (
+        2 * problem.step
+    )
     return np.concatenate([solved[:, :-1:2] * scale, commands], axis=2), costates

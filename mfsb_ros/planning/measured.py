@@ -16,7 +16,7 @@ from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.obstacles.corridor import face_frames
+from mfsb_ros.planning.obstacles.corridor import face_metrics
 from mfsb_ros.planning.obstacles.risk import obstacle_budget
 from mfsb_ros.planning.rest import rest_spread, velocity_indices
 
@@ -84,7 +84,7 @@ class _Room:
             return False
         plane = spread[:2, :2]
         _, normals, offsets = self._faces.around(
-            place[None, :2], place[None, :2], face_frames(plane[None])
+            place[None, :2], place[None, :2], face_metrics(plane[None])
         )
         gaps = (offsets - normals @ place[:2]) / np.sqrt((normals @ plane * normals).sum(axis=1))
         if len(place) == 3:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.constraints.chance import Rows
-from mfsb_ros.planning.constraints.limits import limit_rows
-from mfsb_ros.planning.constraints.walls import route_rows
+from mfsb_ros.planning.constraints.chance import ChanceConstraints
+from mfsb_ros.planning.constraints.limits import limit_constraints
+from mfsb_ros.planning.constraints.walls import route_constraints
 from mfsb_ros.planning.means import Field, MeanPaths
 from mfsb_ros.planning.problem import Problem
 from mfsb_ros.planning.solvers.bridge import Bridge, Solver, Task
@@ -27,7 +27,7 @@ class Choice:
     task: Task
     bridge: Bridge
 
-    def again(self, rows: Rows | None = None) -> Task:
+    def again(self, rows: ChanceConstraints | None = None) -> Task:
         """Return the task, to be solved starting from this solution."""
         return replace(self.task, rows=self.task.rows if rows is None else rows, near=self.bridge)
 
@@ -40,16 +40,18 @@ class Choice:
         return f"{rows.label[worst]} cannot be kept at {rows.time[worst]:.4g} s"
 
 
-class Ways:
+class Routes:
     """The scenario's routes, or the direct way if it has none. Limits hold on all of them."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         routes = problem.scenario.routes
-        self.routes = [route_rows(problem, index) for index in range(len(routes))]
+        self.written = [route_constraints(problem, index) for index in range(len(routes))]
         self.names = [route.name for route in routes] or ["direct"]
-        limits = limit_rows(problem)
-        self.rows = [Rows.join([route.rows, limits]) for route in self.routes] or [limits]
+        limits = limit_constraints(problem)
+        self.rows = [ChanceConstraints.join([route.rows, limits]) for route in self.written] or [
+            limits
+        ]
 
     def route_of(self, key: Key) -> int:
         """Return the index of the hand-written route that a way follows."""
@@ -72,6 +74,6 @@ class Ways:
         """Improve a way that the transport plan has chosen, if it has any freedom."""
         return choice
 
-    def amend(self, key: Key, choice: Choice, field: Field) -> Rows | None:
+    def amend(self, key: Key, choice: Choice, field: Field) -> ChanceConstraints | None:
         """Return stricter rows if a solution is unsafe between the instants of its own."""
         return None

@@ -13,26 +13,26 @@ from mfsb_ros.errors import InfeasibleError, InputError, SolverError, in_file
 from mfsb_ros.model import values
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.plan import Leg, Report, Solution
+from mfsb_ros.model.plan import Leg, PlanData, Report
 from mfsb_ros.model.scenario import Goal, Scenario
 from mfsb_ros.model.world import World
 from mfsb_ros.planning.check import combine
 from mfsb_ros.planning.horizon import least_time, shortest
 from mfsb_ros.planning.leg import METHODS, solve_leg
 from mfsb_ros.planning.measured import measured_start
-from mfsb_ros.planning.obstacles.path_cache import Atlas
-from mfsb_ros.planning.obstacles.routes import ObstacleWays
+from mfsb_ros.planning.obstacles.path_cache import PathCache
+from mfsb_ros.planning.obstacles.routes import ObstacleRoutes
 from mfsb_ros.planning.problem import Problem, TooTightError
-from mfsb_ros.planning.routes import Ways
+from mfsb_ros.planning.routes import Routes
 
 STEPS = 100
 STEPS_AMONG_OBSTACLES = 150
 _DOUBLINGS = 4  # of the default steps, while the target is too tight for them
 
 
-def solve_mission(
+def solve_scenario(
     scenario: Scenario, method: str, states: Any, progress: Callable[[str], None]
-) -> Solution:
+) -> PlanData:
     """Return the checked solution of every leg. ``states``, if given, replace the start."""
     values.choice(method, "method", METHODS)
     with in_file(scenario.source):
@@ -56,7 +56,7 @@ def solve_mission(
         tuple(line for report in reports for line in report.warnings),
         sum(report.solver_seconds for report in reports),
     )
-    return Solution(solved, tuple(legs), report)
+    return PlanData(solved, tuple(legs), report)
 
 
 class _Leg:
@@ -108,24 +108,28 @@ class _Leg:
                 problem = Problem.build(
                     scenario, self._index, self._initial, self._start, horizon, steps
                 )
-                ways = Ways(problem) if world is None else ObstacleWays(problem, world, self._atlas)
-                return solve_leg(ways, self._method, self._progress, fall_back=fall_back)
+                routes = (
+                    Routes(problem)
+                    if world is None
+                    else ObstacleRoutes(problem, world, self._path_cache)
+                )
+                return solve_leg(routes, self._method, self._progress, fall_back=fall_back)
             except TooTightError:
                 if steps >= most:
                     raise
                 steps *= 2
 
     @cached_property
-    def _atlas(self) -> Atlas:
+    def _path_cache(self) -> PathCache:
         self._progress("finding ways around the obstacles")
         plane = self._scenario.position_indices[:2]
         ends = self._initial.marginal(plane), self._goal.target.marginal(plane)
-        return Atlas(cast(World, self._scenario.world), *ends)
+        return PathCache(cast(World, self._scenario.world), *ends)
 
     def _least_time(self, limits: Limits) -> float:
         position = self._scenario.position_indices
         start, end = self._initial.marginal(position), self._goal.target.marginal(position)
         gaps = np.abs(start.means[:, None] - end.means)
         if self._scenario.world is not None:
-            gaps[..., 0], gaps[..., 1] = self._atlas.lengths, 0.0
+            gaps[..., 0], gaps[..., 1] = self._path_cache.lengths, 0.0
         return least_time(limits, start, end, np.linalg.norm(gaps, axis=2))

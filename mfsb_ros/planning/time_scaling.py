@@ -6,23 +6,23 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 
 CRUISE = 0.75  # the share of its limits that a plan's means may ask of the slowest robot
 _WINDOW = 7  # steps over which the pace changes
 
 
-class Pace:
+class TimeScaling:
     """The paths stay the same, and so does the risk. Only their timing changes."""
 
-    def __init__(self, solution: Solution, fleet: Fleet) -> None:
-        position, limits = solution.scenario.position_indices, solution.scenario.limits
+    def __init__(self, plan: PlanData, fleet: Fleet) -> None:
+        position, limits = plan.scenario.position_indices, plan.scenario.limits
         speed, acceleration = (fleet.each(name).min() for name in ("max_speed", "max_acceleration"))
-        steps = np.concatenate([np.full(leg.steps, leg.step) for leg in solution.legs])
+        steps = np.concatenate([np.full(leg.steps, leg.step) for leg in plan.legs])
         slowness = np.ones(len(steps))
         if not fleet.is_ideal:
             speeds, pushes = [], []
-            for leg in solution.legs:
+            for leg in plan.legs:
                 velocities = np.diff(leg.means[..., position], axis=1) / leg.step
                 changes = np.diff(velocities, axis=1, append=velocities[:, -1:]) / leg.step
                 speeds.append(np.linalg.norm(velocities, axis=2).max(axis=0))

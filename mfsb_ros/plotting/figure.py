@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from mfsb_ros.files.disk import PathLike, write_atomically
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.check import planned_risk
 from mfsb_ros.plotting.formats import picture_format
@@ -29,7 +29,7 @@ _FEW = 12  # more ellipses than this hide the swarm
 
 def draw(
     path: PathLike,
-    plan: Solution,
+    plan: PlanData,
     flight: Flight | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> None:
@@ -52,7 +52,7 @@ def draw(
     write_atomically(path, buffer.getvalue())
 
 
-def _layout(plan: Solution, flight: Flight | None) -> tuple[Figure, list[Scene], Axes | None]:
+def _layout(plan: PlanData, flight: Flight | None) -> tuple[Figure, list[Scene], Axes | None]:
     scenario, figure = plan.scenario, Figure(layout="constrained")
     views = [(0, 1), (0, 2)][: len(scenario.position_indices) - 1]
     risky = bool(scenario.routes or scenario.world)
@@ -72,7 +72,7 @@ def _layout(plan: Solution, flight: Flight | None) -> tuple[Figure, list[Scene],
     return figure, scenes, risk
 
 
-def _still(scene: Scene, plan: Solution, flight: Flight | None) -> None:
+def _still(scene: Scene, plan: PlanData, flight: Flight | None) -> None:
     scene.lines(scene.walls(None), colors=WALL, linewidths=2.5)
     for leg in plan.legs:
         for time in np.linspace(leg.start, leg.end, 9)[1:-1] if len(leg.weights) <= _FEW else ():
@@ -116,19 +116,19 @@ def _still(scene: Scene, plan: Solution, flight: Flight | None) -> None:
         )
 
 
-def _ends(scene: Scene, plan: Solution) -> None:
+def _ends(scene: Scene, plan: PlanData) -> None:
     scene.lines(scene.outlines(plan.start), colors="black", linewidths=1.0, linestyles=":")
     for goal in plan.scenario.goals:
         if len(goal.target) <= _FEW:
             scene.lines(scene.outlines(goal.target), colors="black", linewidths=1.0)
 
 
-def _tints(plan: Solution, flight: Flight) -> Array:
+def _tints(plan: PlanData, flight: Flight) -> Array:
     target = plan.scenario.target.marginal(plan.scenario.position_indices)
     return colours(target.responsibilities(flight.paths[-1]).argmax(axis=1))
 
 
-def _line(axes: Axes, plan: Solution, flight: Flight | None) -> None:
+def _line(axes: Axes, plan: PlanData, flight: Flight | None) -> None:
     """A position of one coordinate is drawn against time."""
     axis = plan.scenario.position_indices[0]
     for leg in plan.legs:
@@ -149,7 +149,7 @@ def _line(axes: Axes, plan: Solution, flight: Flight | None) -> None:
     axes.set(xlabel="time (s)", ylabel="x (m)")
 
 
-def _risk(axes: Axes, plan: Solution, flight: Flight | None) -> Axes:
+def _risk(axes: Axes, plan: PlanData, flight: Flight | None) -> Axes:
     if flight is not None:
         axes.fill_between(
             flight.times, 100 * flight.risks, color=PALETTE[1], linewidth=0, label="flown"
@@ -168,7 +168,7 @@ def _animate(
     figure: Figure,
     scenes: list[Scene],
     risk: Axes | None,
-    plan: Solution,
+    plan: PlanData,
     flight: Flight | None,
     progress: Callable[[float], None],
 ) -> list[Image.Image]:
@@ -201,7 +201,7 @@ def _animate(
 
 
 def _moment(
-    scene: Scene, plan: Solution, flight: Flight | None, tints: Array | None, time: float
+    scene: Scene, plan: PlanData, flight: Flight | None, tints: Array | None, time: float
 ) -> list[Any]:
     leg = plan.legs[plan.locate(time)[0]]
     drawn: list[Any] = [scene.lines(scene.walls(time), colors=WALL, linewidths=2.5)]

@@ -14,7 +14,7 @@ from matplotlib.path import Path
 
 from mfsb_ros.geometry.ellipses import ellipses
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -26,7 +26,7 @@ class Scene:
     """Draws on ``axes`` the position coordinates numbered ``view``."""
 
     def __init__(
-        self, axes: Axes, plan: Solution, view: tuple[int, int], paths: Array | None
+        self, axes: Axes, plan: PlanData, view: tuple[int, int], paths: Array | None
     ) -> None:
         self.axes, self._plan, self.view = axes, plan, list(view)
         self._coordinates = tuple(plan.scenario.position_indices[i] for i in view)

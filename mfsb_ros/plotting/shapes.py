@@ -10,7 +10,7 @@ import shapely
 from mfsb_ros.geometry.ellipses import ellipses
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.numerics.vectors import in_space
 
@@ -34,7 +34,7 @@ class Shape:
 class Sketch:
     """Draws one plan. Lines and letters are sized to its extent."""
 
-    def __init__(self, plan: Solution) -> None:
+    def __init__(self, plan: PlanData) -> None:
         self.plan, self.position = plan, list(plan.scenario.position_indices)
         means = np.vstack([self._places(leg.means).reshape(-1, 3) for leg in plan.legs])
         ends = np.vstack([means, self._outline(plan.scenario.target)])

@@ -19,14 +19,14 @@ def assign(policy: Policy, states: Array, time: float, rng: np.random.Generator)
     Without the head counts this would be a draw from each robot's chances. So the robots of a
     bridge stay a fair sample of it, and its risk holds for them.
     """
-    solution = policy.solution
-    now = solution.locate(time)[0]
-    bridges = np.zeros((len(solution.legs), len(states)), dtype=np.int64)
-    for index, leg in enumerate(solution.legs[now:], now):
+    plan = policy.plan
+    now = plan.locate(time)[0]
+    bridges = np.zeros((len(plan.legs), len(states)), dtype=np.int64)
+    for index, leg in enumerate(plan.legs[now:], now):
         if index == now:
             logs = policy.law(time).log_odds(states)
         else:
-            reached = solution.legs[index - 1].targets[bridges[index - 1]]
+            reached = plan.legs[index - 1].targets[bridges[index - 1]]
             logs = np.log(leg.weights) - 1e3 * (leg.sources != reached[:, None])
         bridges[index] = _match(leg, logs + rng.gumbel(size=logs.shape))
     return bridges

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mfsb_ros.model.plan import Leg, Solution
+from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import times, transposed, whitening
-from mfsb_ros.policy.mixture import Law
+from mfsb_ros.policy.mixture import MixturePolicy
 from mfsb_ros.policy.regulator import Regulator
 
 REACH = 7.0  # standard deviations: no agent of an undisturbed swarm gets this far
@@ -18,19 +18,17 @@ _SAMPLES = 8  # instants at which time-varying dynamics get a recall gain
 
 
 class Policy:
-    """The commands of ``solution``, each held for ``period`` seconds; None is for an instant."""
+    """The commands of ``plan``, each held for ``period`` seconds; None is for an instant."""
 
-    def __init__(
-        self, solution: Solution, period: float | None = None, reach: float = REACH
-    ) -> None:
-        self.solution, self._period, self._reach = solution, period, reach
-        self._dynamics = solution.scenario.dynamics
-        self._position = list(solution.scenario.position_indices)
+    def __init__(self, plan: PlanData, period: float | None = None, reach: float = REACH) -> None:
+        self.plan, self._period, self._reach = plan, period, reach
+        self._dynamics = plan.scenario.dynamics
+        self._position = list(plan.scenario.position_indices)
         rest = np.delete(np.arange(self._dynamics.state_size), self._position)
         self._order = np.r_[self._position, rest]
         self._regulators: dict[int, Regulator] = {}
         self._transitions: dict[Leg, Array] = {}
-        self._last: tuple[float, Law] | None = None
+        self._last: tuple[float, MixturePolicy] | None = None
 
     def commands(
         self,
@@ -58,7 +56,7 @@ class Policy:
             commands -= self._cancelling(time) @ (mean_field - law.mean_field)
         return commands
 
-    def law(self, time: float) -> Law:
+    def law(self, time: float) -> MixturePolicy:
         """Return the law at ``time``; from the horizon on, the one that holds the target."""
         last = self._last
         if last is None or last[0] != time:  # a tick asks several times
@@ -71,27 +69,27 @@ class Policy:
 
     def regulator(self, time: float) -> Regulator:
         """Return the regulator for the dynamics near ``time``."""
-        solution = self.solution
-        share = 1.0 if self._dynamics.is_constant else min(max(time / solution.horizon, 0.0), 1.0)
+        plan = self.plan
+        share = 1.0 if self._dynamics.is_constant else min(max(time / plan.horizon, 0.0), 1.0)
         sample = round(share * _SAMPLES)
         if sample not in self._regulators:
-            period = self._period or max(leg.step for leg in solution.legs)
-            then = sample / _SAMPLES * solution.horizon
+            period = self._period or max(leg.step for leg in plan.legs)
+            then = sample / _SAMPLES * plan.horizon
             self._regulators[sample] = Regulator(
-                self._dynamics, self._position, then, period, solution.horizon
+                self._dynamics, self._position, then, period, plan.horizon
             )
         return self._regulators[sample]
 
     def prepare(self) -> None:
         """Do now all the work that would else make one control tick late."""
-        for leg in self.solution.legs:
+        for leg in self.plan.legs:
             self._steps(leg)
-        for time in np.linspace(0.0, self.solution.horizon, _SAMPLES + 1):
-            self.commands(time, self.solution.legs[0].means[:, 0])
+        for time in np.linspace(0.0, self.plan.horizon, _SAMPLES + 1):
+            self.commands(time, self.plan.legs[0].means[:, 0])
 
-    def _law(self, time: float) -> Law:
-        index, at = self.solution.locate(time)
-        leg = self.solution.legs[index]
+    def _law(self, time: float) -> MixturePolicy:
+        index, at = self.plan.locate(time)
+        leg = self.plan.legs[index]
         if at >= leg.steps - 1e-6:
             return self._hold
         means, covariances, loop = (
@@ -105,10 +103,18 @@ class Policy:
         feedforward, gains = leg.feedforward[:, k], leg.gains[:, k] @ back
         if self._period is not None and at + self._period / leg.step > k + 1 + 1e-6:
             feedforward, gains = self._averaged(leg, at, self._period / leg.step, gains)
-        frames = whitening(covariances[:, self._order[:, None], self._order])
-        recall, count = self.regulator(time).recall, len(self._position)
-        return Law(
-            leg.weights, means, frames, self._order, count, feedforward, gains, recall, self._reach
+        whiteners = whitening(covariances[:, self._order[:, None], self._order])
+        lqr_gain, count = self.regulator(time).lqr_gain, len(self._position)
+        return MixturePolicy(
+            leg.weights,
+            means,
+            whiteners,
+            self._order,
+            count,
+            feedforward,
+            gains,
+            lqr_gain,
+            self._reach,
         )
 
     def _averaged(self, leg: Leg, at: float, length: float, gains: Array) -> tuple[Array, Array]:
@@ -136,14 +142,14 @@ class Policy:
         return self._transitions[leg]
 
     @cached_property
-    def _hold(self) -> Law:
-        leg, position = self.solution.legs[-1], np.array(self._position)
+    def _hold(self) -> MixturePolicy:
+        leg, position = self.plan.legs[-1], np.array(self._position)
         regulator = self.regulator(leg.end)
         spreads = leg.covariances[:, -1][:, position[:, None], position]
         _, first, target = np.unique(leg.targets, return_index=True, return_inverse=True)
         gains = np.array([regulator.holding(spread) for spread in spreads[first]])[target]
         means, commands = regulator.rest(leg.means[:, -1, position], leg.weights)
-        return Law(
+        return MixturePolicy(
             leg.weights,
             means,
             whitening(spreads),
@@ -151,7 +157,7 @@ class Policy:
             len(position),
             commands,
             gains,
-            regulator.recall,
+            regulator.lqr_gain,
             self._reach,
         )
 

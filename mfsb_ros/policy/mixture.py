@@ -15,21 +15,23 @@ _NEGLIGIBLE = -60.0  # a logarithm below which a weight is too small to matter, 
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class MixturePolicy:
     """Bridge ``b`` commands ``v_b + K_b (x - μ_b)`` near its mean.
 
     A plan may be spreading the swarm, and its gain would then push a lost robot further out.
-    So the part of a deviation beyond ``reach`` standard deviations gets the gain ``recall``.
+    So the part of a deviation beyond ``reach`` standard deviations gets the gain ``lqr_gain``.
     """
 
     weights: Array  # (bridges,)
     means: Array  # μ, (bridges, n)
-    frames: Array  # (bridges, seen, seen): lower triangular, and whitens the ``seen`` coordinates
+    whiteners: (
+        Array  # (bridges, seen, seen): lower triangular, and whitens the ``seen`` coordinates
+    )
     seen: Indices  # the coordinates that tell bridges apart, position first
     dimensions: int  # how many of them are the position
     feedforward: Array  # v, (bridges, m)
     gains: Array  # K, (bridges, m, n)
-    recall: Array  # (m, n)
+    lqr_gain: Array  # (m, n)
     reach: float
 
     @cached_property
@@ -91,7 +93,7 @@ class Law:
         """Return the metres by which each position is outside each bridge's ellipse."""
         count = self.dimensions
         away = positions[:, None] - self.means[:, self.seen[:count]]
-        inside = _share_inside(times(self.frames[:, :count, :count], away), sigmas)
+        inside = _share_inside(times(self.whiteners[:, :count, :count], away), sigmas)
         return np.linalg.norm((1 - inside) * away, axis=2)
 
     def _chunks(self, agents: int) -> list[slice]:
@@ -121,34 +123,34 @@ class Law:
     def _quadratic(self) -> Array:
         """Each bridge's log-density in the monomials, the highest peak at zero."""
         count, size = self.means.shape
-        frames = np.zeros((count, len(self.seen), size))
-        frames[:, :, self.seen] = self.frames
-        precision, centres = transposed(frames) @ frames, self.means - self.mean_field
+        whiteners = np.zeros((count, len(self.seen), size))
+        whiteners[:, :, self.seen] = self.whiteners
+        precision, centres = transposed(whiteners) @ whiteners, self.means - self.mean_field
         pull = times(precision, centres)
-        peaks = np.log(self.weights) + np.log(self.frames.diagonal(0, 1, 2)).sum(axis=1)
+        peaks = np.log(self.weights) + np.log(self.whiteners.diagonal(0, 1, 2)).sum(axis=1)
         constant = peaks - peaks.max() - (pull * centres).sum(axis=1) / 2
         products = (precision * (np.eye(size) / 2 - 1))[:, np.tri(size, dtype=bool)]
         return np.concatenate([constant[:, None], pull, products], axis=1)
 
     def _commands(self, states: Array, bridges: Indices) -> Array:
-        count, frames = self.dimensions, self.frames[bridges]
+        count, whiteners = self.dimensions, self.whiteners[bridges]
         deviation = states - self.means[bridges]
         near = deviation[..., self.seen]
         # The position first, then the rest given that: an odd speed must not cost a robot its
         # place.
-        place = times(frames[:, :count, :count], near[..., :count])
+        place = times(whiteners[:, :count, :count], near[..., :count])
         near[..., :count] *= _share_inside(place, self.reach)
-        rest = times(frames[:, count:], near)
+        rest = times(whiteners[:, count:], near)
         rest *= 1 - _share_inside(rest, self.reach)
         near[..., count:] -= times(self._roots[bridges], rest)
         inside = deviation.copy()
         inside[..., self.seen] = near
         planned = self.feedforward[bridges] + times(self.gains[bridges], inside)
-        return planned + (deviation - inside) @ self.recall.T
+        return planned + (deviation - inside) @ self.lqr_gain.T
 
     @cached_property
     def _roots(self) -> Array:
-        return np.linalg.inv(self.frames[:, self.dimensions :, self.dimensions :])
+        return np.linalg.inv(self.whiteners[:, self.dimensions :, self.dimensions :])
 
 
 def _share_inside(whitened: Array, reach: float) -> Array:

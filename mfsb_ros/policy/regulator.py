@@ -23,7 +23,7 @@ class Regulator:
     def __init__(
         self, dynamics: Dynamics, position: list[int], time: float, period: float, horizon: float
     ) -> None:
-        self._drift, self._pull, self._input, noise = (
+        self._drift, self._interaction, self._input, noise = (
             schedule.at(time) for schedule in dynamics.schedules().values()
         )
         self._position = position
@@ -45,12 +45,12 @@ class Regulator:
         self._forward = own[:, :size] * self._unit / self._unit[:, None]
         self._lever = own[:, size:] / self._unit[:, None]
         self._noise = spread / np.outer(self._unit, self._unit)
-        self.recall = self._unscaled(self._gain(_SPRING * np.eye(len(position))))
+        self.lqr_gain = self._unscaled(self._gain(_SPRING * np.eye(len(position))))
 
     def rest(self, positions: Array, weights: Array) -> tuple[Array, Array]:
         """Return the states and commands that keep a swarm most nearly still at ``positions``."""
         centre = weights @ positions
-        mean = self._balance(self._drift + self._pull, centre[None])
+        mean = self._balance(self._drift + self._interaction, centre[None])
         own = self._balance(self._drift, positions - centre)
         return mean[0] + own[0], mean[1] + own[1]
 
@@ -59,7 +59,7 @@ class Regulator:
         still, commands = self.rest(
             states[:, self._position], np.full(len(states), 1 / len(states))
         )
-        return commands + (states - still) @ self.recall.T
+        return commands + (states - still) @ self.lqr_gain.T
 
     def holding(self, covariance: Array) -> Array:
         """Return the gain under which the noise keeps positions spread by ``covariance``."""

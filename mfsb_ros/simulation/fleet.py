@@ -10,29 +10,31 @@ import numpy as np
 
 from mfsb_ros.errors import InputError, MfsbError
 from mfsb_ros.fleet.coordinates import Coordinates
-from mfsb_ros.mission.fleet_controller import RATE, FleetDriver
+from mfsb_ros.mission.fleet_controller import RATE, FleetController
 from mfsb_ros.mission.replanning import replan
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.solve import solve_mission
-from mfsb_ros.planning.time_scaling import Pace
+from mfsb_ros.planning.solve import solve_scenario
+from mfsb_ros.planning.time_scaling import TimeScaling
 from mfsb_ros.simulation.contacts import Contacts
 from mfsb_ros.simulation.placement import place
-from mfsb_ros.simulation.robots import Flaws, Robots
+from mfsb_ros.simulation.robots import Disturbances, Robots
 from mfsb_ros.simulation.scores import FleetScores, Flight, Recorder
 
 _SUBSTEPS = 3
 
 
-class Course:
+class FleetSimulation:
     """Robots in a scenario, and the record of their flight once a plan is known."""
 
-    def __init__(self, scenario: Scenario, fleet: Fleet, flaws: Flaws, seed: int) -> None:
+    def __init__(
+        self, scenario: Scenario, fleet: Fleet, disturbances: Disturbances, seed: int
+    ) -> None:
         rng = np.random.default_rng(values.integer(seed, "seed", 0, 2**63 - 1))
-        self.robots = Robots(fleet, *place(scenario, fleet, rng), flaws, rng)
+        self.robots = Robots(fleet, *place(scenario, fleet, rng), disturbances, rng)
         self._coordinates, self._contacts = Coordinates(scenario), Contacts(scenario, fleet)
         self._recorder: Recorder | None = None
         self._began = 0.0
@@ -51,9 +53,9 @@ class Course:
         """Forget the flight, whose record would else grow for ever."""
         self._recorder = None
 
-    def begin(self, solution: Solution) -> None:
+    def begin(self, plan: PlanData) -> None:
         """Start to record."""
-        self._recorder, self._began = Recorder(solution, self.states), self.robots.time
+        self._recorder, self._began = Recorder(plan, self.states), self.robots.time
 
     def advance(self, seconds: float) -> None:
         """Move for one period."""
@@ -75,10 +77,10 @@ class Course:
 
 
 def fly_fleet(
-    plan: Solution,
+    plan: PlanData,
     fleet: Fleet,
     seed: int = 0,
-    flaws: Flaws | None = None,
+    disturbances: Disturbances | None = None,
     rate: float = RATE,
     *,
     events: Callable[[float, Robots], None] | None = None,
@@ -93,40 +95,44 @@ def fly_fleet(
             "'model' has no body to simulate; give a number of agents", "platform", fleet.source
         )
     period = 1 / values.positive(rate, "rate")
-    driver = FleetDriver("simulation", fleet, period, autostart=True, seed=seed)
-    driver.load("0", driver.prepare(plan))
-    course, current, asked = Course(plan.scenario, fleet, flaws or Flaws(), seed), plan, 0.0
+    controller = FleetController("simulation", fleet, period, autostart=True, seed=seed)
+    controller.load("0", controller.prepare(plan))
+    course, current, asked = (
+        FleetSimulation(plan.scenario, fleet, disturbances or Disturbances(), seed),
+        plan,
+        0.0,
+    )
     robots, everyone = course.robots, np.arange(len(fleet))
     course.begin(plan)
-    duration = Pace(plan, fleet).duration
+    duration = TimeScaling(plan, fleet).duration
     for tick in itertools.count(1):
         now = 1.0 + robots.time  # a stamp of zero means none
         if events:
             events(robots.time, robots)
         for readings in robots.transmit(now):
-            driver.tracker.observe(now, readings)
-        robots.command(everyone, driver.tick(now))
+            controller.estimator.observe(now, readings)
+        robots.command(everyone, controller.tick(now))
         course.advance(period)
         if tick % 10:
             continue
-        status = driver.status()
+        status = controller.status()
         if progress:
             progress(min(robots.time / duration, 1.0))
         if status.phase == "arrived" or robots.time > 2 * duration + 60:
             break
         if status.replan and now - asked > 5.0:
-            asked, crowd = now, driver.crowd
-            states = Coordinates(plan.scenario).states(crowd.positions, crowd.velocities)[
-                crowd.healthy
-            ]
+            asked, fleet_state = now, controller.fleet_state
+            states = Coordinates(plan.scenario).states(
+                fleet_state.positions, fleet_state.velocities
+            )[fleet_state.healthy]
             try:
-                stopped = crowd.positions[crowd.known & ~crowd.healthy]
+                stopped = fleet_state.positions[fleet_state.known & ~fleet_state.healthy]
                 current = replan(current, status, states, stopped, fleet, _solve)
             except MfsbError:
                 continue  # the old plan keeps running, as it does under the planner node
-            driver.load(str(tick), driver.prepare(current), status.plan, now)
+            controller.load(str(tick), controller.prepare(current), status.plan, now)
     return course.flight()
 
 
-def _solve(scenario: Scenario, states: Array) -> Solution:
-    return solve_mission(scenario, "newton", states, lambda _: None)
+def _solve(scenario: Scenario, states: Array) -> PlanData:
+    return solve_scenario(scenario, "newton", states, lambda _: None)

@@ -14,13 +14,13 @@ from mfsb_ros.fleet.platforms import command_headings
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.vectors import shortened, turned
+from mfsb_ros.numerics.vectors import clip_norm, rotate
 
 Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
-class Flaws:
+class Disturbances:
     """How far from ideal the robots are."""
 
     lag: float = 0.1  # seconds: the time constant with which a velocity follows its command
@@ -56,23 +56,28 @@ class Robots:
     """Like most real ones, they keep their last command for ever."""
 
     def __init__(
-        self, fleet: Fleet, positions: Array, yaws: Array, flaws: Flaws, rng: np.random.Generator
+        self,
+        fleet: Fleet,
+        positions: Array,
+        yaws: Array,
+        disturbances: Disturbances,
+        rng: np.random.Generator,
     ) -> None:
-        self._fleet, self._flaws, self._rng = fleet, flaws, rng
+        self._fleet, self._disturbances, self._rng = fleet, disturbances, rng
         self.positions, self.yaws, self.time = positions, yaws, 0.0
         self.velocities = np.zeros_like(positions)
         self.alive = np.ones(len(fleet), dtype=bool)  # a dead robot stands still and is silent
         self._turning, self._commands = np.zeros(len(fleet)), np.zeros((len(fleet), 4))
-        self._inbound: _Line[tuple[Indices, Array]] = _Line(flaws.delay)
-        self._outbound: _Line[Readings] = _Line(flaws.delay)
+        self._inbound: _Line[tuple[Indices, Array]] = _Line(disturbances.delay)
+        self._outbound: _Line[Readings] = _Line(disturbances.delay)
         self._wheeled = fleet.each("platform") == "diff_drive"
         self._grounded = fleet.each("platform") != "drone"
 
     def command(self, robots: Indices, commands: Array) -> None:
         """Send x, y, z and the yaw rate of each robot's message."""
-        kept = (self._rng.random(len(robots)) >= self._flaws.loss) & np.isfinite(commands).all(
-            axis=1
-        )
+        kept = (self._rng.random(len(robots)) >= self._disturbances.loss) & np.isfinite(
+            commands
+        ).all(axis=1)
         self._inbound.put(self.time, (robots[kept], commands[kept]))
 
     def advance(self, seconds: float) -> None:
@@ -82,24 +87,24 @@ class Robots:
             self._commands[robots] = commands
         vectors = self._commands[:, :3].copy()
         vectors[self._wheeled, 1] = vectors[self._grounded, 2] = 0.0
-        vectors = turned(vectors, command_headings(fleet, self.yaws))
-        share = -np.expm1(-seconds / self._flaws.lag) if self._flaws.lag else 1.0
-        change = share * (shortened(vectors, fleet.each("max_speed")) - self.velocities)
+        vectors = rotate(vectors, command_headings(fleet, self.yaws))
+        share = -np.expm1(-seconds / self._disturbances.lag) if self._disturbances.lag else 1.0
+        change = share * (clip_norm(vectors, fleet.each("max_speed")) - self.velocities)
         change = np.where(fleet.each("accelerates")[:, None], vectors * seconds, change)
-        change = shortened(change, fleet.each("max_acceleration") * seconds)
+        change = clip_norm(change, fleet.each("max_acceleration") * seconds)
         top = fleet.each("max_turn_rate")
         self._turning += share * (np.clip(self._commands[:, 3], -top, top) - self._turning)
         turn = self._turning * seconds * self.alive
         self.yaws = self.yaws + turn
         self.velocities = (
-            turned(self.velocities + change, turn * self._wheeled) * self.alive[:, None]
+            rotate(self.velocities + change, turn * self._wheeled) * self.alive[:, None]
         )
         self.positions = self.positions + self.velocities * seconds
         self.time += seconds
 
     def measure(self, stamp: float) -> Readings:
         """Return the state messages that all robots would send now."""
-        noise = self._flaws.pose_noise * self._rng.standard_normal((len(self.yaws), 4))
+        noise = self._disturbances.pose_noise * self._rng.standard_normal((len(self.yaws), 4))
         noise[self._grounded, 2] = 0.0
         return report(
             self._fleet,
@@ -112,7 +117,9 @@ class Robots:
     def transmit(self, stamp: float) -> list[Readings]:
         """Send the states, and return those that get through now."""
         sent = self.measure(stamp)
-        kept = np.flatnonzero(self.alive & (self._rng.random(len(self.alive)) >= self._flaws.loss))
+        kept = np.flatnonzero(
+            self.alive & (self._rng.random(len(self.alive)) >= self._disturbances.loss)
+        )
         self._outbound.put(
             self.time,
             Readings(kept, sent.stamps[kept], [sent.frames[i] for i in kept], sent.data[kept]),
@@ -129,11 +136,11 @@ def report(
     heading = np.where(fleet.each("twist_frame") == "body", yaws, origins[:, 3])
     data = np.column_stack(
         [
-            turned(positions - origins[:, :3], -origins[:, 3]),
+            rotate(positions - origins[:, :3], -origins[:, 3]),
             np.zeros((count, 2)),
             np.sin(half),
             np.cos(half),
-            turned(velocities, -heading),
+            rotate(velocities, -heading),
         ]
     )
     frames = [robot.frame_id or ("odom" if robot.origin else fleet.frame) for robot in fleet.robots]

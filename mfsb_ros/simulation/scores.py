@@ -8,7 +8,7 @@ import numpy as np
 
 from mfsb_ros.fleet.guidance.arrival import ARRIVED
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.simulation.violations import ObstacleWatch, off_route
 
@@ -53,10 +53,10 @@ class Flight:
 
 
 class Recorder:
-    """Watches agents fly ``solution`` from ``states``."""
+    """Watches agents fly ``plan`` from ``states``."""
 
-    def __init__(self, solution: Solution, states: Array) -> None:
-        self._solution, self._states, scenario = solution, states, solution.scenario
+    def __init__(self, plan: PlanData, states: Array) -> None:
+        self._plan, self._states, scenario = plan, states, plan.scenario
         self._position = list(scenario.position_indices)
         places = states[:, self._position]
         self._watch = scenario.world and ObstacleWatch(scenario.world, places)
@@ -69,14 +69,14 @@ class Recorder:
     def record(self, time: float, states: Array, effort: float) -> None:
         """Note the states at ``time``, and the mean effort spent since the last call."""
         self._time, self._states, self._cost = time, states, self._cost + effort
-        violating = off_route(self._solution.scenario.routes, time, states)
+        violating = off_route(self._plan.scenario.routes, time, states)
         self._ever |= violating
         if self._watch:
             inside, touched = self._watch.move(states[:, self._position])
             violating |= inside
             self._ever |= touched
         self._risk = max(self._risk, np.count_nonzero(violating) / len(states))
-        if not self._frames or time - self._frames[-1][0] >= self._solution.horizon / _FRAMES:
+        if not self._frames or time - self._frames[-1][0] >= self._plan.horizon / _FRAMES:
             self._frames.append(self._frame())
             self._risk = 0.0
 
@@ -84,12 +84,12 @@ class Recorder:
         """Return the flight so far. Only the ``counted`` agents need to be at the target."""
         frames = [*self._frames, self._frame()]
         times, paths, risks = (np.array(part) for part in zip(*frames, strict=True))
-        target = self._solution.scenario.target.marginal(self._position)
+        target = self._plan.scenario.target.marginal(self._position)
         places = self._states[counted][:, self._position]
         scores = Scores(
             len(places),
             self._cost,
-            self._solution.cost_bound,
+            self._plan.cost_bound,
             *_distance(places, target),
             float((target.distances(places).min(axis=1) < ARRIVED).mean()),
             tuple(target.responsibilities(places).mean(axis=0).tolist()),

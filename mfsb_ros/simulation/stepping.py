@@ -8,19 +8,19 @@ from mfsb_ros.fleet.coordinates import Coordinates
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.fleet.platforms import command_headings
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.vectors import turned
+from mfsb_ros.numerics.vectors import rotate
 from mfsb_ros.simulation.agents import Agents
 from mfsb_ros.simulation.robots import report
 from mfsb_ros.simulation.scores import Recorder
 from mfsb_ros.simulation.swarm import fly_tick
 
 
-class SwarmStage:
+class SwarmSimulation:
     """Ideal agents. They stand still, noise and all, until their first command."""
 
-    def __init__(self, plan: Solution, count: int, seed: int, rate: float) -> None:
+    def __init__(self, plan: PlanData, count: int, seed: int, rate: float) -> None:
         self._plan, self._rate = plan, rate
         self.agents = Agents(plan.scenario.dynamics, plan.start, count, seed)
         self.commands = np.zeros((count, plan.scenario.dynamics.input_size))
@@ -56,7 +56,7 @@ class SwarmStage:
 
     def command(self, fleet: Fleet, robots: Indices, numbers: Array) -> None:
         """Take the four numbers of some robots' messages."""
-        vectors = turned(numbers[:, :3], command_headings(fleet, np.zeros(len(fleet)))[robots])
+        vectors = rotate(numbers[:, :3], command_headings(fleet, np.zeros(len(fleet)))[robots])
         self.commands[robots] = np.nan_to_num(
             vectors[:, : self.commands.shape[1]], posinf=0.0, neginf=0.0
         )

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.simulation.scores import FleetScores, Scores
 
 _LISTED = 8
 
 
-def plan_facts(plan: Solution) -> dict[str, Any]:
+def plan_facts(plan: PlanData) -> dict[str, Any]:
     """Return what ``--json`` says of a plan."""
     return {
         "cost_bound": plan.cost_bound,
@@ -24,7 +24,7 @@ def plan_facts(plan: Solution) -> dict[str, Any]:
     }
 
 
-def describe_plan(plan: Solution) -> list[str]:
+def describe_plan(plan: PlanData) -> list[str]:
     """Return the lines that sum up a plan."""
     facts, report = plan_facts(plan), plan.report
     rows = [
@@ -56,7 +56,7 @@ def describe_plan(plan: Solution) -> list[str]:
     return _aligned(rows + [("warning", line) for line in report.warnings])
 
 
-def describe_flight(plan: Solution, scores: Scores) -> list[str]:
+def describe_flight(plan: PlanData, scores: Scores) -> list[str]:
     """Return the lines that sum up a flight."""
     shares = list(zip(scores.target_shares, scores.target_weights, strict=True))
     split = ", ".join(f"{share:.1%} of {weight:.1%}" for share, weight in shares[:_LISTED])

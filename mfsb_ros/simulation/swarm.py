@@ -9,7 +9,7 @@ import numpy as np
 
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import POLICIES
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.policy.assignment import assign
 from mfsb_ros.policy.feedback import Policy
@@ -20,7 +20,7 @@ MAX_TICKS = 10_000_000
 
 
 def simulate(
-    plan: Solution,
+    plan: PlanData,
     agents: int = 1000,
     seed: int = 0,
     *,
@@ -56,12 +56,12 @@ def fly_tick(agents: Agents, recorder: Recorder | None, commands: Array, seconds
             recorder.record(agents.time, agents.states, power * length)
 
 
-def _ticks(solution: Solution, period: float | None) -> Array:
+def _ticks(plan: PlanData, period: float | None) -> Array:
     """Return the end of each held command."""
     if period is None:
         return np.concatenate(
-            [np.linspace(leg.start, leg.end, leg.steps + 1)[1:] for leg in solution.legs]
+            [np.linspace(leg.start, leg.end, leg.steps + 1)[1:] for leg in plan.legs]
         )
-    count = math.ceil(solution.horizon / period - 1e-6)
+    count = math.ceil(plan.horizon / period - 1e-6)
     count = values.integer(count, "rate times horizon", 1, MAX_TICKS)
-    return np.minimum(period * np.arange(1, count + 1), solution.horizon)
+    return np.minimum(period * np.arange(1, count + 1), plan.horizon)

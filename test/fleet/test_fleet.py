@@ -4,11 +4,11 @@ from fleet_bench import PLATFORMS, QUICK, Bench, row
 from scipy.optimize import minimize
 from support import HOP, solved
 
-from benchmarks.fleets import BURGER, FLAWS
+from benchmarks.fleets import BURGER, ROUGH
 from mfsb_ros.files.examples import examples
 from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.fleet import safety
-from mfsb_ros.fleet.state import Crowd
+from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.simulation.fleet import fly_fleet
@@ -16,7 +16,7 @@ from mfsb_ros.simulation.fleet import fly_fleet
 
 @pytest.mark.parametrize("name", PLATFORMS)
 def test_each_platform_crosses_the_course(course, name):
-    scores = fly_fleet(course, Fleet.numbered(6, **PLATFORMS[name]), 0, FLAWS, 10).scores
+    scores = fly_fleet(course, Fleet.numbered(6, **PLATFORMS[name]), 0, ROUGH, 10).scores
     assert (scores.contacts, scores.arrived) == (0, 1)
     assert scores.target_shares == pytest.approx([1 / 3, 2 / 3], abs=0.01)
 
@@ -36,7 +36,7 @@ def test_the_rest_arrive_around_the_dead(course):
     def events(time, robots):
         robots.alive[::6] = time < 12
 
-    scores = fly_fleet(course, Fleet.numbered(12, **QUICK), 1, FLAWS, 10, events=events).scores
+    scores = fly_fleet(course, Fleet.numbered(12, **QUICK), 1, ROUGH, 10, events=events).scores
     assert (scores.contacts, scores.arrived) == (0, 1)
 
 
@@ -65,24 +65,26 @@ def test_a_head_on_deadlock_is_resolved(platform):
     ends = [{"position": [x, 0], "spread": 0.05} for x in (-1, 1)]
     plan = solved({"initial": ends, "target": ends, "horizon": 1, "noise": 0.001})
     bench = Bench(plan, Fleet.numbered(2, platform=platform, **QUICK), [[-1, 0], [1, 0]])
-    bench.driver.mission.follow(bench.driver.now, "plan", np.array([[1, 0]]))
+    bench.controller.mission.follow(bench.controller.now, "plan", np.array([[1, 0]]))
     bench.run(20)
     assert bench.robots.positions[:, 0] == pytest.approx([1, -1], abs=0.25)
     assert not bench.contacts.touched.any()
 
 
-def crowd_of(places, **settings):
+def filter_and_state(places, **settings):
     fleet = Fleet.numbered(len(places), platform="holonomic", **settings)
-    crowd = Crowd(fleet)
-    crowd.rows[:], crowd.healthy[:] = 0.0, True
-    crowd.positions[:, :2] = places
-    return safety.SafetyFilter(fleet, 0.05), crowd
+    fleet_state = FleetState(fleet)
+    fleet_state.rows[:], fleet_state.healthy[:] = 0.0, True
+    fleet_state.positions[:, :2] = places
+    return safety.SafetyFilter(fleet, 0.05), fleet_state
 
 
 def test_the_filter_changes_as_little_as_it_can(hop):
-    barrier, crowd = crowd_of([[0, 0], [0.4, 0], [5, 5]], radius=0.1, max_speed=1)
+    barrier, fleet_state = filter_and_state([[0, 0], [0.4, 0], [5, 5]], radius=0.1, max_speed=1)
     wanted = np.array([[0.3, 0.2], [-0.1, 0.0], [0.5, 0.5]])
-    velocities, shares, _ = barrier.apply(crowd, Surroundings(hop.scenario), crowd.healthy, wanted)
+    velocities, shares, _ = barrier.apply(
+        fleet_state, Surroundings(hop.scenario), fleet_state.healthy, wanted
+    )
     own = (
         np.sqrt(0.2**2 + 2 * 0.075) - 0.2
     )  # reacts in 0.2 s and brakes at 1 m/s², in half of 0.15 m
@@ -93,18 +95,20 @@ def test_the_filter_changes_as_little_as_it_can(hop):
 
 def test_robots_stop_when_the_filter_has_no_solution(hop, monkeypatch):
     monkeypatch.setattr(safety, "_USABLE", ())
-    barrier, crowd = crowd_of([[0, 0], [0.35, 0], [9, 9]], **BURGER)
+    barrier, fleet_state = filter_and_state([[0, 0], [0.35, 0], [9, 9]], **BURGER)
     wanted = np.array([[0.2, 0], [-0.2, 0], [0.2, 0]])
-    velocities, _, stopped = barrier.apply(crowd, Surroundings(hop.scenario), crowd.healthy, wanted)
+    velocities, _, stopped = barrier.apply(
+        fleet_state, Surroundings(hop.scenario), fleet_state.healthy, wanted
+    )
     assert stopped.tolist() == [True, True, False]
     assert velocities.tolist() == [[0, 0], [0, 0], [0.2, 0]]
 
 
 def test_nothing_moves_before_the_start_and_limits_hold_after(hop):
     bench = Bench(hop, Fleet.numbered(3, **BURGER), row(3))
-    assert bench.driver.status().phase == "ready"
+    assert bench.controller.status().phase == "ready"
     assert not bench.commands.any()
-    bench.driver.request("start")
+    bench.controller.request("start")
     for _ in range(200):
         bench.run(0.05)
         assert (np.abs(bench.commands) <= [0.22 + 1e-9, 0, 0, 2.84]).all()

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mfsb_ros.mission.array_controller import ArrayDriver
-from mfsb_ros.mission.command_timeout import Vigil
-from mfsb_ros.mission.goal import Errand
+from mfsb_ros.mission.array_controller import ArrayController
+from mfsb_ros.mission.command_timeout import CommandTimeout
+from mfsb_ros.mission.goal import GoalTracker
 from mfsb_ros.mission.jobs import Job
 from mfsb_ros.mission.replanning import replan
 from mfsb_ros.mission.state import Mission, RefusalError
@@ -28,31 +28,31 @@ def test_the_emergency_stop_outlasts_a_later_start_elsewhere():
     here, there = Mission("a"), Mission("b")
     here.halt(5)
     there.follow(6, "plan", NONE)
-    here.merge(there.order)
-    there.merge(here.order)
+    here.merge(there.state)
+    there.merge(here.state)
     assert (here.phase, there.phase) == ("emergency", "emergency")
     with pytest.raises(RefusalError, match="latched"):
         there.require("stopped")
     there.release(7)
-    here.merge(there.order)
+    here.merge(there.state)
     assert here.phase == "stopped"
 
 
-def test_an_errand_starts_follows_and_ends():
-    errand = Errand(0, [READY])
-    assert errand.advance(1, [READY]) == ("wait", "planning")
-    errand.add(1, "b")
-    assert errand.advance(2, [READY])[0] == "wait"
-    assert errand.advance(3, [replace(READY, loaded="b")])[0] == "start"
-    assert errand.advance(4, [replace(READY, plan="b", phase="running")])[0] == "wait"
-    assert errand.advance(5, [replace(READY, plan="b", phase="arrived")])[0] == "done"
-    assert errand.advance(99, []) == ("failed", "no controller is heard")
+def test_a_goal_starts_follows_and_ends():
+    goal = GoalTracker(0, [READY])
+    assert goal.advance(1, [READY]) == ("wait", "planning")
+    goal.add(1, "b")
+    assert goal.advance(2, [READY])[0] == "wait"
+    assert goal.advance(3, [replace(READY, loaded="b")])[0] == "start"
+    assert goal.advance(4, [replace(READY, plan="b", phase="running")])[0] == "wait"
+    assert goal.advance(5, [replace(READY, plan="b", phase="arrived")])[0] == "done"
+    assert goal.advance(99, []) == ("failed", "no controller is heard")
 
 
-def test_a_stop_during_planning_ends_the_errand():
+def test_a_stop_during_planning_ends_the_goal():
     stopped = replace(READY, phase="stopped", reason="asked", decided=1.0)
-    assert Errand(0, [READY]).advance(1, [stopped]) == ("failed", "asked")
-    again = Errand(0, [stopped])
+    assert GoalTracker(0, [READY]).advance(1, [stopped]) == ("failed", "asked")
+    again = GoalTracker(0, [stopped])
     assert again.advance(1, [stopped]) == ("wait", "planning")
     assert again.advance(2, [replace(stopped, decided=2.0)]) == ("failed", "asked")
 
@@ -87,24 +87,24 @@ def test_every_state_is_answered_within_a_period_whatever_its_phase():
 
 
 def test_the_watchdog_stops_the_silent_until_they_are_commanded():
-    vigil = Vigil(2, 0.3, 0.0)
-    assert [vigil.silent(now) for now in (0.2, 0.4, 60)] == [[], [0, 1], [0, 1]]
-    vigil.hear(1, 60)
-    assert vigil.silent(60.1) == [0]
+    timeout = CommandTimeout(2, 0.3, 0.0)
+    assert [timeout.silent(now) for now in (0.2, 0.4, 60)] == [[], [0, 1], [0, 1]]
+    timeout.hear(1, 60)
+    assert timeout.silent(60.1) == [0]
 
 
 def test_an_array_with_a_bad_row_is_flown_without_it(wide):
-    driver = ArrayDriver("c", None, "weighted", False, 0)
-    driver.load("plan", driver.prepare(wide))
+    controller = ArrayController("c", None, "weighted", False, 0)
+    controller.load("plan", controller.prepare(wide))
     states = wide.start.sample(5, np.random.default_rng(0))
     states[0] = np.nan
-    assert driver.tick(1.0, states) is None
-    driver.request("start")
-    assert driver.tick(1.0, states) == pytest.approx(
+    assert controller.tick(1.0, states) is None
+    controller.request("start")
+    assert controller.tick(1.0, states) == pytest.approx(
         np.vstack([[0, 0], wide.control(0, states[1:])])
     )
-    assert driver.tick(1.01, states[:, :3]) is None
-    assert "3 coordinates" in driver.status().reason
+    assert controller.tick(1.01, states[:, :3]) is None
+    assert "3 coordinates" in controller.status().reason
 
 
 def test_a_replan_keeps_the_walls_at_their_times(wide):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from fleet_bench import PLATFORMS, QUICK, Bench, row
 
-from mfsb_ros.mission.fleet_controller import FleetDriver
+from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.mission.state import RefusalError
 from mfsb_ros.model.fleet import Fleet
 
@@ -35,69 +35,71 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_faulty_robot_stops_is_left_out_and_rejoins(hop, fault):
     bench = Bench(hop, Fleet.numbered(3, state="pose", **QUICK), row(3))
-    bench.driver.request("start")
+    bench.controller.request("start")
     bench.run(3)
     bench.run(1, FAULTS[fault])
-    assert fault in bench.driver.problems()["r0"]
+    assert fault in bench.controller.problems()["r0"]
     assert not bench.commands[0].any()
     assert bench.commands[1:, 0].min() > 0.1
-    assert bench.driver.mean_field[2] == 2
+    assert bench.controller.mean_field[2] == 2
     bench.run(14)
-    assert (bench.driver.status().phase, bench.driver.status().healthy) == ("arrived", 3)
+    assert (bench.controller.status().phase, bench.controller.status().healthy) == ("arrived", 3)
 
 
 def test_a_frozen_pose_stops_its_robot_until_it_changes(hop):
     bench = Bench(hop, Fleet.numbered(3, state="pose", **QUICK), row(3))
-    bench.driver.request("start")
+    bench.controller.request("start")
     bench.run(3)
     bench.run(3, spoil(slice(0, 7), [*bench.robots.positions[0], 0, 0, 0, 1]))
-    assert "frozen" in bench.driver.problems()["r0"]
+    assert "frozen" in bench.controller.problems()["r0"]
     assert not bench.commands[0].any()
     bench.run(14)
-    assert (bench.driver.status().phase, bench.driver.status().healthy) == ("arrived", 3)
+    assert (bench.controller.status().phase, bench.controller.status().healthy) == ("arrived", 3)
 
 
 def test_a_robot_that_is_hidden_from_the_first_cannot_start(hop):
     with pytest.raises(RefusalError, match="r1: its position is exactly zero"):
-        Bench(hop, Fleet.numbered(2, state="pose"), [[0, 1], [0, 0]]).driver.request("start")
+        Bench(hop, Fleet.numbered(2, state="pose"), [[0, 1], [0, 0]]).controller.request("start")
 
 
 def test_a_wrong_frame_prevents_a_start_whatever_the_quorum(hop):
     bench = Bench(hop, Fleet.numbered(3, **QUICK), row(3), quorum=1)
     bench.run(0.2, FAULTS["frame_id"])
     with pytest.raises(RefusalError, match="r0: its frame_id"):
-        bench.driver.request("start")
+        bench.controller.request("start")
     bench.run(1, FAULTS["stale"])
-    bench.driver.request("start")
+    bench.controller.request("start")
 
 
 def test_braking_goes_on_through_a_jump_of_the_clock(hop):
     bench = Bench(hop, Fleet.numbered(1, **PLATFORMS["acceleration"]), row(1))
-    bench.driver.request("start")
+    bench.controller.request("start")
     bench.run(4)
-    bench.driver.clock_jumped(5.0)
-    assert bench.driver.tick(bench.driver.now + 5.05)[0, 0] < -0.5
+    bench.controller.clock_jumped(5.0)
+    assert bench.controller.tick(bench.controller.now + 5.05)[0, 0] < -0.5
 
 
 @pytest.mark.parametrize(("verb", "phase"), [("pause", "paused"), ("stop", "stopped")])
 def test_a_replan_elsewhere_does_not_undo_a_request(hop, verb, phase):
     bench = Bench(hop, Fleet.numbered(2, **QUICK), row(2), ["r0", "r1"])
-    bench.driver.request("start")
+    bench.controller.request("start")
     bench.run(2)
-    bench.driver.request(verb)
-    other = bench.drivers[1]
+    bench.controller.request(verb)
+    other = bench.controllers[1]
     other.tick(other.now + 0.02)
     other.load("new", other.prepare(hop), "plan", other.now)
     bench.run(0.2)
-    assert [driver.status().phase for driver in bench.drivers] == [phase] * 2
+    assert [controller.status().phase for controller in bench.controllers] == [phase] * 2
 
 
 def test_a_controller_that_restarts_does_not_start_a_stopped_fleet(hop):
     fleet = Fleet.numbered(2, **QUICK)
     bench = Bench(hop, fleet, row(2), ["r0", "r1"], autostart=True, quorum=1)
-    assert bench.driver.status().phase == "running"
-    bench.driver.request("stop")
-    bench.drivers[1] = fresh = FleetDriver("c1", fleet, 0.05, True, 0, fleet.select("r1"), 1)
+    assert bench.controller.status().phase == "running"
+    bench.controller.request("stop")
+    bench.controllers[1] = fresh = FleetController(
+        "c1", fleet, 0.05, True, 0, fleet.select("r1"), 1
+    )
     fresh.load("plan", fresh.prepare(hop))
     bench.cut.add(fresh)
     bench.run(1)
@@ -105,38 +107,42 @@ def test_a_controller_that_restarts_does_not_start_a_stopped_fleet(hop):
     bench.run(3)
     bench.cut.clear()
     bench.run(0.2)
-    assert [driver.status().phase for driver in bench.drivers] == ["stopped"] * 2
+    assert [controller.status().phase for controller in bench.controllers] == ["stopped"] * 2
 
 
 def test_robots_on_one_spot_cannot_start(hop):
     with pytest.raises(RefusalError, match="r0 and r1 report the same spot"):
-        Bench(hop, Fleet.numbered(2), [[0, 0], [0, 0]]).driver.request("start")
+        Bench(hop, Fleet.numbered(2), [[0, 0], [0, 0]]).controller.request("start")
 
 
 def test_a_loss_asks_for_a_new_plan(hop):
     bench = Bench(hop, Fleet.numbered(3, **QUICK), row(3))
-    bench.driver.request("start")
+    bench.controller.request("start")
     bench.run(1, FAULTS["stale"])
-    assert not bench.driver.status().replan
+    assert not bench.controller.status().replan
     bench.run(2.5, FAULTS["stale"])
-    assert "1 robots left" in bench.driver.status().replan
+    assert "1 robots left" in bench.controller.status().replan
 
 
 def test_three_controllers_agree_and_the_one_cut_off_stops(hop):
     bench = Bench(hop, Fleet.numbered(6, **QUICK), row(6), ["r0 r1", "r2 r3", "r4 r5"])
-    bench.drivers[1].request("start")
+    bench.controllers[1].request("start")
     bench.run(3)
-    fields = [driver.mean_field for driver in bench.drivers]
+    fields = [controller.mean_field for controller in bench.controllers]
     assert [field[2] for field in fields] == [6, 6, 6]
     assert fields[0][0] == pytest.approx(fields[2][0], abs=0.05)
-    bench.cut.add(bench.drivers[2])
+    bench.cut.add(bench.controllers[2])
     bench.run(15)
-    assert [driver.status().phase for driver in bench.drivers] == ["arrived", "arrived", "waiting"]
-    assert "cut off" in bench.drivers[2].status().reason
+    assert [controller.status().phase for controller in bench.controllers] == [
+        "arrived",
+        "arrived",
+        "waiting",
+    ]
+    assert "cut off" in bench.controllers[2].status().reason
     assert not bench.commands[4:].any()
     assert not bench.contacts.touched.any()
 
 
 def test_two_controllers_of_one_robot_refuse_to_start(hop):
     with pytest.raises(RefusalError, match="c1 also drives r1"):
-        Bench(hop, Fleet.numbered(3), row(3), ["r0 r1", "r1 r2"]).driver.request("start")
+        Bench(hop, Fleet.numbered(3), row(3), ["r0 r1", "r1 r2"]).controller.request("start")

@@ -6,12 +6,12 @@ import pytest
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_nothing_outlives_the_tether(number):
+def test_nothing_outlives_the_supervisor(number):
     stubborn = "trap '' INT TERM; sleep 600 & echo up; wait"
     command = [sys.executable, "-m", "mfsb_ros.nodes.supervisor", "sh", "-c", stubborn]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as tether:
-        assert tether.stdout.readline() == b"up\n"
-        tether.send_signal(number)
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as supervisor:
+        assert supervisor.stdout.readline() == b"up\n"
+        supervisor.send_signal(number)
         # The pipe closes only when the last process that holds it has gone.
-        assert tether.communicate(timeout=60)[0] == b""
-    assert tether.returncode == 0
+        assert supervisor.communicate(timeout=60)[0] == b""
+    assert supervisor.returncode == 0

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.policy.mixture import Law
+from mfsb_ros.policy.mixture import MixturePolicy
 
 ARRIVED = 4.0  # standard deviations from a target component; 99.97% of one in the plane
 STRAYED = 5.0
@@ -16,7 +16,7 @@ _OVERTIME = 10.0  # seconds past the horizon that latecomers get
 
 
 def outside(
-    law: Law, positions: Array, bridges: Indices | None, sigmas: float, spacing: float
+    law: MixturePolicy, positions: Array, bridges: Indices | None, sigmas: float, spacing: float
 ) -> tuple[Array, Indices]:
     """Return how far each robot is outside its bridge, or the nearest one, and which that is.
 
@@ -26,7 +26,7 @@ def outside(
     heads = len(positions) * law.weights
     # Bridges that share a place, as at a target, share its room.
     heads = (law.excess(law.means[:, law.seen[:count]], 2.0) <= spacing) @ heads
-    typical = law.frames.diagonal(0, 1, 2)[:, :count].prod(axis=1) ** (-1 / count)
+    typical = law.whiteners.diagonal(0, 1, 2)[:, :count].prod(axis=1) ** (-1 / count)
     crowding = np.maximum(
         0.7 * spacing * np.maximum(heads - 1, 0.0) ** (1 / count) - 2 * typical, 0.0
     )

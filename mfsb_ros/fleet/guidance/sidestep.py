@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.vectors import turned
+from mfsb_ros.numerics.vectors import rotate
 
 _RESPONSE = 1.0  # seconds in which being blocked is noticed; it is forgotten in twice that
 _WIDEST = np.radians(100.0)  # a little backwards, to get out from between two others
@@ -24,7 +24,7 @@ class Sidestep:
         # Each try lasts longer than the one before, so that one of them gets around.
         side = np.where(np.sqrt(self._wedged / _PATIENCE).astype(int) % 2, 1.0, -1.0)
         angles = side * _WIDEST * self._blocked
-        result = turned(wanted, angles)
+        result = rotate(wanted, angles)
         if wanted.shape[1] == 3:
             result[:, 0] += np.sin(angles) * wanted[:, 2]
         return result

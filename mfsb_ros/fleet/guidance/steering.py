@@ -9,13 +9,13 @@ from mfsb_ros.fleet.guidance.arrival import outside
 from mfsb_ros.fleet.guidance.sidestep import Sidestep
 from mfsb_ros.fleet.guidance.trail import Trail
 from mfsb_ros.fleet.safety import SafetyFilter
-from mfsb_ros.fleet.state import Crowd
+from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import in_space, shortened
-from mfsb_ros.planning.time_scaling import Pace
+from mfsb_ros.numerics.vectors import clip_norm, in_space
+from mfsb_ros.planning.time_scaling import TimeScaling
 from mfsb_ros.policy.feedback import Policy
 
 _REACH = 3.0  # standard deviations: a robot that others have pushed aside is recalled early
@@ -26,17 +26,17 @@ _PARKED = 2.5  # standard deviations from its target, within which a robot stays
 class FleetPolicy(Policy):
     """A policy, with what a fleet needs to know of its scenario."""
 
-    def __init__(self, solution: Solution, fleet: Fleet, period: float | None) -> None:
-        super().__init__(solution, period, *(() if fleet.is_ideal else (_REACH,)))
-        self.coordinates = Coordinates(solution.scenario)
-        self.surroundings = Surroundings(solution.scenario)
-        self.trail = Trail(solution)
-        self.pace = Pace(solution, fleet)
+    def __init__(self, plan: PlanData, fleet: Fleet, period: float | None) -> None:
+        super().__init__(plan, period, *(() if fleet.is_ideal else (_REACH,)))
+        self.coordinates = Coordinates(plan.scenario)
+        self.surroundings = Surroundings(plan.scenario)
+        self.trail = Trail(plan)
+        self.time_scaling = TimeScaling(plan, fleet)
         self.prepare()
 
     def time_at(self, seconds: float) -> float:
         """Return the plan's time after ``seconds`` of flight."""
-        return self.pace.time_at(seconds)
+        return self.time_scaling.time_at(seconds)
 
 
 class Steering:
@@ -57,13 +57,15 @@ class Steering:
         self._rate = 1.0  # the plan's seconds per second; nominal velocities are per plan second
         self.spacing = float(2 * fleet.each("radius").max() + fleet.margin)
 
-    def states(self, policy: FleetPolicy, time: float, crowd: Crowd, moving: Mask) -> Array:
+    def states(
+        self, policy: FleetPolicy, time: float, fleet_state: FleetState, moving: Mask
+    ) -> Array:
         """Return the model's state of each moving robot, for when its next command takes effect."""
-        self._rate, before = policy.pace.rate(time), self._rate
+        self._rate, before = policy.time_scaling.rate(time), self._rate
         if policy is not self._policy:  # keep the true velocity over a change of plan
             self._nominal, self._policy = self._nominal * before / self._rate, policy
         return policy.coordinates.states(
-            (crowd.positions + crowd.ahead)[moving], self._nominal[moving]
+            (fleet_state.positions + fleet_state.ahead)[moving], self._nominal[moving]
         )
 
     def follow(
@@ -77,36 +79,44 @@ class Steering:
         commands: Array,
     ) -> Array:
         """Return the velocities that the model would have: drift and interaction included."""
-        drift, pull, inputs, _ = (
-            s.at(time) for s in policy.solution.scenario.dynamics.schedules().values()
+        drift, interaction, inputs, _ = (
+            s.at(time) for s in policy.plan.scenario.dynamics.schedules().values()
         )
-        rates = states @ drift.T + commands @ inputs.T + pull @ field
+        rates = states @ drift.T + commands @ inputs.T + interaction @ field
         speeds, accelerations = policy.coordinates.vectors(rates)
         hardest = self._fleet.each("max_acceleration")[moving] / self._rate**2
-        change = shortened(accelerations, hardest) * seconds * self._rate
+        change = clip_norm(accelerations, hardest) * seconds * self._rate
         wanted, top = np.zeros_like(self._nominal), self._fleet.each("max_speed") / self._rate
         wanted[moving] = speeds + change / 2
-        self._nominal[moving] = shortened(self._nominal[moving] + change, top[moving])
-        return shortened(wanted, top) * self._rate
+        self._nominal[moving] = clip_norm(self._nominal[moving] + change, top[moving])
+        return clip_norm(wanted, top) * self._rate
 
-    def park(self, policy: FleetPolicy, crowd: Crowd, bridges: Indices | None) -> Array:
+    def park(self, policy: FleetPolicy, fleet_state: FleetState, bridges: Indices | None) -> Array:
         """Return velocities for after the horizon. Real robots have no noise to hold against."""
-        law, present = policy.law(policy.solution.horizon), crowd.healthy
-        places = (crowd.positions + crowd.ahead)[present, : law.dimensions]
+        law, present = policy.law(policy.plan.horizon), fleet_state.healthy
+        places = (fleet_state.positions + fleet_state.ahead)[present, : law.dimensions]
         own = None if bridges is None else bridges[present]
         excess, own = outside(law, places, own, _PARKED, self.spacing)
         toward = law.means[own][:, policy.coordinates.position] - places
         wanted = np.zeros_like(self._nominal)
-        wanted[present] = in_space(shortened(toward, excess + 1e-300))
-        wanted = shortened(wanted, self._fleet.each("max_speed"))
+        wanted[present] = in_space(clip_norm(toward, excess + 1e-300))
+        wanted = clip_norm(wanted, self._fleet.each("max_speed"))
         self._nominal = wanted / self._rate
         return wanted
 
     def lead_back(
-        self, policy: FleetPolicy, time: float, crowd: Crowd, bridges: Indices | None, wanted: Array
+        self,
+        policy: FleetPolicy,
+        time: float,
+        fleet_state: FleetState,
+        bridges: Indices | None,
+        wanted: Array,
     ) -> None:
         """Point ``wanted`` along the trail, for strays that an obstacle hides from their bridge."""
-        places, present = crowd.positions + crowd.ahead, np.flatnonzero(crowd.healthy)
+        places, present = (
+            fleet_state.positions + fleet_state.ahead,
+            np.flatnonzero(fleet_state.healthy),
+        )
         if not 0 <= time - self._looked < _LOOK * self._rate:
             law, own = policy.law(time), None if bridges is None else bridges[present]
             excess, own = outside(
@@ -116,21 +126,28 @@ class Steering:
             self._marks[:], self._looked = np.nan, time
             self._marks[strays] = policy.trail.marks(time, places[strays, :2], own[excess > 0])
         led = np.isfinite(self._marks[:, 0])
-        wanted[led, :2] = shortened(
+        wanted[led, :2] = clip_norm(
             self._marks[led] - places[led, :2], self._fleet.each("max_speed")[led]
         )
         self._nominal[led] = wanted[led] / self._rate
 
     def secure(
-        self, policy: FleetPolicy, crowd: Crowd, moving: Mask, wanted: Array, seconds: float
+        self,
+        policy: FleetPolicy,
+        fleet_state: FleetState,
+        moving: Mask,
+        wanted: Array,
+        seconds: float,
     ) -> tuple[Array, Array, Mask]:
         """Return what ``SafetyFilter.apply`` makes of ``wanted``, in three coordinates."""
         count = policy.surroundings.dimensions
         self.halt(~moving)
         wanted, last = (wanted * moving[:, None])[:, :count], self._granted[:, :count]
         step = self._fleet.each("max_acceleration") * max(seconds, self._period / 10)
-        smooth = last + shortened(self._sidestep.turn(wanted) - last, step)
-        granted, shares, stopped = self._filter.apply(crowd, policy.surroundings, moving, smooth)
+        smooth = last + clip_norm(self._sidestep.turn(wanted) - last, step)
+        granted, shares, stopped = self._filter.apply(
+            fleet_state, policy.surroundings, moving, smooth
+        )
         self._sidestep.note(smooth, granted * shares[:, None], seconds)
         self._granted = in_space(granted)
         return self._granted, shares, stopped

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Indices
 
 _MARKS = 40  # points of a bridge's path that are tried
@@ -15,19 +15,19 @@ _MARKS = 40  # points of a bridge's path that are tried
 class Trail:
     """The straight way back may lead into a wall, or into a dead end."""
 
-    def __init__(self, solution: Solution) -> None:
-        world = solution.scenario.world
-        self._solution, self._world = solution, world and replace(world, robot_radius=0.0)
+    def __init__(self, plan: PlanData) -> None:
+        world = plan.scenario.world
+        self._plan, self._world = plan, world and replace(world, robot_radius=0.0)
 
     def marks(self, time: float, places: Array, bridges: Indices) -> Array:
         """Return the furthest point in sight on each robot's path, or NaN if it needs none."""
         marks = np.full((len(places), 2), np.nan)
         if self._world is None:
             return marks
-        index, at = self._solution.locate(time)
+        index, at = self._plan.locate(time)
         steps = np.unique(np.linspace(0, at, _MARKS).round().astype(np.int64))
-        plane = self._solution.scenario.position_indices[:2]
-        paths = self._solution.legs[index].means[:, steps][..., plane][bridges]
+        plane = self._plan.scenario.position_indices[:2]
+        paths = self._plan.legs[index].means[:, steps][..., plane][bridges]
         hidden = np.flatnonzero(self._world.blocks_moves(places, paths[:, -1]))
         starts = places[hidden].repeat(len(steps), axis=0)
         seen = ~self._world.blocks_moves(starts, paths[hidden].reshape(-1, 2)).reshape(

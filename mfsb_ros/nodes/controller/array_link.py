@@ -9,10 +9,10 @@ import numpy as np
 from rclpy.duration import Duration
 
 from mfsb_ros.errors import InputError
-from mfsb_ros.mission.array_controller import ArrayDriver
+from mfsb_ros.mission.array_controller import ArrayController
 from mfsb_ros.mission.timing import ClockWatch
 from mfsb_ros.msg import AgentArray
-from mfsb_ros.nodes.base import Shell, best_effort, seconds_of
+from mfsb_ros.nodes.base import BaseNode, best_effort, seconds_of
 from mfsb_ros.nodes.controller.reports import Reports
 from mfsb_ros.nodes.messages import array_message, rows_of
 
@@ -24,11 +24,13 @@ class ArrayLink:
 
     is_idle = True  # a tick is never half done
 
-    def __init__(self, node: Shell, reports: Reports) -> None:
+    def __init__(self, node: BaseNode, reports: Reports) -> None:
         settings, self._node, self._reports = node.settings, node, reports
         period = 1 / settings.rate if settings.rate else None
         name = node.get_fully_qualified_name()
-        self.driver = ArrayDriver(name, period, settings.policy, settings.autostart, settings.seed)
+        self.controller = ArrayController(
+            name, period, settings.policy, settings.autostart, settings.seed
+        )
         self._publisher = node.create_publisher(AgentArray, "commands", 1)
         node.create_subscription(AgentArray, "states", self._on_states, best_effort())
         self._clock = ClockWatch(simulated=True)
@@ -37,15 +39,17 @@ class ArrayLink:
 
     def step(self) -> float:
         """Notice when the states cease. In lockstep the simulator waits, so nothing is lost."""
-        silent = time.monotonic() - self._heard > max(_STALE, 3 * self.driver.period)
-        if silent and not self.driver.stale and not self._node.settings.lockstep:
-            self.driver.stale = True
+        silent = time.monotonic() - self._heard > max(_STALE, 3 * self.controller.period)
+        if silent and not self.controller.stale and not self._node.settings.lockstep:
+            self.controller.stale = True
             self._send_zeros()
         return 0.05
 
     def problems(self) -> dict[str, str]:
         """Return what is wrong, by name."""
-        problems = self.driver.problems() | ({"states": self._malformed} if self._malformed else {})
+        problems = self.controller.problems() | (
+            {"states": self._malformed} if self._malformed else {}
+        )
         if not self._publisher.get_subscription_count():
             problems["commands"] = (
                 f"nobody subscribes to {self._publisher.topic_name} as an AgentArray"
@@ -64,24 +68,24 @@ class ArrayLink:
             self._malformed = str(error)
             self._node.refuse("states", error)
             return
-        self._heard, self._malformed, driver = time.monotonic(), "", self.driver
+        self._heard, self._malformed, controller = time.monotonic(), "", self.controller
         now = max(seconds_of(message), 0.0) or self._node.now
-        if self._node.settings.lockstep and self._answer is not None and now == driver.now:
+        if self._node.settings.lockstep and self._answer is not None and now == controller.now:
             self._publisher.publish(self._answer)  # asked again; a second draw would differ
             return
-        if jump := self._clock.jump(now, self._heard, driver.period):
-            driver.clock_jumped(jump)
-        commands = driver.tick(now, states)
+        if jump := self._clock.jump(now, self._heard, controller.period):
+            controller.clock_jumped(jump)
+        commands = controller.tick(now, states)
         if commands is None:
             self._send_zeros()
         else:
             self._answer = answer = array_message(0.0, commands)
             answer.header = message.header
             self._publisher.publish(answer)
-            self._reports.mean_field(driver)
+            self._reports.mean_field(controller)
 
     def _send_zeros(self) -> None:
         if self._answer is not None and not self._node.settings.lockstep:
             self._publisher.publish(
-                array_message(self.driver.now, np.zeros_like(rows_of(self._answer)))
+                array_message(self.controller.now, np.zeros_like(rows_of(self._answer)))
             )

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from mfsb_ros.errors import InputError, under_key
-from mfsb_ros.mission.fleet_controller import FleetDriver
+from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.mission.timing import Cadence, ClockWatch
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.msg import Share
 from mfsb_ros.nodes import states
-from mfsb_ros.nodes.base import Every, Shell, best_effort
+from mfsb_ros.nodes.base import BaseNode, Every, best_effort
 from mfsb_ros.nodes.commands import Outbox
 from mfsb_ros.nodes.controller.reports import Reports
-from mfsb_ros.nodes.controller.topic_diagnostics import Wiring
+from mfsb_ros.nodes.controller.topic_diagnostics import TopicDiagnostics
 from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
 from mfsb_ros.nodes.messages import share_message, share_of
 
@@ -26,27 +26,30 @@ _BRAKING = 2.0  # the most seconds spent at exit on robots that take acceleratio
 class FleetLink:
     """Polls the states, and ticks when ``Cadence`` says; in lockstep, when all have come."""
 
-    def __init__(self, node: Shell, reports: Reports, fleet: Fleet) -> None:
+    def __init__(self, node: BaseNode, reports: Reports, fleet: Fleet) -> None:
         settings, self._node, self._reports, self._fleet = node.settings, node, reports, fleet
         with under_key("parameters"):
             own = fleet.select(settings.robots)
         self._name = node.get_fully_qualified_name()
         period = 1 / settings.rate if settings.rate else None
-        self.driver = FleetDriver(
+        self.controller = FleetController(
             self._name, fleet, period, settings.autostart, settings.seed, own, settings.min_robots
         )
         self._own = np.flatnonzero(own).tolist()
         self._robots = [fleet.robots[index] for index in self._own]
         topics = [(robot.state_topic, states.state_type(robot)) for robot in self._robots]
         self._inbox = Inbox(node, topics, best_effort(), raw=True)
-        self._outbox, self._wiring = Outbox(node, fleet, self._robots), Wiring(node, self._robots)
+        self._outbox, self._topics = (
+            Outbox(node, fleet, self._robots),
+            TopicDiagnostics(node, self._robots),
+        )
         self._shares = quiet_publisher(node, Share, "shares", best_effort())
         self._peers = Inbox(
             node, [("shares", Share)], best_effort(4 * (len(fleet) - len(self._own)) + 4)
         )
         eager = settings.lockstep or (fleet.is_ideal and period is None)
-        self._cadence = Cadence(self.driver.period, eager=eager)
-        self._poll = Every(0.001 if eager else self.driver.period / 10)
+        self._cadence = Cadence(self.controller.period, eager=eager)
+        self._poll = Every(0.001 if eager else self.controller.period / 10)
         self._clock = ClockWatch(settings.lockstep or node.get_parameter("use_sim_time").value)
         self._fresh: dict[int, states.Reading] = {}
         self._sent: dict[int, Any] = {}
@@ -68,7 +71,9 @@ class FleetLink:
             if self._node.settings.lockstep:
                 self._lockstep()
             else:
-                expected = int(self.driver.crowd.healthy[self._own].sum()) or len(self._own)
+                expected = int(self.controller.fleet_state.healthy[self._own].sum()) or len(
+                    self._own
+                )
                 if self._cadence.is_due(
                     self._node.now, time.monotonic(), len(self._fresh), expected
                 ):
@@ -78,21 +83,21 @@ class FleetLink:
 
     def problems(self) -> dict[str, str]:
         """Return what is wrong, by name."""
-        return self.driver.problems() | self._wiring.problems()
+        return self.controller.problems() | self._topics.problems()
 
     def close(self) -> None:
         """Bring this controller's robots to a stop. The mission goes on for the others."""
         if self._node.settings.lockstep:
             return
         zeros = dict.fromkeys(range(len(self._own)), (0.0, 0.0, 0.0, 0.0))
-        self.driver.leaving, deadline = True, time.monotonic() + _BRAKING
+        self.controller.leaving, deadline = True, time.monotonic() + _BRAKING
         try:
             while not self._fleet.is_ideal and time.monotonic() < deadline:
                 self._collect(again=True)
                 self._tick(self._node.now)
                 if np.abs(list(self._sent.values())).max() < 0.02:
                     break
-                time.sleep(self.driver.period)
+                time.sleep(self.controller.period)
         finally:
             for _ in range(3):  # for subscribers that take their chances with best effort
                 self._outbox.send(self._node.now, zeros)
@@ -114,31 +119,31 @@ class FleetLink:
         }
         if len(self._fresh) < len(self._own):
             return
-        if self._sent and now == self.driver.now:
+        if self._sent and now == self.controller.now:
             self._fresh.clear()
             self._outbox.send(now, self._sent)  # asked again; a second tick would differ
         else:
             self._tick(now)
 
     def _tick(self, now: float) -> None:
-        driver = self.driver
-        if jump := self._clock.jump(now, time.monotonic(), driver.period):
-            driver.clock_jumped(jump)
+        controller = self.controller
+        if jump := self._clock.jump(now, time.monotonic(), controller.period):
+            controller.clock_jumped(jump)
         if self._fresh:
-            driver.tracker.observe(now, states.collected(self._fresh))
+            controller.estimator.observe(now, states.collected(self._fresh))
             self._fresh.clear()
         for _, message in self._peers.drain():
             try:
                 if message.controller != self._name:
-                    driver.hear(now, share_of(message))
+                    controller.hear(now, share_of(message))
             except InputError as error:
                 self._node.refuse("shares", error)
-        commands = driver.tick(now)
+        commands = controller.tick(now)
         # A simulator in lockstep stands still until it is answered, so the start is always at its
         # first step.
-        if not self._node.settings.lockstep or driver.mission.order.plan:
+        if not self._node.settings.lockstep or controller.mission.state.plan:
             self._sent = dict(enumerate(commands[self._own].tolist()))
             self._outbox.send(now, self._sent)
-        self._shares.publish(share_message(driver.share(), self._fleet.frame))
-        self._reports.mean_field(driver)
+        self._shares.publish(share_message(controller.share(), self._fleet.frame))
+        self._reports.mean_field(controller)
         self._ticked = time.monotonic()

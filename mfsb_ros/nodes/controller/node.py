@@ -9,7 +9,7 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from mfsb_ros.mission.state import VERBS, RefusalError
-from mfsb_ros.nodes.base import Every, Shell
+from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.controller.array_link import ArrayLink
 from mfsb_ros.nodes.controller.fleet_link import FleetLink
 from mfsb_ros.nodes.controller.reports import Reports
@@ -17,7 +17,7 @@ from mfsb_ros.nodes.plans import PlanFeed
 from mfsb_ros.nodes.settings import fleet_of
 
 
-class Controller(Shell):
+class ControllerNode(BaseNode):
     """Drives a fleet on its own topics, or a swarm on one array each way."""
 
     def __init__(self) -> None:
@@ -29,8 +29,8 @@ class Controller(Shell):
             if fleet is None
             else FleetLink(self, self._reports, fleet)
         )
-        self._driver = self._link.driver
-        self._plans = PlanFeed(self, self.settings.plan, self._driver.prepare)
+        self._controller = self._link.controller
+        self._plans = PlanFeed(self, self.settings.plan, self._controller.prepare)
         self._report_due = Every(0.2)
         for verb in VERBS:
             self.create_service(Trigger, f"~/{verb}", partial(self._serve, verb))
@@ -39,7 +39,7 @@ class Controller(Shell):
     def step(self) -> float:
         """Take a new plan, tick, and report."""
         if plan := self._plans.poll():
-            self._driver.load(plan.id, plan.prepared, plan.replaces, plan.stamp)
+            self._controller.load(plan.id, plan.prepared, plan.replaces, plan.stamp)
             self.say(f"plan {plan.id} is loaded")
         wait = self._link.step()
         if self._link.is_idle and self._report_due():
@@ -53,15 +53,15 @@ class Controller(Shell):
     def _report(self) -> None:
         refused = {"plan": self._plans.problem} if self._plans.problem else {}
         self._reports.status(
-            self._driver.now, self._driver.status(), self._link.problems() | refused
+            self._controller.now, self._controller.status(), self._link.problems() | refused
         )
 
     def _serve(self, verb: str, _: Any, response: Any) -> Any:
         try:
-            self._driver.request(verb)
+            self._controller.request(verb)
         except RefusalError as error:
             response.message = str(error)
         else:
-            response.success, response.message = True, self._driver.mission.phase
+            response.success, response.message = True, self._controller.mission.phase
         self._report()
         return response

@@ -7,9 +7,9 @@ from dataclasses import asdict
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from mfsb_ros import msg
-from mfsb_ros.mission.controller import Driver
+from mfsb_ros.mission.controller import BaseController
 from mfsb_ros.mission.status import Status
-from mfsb_ros.nodes.base import Every, Shell, header, latched
+from mfsb_ros.nodes.base import BaseNode, Every, header, latched
 from mfsb_ros.nodes.inbox import quiet_publisher
 from mfsb_ros.nodes.messages import doubles
 
@@ -19,7 +19,7 @@ _LISTED = 100  # problems; a whole fleet that is switched off needs no more
 class Reports:
     """Publishes what a driver knows."""
 
-    def __init__(self, node: Shell, frame: str) -> None:
+    def __init__(self, node: BaseNode, frame: str) -> None:
         self._node, self._frame, self._name = node, frame, node.get_fully_qualified_name()
         self._status = quiet_publisher(node, msg.Status, "status", latched())
         self._field = quiet_publisher(node, msg.MeanField, "mean_field", 10)
@@ -28,11 +28,11 @@ class Reports:
         self._phase, self._problems = "", set[str]()
         self._headline = ""
 
-    def mean_field(self, driver: Driver) -> None:
+    def mean_field(self, controller: BaseController) -> None:
         """Publish the mean field of the last tick, if it had one."""
-        if driver.mean_field is not None:
-            empirical, planned, agents = driver.mean_field
-            stamp = header(driver.now, self._frame)
+        if controller.mean_field is not None:
+            empirical, planned, agents = controller.mean_field
+            stamp = header(controller.now, self._frame)
             self._field.publish(
                 msg.MeanField(
                     header=stamp,

@@ -12,7 +12,7 @@ from mfsb_ros.nodes import commands, states
 _BATCH = 10  # robots looked up at a time, so that no tick waits long
 
 
-class Wiring:
+class TopicDiagnostics:
     """Goes round the robots, asking the ROS graph."""
 
     def __init__(self, node: Node, robots: Sequence[Robot]) -> None:

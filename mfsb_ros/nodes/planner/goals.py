@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
@@ -14,11 +15,13 @@ from std_srvs.srv import Trigger
 
 from mfsb_ros.action import SendSwarm
 from mfsb_ros.errors import MfsbError
-from mfsb_ros.mission.goal import Errand
+from mfsb_ros.files.goal import parse_goal
+from mfsb_ros.mission.goal import GoalTracker
+from mfsb_ros.mission.jobs import GoalRequest
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.nodes.base import Every, Shell
+from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.observer import Observer
-from mfsb_ros.nodes.planner.job_runner import Desk
+from mfsb_ros.nodes.planner.job_runner import JobRunner
 
 _PATIENCE = 10.0  # seconds for the robots' states to be heard
 
@@ -26,9 +29,11 @@ _PATIENCE = 10.0  # seconds for the robots' states to be heard
 class Goals:
     """One goal at a time: a new one replaces the last, whose plan runs on until then."""
 
-    def __init__(self, node: Shell, desk: Desk, observer: Observer, scenario: Scenario) -> None:
-        self._node, self._desk, self._observer, self._scenario = node, desk, observer, scenario
-        self.errand: Errand | None = None
+    def __init__(
+        self, node: BaseNode, runner: JobRunner, observer: Observer, scenario: Scenario
+    ) -> None:
+        self._node, self._runner, self._observer, self._scenario = node, runner, observer, scenario
+        self.goal: GoalTracker | None = None
         self._handle: Any = None  # None for a goal from rviz
         self._request: Any = None  # until its job has begun
         self._since = 0.0
@@ -51,13 +56,13 @@ class Goals:
         for controller in statuses:  # made early, so that they are connected when needed
             for verb in ("start", "stop"):
                 self._client(controller, verb)
-        if self.errand is None:
+        if self.goal is None:
             return
         if self._handle is not None and self._handle.is_cancel_requested:
             for controller in statuses:
                 self._call(controller, "stop")
             return self.finish(False, "cancelled")
-        step, why = self.errand.advance(now, list(statuses.values()))
+        step, why = self.goal.advance(now, list(statuses.values()))
         if step in ("done", "failed"):
             return self.finish(step == "done", why)
         if self._request is not None:
@@ -66,19 +71,19 @@ class Goals:
             self._call(min(statuses), "start")
         if self._handle is not None:
             feedback = SendSwarm.Feedback(phase="planning", message=why)
-            if self.errand.flying and statuses:
+            if self.goal.flying and statuses:
                 for name in ("phase", "elapsed", "horizon", "arrived"):
                     setattr(feedback, name, getattr(statuses[min(statuses)], name))
             self._handle.publish_feedback(feedback)
 
     def finish(self, success: bool, message: str) -> None:
         """End the goal."""
-        self._desk.abandon()
-        self._desk.tell(f"the goal {'is reached' if success else 'has ended'}: {message}")
+        self._runner.abandon()
+        self._runner.tell(f"the goal {'is reached' if success else 'has ended'}: {message}")
         if self._handle is not None:
             result = SendSwarm.Result(success=success, message=message)
             self._server.notify_execute(self._handle, partial(_conclude, result))
-        self.errand = self._handle = self._request = None
+        self.goal = self._handle = self._request = None
 
     def _accept(self, handle: Any) -> None:
         # Only marked as executing: a callback that waited for the end would keep the executor busy.
@@ -86,11 +91,11 @@ class Goals:
         self._take(handle.request, handle)
 
     def _take(self, request: Any, handle: Any) -> None:
-        if self.errand is not None:
+        if self.goal is not None:
             self.finish(False, "replaced by a newer goal")
-        self._desk.abandon()
+        self._runner.abandon()
         self._since, self._request, self._handle = time.monotonic(), request, handle
-        self.errand = Errand(self._since, list(self._observer.statuses.values()))
+        self.goal = GoalTracker(self._since, list(self._observer.statuses.values()))
 
     def _begin(self, now: float) -> None:
         try:
@@ -98,15 +103,20 @@ class Goals:
         except MfsbError as error:
             return self.finish(False, str(error))
         if len(states):
-            request, self._request = self._request, None
-            self._desk.begin(
+            request, self._request = self._read(self._request), None
+            self._runner.begin(
                 "a new goal", lambda job: job.send(self._scenario, request, states), stamp
             )
         elif now - self._since > _PATIENCE:
             self.finish(False, "no robot's state is known; is a controller running?")
 
+    def _read(self, goal: Any) -> GoalRequest:
+        folder = Path(goal.folder) if goal.folder else None
+        legs = partial(parse_goal, goal.mission, self._scenario, folder) if goal.mission else None
+        return GoalRequest(legs, tuple(goal.position), goal.spread, goal.horizon)
+
     def _on_pose(self, message: Any) -> None:
-        frame = self._desk.fleet.frame if self._desk.fleet else "map"
+        frame = self._runner.fleet.frame if self._runner.fleet else "map"
         if message.header.frame_id.lstrip("/") != frame.lstrip("/"):
             return self._node.warn(
                 f"ignored a goal in the frame {message.header.frame_id!r}; the fleet's is {frame!r}"
@@ -124,7 +134,7 @@ class Goals:
     def _call(self, controller: str, verb: str) -> None:
         def note(future: Future) -> None:
             if not future.result().success:
-                self._desk.tell(f"{controller} refused to {verb}: {future.result().message}")
+                self._runner.tell(f"{controller} refused to {verb}: {future.result().message}")
 
         self._client(controller, verb).call_async(Trigger.Request()).add_done_callback(note)
 

@@ -11,22 +11,22 @@ from mfsb_ros.files import plan as plan_file
 from mfsb_ros.mission.jobs import Job, Work
 from mfsb_ros.mission.worker import in_background
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.msg import Plan
-from mfsb_ros.nodes.base import Every, Shell, header, latched
+from mfsb_ros.nodes.base import BaseNode, Every, header, latched
 from mfsb_ros.nodes.messages import plan_id
 
 
-class Desk:
+class JobRunner:
     """Keeps the last few plans, so that the one in flight can be replanned."""
 
-    def __init__(self, node: Shell, fleet: Fleet | None) -> None:
+    def __init__(self, node: BaseNode, fleet: Fleet | None) -> None:
         self._node, self.fleet = node, fleet
         self._publisher = node.create_publisher(Plan, "plan", latched())
         self._news = node.create_publisher(String, "planner_status", latched())
-        self._job: tuple[Job, Future[tuple[Solution, bytes]], float] | None = None
+        self._job: tuple[Job, Future[tuple[PlanData, bytes]], float] | None = None
         self._news_due, self._last = Every(1.0), ""
-        self.plans: dict[str, Solution] = {}
+        self.plans: dict[str, PlanData] = {}
 
     @property
     def is_busy(self) -> bool:
@@ -38,9 +38,9 @@ class Desk:
         self.abandon()
         job = Job(self._node.settings.method, self.fleet)
 
-        def run() -> tuple[Solution, bytes]:
-            solution = work(job)
-            return solution, plan_file.encode(solution)
+        def run() -> tuple[PlanData, bytes]:
+            plan = work(job)
+            return plan, plan_file.encode(plan)
 
         self._job = job, in_background(run), stamp
         self.tell(f"planning: {why}")
@@ -50,7 +50,7 @@ class Desk:
         if self._job is not None:
             self._job[0].abandoned, self._job = True, None
 
-    def collect(self) -> tuple[Solution, bytes, float] | None:
+    def collect(self) -> tuple[PlanData, bytes, float] | None:
         """Return the finished job's plan, its file and its stamp; or raise what the job raised."""
         if self._job is None:
             return None
@@ -62,28 +62,20 @@ class Desk:
         self._job = None
         return (*future.result(), stamp)
 
-    def publish(
-        self, solution: Solution, data: bytes, stamp: float = 0.0, replaces: str = ""
-    ) -> str:
+    def publish(self, plan: PlanData, data: bytes, stamp: float = 0.0, replaces: str = "") -> str:
         """Publish a plan, and return its id."""
         name = plan_id(data)
         recent = [*list(self.plans)[-2:], replaces]
-        self.plans = {key: plan for key, plan in self.plans.items() if key in recent} | {
-            name: solution
-        }
-        message = Plan(
-            id=name, replaces=replaces, horizon=solution.horizon, cost_bound=solution.cost_bound
-        )
+        self.plans = {key: plan for key, plan in self.plans.items() if key in recent} | {name: plan}
+        message = Plan(id=name, replaces=replaces, horizon=plan.horizon, cost_bound=plan.cost_bound)
         message.header = header(stamp, self.fleet.frame if self.fleet else "map")
         message.data = array.array("B", data)
         self._publisher.publish(message)
-        for line in solution.report.dropped[:5]:
+        for line in plan.report.dropped[:5]:
             self._node.say(f"dropped {line}")
-        for line in solution.report.warnings:
+        for line in plan.report.warnings:
             self._node.warn(line)
-        self.tell(
-            f"published plan {name}: {solution.horizon:.4g} s, cost bound {solution.cost_bound:.6g}"
-        )
+        self.tell(f"published plan {name}: {plan.horizon:.4g} s, cost bound {plan.cost_bound:.6g}")
         return name
 
     def tell(self, text: str) -> None:

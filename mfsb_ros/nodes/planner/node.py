@@ -13,24 +13,24 @@ from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.mission.goal import in_flight
 from mfsb_ros.mission.replanning import replan
 from mfsb_ros.mission.status import Status
-from mfsb_ros.model.plan import Solution
-from mfsb_ros.nodes.base import Every, Shell
+from mfsb_ros.model.plan import PlanData
+from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.planner.goals import Goals
-from mfsb_ros.nodes.planner.job_runner import Desk
+from mfsb_ros.nodes.planner.job_runner import JobRunner
 from mfsb_ros.nodes.settings import fleet_of
 
 _REST = 5.0  # seconds between two plans that nobody asked for
 _SETTLING = 3.0  # seconds without a new robot, after which the missing are not waited for
 
 
-class Planner(Shell):
+class PlannerNode(BaseNode):
     """A scenario that fails from its file ends the node. Later failures are only reported."""
 
     def __init__(self) -> None:
         super().__init__("planner")
         settings = self.settings
-        self._desk, self._observer = Desk(self, fleet_of(settings)), Observer(self)
+        self._runner, self._observer = JobRunner(self, fleet_of(settings)), Observer(self)
         if settings.scenario:
             self._scenario = load_scenario(locate(settings.scenario, "scenarios"))
             if settings.measured:
@@ -38,12 +38,12 @@ class Planner(Shell):
         elif settings.plan:
             with in_file(settings.plan):
                 data = read_bytes(settings.plan, plan_file.MAX_BYTES)
-                solution = plan_file.decode(data)
-            self._scenario = solution.scenario
-            self._desk.publish(solution, data)
+                plan = plan_file.decode(data)
+            self._scenario = plan.scenario
+            self._runner.publish(plan, data)
         else:
             raise InputError("is needed, or else 'plan'", "parameters.scenario")
-        self._goals = Goals(self, self._desk, self._observer, self._scenario)
+        self._goals = Goals(self, self._runner, self._observer, self._scenario)
         self._due, self._rested, self._replaces = Every(0.1), 0.0, ""
         self._count, self._counted = 0, 0.0
 
@@ -53,49 +53,49 @@ class Planner(Shell):
         if self._due():
             self._observer.poll()
             self._goals.step()
-            errand = self._goals.errand
+            goal = self._goals.goal
             if (
-                not self._desk.is_busy
+                not self._runner.is_busy
                 and time.monotonic() > self._rested
-                and (not errand or errand.flying)
+                and (not goal or goal.flying)
             ):
-                (self._replan if self._desk.plans else self._plan_first)()
-        return 0.02 if self._desk.is_busy else self._due.remaining
+                (self._replan if self._runner.plans else self._plan_first)()
+        return 0.02 if self._runner.is_busy else self._due.remaining
 
     def _plan_first(self) -> None:
         scenario = self._scenario
         if scenario.initial is not None:
-            return self._desk.begin(scenario.source, lambda job: job.solve(scenario, None))
+            return self._runner.begin(scenario.source, lambda job: job.solve(scenario, None))
         stamp, states = self._observer.measure(scenario)
         if len(states) != self._count:
             self._count, self._counted = len(states), time.monotonic()
         complete = any(status.robots == len(states) for status in self._observer.statuses.values())
         if len(states) and (complete or time.monotonic() - self._counted > _SETTLING):
-            self._desk.begin(
+            self._runner.begin(
                 f"from {len(states)} robots", lambda job: job.solve(scenario, states), stamp
             )
         else:
-            self._desk.tell("waiting for the robots' states")
+            self._runner.tell("waiting for the robots' states")
 
     def _replan(self) -> None:
         for status in self._observer.statuses.values() if self.settings.replan else ():
-            if status.replan and (current := self._desk.plans.get(status.plan)):
+            if status.replan and (current := self._runner.plans.get(status.plan)):
                 return self._replan_from(current, status)
 
-    def _replan_from(self, current: Solution, status: Status) -> None:
+    def _replan_from(self, current: PlanData, status: Status) -> None:
         stamp, states = self._observer.measure(current.scenario)
         self._replaces, stopped = status.plan, self._observer.stopped()
-        self._desk.begin(
+        self._runner.begin(
             status.replan,
             lambda job: replan(current, status, states, stopped, job.fleet, job.solve),
             stamp,
         )
 
     def _collect(self) -> None:
-        errand, first = self._goals.errand, not self._desk.plans
-        for_goal = errand is not None and not errand.plans
+        goal, first = self._goals.goal, not self._runner.plans
+        for_goal = goal is not None and not goal.plans
         try:
-            result = self._desk.collect()
+            result = self._runner.collect()
         except Exception as error:  # whatever a goal makes the solver do, the swarm still needs us
             if (
                 first
@@ -107,13 +107,13 @@ class Planner(Shell):
             if for_goal:
                 self._goals.finish(False, str(error))
             else:
-                self._desk.tell(f"planning failed: {error}")
+                self._runner.tell(f"planning failed: {error}")
             return
         if result is None:
             return
         if first and not for_goal and self.settings.plan:
             write_atomically(self.settings.plan, result[1])
         replaces = in_flight(list(self._observer.statuses.values())) if for_goal else self._replaces
-        name, self._rested = self._desk.publish(*result, replaces), time.monotonic() + _REST
-        if errand is not None:
-            errand.add(time.monotonic(), name)
+        name, self._rested = self._runner.publish(*result, replaces), time.monotonic() + _REST
+        if goal is not None:
+            goal.add(time.monotonic(), name)

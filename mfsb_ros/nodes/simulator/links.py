@@ -12,7 +12,7 @@ from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.msg import AgentArray
 from mfsb_ros.nodes import states
-from mfsb_ros.nodes.base import Shell, best_effort, header, seconds_of
+from mfsb_ros.nodes.base import BaseNode, best_effort, header, seconds_of
 from mfsb_ros.nodes.commands import command_type, numbers_of
 from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
 from mfsb_ros.nodes.messages import array_message, rows_of
@@ -22,7 +22,7 @@ from mfsb_ros.numerics.arrays import Array, Indices
 class ArrayLink:
     """One array each way."""
 
-    def __init__(self, node: Shell) -> None:
+    def __init__(self, node: BaseNode) -> None:
         self._node, self._publisher = node, node.create_publisher(AgentArray, "states", 1)
         self._latest: Any = None
         node.create_subscription(AgentArray, "commands", self._on_commands, 1)
@@ -49,7 +49,7 @@ class ArrayLink:
 class FleetLink:
     """Each robot's own topics."""
 
-    def __init__(self, node: Shell, fleet: Fleet) -> None:
+    def __init__(self, node: BaseNode, fleet: Fleet) -> None:
         self._messages = [states.state_type(robot)() for robot in fleet.robots]
         self._publishers = [
             quiet_publisher(node, type(message), robot.state_topic, best_effort())

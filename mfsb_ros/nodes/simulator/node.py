@@ -14,11 +14,11 @@ from mfsb_ros.files.disk import write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.mission.worker import in_background
-from mfsb_ros.model.plan import Solution
-from mfsb_ros.nodes.base import Shell, header, latched
+from mfsb_ros.model.plan import PlanData
+from mfsb_ros.nodes.base import BaseNode, header, latched
 from mfsb_ros.nodes.plans import PlanFeed
 from mfsb_ros.nodes.settings import fleet_of
-from mfsb_ros.nodes.simulator.simulations import FleetPlay, SwarmPlay
+from mfsb_ros.nodes.simulator.simulations import LinkedFleet, LinkedSwarm
 from mfsb_ros.plotting.formats import picture_format
 from mfsb_ros.simulation.scores import Flight
 from mfsb_ros.simulation.summary import describe_flight
@@ -27,7 +27,7 @@ _EPOCH = 1.0  # where simulated time begins; a stamp of zero means none
 _REPEAT = 0.25  # seconds after which unanswered states are sent again
 
 
-class Simulator(Shell):
+class SimulatorNode(BaseNode):
     """In real time it steps by the wall clock. In lockstep it owns ``/clock``."""
 
     def __init__(self) -> None:
@@ -39,10 +39,10 @@ class Simulator(Shell):
             fleet_of(settings),
             PlanFeed(self, settings.plan, lambda plan: plan),
         )
-        self._plan: Solution | None = None
-        self._play: SwarmPlay | FleetPlay | None = None
+        self._plan: PlanData | None = None
+        self._simulation: LinkedSwarm | LinkedFleet | None = None
         if settings.scenario and self._fleet and not self._fleet.is_ideal:
-            self._play = FleetPlay(
+            self._simulation = LinkedFleet(
                 self, load_scenario(locate(settings.scenario, "scenarios")), self._fleet
             )
         self._ticker = self.create_publisher(Clock, "/clock", 10) if settings.lockstep else None
@@ -63,58 +63,60 @@ class Simulator(Shell):
         if self._writing is not None and self._writing.done():
             self._writing.result()
             self.finished = self.settings.exit_when_done
-        if self._play is None:
+        if self._simulation is None:
             return 0.02
-        return self._lockstep(self._play) if self._ticker else self._real_time(self._play)
+        return (
+            self._lockstep(self._simulation) if self._ticker else self._real_time(self._simulation)
+        )
 
-    def _take(self, plan: Solution) -> None:
+    def _take(self, plan: PlanData) -> None:
         self._plan, fleet = plan, self._fleet
         if fleet is None or fleet.is_ideal:
-            self._play = SwarmPlay(self, plan, fleet)
+            self._simulation = LinkedSwarm(self, plan, fleet)
         else:
-            self._play = self._play or FleetPlay(self, plan.scenario, fleet)
-        if isinstance(self._play, FleetPlay):
-            self._play.plan = plan
+            self._simulation = self._simulation or LinkedFleet(self, plan.scenario, fleet)
+        if isinstance(self._simulation, LinkedFleet):
+            self._simulation.plan = plan
         self._stepped = time.monotonic()
 
-    def _real_time(self, play: SwarmPlay | FleetPlay) -> float:
-        period, now = play.period, time.monotonic()
+    def _real_time(self, simulation: LinkedSwarm | LinkedFleet) -> float:
+        period, now = simulation.period, time.monotonic()
         if now - self._stepped >= period:
             # On a machine that cannot keep up, the steps grow, so that the agents stay on time.
             steps = int((now - self._stepped) / period)
             self._stepped += steps * period
-            play.listen(None)
-            self._advance(play, min(steps * period, max(period, 1.0)))
-            play.publish(self.now)
+            simulation.listen(None)
+            self._advance(simulation, min(steps * period, max(period, 1.0)))
+            simulation.publish(self.now)
         return min(max(self._stepped + period - time.monotonic(), 0.0), 0.1)
 
-    def _lockstep(self, play: SwarmPlay | FleetPlay) -> float:
+    def _lockstep(self, simulation: LinkedSwarm | LinkedFleet) -> float:
         now, speed = time.monotonic(), self.settings.speed or (1.0 if self._writing else 0.0)
-        self._answered = self._answered or play.listen(self._stamp)
-        if self._answered and (not speed or now - self._stepped >= play.period / speed):
-            period, self._stepped, self._answered = play.period, now, False
-            self._advance(play, period)
+        self._answered = self._answered or simulation.listen(self._stamp)
+        if self._answered and (not speed or now - self._stepped >= simulation.period / speed):
+            period, self._stepped, self._answered = simulation.period, now, False
+            self._advance(simulation, period)
             self._stamp, self._sent = self._stamp + period, 0.0
         if now - self._sent > _REPEAT and self._ticker:
             self._ticker.publish(Clock(clock=header(self._stamp, "").stamp))
-            play.publish(self._stamp)
+            simulation.publish(self._stamp)
             self._sent = time.monotonic()
         return 0.001 if now - self._stepped < 1.0 else 0.01
 
-    def _advance(self, play: SwarmPlay | FleetPlay, seconds: float) -> None:
-        play.advance(seconds)
-        if (tenths := int(10 * play.progress)) > self._tenths:
+    def _advance(self, simulation: LinkedSwarm | LinkedFleet, seconds: float) -> None:
+        simulation.advance(seconds)
+        if (tenths := int(10 * simulation.progress)) > self._tenths:
             self._tenths = tenths
             self.say(f"{10 * tenths}% flown")
-        if play.progress >= 1 and self._writing is None and self._plan is not None:
-            flight, plan = play.flight(), self._plan
-            if isinstance(play, FleetPlay):
-                play.stop_recording()
+        if simulation.progress >= 1 and self._writing is None and self._plan is not None:
+            flight, plan = simulation.flight(), self._plan
+            if isinstance(simulation, LinkedFleet):
+                simulation.stop_recording()
             self._scores.publish(String(data=json.dumps(asdict(flight.scores))))
             self.say("\n".join(["the flight is over", *describe_flight(plan, flight.scores)]))
             self._writing = in_background(lambda: self._write(plan, flight))
 
-    def _write(self, plan: Solution, flight: Flight) -> None:
+    def _write(self, plan: PlanData, flight: Flight) -> None:
         if self.settings.plot:
             from mfsb_ros.plotting.figure import draw  # brings Matplotlib
 

@@ -8,21 +8,21 @@ from mfsb_ros.fleet.coordinates import check_fit
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.mission.fleet_controller import RATE
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.plan import Solution
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.msg import Status
-from mfsb_ros.nodes.base import Shell, latched
+from mfsb_ros.nodes.base import BaseNode, latched
 from mfsb_ros.nodes.simulator.links import ArrayLink, FleetLink
-from mfsb_ros.simulation.fleet import Course
-from mfsb_ros.simulation.robots import Flaws
+from mfsb_ros.simulation.fleet import FleetSimulation
+from mfsb_ros.simulation.robots import Disturbances
 from mfsb_ros.simulation.scores import Flight
-from mfsb_ros.simulation.stepping import SwarmStage
+from mfsb_ros.simulation.stepping import SwarmSimulation
 
 
-class SwarmPlay(SwarmStage):
+class LinkedSwarm(SwarmSimulation):
     """Ideal agents, on arrays or on the topics of ``fleet``."""
 
-    def __init__(self, node: Shell, plan: Solution, fleet: Fleet | None) -> None:
+    def __init__(self, node: BaseNode, plan: PlanData, fleet: Fleet | None) -> None:
         settings = node.settings
         super().__init__(
             plan, len(fleet) if fleet else settings.agents, settings.seed, settings.rate
@@ -54,22 +54,22 @@ class SwarmPlay(SwarmStage):
         return self.recorder.flight()
 
 
-class FleetPlay(Course):
+class LinkedFleet(FleetSimulation):
     """Robots with bodies. Their flight is over when the controller says that they have arrived."""
 
-    def __init__(self, node: Shell, scenario: Scenario, fleet: Fleet) -> None:
+    def __init__(self, node: BaseNode, scenario: Scenario, fleet: Fleet) -> None:
         settings = node.settings
         check_fit(scenario, fleet)
         super().__init__(
             scenario,
             fleet,
-            Flaws(settings.lag, settings.delay, settings.loss, settings.pose_noise),
+            Disturbances(settings.lag, settings.delay, settings.loss, settings.pose_noise),
             settings.seed,
         )
         self.period, self.progress = 1 / (settings.rate or RATE), 0.0
         self._link, self._lockstep = FleetLink(node, fleet), settings.lockstep
         self._last: Readings | None = None
-        self.plan: Solution | None = None
+        self.plan: PlanData | None = None
         node.create_subscription(Status, "status", self._on_status, latched(20))
 
     def publish(self, stamp: float) -> None:

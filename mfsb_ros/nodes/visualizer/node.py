@@ -10,7 +10,7 @@ from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mfsb_ros.msg import MeanField
-from mfsb_ros.nodes.base import Every, Shell, best_effort, latched
+from mfsb_ros.nodes.base import BaseNode, Every, best_effort, latched
 from mfsb_ros.nodes.inbox import Inbox
 from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.plans import PlanFeed
@@ -22,7 +22,7 @@ from mfsb_ros.plotting.shapes import Shape, Sketch, robots
 _TRAILS, _TRAIL_POINTS = 50, 25
 
 
-class Visualizer(Shell):
+class VisualizerNode(BaseNode):
     """The scene is latched, and sent once a plan. All else goes out at ``rate``."""
 
     def __init__(self) -> None:

@@ -6,8 +6,8 @@ import math
 import time
 
 from mfsb_ros.errors import InputError, under_key
-from mfsb_ros.mission.command_timeout import Vigil
-from mfsb_ros.nodes.base import Every, Shell, best_effort
+from mfsb_ros.mission.command_timeout import CommandTimeout
+from mfsb_ros.nodes.base import BaseNode, Every, best_effort
 from mfsb_ros.nodes.commands import Outbox, command_type, numbers_of
 from mfsb_ros.nodes.inbox import Inbox
 from mfsb_ros.nodes.settings import fleet_of
@@ -16,7 +16,7 @@ from mfsb_ros.nodes.settings import fleet_of
 _STOP = (-0.0, -0.0, -0.0, 0.0)
 
 
-class Watchdog(Shell):
+class WatchdogNode(BaseNode):
     """Listens to the command topics, and speaks on them when nobody else does."""
 
     def __init__(self) -> None:
@@ -32,7 +32,7 @@ class Watchdog(Shell):
             Inbox(self, topics, best_effort(5)),
             Outbox(self, fleet, self._robots),
         )
-        self._vigil = Vigil(len(self._robots), self.settings.timeout, time.monotonic())
+        self._timeout = CommandTimeout(len(self._robots), self.settings.timeout, time.monotonic())
         self._due = Every(1 / self.settings.rate)
         self._commanded: set[int] = set()
         self.say(f"watching {len(self._robots)} robots")
@@ -43,10 +43,10 @@ class Watchdog(Shell):
             now = time.monotonic()
             for robot, message in self._inbox.drain():
                 if any(value or math.copysign(1.0, value) > 0 for value in numbers_of(message)[:3]):
-                    self._vigil.hear(robot, now)
+                    self._timeout.hear(robot, now)
                     self._commanded.add(robot)
-            self._outbox.send(self.now, dict.fromkeys(self._vigil.silent(now), _STOP))
-            if ceased := self._commanded.intersection(self._vigil.silent(now)):
+            self._outbox.send(self.now, dict.fromkeys(self._timeout.silent(now), _STOP))
+            if ceased := self._commanded.intersection(self._timeout.silent(now)):
                 names = ", ".join(self._robots[robot].name for robot in sorted(ceased))
                 self.warn(f"commands have ceased, so these are stopped: {names}")
                 self._commanded -= ceased

@@ -18,7 +18,7 @@ BLUR = 3e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class ChanceConstraints:
     """``cᵀ m + dᵀ m̄ + z sqrt(cᵀ Z c + w) ≤ offset``, one a row.
 
     ``m`` and ``Z`` are the mean and covariance of a bridge's ``[x; u]`` at ``step``, and ``m̄`` is
@@ -37,16 +37,16 @@ class Rows:
     def __len__(self) -> int:
         return len(self.step)
 
-    def __getitem__(self, kept: Mask | Indices) -> Rows:
-        return Rows(*(getattr(self, part.name)[kept] for part in fields(self)))
+    def __getitem__(self, kept: Mask | Indices) -> ChanceConstraints:
+        return ChanceConstraints(*(getattr(self, part.name)[kept] for part in fields(self)))
 
     @classmethod
-    def join(cls, parts: Sequence[Rows]) -> Rows:
+    def join(cls, parts: Sequence[ChanceConstraints]) -> ChanceConstraints:
         """Return all rows of ``parts``, in order."""
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     @classmethod
-    def none(cls, problem: Problem) -> Rows:
+    def none(cls, problem: Problem) -> ChanceConstraints:
         """Return no rows."""
         wide, flat = np.zeros((0, problem.transitions.own.shape[2])), np.zeros(0)
         return cls(flat.astype(np.int64), wide, wide, flat, flat, flat, flat, flat.astype(object))
@@ -60,7 +60,7 @@ class Rows:
         offsets: Array,
         quantiles: Array,
         labels: np.ndarray | str,
-    ) -> Rows:
+    ) -> ChanceConstraints:
         """Return ``normal · x ≤ offset`` at the instants ``at``, counted in steps from 0 to N."""
         step = np.minimum(np.floor(at + 1e-9).astype(np.int64), problem.steps - 1)
         direction = np.pad(normals, ((0, 0), (0, problem.transitions.own.shape[2] - problem.size)))

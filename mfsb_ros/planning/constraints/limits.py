@@ -14,13 +14,13 @@ from scipy.spatial import ConvexHull
 from scipy.special import chdtri
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.constraints.chance import BLUR, Rows
+from mfsb_ros.planning.constraints.chance import BLUR, ChanceConstraints
 from mfsb_ros.planning.problem import Problem
 
 
-def limit_rows(problem: Problem) -> Rows:
+def limit_constraints(problem: Problem) -> ChanceConstraints:
     """Return the rows of the scenario's limits, at the start of every step."""
-    scenario, parts = problem.scenario, [Rows.none(problem)]
+    scenario, parts = problem.scenario, [ChanceConstraints.none(problem)]
     if scenario.limits is None:
         return parts[0]
     dimensions = len(scenario.position_indices)
@@ -30,7 +30,7 @@ def limit_rows(problem: Problem) -> Rows:
     middles = problem.times[:-1] + problem.step / 2
     for rate in scenario.limits.rates(scenario.dynamics, scenario.position_indices, middles):
         parts.append(
-            Rows(
+            ChanceConstraints(
                 step,
                 (normals @ rate.own).reshape(len(step), -1),
                 (normals @ rate.field).reshape(len(step), -1),
@@ -41,7 +41,7 @@ def limit_rows(problem: Problem) -> Rows:
                 np.full(len(step), f"limits.{rate.name}", dtype=object),
             )
         )
-    return Rows.join(parts)
+    return ChanceConstraints.join(parts)
 
 
 @cache

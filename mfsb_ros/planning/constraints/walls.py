@@ -10,15 +10,15 @@ from scipy.special import ndtri
 from mfsb_ros.errors import InputError
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.planning.constraints.chance import Rows
+from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class RouteRows:
+class RouteConstraints:
     """One row for each wall and each instant of its window."""
 
-    rows: Rows
+    rows: ChanceConstraints
     wall: Indices  # which wall each row stands for
     instant: Indices  # which of ``instants(problem)``
     shared: Mask  # whether it draws on the scenario's risk
@@ -37,7 +37,7 @@ def shared_budget(scenario: Scenario) -> float:
     return (scenario.risk or 0.0) / (1 if scenario.world is None else 2)
 
 
-def route_rows(problem: Problem, index: int) -> RouteRows:
+def route_constraints(problem: Problem, index: int) -> RouteConstraints:
     """Return the rows of a route. What walls with a risk of their own leave is shared equally."""
     walls, at = problem.scenario.routes[index].walls, instants(problem)
     seconds = problem.start + problem.step * at
@@ -53,7 +53,7 @@ def route_rows(problem: Problem, index: int) -> RouteRows:
             "has no risk of its own, and the walls that do have used up the scenario's",
             labels[wall[risk <= 0][0]],
         )
-    rows = Rows.half_spaces(
+    rows = ChanceConstraints.half_spaces(
         problem,
         at[instant],
         np.array([w.normal for w in walls]).reshape(-1, problem.size)[wall],
@@ -61,4 +61,4 @@ def route_rows(problem: Problem, index: int) -> RouteRows:
         -ndtri(risk),
         labels[wall],
     )
-    return RouteRows(rows, wall, instant, shared, risk)
+    return RouteConstraints(rows, wall, instant, shared, risk)

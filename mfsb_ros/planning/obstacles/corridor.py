@@ -14,7 +14,7 @@ from mfsb_ros.geometry.faces import Faces
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import whitening
-from mfsb_ros.planning.constraints.chance import Rows
+from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.problem import Problem
 
 LABEL = "the clearance from the obstacles"
@@ -37,7 +37,7 @@ class Corridors:
     def __init__(self, problem: Problem, world: World) -> None:
         self._problem, self._world, self._faces = problem, world, Faces(world)
 
-    def rows(self, track: Track, budget: float, parts: int) -> Rows:
+    def rows(self, track: Track, budget: float, parts: int) -> ChanceConstraints:
         """Return rows that keep all but ``budget`` of a bridge in a corridor around ``track``.
 
         They stand at both ends of each step, and between them where it is cut into ``parts``.
@@ -62,8 +62,12 @@ class Corridors:
             free &= (room < _FAR) | (share == 1)
             whole = normals[free] @ np.eye(problem.size)[position]
             quantiles = -ndtri(risk[free])
-            rows.append(Rows.half_spaces(problem, at[free], whole, offsets[free], quantiles, LABEL))
-        return Rows.join(rows)
+            rows.append(
+                ChanceConstraints.half_spaces(
+                    problem, at[free], whole, offsets[free], quantiles, LABEL
+                )
+            )
+        return ChanceConstraints.join(rows)
 
     def _regions(self, track: Track) -> tuple[np.ndarray, Array, Array]:
         """Return each face's step, normal and offset."""
@@ -71,7 +75,7 @@ class Corridors:
         blocked = self._world.blocks_moves(starts, ends)
         starts[blocked] = ends[blocked] = track.refuges[blocked]
         spread = track.covariances[:-1, :2, :2] + track.covariances[1:, :2, :2]
-        step, normals, offsets = self._faces.around(starts, ends, face_frames(spread))
+        step, normals, offsets = self._faces.around(starts, ends, face_metrics(spread))
         if track.means.shape[1] == 3:
             normals, every = np.pad(normals, ((0, 0), (0, 1))), np.arange(len(starts))
             for sign, height in zip((-1.0, 1.0), self._world.heights, strict=True):
@@ -82,6 +86,6 @@ class Corridors:
         return step, normals, offsets
 
 
-def face_frames(spreads: Array) -> Array:
+def face_metrics(spreads: Array) -> Array:
     """Return the metric in which faces are found. A thin one would turn them along itself."""
     return whitening(spreads + 0.1 * np.trace(spreads, axis1=1, axis2=2)[:, None, None] * np.eye(2))

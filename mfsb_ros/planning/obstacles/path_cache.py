@@ -7,12 +7,12 @@ import numpy as np
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.world import World
 from mfsb_ros.planning.obstacles.roadmap import Roadmap
-from mfsb_ros.planning.obstacles.search import Tree, Way, distinct_ways
+from mfsb_ros.planning.obstacles.search import RoadmapPath, Tree, distinct_paths
 
-WAYS = 3  # the most for one pair of components
+MAX_PATHS = 3  # the most for one pair of components
 
 
-class Atlas:
+class PathCache:
     """``start`` and ``end`` are mixtures of positions in the plane."""
 
     def __init__(self, world: World, start: Mixture, end: Mixture) -> None:
@@ -25,7 +25,7 @@ class Atlas:
         self._roadmap = Roadmap.build(world, ends, self._wanted, self._wanted / 30)
         self._sources = len(start)
         self._trees: dict[int, Tree] = {}
-        self._ways: dict[tuple[int, int], list[Way]] = {}
+        self._ways: dict[tuple[int, int], list[RoadmapPath]] = {}
         arrivals = slice(len(start), len(ends))
         self.lengths = np.array(  # of the cheapest way of each pair; infinite if it has none
             [
@@ -34,11 +34,13 @@ class Atlas:
             ]
         )
 
-    def between(self, source: int, target: int) -> list[Way]:
+    def between(self, source: int, target: int) -> list[RoadmapPath]:
         """Return the ways of one pair, cheapest first."""
         if (source, target) not in self._ways:
             trees = self._tree(source), self._tree(self._sources + target)
-            self._ways[source, target] = distinct_ways(self._roadmap, *trees, WAYS, self._wanted)
+            self._ways[source, target] = distinct_paths(
+                self._roadmap, *trees, MAX_PATHS, self._wanted
+            )
         return self._ways[source, target]
 
     def _tree(self, node: int) -> Tree:

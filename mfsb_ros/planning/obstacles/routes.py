@@ -7,14 +7,14 @@ from scipy.special import ndtr
 
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.constraints.chance import Rows
+from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.means import Field, MeanPaths
 from mfsb_ros.planning.obstacles.corridor import Corridors, Track
-from mfsb_ros.planning.obstacles.path_cache import WAYS, Atlas
+from mfsb_ros.planning.obstacles.path_cache import MAX_PATHS, PathCache
 from mfsb_ros.planning.obstacles.risk import PARTS, end_overlaps, obstacle_budget
 from mfsb_ros.planning.obstacles.timing import first_track
 from mfsb_ros.planning.problem import Problem
-from mfsb_ros.planning.routes import PRICING, Choice, Key, Ways
+from mfsb_ros.planning.routes import PRICING, Choice, Key, Routes
 from mfsb_ros.planning.solvers.bridge import Solver, Task
 
 # The share of the risk that corridors spend at the steps. The rest is for the instants between
@@ -27,22 +27,22 @@ _ROUNDS = 15
 _SETTLED = 5e-3
 
 
-class ObstacleWays(Ways):
-    """Up to ``WAYS`` ways for each pair, on each hand-written route if there are any."""
+class ObstacleRoutes(Routes):
+    """Up to ``MAX_PATHS`` ways for each pair, on each hand-written route if there are any."""
 
-    def __init__(self, problem: Problem, world: World, atlas: Atlas) -> None:
+    def __init__(self, problem: Problem, world: World, path_cache: PathCache) -> None:
         super().__init__(problem)
-        self._world, self._atlas = world, atlas
+        self._world, self._path_cache = world, path_cache
         self._overlaps = end_overlaps(problem, world)
         self._corridors = Corridors(problem, world)
         self._position = list(problem.scenario.position_indices)
         self._subdivided: set[Key] = set()
         prefixes = [f"{route.name}, " for route in problem.scenario.routes] or [""]
-        self.names = [f"{prefix}way {way + 1}" for prefix in prefixes for way in range(WAYS)]
+        self.names = [f"{prefix}way {way + 1}" for prefix in prefixes for way in range(MAX_PATHS)]
 
     def route_of(self, key: Key) -> int:
         """Return the index of the hand-written route that a way follows."""
-        return key[2] // WAYS
+        return key[2] // MAX_PATHS
 
     def detours(self, paths: MeanPaths) -> Array:
         """Return about how much each way adds to the effort of the mean, erring low.
@@ -57,28 +57,28 @@ class ObstacleWays(Ways):
         )
         gaps = problem.initial.means[:, None, plane] - problem.target.means[:, plane]
         self._squares = (gaps**2).sum(axis=2)
-        self._detours = self._detour(self._atlas.lengths, self._squares)[..., None].repeat(
+        self._detours = self._detour(self._path_cache.lengths, self._squares)[..., None].repeat(
             len(self.names), axis=2
         )
         return self._detours
 
     def closed_because(self, source: int, target: int) -> str:
         """Say why a pair's detours are all infinite."""
-        length = self._atlas.lengths[source, target]
+        length = self._path_cache.lengths[source, target]
         if np.isinf(length):
             return "the obstacles leave no way between them that is wide enough"
         return f"the way is {length:.3g} m long, too far for limits.speed"
 
     def explore(self, key: Key, solver: Solver, paths: MeanPaths) -> Choice:
         """Solve a way for the first time."""
-        ways = self._atlas.between(key[0], key[1])
-        lengths = np.full(WAYS, np.inf)
+        ways = self._path_cache.between(key[0], key[1])
+        lengths = np.full(MAX_PATHS, np.inf)
         lengths[: len(ways)] = [way.distances[-1] for way in ways]
-        lengths[0] = min(lengths[0], self._atlas.lengths[key[:2]])
+        lengths[0] = min(lengths[0], self._path_cache.lengths[key[:2]])
         self._detours[key[:2]] = np.resize(
             self._detour(lengths, self._squares[key[:2]]), len(self.names)
         )
-        track = first_track(self.problem, key[0], key[1], ways[key[2] % WAYS])
+        track = first_track(self.problem, key[0], key[1], ways[key[2] % MAX_PATHS])
         task = Task(key[0], key[1], self._rows(key, track))
         choice = Choice(task, solver.alone(task, paths, _ROUGH))
         while not choice.bridge.feasible:  # the first guess at the timing may be to blame
@@ -101,7 +101,7 @@ class ObstacleWays(Ways):
                 break
         return choice
 
-    def amend(self, key: Key, choice: Choice, field: Field) -> Rows | None:
+    def amend(self, key: Key, choice: Choice, field: Field) -> ChanceConstraints | None:
         """Return rows for the instants between the steps, if a solution is unsafe there."""
         if key in self._subdivided:
             return None
@@ -116,7 +116,7 @@ class ObstacleWays(Ways):
         if (risks.max(axis=1) <= allowed).all():
             return None
         self._subdivided.add(key)
-        return Rows.join([self.rows[self.route_of(key)], finer])
+        return ChanceConstraints.join([self.rows[self.route_of(key)], finer])
 
     def _rebuilt(self, key: Key, choice: Choice, solver: Solver, paths: MeanPaths) -> Choice | None:
         """Solve again in a corridor around the last solution, which also moves its timing."""
@@ -139,10 +139,10 @@ class ObstacleWays(Ways):
         ends = max(self._overlaps[0][key[0]], self._overlaps[1][key[1]])
         return float(np.clip(ends, _SPENT * budget, 0.98 * budget))
 
-    def _rows(self, key: Key, track: Track) -> Rows:
+    def _rows(self, key: Key, track: Track) -> ChanceConstraints:
         parts = PARTS if key in self._subdivided else 1
         corridor = self._corridors.rows(track, self._budget(key), parts)
-        return Rows.join([self.rows[self.route_of(key)], corridor])
+        return ChanceConstraints.join([self.rows[self.route_of(key)], corridor])
 
     def _track(self, choice: Choice) -> Track:
         end = self.problem.target.means[choice.task.target]

@@ -20,7 +20,7 @@ _CLASSES = 40  # looked at for one pair
 
 
 @dataclass(frozen=True, eq=False)
-class Way:
+class RoadmapPath:
     """A free polyline."""
 
     points: Array  # (points, 2)
@@ -51,18 +51,20 @@ class Tree:
         return nodes
 
 
-def distinct_ways(roadmap: Roadmap, start: Tree, end: Tree, most: int, apart: float) -> list[Way]:
+def distinct_paths(
+    roadmap: Roadmap, start: Tree, end: Tree, most: int, apart: float
+) -> list[RoadmapPath]:
     """Return up to ``most`` ways, cheapest first. Each strays ``apart`` from the earlier ones."""
     totals = start.costs + end.costs
     order = np.argsort(totals)[: np.isfinite(totals).sum()]
     _, first = np.unique((start.classes - end.classes)[order], return_index=True)
-    ways: list[Way] = []
+    ways: list[RoadmapPath] = []
     for via in order[np.sort(first)[:_CLASSES]]:
         out, back = start.back_from(int(via)), end.back_from(int(via))
         if set(out[1:]) & set(back[1:]):
             continue  # a loop around something, which no swarm needs
         nodes = out[::-1] + back[1:]
-        way = Way(roadmap.nodes[nodes], roadmap.clearance[nodes])
+        way = RoadmapPath(roadmap.nodes[nodes], roadmap.clearance[nodes])
         if all(cKDTree(old.points).query(way.points)[0].max() > apart for old in ways):
             ways.append(way)
         if len(ways) == most:

@@ -6,11 +6,11 @@ import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.obstacles.corridor import Track
-from mfsb_ros.planning.obstacles.search import Way
+from mfsb_ros.planning.obstacles.search import RoadmapPath
 from mfsb_ros.planning.problem import Problem
 
 
-def first_track(problem: Problem, source: int, target: int, way: Way) -> Track:
+def first_track(problem: Problem, source: int, target: int, way: RoadmapPath) -> Track:
     """Return a track along ``way``, with a spread that fits its clearance."""
     position = problem.scenario.position_indices
     start, end = problem.initial.marginal(position), problem.target.marginal(position)

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.constraints.chance import Rows
+from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.means import Field, MeanPaths
 
 
@@ -19,7 +19,7 @@ class Task:
 
     source: int
     target: int
-    rows: Rows
+    rows: ChanceConstraints
     near: Bridge | None = None  # a solution of a similar task, to start from
 
 
@@ -40,11 +40,11 @@ class Bridge:
         commands = self.path[:, self.covariances.shape[1] :]
         return step * float((commands**2).sum()) + feedback_cost(step, self.gains, self.covariances)
 
-    def moments(self, rows: Rows, field: Field) -> tuple[Array, Array]:
+    def moments(self, rows: ChanceConstraints, field: Field) -> tuple[Array, Array]:
         """Return the room and the standard deviation of each row."""
         return rows.moments(self.path, self.gains, self.covariances, field.path)
 
-    def overshoot(self, rows: Rows, field: Field) -> Array:
+    def overshoot(self, rows: ChanceConstraints, field: Field) -> Array:
         """Return by how many standard deviations each row is broken; negative where it holds."""
         room, deviation = self.moments(rows, field)
         return rows.quantile - room / deviation

@@ -52,16 +52,18 @@ class SdpSolver:
         problem, field = self._problem, paths.field
         blocks = [_Block(problem, task, paths) for task in tasks]
         shares = np.ones(1) if weights is None else weights
-        swarm, toll = field.path.ravel(), field.toll.ravel()
+        swarm, coupling_cost = field.path.ravel(), field.coupling_cost.ravel()
         constraints = []
         if weights is not None:
             scale = np.tile(blocks[0].scale, problem.steps)
             moved = cp.Variable(len(swarm))
-            swarm, toll = swarm + cp.multiply(scale, moved), 0 * toll
+            swarm, coupling_cost = swarm + cp.multiply(scale, moved), 0 * coupling_cost
             mean = sum(share * block.path for share, block in zip(shares, blocks, strict=True))
             constraints.append(cp.multiply(1 / scale, swarm - mean) == 0)
         unit = float(np.mean([block.unit for block in blocks]))
-        cost = sum(s * block.added_cost(toll) for s, block in zip(shares, blocks, strict=True))
+        cost = sum(
+            s * block.added_cost(coupling_cost) for s, block in zip(shares, blocks, strict=True)
+        )
         constraints += [rule for block in blocks for rule in block.dynamics(swarm)]
         walled = [block for block in blocks if len(block.task.rows)]
         feasible = True
@@ -147,7 +149,7 @@ class _Block:
         if len(rows):  # older cvxpy refuses an empty matrix
             self.variance = self._at_steps(squares.reshape(len(rows), width**2)) @ self.cones
 
-    def added_cost(self, toll: Array) -> cp.Expression:
+    def added_cost(self, coupling_cost: Array) -> cp.Expression:
         """Return effort plus toll, less that of the free path, which could drown the rest."""
         steps, size, width = self.problem.transitions.own.shape
         is_command = np.arange(width) >= size
@@ -155,7 +157,9 @@ class _Block:
         change = self.path - self.free
         feedback = np.tile(np.diag(is_command).ravel(), steps).astype(float) @ self.cones
         squares = self.scale[-1] ** 2 * cp.sum_squares(self.moved[commands])
-        return step * (feedback + squares) + (2 * step * commands * self.free + toll) @ change
+        return (
+            step * (feedback + squares) + (2 * step * commands * self.free + coupling_cost) @ change
+        )
 
     def dynamics(self, swarm: cp.Expression | Array) -> list[cp.Constraint]:
         """Return the moment equations, the two ends, and ``Z ⪰ 0``."""

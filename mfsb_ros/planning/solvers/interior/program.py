@@ -8,7 +8,7 @@ import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import times, transposed
-from mfsb_ros.planning.constraints.chance import Rows
+from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.means import Field
 from mfsb_ros.planning.problem import Problem
 from mfsb_ros.planning.solvers.bridge import Task
@@ -33,7 +33,7 @@ class Program:
     ) -> None:
         self.problem, self.layout, self.weights, self._field = problem, layout, weights, field
         self.count = len(tasks)
-        rows = Rows.join([task.rows for task in tasks])
+        rows = ChanceConstraints.join([task.rows for task in tasks])
         owner = np.repeat(np.arange(len(tasks)), [len(task.rows) for task in tasks])
         stage = owner * problem.steps + rows.step
         self.order = np.argsort(stage, kind="stable")
@@ -105,7 +105,7 @@ class Linearisation:
 
         gradient = times(transposed(layout.dynamics), costates)
         gradient += stages * layout.curvature + layout.slope
-        gradient[:, :, layout.path] += field.toll
+        gradient[:, :, layout.path] += field.coupling_cost
         gradient[:, 1:, layout.head :] -= costates[:, :-1]
         self._gradient = gradient.reshape(point.stages.shape)
         sweeps.scatter(self._rows, program.stage, point.multipliers, self._gradient)
@@ -192,7 +192,7 @@ class Linearisation:
             guess = residual.reshape(caused.shape) * scale
             field = Field.of(program.problem, guess[:, :width], guess[:, width:])
             gradient, defect = np.zeros_like(stages), np.zeros_like(costates)
-            program.split(gradient)[:, :, layout.path] = field.toll
+            program.split(gradient)[:, :, layout.path] = field.coupling_cost
             program.split(defect)[:, :, layout.packed :] = field.drive
             shift = sweeps.gather(program.rows.field, program.rows.step, field.path.copy())
             response = self._substitute(gradient, defect, shift)
