@@ -1,5 +1,7 @@
 """Fifty robots across a warehouse, and the safety filter in a crowd."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import mfsb_ros
@@ -9,6 +11,7 @@ from mfsb_ros.fleet.safety import SafetyFilter
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.numerics.vectors import in_space
 from mfsb_ros.planning.bodies import with_bodies
 from mfsb_ros.simulation.fleet import fly_fleet
 from mfsb_ros.simulation.robots import Disturbances
@@ -53,10 +56,8 @@ def safety_filter():
         places = 0.35 * np.column_stack(np.divmod(np.arange(count), side)) + rng.uniform(
             -0.02, 0.02, (count, 2)
         )
-        fleet_state = FleetState(fleet)
-        fleet_state.rows[:], fleet_state.healthy[:] = 0.0, True
-        fleet_state.positions[:, :2] = places - [4.3 + 0.35 * side, 0.0]  # against an obstacle
-        fleet_state.yaws[:] = rng.uniform(-np.pi, np.pi, count)
+        beside = in_space(places - [4.3 + 0.35 * side, 0.0])  # against an obstacle
+        fleet_state = replace(FleetState.at_rest(beside), yaws=rng.uniform(-np.pi, np.pi, count))
         inward = places.mean(axis=0) - places
         wanted = 0.2 * inward / np.linalg.norm(inward, axis=1, keepdims=True)
         seconds = best_time(

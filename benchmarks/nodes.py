@@ -32,7 +32,7 @@ from mfsb_ros.nodes.base import best_effort
 from mfsb_ros.nodes.client import Client
 from mfsb_ros.nodes.inbox import Inbox
 from mfsb_ros.nodes.messages import array_message
-from mfsb_ros.nodes.states import fill
+from mfsb_ros.nodes.states import Reading, fill
 from mfsb_ros.simulation.placement import place
 
 SECONDS = 20
@@ -154,10 +154,9 @@ def fleet_node():
             node, [(f"/r{i}/cmd_vel", TwistStamped) for i in range(100)], best_effort(4), raw=True
         )
         message, messages = Odometry(), []
-        message.header.frame_id = "map"
         # Two poses in turn, since one that never changes counts as frozen.
         for spot in np.vstack([places, places + 1e-6]).tolist():
-            fill(message, [*spot, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0])
+            fill(message, Reading(0.0, "map", spot, (0.0, 0.0, 0.0, 1.0), (0.0, 0.0, 0.0)))
             messages.append(serialize_message(message))
 
         def send(robot, now):

@@ -1,7 +1,12 @@
 # The latest decision about the mission. Times are seconds on the controllers' clock.
+string IDLE="idle"  # nothing has been started yet
+string RUNNING="running"
+string PAUSED="paused"
+string STOPPED="stopped"
+
 float64 stamp    # the greatest holds
 string author
-string phase     # idle, running, paused or stopped
+string phase     # one of the constants above
 string reason
 string plan
 float64 began    # when the plan's time was zero, while running

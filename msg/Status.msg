@@ -1,7 +1,15 @@
 # How things stand, as one controller sees it.
+string WAITING="waiting"      # something is missing; `reason` says what
+string READY="ready"          # a start would be obeyed
+string RUNNING="running"
+string PAUSED="paused"
+string ARRIVED="arrived"
+string STOPPED="stopped"
+string EMERGENCY="emergency"  # stopped, until `release`
+
 std_msgs/Header header
 string controller  # the node's full name; its services are under it
-string phase       # waiting, ready, running, paused, arrived, stopped or emergency
+string phase       # one of the constants above
 string reason      # why it waits or has stopped
 string plan        # the id of the plan that is or was flown
 string loaded      # the id of the plan that the next start will fly

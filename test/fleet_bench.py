@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.mission.fleet_controller import FleetController
+from mfsb_ros.numerics.vectors import in_space
 from mfsb_ros.simulation.contacts import Contacts
 from mfsb_ros.simulation.robots import Disturbances, Robots
 
@@ -20,10 +22,14 @@ PLATFORMS = {
 class Bench:
     """Robots at given places, under one driver or several."""
 
-    def __init__(self, plan, fleet, places, parts=("*",), **settings):
-        positions = np.pad(np.array(places, dtype=float), ((0, 0), (0, 1)))
+    def __init__(self, plan, fleet, places, parts=("*",), disturbances=None, **settings):
+        positions = in_space(np.array(places, dtype=float))
         self.robots = Robots(
-            fleet, positions, np.zeros(len(fleet)), Disturbances(), np.random.default_rng(0)
+            fleet,
+            positions,
+            np.zeros(len(fleet)),
+            disturbances or Disturbances(),
+            np.random.default_rng(0),
         )
         self.controllers = [
             FleetController(f"c{i}", fleet, 0.05, own=fleet.select(p), **settings)
@@ -36,6 +42,7 @@ class Bench:
             Contacts(plan.scenario, fleet),
             set(),
         )
+        self.dead = set()  # controllers that no longer tick; those that are `cut` are not heard
         self.commands = np.zeros((len(fleet), 4))
         self.run(0.2)
 
@@ -43,13 +50,15 @@ class Bench:
         for _ in range(round(seconds / 0.05)):
             now = 1 + self.robots.time
             readings = meddle(self.robots.transmit(now)[0])
-            for controller in self.controllers:
+            for controller in (c for c in self.controllers if c not in self.dead):
                 controller.estimator.observe(now, readings)
-                self.commands[controller.own] = controller.tick(now)[controller.own]
+                self.commands[controller.own] = np.array(controller.tick(now).each())[
+                    controller.own
+                ]
                 for other in self.controllers if controller not in self.cut else ():
                     if other not in self.cut:
-                        other.hear(now, controller.share())
-            self.robots.command(np.arange(len(self.commands)), self.commands)
+                        other.hear(now, controller.peer_state())
+            self.robots.command(np.arange(len(self.commands)), Commands.of(self.commands))
             self.robots.advance(0.05)
             self.contacts.note(self.robots.positions)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mfsb_ros.errors import InputError
@@ -10,6 +12,13 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import in_space
 from mfsb_ros.planning.rest import velocity_indices
+
+
+class Motion(NamedTuple):
+    """Each ``(robots, 3)``."""
+
+    positions: Array
+    velocities: Array
 
 
 class Coordinates:
@@ -27,15 +36,15 @@ class Coordinates:
             )
 
     def states(self, positions: Array, velocities: Array) -> Array:
-        """Return states from vectors of three coordinates."""
+        """Return states ``(robots, n)`` from positions and velocities, each ``(robots, 3)``."""
         states = np.empty((len(positions), self._size))
         states[:, self.position] = positions[:, : len(self.position)]
         states[:, self.velocity] = velocities[:, : len(self.velocity)]
         return states
 
-    def vectors(self, states: Array) -> tuple[Array, Array]:
+    def vectors(self, states: Array) -> Motion:
         """Undo ``states``; what a state lacks is zero."""
-        return in_space(states[:, self.position]), in_space(states[:, self.velocity])
+        return Motion(in_space(states[:, self.position]), in_space(states[:, self.velocity]))
 
 
 def check_fit(scenario: Scenario, fleet: Fleet) -> None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from transforms3d.euler import euler2mat
 from transforms3d.quaternions import quat2mat
 
+from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.matrices import times
@@ -18,6 +19,9 @@ _SMOOTHING = 0.2  # seconds, of a velocity that is worked out from poses
 _JUMP = 0.25  # metres beyond what twice the top speed explains
 _FROZEN = 0.1  # metres that a robot is told to go, at least, before an unchanged pose is doubted
 _FARTHEST = 1e8  # metres; beyond any map projection
+_UNIT = 0.1  # how far a quaternion's length may be from 1: far more than rounding
+_AT_ZERO = 0.01  # metres from the origin within which a robot may truly report it
+_CLOSEST = 1e-4  # seconds between two stamps, below which they give no velocity
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +30,15 @@ class Readings:
 
     robots: Indices
     stamps: Array  # seconds; 0 is unset
-    frames: Sequence[str]
-    data: Array  # (messages, 10): position, quaternion x y z w, linear velocity
+    frame_ids: Sequence[str]
+    positions: Array  # (messages, 3)
+    orientations: Array  # (messages, 4): the quaternion x, y, z, w
+    velocities: Array  # (messages, 3); zero in a pose
+
+    def __getitem__(self, kept: Indices) -> Readings:
+        frame_ids = [self.frame_ids[row] for row in kept.tolist()]
+        motion = self.positions[kept], self.orientations[kept], self.velocities[kept]
+        return Readings(self.robots[kept], self.stamps[kept], frame_ids, *motion)
 
 
 class StateEstimator:
@@ -39,7 +50,7 @@ class StateEstimator:
         self.yaws = np.zeros(count)
         self.stamps = np.full(count, -np.inf)
         self._turns = np.array([euler2mat(0.0, 0.0, yaw) for yaw in fleet.origins[:, 3]])
-        self._frames = [r.frame_id or (None if r.origin else fleet.frame) for r in fleet.robots]
+        self._frame_ids = [r.frame_id or (None if r.origin else fleet.frame) for r in fleet.robots]
         self._faults: dict[int, str] = {}
         self._candidates: dict[int, tuple[Array, float, float]] = {}  # place, since, last seen
         self._misplaced = np.full(count, -np.inf)  # when it last had the wrong frame or clock
@@ -49,23 +60,24 @@ class StateEstimator:
 
     def observe(self, now: float, readings: Readings) -> None:
         """Take in new messages, at most one a robot."""
-        fleet, robots = self._fleet, readings.robots
-        stamps = np.where(readings.stamps == 0, now, readings.stamps)
-        good = self._screen(now, readings, stamps)
-        robots, stamps, data = robots[good], stamps[good], readings.data[good]
+        readings = replace(readings, stamps=np.where(readings.stamps == 0, now, readings.stamps))
+        readings = readings[np.flatnonzero(self._note_malformed(now, readings))]
+        fleet, robots, stamps = self._fleet, readings.robots, readings.stamps
         if not len(robots):
             return
         turns = self._turns[robots]
-        bodies = turns @ np.array([quat2mat(q) for q in data[:, [6, 3, 4, 5]].tolist()])
-        places = times(turns, data[:, :3]) + fleet.origins[robots, :3]
+        bodies = turns @ np.array(
+            [quat2mat(q) for q in np.roll(readings.orientations, 1, 1).tolist()]
+        )
+        places = times(turns, readings.positions) + fleet.origins[robots, :3]
         in_body = (fleet.each("twist_frame")[robots] == "body")[:, None, None]
-        speeds = times(np.where(in_body, bodies, turns), data[:, 7:])
+        speeds = times(np.where(in_body, bodies, turns), readings.velocities)
 
         moves, gaps = places - self.positions[robots], stamps - self.stamps[robots]
         recent = gaps < 2 * fleet.each("state_timeout")[robots]
         share = -np.expm1(-np.maximum(gaps, 0.0) / _SMOOTHING)[:, None]
         filtered = self.velocities[robots]
-        filtered += share * (moves / np.maximum(gaps, 1e-4)[:, None] - filtered)
+        filtered += share * (moves / np.maximum(gaps, _CLOSEST)[:, None] - filtered)
         posed = fleet.each("state")[robots] == "pose"
         speeds[posed] = (filtered * recent[:, None])[posed]
 
@@ -77,13 +89,15 @@ class StateEstimator:
         driven = np.clip(gaps, 0.0, 2 * fleet.each("state_timeout")[robots])
         distances = np.linalg.norm(moves, axis=1)
         # Only a frame of the robot's own begins at exactly zero.
-        unexplained = np.where(np.isfinite(gaps), distances > 0.01, ~self._anchored[robots])
-        hidden = posed & ~data[:, :3].any(axis=1) & unexplained
+        unexplained = np.where(np.isfinite(gaps), distances > _AT_ZERO, ~self._anchored[robots])
+        hidden = posed & ~readings.positions.any(axis=1) & unexplained
         jumped = (distances > self._reach(robots, driven)) & np.isfinite(gaps)
-        trusted &= ~self._frozen(robots, data[:, :7])
+        trusted &= ~self._note_frozen(
+            robots, np.hstack([readings.positions, readings.orientations])
+        )
         for row in np.flatnonzero(hidden | jumped):
             robot = int(robots[row])
-            trusted[row] &= self._has_settled(robot, places[row], stamps[row], hidden[row])
+            trusted[row] &= self._note_jump(robot, places[row], stamps[row], hidden[row])
         kept = robots[trusted]
         self.positions[kept], self.velocities[kept] = places[trusted], speeds[trusted]
         self.yaws[kept] = np.arctan2(bodies[trusted, 1, 0], bodies[trusted, 0, 0])
@@ -93,7 +107,7 @@ class StateEstimator:
             self._candidates.pop(robot, None)
 
     def expect(self, moves: Array, running: bool) -> None:
-        """Note how robots were told to move. A pause or a stop gives a frozen one a new chance."""
+        """Note the ``moves`` (robots, 3) commanded. A pause gives a frozen robot a new chance."""
         self._owed = (self._owed + np.linalg.norm(moves, axis=1)) * running
 
     def misplaced(self, now: float) -> list[int]:
@@ -101,11 +115,13 @@ class StateEstimator:
         sending = np.abs(now - self._misplaced) <= self._fleet.each("state_timeout")
         return [robot for robot in self._faults if sending[robot]]
 
-    def healthy(self, now: float) -> Mask:
-        """Return whose state is fresh and valid."""
+    def estimate(self, now: float, ahead: Array) -> FleetState:
+        """Return the robots as last trusted, with the way ``(robots, 3)`` still ``ahead``."""
         healthy = now - self.stamps <= self._fleet.each("state_timeout")
         healthy[list(self._faults)] = False
-        return healthy
+        positions = np.where(np.isfinite(self.stamps)[:, None], self.positions, np.nan)
+        motion = self.velocities.copy(), self.yaws.copy(), ahead
+        return FleetState(positions, *motion, healthy, np.zeros(len(healthy)))
 
     def fault(self, now: float, robot: int) -> str:
         """Say why a robot is not healthy."""
@@ -121,18 +137,19 @@ class StateEstimator:
         self.stamps[known] = (now - 2 * self._fleet.each("state_timeout"))[known]
         self._candidates.clear()
 
-    def _screen(self, now: float, readings: Readings, stamps: Array) -> Mask:
-        """Return which messages are well formed, and note the fault of each that is not."""
-        data, robots = readings.data, readings.robots
+    def _note_malformed(self, now: float, readings: Readings) -> Mask:
+        """Note the fault of each malformed message, and return which are well formed."""
+        robots, stamps = readings.robots, readings.stamps
+        data = np.hstack([readings.positions, readings.orientations, readings.velocities])
         finite = (np.abs(data) < _FARTHEST).all(axis=1)
-        unit = (
-            np.abs(np.linalg.norm(np.where(finite[:, None], data[:, 3:7], 0.0), axis=1) - 1) < 0.1
-        )
+        lengths = np.linalg.norm(np.where(finite[:, None], readings.orientations, 0.0), axis=1)
+        unit = np.abs(lengths - 1) < _UNIT
         timely = np.abs(stamps - now) <= self._fleet.each("state_timeout")[robots]
         framed = np.array(
             [
-                (wanted := self._frames[robot]) is None or frame.lstrip("/") == wanted.lstrip("/")
-                for robot, frame in zip(robots.tolist(), readings.frames, strict=True)
+                (wanted := self._frame_ids[robot]) is None
+                or frame.lstrip("/") == wanted.lstrip("/")
+                for robot, frame in zip(robots.tolist(), readings.frame_ids, strict=True)
             ],
             dtype=bool,
         )
@@ -146,7 +163,8 @@ class StateEstimator:
                 fault = "its orientation is not a unit quaternion"
             elif not framed[row]:
                 fault = (
-                    f"its frame_id is {readings.frames[row][:80]!r}, not {self._frames[robot]!r}; "
+                    f"its frame_id is {readings.frame_ids[row][:80]!r}, not "
+                    f"{self._frame_ids[robot]!r}; "
                     "give it an 'origin' or a 'frame_id' in the fleet file"
                 )
             else:
@@ -157,8 +175,8 @@ class StateEstimator:
             self._faults[robot] = fault
         return good
 
-    def _frozen(self, robots: Indices, poses: Array) -> Mask:
-        """Return which poses are repeated to the last bit, though the robot should have moved."""
+    def _note_frozen(self, robots: Indices, poses: Array) -> Mask:
+        """Note and return which poses repeat to the last bit, though they should have moved."""
         fleet = self._fleet
         self._owed[robots] *= (poses == self._poses[robots]).all(axis=1)
         self._poses[robots] = poses
@@ -173,8 +191,8 @@ class StateEstimator:
             return np.full(np.shape(robots), np.inf)
         return _JUMP + 2 * self._fleet.each("max_speed")[robots] * seconds
 
-    def _has_settled(self, robot: int, place: Array, stamp: float, at_zero: bool) -> bool:
-        """Return whether a robot that jumped has stayed at its new place long enough to believe."""
+    def _note_jump(self, robot: int, place: Array, stamp: float, at_zero: bool) -> bool:
+        """Note a jump, and return whether the robot has stayed long enough to be believed."""
         if at_zero:
             self._faults[robot] = "its position is exactly zero, as when motion capture loses it"
             self._candidates.pop(robot, None)

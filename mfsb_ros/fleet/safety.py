@@ -19,10 +19,12 @@ from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import clip_norm
+from mfsb_ros.numerics.vectors import clip_norm, in_space
 
 _GUIDING = 4.0  # τ, in reaction times
-_ITERATIONS = 400
+_ITERATIONS = 400  # enough for a packed crowd; the last step makes any result safe
+_TOLERANCE = 2e-3  # of the slowest top speed
+_REPELLED = 0.8  # of the margin: robots that stand a margin apart are left alone
 _USABLE = ("solved", "solved inaccurate", "maximum iterations reached")
 
 
@@ -35,6 +37,20 @@ class _Gaps:
     normals: Array
     size: Array  # between the bodies, as last seen
     own: Array  # what the mover may use of it
+
+
+@dataclass(frozen=True, eq=False)
+class SafeVelocities:
+    """A differential drive turns toward its velocity, and drives ``scales`` of the part ahead."""
+
+    velocities: Array  # (robots, 3)
+    scales: Array  # (robots,): how much of it is safe, from 0 to 1
+    stopped: Mask  # (robots,): for whom the program had no solution
+
+    @classmethod
+    def zero(cls, count: int) -> SafeVelocities:
+        """Return standstill for ``count`` robots."""
+        return cls(np.zeros((count, 3)), np.ones(count), np.zeros(count, dtype=bool))
 
 
 class SafetyFilter:
@@ -50,12 +66,8 @@ class SafetyFilter:
 
     def apply(
         self, fleet_state: FleetState, around: Surroundings, moving: Mask, wanted: Array
-    ) -> tuple[Array, Array, Mask]:
-        """Return velocities near ``wanted``, the share of each that is safe, and who must stop.
-
-        A differential drive turns toward its velocity, and drives that share of the part along
-        its heading. Only the ``moving`` robots are commanded.
-        """
+    ) -> SafeVelocities:
+        """Return safe velocities near ``wanted`` ``(robots, dimensions)``, for the ``moving``."""
         gaps = self._gaps(fleet_state, around, moving)
         velocities = wanted + self._repulsion(gaps, wanted.shape)
         reaction, braking = self._reaction[gaps.mover], self._braking[gaps.mover]
@@ -71,14 +83,14 @@ class SafetyFilter:
         velocities = clip_norm(velocities, self._speed)
         # The solver is only as exact as its tolerance. Slowing down makes the hard rows exact.
         closing = (along * velocities[gaps.mover]).sum(axis=1)
-        over, shares = closing > allowed, np.ones(len(wanted))
-        np.minimum.at(shares, gaps.mover[over], allowed[over] / closing[over])
-        return velocities, shares, stopped
+        over, scales = closing > allowed, np.ones(len(wanted))
+        np.minimum.at(scales, gaps.mover[over], allowed[over] / closing[over])
+        return SafeVelocities(in_space(velocities), scales, stopped)
 
     def _gaps(self, fleet_state: FleetState, around: Surroundings, moving: Mask) -> _Gaps:
         count, known = around.dimensions, np.flatnonzero(fleet_state.known)
         places, ahead = fleet_state.positions[:, :count], fleet_state.ahead[:, :count]
-        radius = self._fleet.each("radius") + fleet_state.blur
+        radius = self._fleet.each("radius") + fleet_state.drift
         reach = self._range + 2 * (radius[known] + np.linalg.norm(ahead[known], axis=1)).max()
         pairs = known[cKDTree(places[known]).query_pairs(reach, output_type="ndarray")]
         mover, other = np.vstack([pairs, pairs[:, ::-1]]).T
@@ -92,17 +104,17 @@ class SafetyFilter:
 
         movers = np.flatnonzero(moving)
         owner, walls, room = around.faces(places[movers], reach / 2 + self._margin)
-        shares = np.r_[np.full(len(mover), 0.5), np.ones(len(owner))]
+        scales = np.r_[np.full(len(mover), 0.5), np.ones(len(owner))]
         mover, other = np.r_[mover, movers[owner]], np.r_[other, np.full(len(owner), -1)]
         normals, size = np.vstack([normals, walls]), np.r_[size, room - radius[movers[owner]]]
         going = np.maximum((normals * ahead[mover]).sum(axis=1), 0.0)
         spare = size - going - np.pad(coming, (0, len(owner))) - self._margin / 2
-        return _Gaps(mover, other, normals, size, shares * np.maximum(spare, 0.0))
+        return _Gaps(mover, other, normals, size, scales * np.maximum(spare, 0.0))
 
     def _repulsion(self, gaps: _Gaps, shape: tuple[int, ...]) -> Array:
         """Return a push out of the margin. As a row it could make the program infeasible."""
         push = np.zeros(shape)
-        depth = np.clip(1 - gaps.size / (0.8 * self._margin), 0.0, 1.0)
+        depth = np.clip(1 - gaps.size / (_REPELLED * self._margin), 0.0, 1.0)
         near = depth > 0
         strength = depth[near] * np.minimum(self._speed[gaps.mover[near]], 2 * self._margin)
         np.subtract.at(push, gaps.mover[near], strength[:, None] * gaps.normals[near])
@@ -157,7 +169,7 @@ class SafetyFilter:
             np.full(len(limits), -np.inf),
             limits,
             **_SETTINGS,
-            eps_abs=2e-3 * float(speed.min()),
+            eps_abs=_TOLERANCE * float(speed.min()),
         )
         result = solver.solve(**_QUIETLY)
         if result.info.status not in _USABLE or not np.isfinite(result.x).all():

@@ -6,68 +6,49 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfsb_ros.mission.state import MissionState
-from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-
-PEER_TIMEOUT = 0.5  # seconds after which a silent controller counts as gone
-WIDTH = 10  # of a robot's row: position, velocity, ahead, yaw
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
-    """What a controller tells the others at each tick."""
-
-    controller: str
-    stamp: float
-    names: tuple[str, ...]  # of its robots
-    rows: Array  # (robots, WIDTH); NaN for a robot never seen
-    healthy: Mask
-    total: Array  # the sum of its healthy robots' states, in the plan's coordinates
-    order: MissionState
-
-
 class FleetState:
-    """``ahead`` is how far the commands already sent will still move each robot."""
+    """In the fleet's frame. A robot that has never been seen has NaN for its position."""
 
-    def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
-        self._index = {robot.name: index for index, robot in enumerate(fleet.robots)}
-        self.rows = np.full((len(fleet), WIDTH), np.nan)
-        self.positions, self.velocities, self.ahead = (self.rows[:, i : i + 3] for i in (0, 3, 6))
-        self.yaws = self.rows[:, 9]
-        self.healthy = np.zeros(len(fleet), dtype=bool)
-        self.blur = np.zeros(len(fleet))  # metres that a robot may have moved unreported
-        self.peers: dict[str, tuple[Share, float, Indices]] = {}  # when it came, and its robots
+    positions: Array  # (robots, 3), as last trusted
+    velocities: Array  # (robots, 3)
+    yaws: Array  # (robots,)
+    ahead: Array  # (robots, 3): how far the commands already sent will still move it
+    healthy: Mask  # (robots,): whether its state is fresh and valid
+    drift: Array  # (robots,): metres that it may have moved unreported
+
+    @classmethod
+    def at_rest(cls, positions: Array) -> FleetState:
+        """Return robots that stand at ``positions`` ``(robots, 3)``, healthy where finite."""
+        count, seen = len(positions), np.isfinite(positions).all(axis=1)
+        still = np.zeros((count, 3))
+        return cls(positions, still, np.zeros(count), still, seen, np.zeros(count))
+
+    @classmethod
+    def unknown(cls, count: int) -> FleetState:
+        """Return ``count`` robots that have never been seen."""
+        return cls.at_rest(np.full((count, 3), np.nan))
+
+    @classmethod
+    def join(cls, parts: list[FleetState]) -> FleetState:
+        """Return the robots of all ``parts``, in order."""
+        columns = zip(*(vars(part).values() for part in [cls.unknown(0), *parts]), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def __getitem__(self, robots: Mask | Indices) -> FleetState:
+        return FleetState(*(column[robots] for column in vars(self).values()))
 
     @property
     def known(self) -> Mask:
         """Which robots have ever been seen."""
-        return np.isfinite(self.rows).all(axis=1)
+        return np.isfinite(self.positions[:, 0])
 
-    def hear(self, now: float, share: Share) -> None:
-        """Take in another controller's share. Robots that this fleet lacks are passed over."""
-        robots = np.array([self._index.get(name, -1) for name in share.names], dtype=np.int64)
-        # A controller that comes back under another name takes over its old entry.
-        for name, (_, heard, others) in list(self.peers.items()):
-            if now - heard > PEER_TIMEOUT and np.isin(others, robots).all():
-                del self.peers[name]
-        self.peers[share.controller] = share, now, robots
-
-    def live(self, now: float) -> list[Share]:
-        """Return the latest share of each other controller that is not gone."""
-        return [
-            share for share, heard, _ in self.peers.values() if abs(now - heard) <= PEER_TIMEOUT
-        ]
-
-    def update(self, now: float) -> None:
-        """Bring the other controllers' robots up to ``now``."""
-        for share, heard, robots in self.peers.values():
-            ours = (robots >= 0) & np.isfinite(share.rows).all(axis=1)
-            mine, age = robots[ours], abs(now - heard)
-            self.rows[mine] = share.rows[ours]
-            self.healthy[mine] = share.healthy[ours] & (age <= PEER_TIMEOUT)
-            # A controller that is cut off stops its robots, and one that died leaves it to
-            # watchdogs.
-            coasting = np.minimum(age, PEER_TIMEOUT + self._fleet.each("latency")[mine])
-            self.blur[mine] = self._fleet.each("max_speed")[mine] * coasting
+    def updated(self, robots: Mask | Indices, news: FleetState) -> FleetState:
+        """Return a copy in which ``robots`` are as in ``news``."""
+        columns = [column.copy() for column in vars(self).values()]
+        for column, new in zip(columns, vars(news).values(), strict=True):
+            column[robots] = new
+        return FleetState(*columns)

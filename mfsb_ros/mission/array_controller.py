@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.mission.controller import BaseController
+from mfsb_ros.mission.controller import BaseController, Roster
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.values import LARGEST
-from mfsb_ros.numerics.arrays import Array, Mask
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.policy.feedback import Policy
 
 
@@ -35,7 +35,10 @@ class ArrayController(BaseController):
         return policy
 
     def tick(self, now: float, states: Array) -> Array | None:
-        """Return the commands, or None before the first start. A row that is not finite gets 0."""
+        """Return the commands ``(agents, m)`` for ``states`` ``(agents, n)``.
+
+        There are none before the first start. A row that is not finite gets zeros.
+        """
         self._latest, self._valid, self.stale = states, np.ones(len(states), dtype=bool), False
         if not np.abs(states).max(initial=0.0) < LARGEST:
             self._valid = (np.abs(states) < LARGEST).all(axis=1)
@@ -60,10 +63,11 @@ class ArrayController(BaseController):
         text = f"{len(invalid)} are not finite and get no command, first row {invalid[:1].tolist()}"
         return {"states": text} if len(invalid) else {}
 
-    def _states(self, policy: Policy) -> tuple[Array, Mask]:
+    def _states(self, policy: Policy) -> Roster:
         if self._misfit(policy):
-            return np.zeros((0, policy.plan.scenario.dynamics.state_size)), np.zeros(0, dtype=bool)
-        return self._latest, self._valid
+            size = policy.plan.scenario.dynamics.state_size
+            return Roster(np.zeros((0, size)), np.zeros(0, dtype=bool))
+        return Roster(self._latest, self._valid)
 
     def _head_count(self) -> tuple[int, int]:
         policy = self._policies.get(self.mission.state.plan)

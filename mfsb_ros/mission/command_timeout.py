@@ -2,6 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
+from mfsb_ros.fleet.commands import Command
+
+# A watchdog hears its own stops, and those of other watchdogs. To a robot a negative zero is
+# zero; here it marks a stop that is no sign of life. ``Commands.each`` never yields one.
+STOP = Command(-0.0, -0.0, -0.0)
+
 
 class CommandTimeout:
     """Times are on a steady clock: the watchdog must work when ROS time does not.
@@ -12,11 +20,20 @@ class CommandTimeout:
 
     def __init__(self, robots: int, timeout: float, now: float) -> None:
         self._timeout, self._heard = timeout, [now] * robots
+        self._commanded: set[int] = set()
 
-    def hear(self, robot: int, now: float) -> None:
-        """Note a command from anyone but a watchdog."""
-        self._heard[robot] = now
+    def hear(self, robot: int, now: float, command: Command) -> None:
+        """Note a command, unless it is a watchdog's ``STOP``."""
+        if any(value or math.copysign(1.0, value) > 0 for value in command[:3]):
+            self._heard[robot] = now
+            self._commanded.add(robot)
 
     def silent(self, now: float) -> list[int]:
         """Return the robots whose commands have ceased."""
         return [index for index, heard in enumerate(self._heard) if now - heard > self._timeout]
+
+    def pop_ceased(self, now: float) -> list[int]:
+        """Return the silent robots that had been commanded, each once for each silence."""
+        ceased = self._commanded.intersection(self.silent(now))
+        self._commanded -= ceased
+        return sorted(ceased)

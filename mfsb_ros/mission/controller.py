@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from mfsb_ros.fleet.guidance.arrival import ARRIVED, STRAYED, ReplanWatch, outside
+from mfsb_ros.fleet.guidance.arrival import ARRIVED, STRAYED, outside
+from mfsb_ros.mission.phase import Phase
+from mfsb_ros.mission.progress import Progress, ReplanTimer
 from mfsb_ros.mission.state import Mission, RefusalError
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model.plan import PlanData
@@ -17,7 +20,22 @@ from mfsb_ros.policy.feedback import Policy
 _JUDGED = 1000  # agents that progress is estimated from
 _LEEWAY = 3  # bodies
 _QUEUE = (0.07, 0.14, 0.21)  # shares of the horizon: a robot that is this late is only queueing
-_ENOUGH = 0.99  # the share at the target that counts as arrival
+_SKIPPED = 0.25  # the most of a replacing plan that is skipped for the time spent planning it
+
+
+class MeanField(NamedTuple):
+    """The swarm's mean state ``(n,)``, which is equation (2) of the paper, and the plan's."""
+
+    empirical: Array
+    planned: Array
+    agents: int
+
+
+class Roster(NamedTuple):
+    """Every robot's state ``(robots, n)`` in a plan's coordinates, and which of them count."""
+
+    states: Array
+    present: Mask
 
 
 class BaseController(ABC):
@@ -27,20 +45,20 @@ class BaseController(ABC):
 
     def __init__(self, name: str, policy_name: str, autostart: bool, seed: int) -> None:
         self.mission, self.now = Mission(name), 0.0
-        self.mean_field: tuple[Array, Array, int] | None = None  # empirical, planned, robots
+        self.mean_field: MeanField | None = None  # of the last tick
         self._policy_name, self._autostart = policy_name, autostart
         self._rng = np.random.default_rng([seed, 1])
         self._policies: dict[str, Policy] = {}
         self._loaded = ""
-        self._watch = ReplanWatch()
+        self._replan_timer = ReplanTimer()
 
     @abstractmethod
     def prepare(self, plan: PlanData) -> Policy:
         """Do the slow work on a plan; another thread may. Raises ``InputError`` on a misfit."""
 
     @abstractmethod
-    def _states(self, policy: Policy) -> tuple[Array, Mask]:
-        """Return all robots' states in the plan's coordinates, and which of them count."""
+    def _states(self, policy: Policy) -> Roster:
+        """Return all robots' states in the plan's coordinates."""
 
     @abstractmethod
     def _hindrance(self) -> str:
@@ -64,16 +82,20 @@ class BaseController(ABC):
             if name in self._policies
         }
         self._policies, self._loaded = kept | {plan_id: policy}, plan_id
-        if replaces and replaces == state.plan and self.mission.phase in ("running", "paused"):
+        if (
+            replaces
+            and replaces == state.plan
+            and self.mission.phase in (Phase.RUNNING, Phase.PAUSED)
+        ):
             # It starts where the robots were when it was asked for, and they have moved on.
-            late = min(max(self.now - stamp, 0.0), policy.plan.horizon / 4)
-            self._follow(late if self.mission.phase == "running" else 0.0, asked=False)
+            late = min(max(self.now - stamp, 0.0), _SKIPPED * policy.plan.horizon)
+            self._follow(late if self.mission.phase == Phase.RUNNING else 0.0, asked=False)
 
     def request(self, verb: str) -> None:
         """Carry out one of ``mission.VERBS``, or raise ``RefusalError``."""
         mission, now = self.mission, self.now
         if verb == "start":
-            mission.require("idle", "stopped")
+            mission.require(Phase.IDLE, Phase.STOPPED)
             if reason := self._unready():
                 raise RefusalError(reason)
             self._follow(0.0, asked=True)
@@ -82,45 +104,53 @@ class BaseController(ABC):
         elif verb == "stop":
             mission.stop(now, "stopped on request")
         else:
-            {"resume": mission.resume, "emergency_stop": mission.halt, "release": mission.release}[
-                verb
-            ](now)
+            {
+                "resume": mission.resume,
+                "emergency_stop": mission.emergency_stop,
+                "release": mission.release,
+            }[verb](now)
 
     def status(self) -> Status:
         """Return how things stand."""
-        state, phase, elapsed = self.mission.state, self.mission.phase, self.time
+        return self._status(self._progress())
+
+    def review(self) -> Status:
+        """Advance the timer that asks for a new plan, and return the status. Call it often."""
+        progress = self._progress()
+        if progress and self.mission.phase == Phase.RUNNING:
+            self._replan_timer.advance(self.now, progress)
+        return self._status(progress)
+
+    def _status(self, progress: Progress | None) -> Status:
+        state, phase, replan = self.mission.state, self.mission.phase, ""
         reason, policy = state.reason, self._policies.get(state.plan or self._loaded)
-        arrived = strayed = 0.0
-        replan, counts = "", self._head_count()
-        if phase == "idle":
+        if phase == Phase.IDLE:
             reason = self._unready()
-            phase = "waiting" if reason else "ready"
-        elif phase == "running" and (hold := self._holdup()):
-            phase, reason = "waiting", hold
-        elif policy is not None and counts[1] and state.plan:
-            arrived, strayed, left, joined = self._progress(policy, elapsed)
-            if phase == "running":
-                overtime, there = elapsed - policy.plan.horizon, arrived >= _ENOUGH
-                replan = self._watch.reason(self.now, overtime, there, strayed, left, joined)
-                phase = "arrived" if there and overtime > -1e-6 else phase
-        horizon = policy.plan.horizon if policy else 0.0
+            phase = Phase.WAITING if reason else Phase.READY
+        elif phase == Phase.RUNNING and (hold := self._holdup()):
+            phase, reason = Phase.WAITING, hold
+        elif phase == Phase.RUNNING and progress:
+            replan = self._replan_timer.reason(self.now, progress)
+            phase = Phase.ARRIVED if progress.is_complete else phase
+        (robots, healthy), progress = self._head_count(), progress or Progress()
         return Status(
-            phase,
-            reason,
-            state.plan,
-            self._loaded,
-            elapsed,
-            horizon,
-            *counts,
-            arrived,
-            strayed,
-            replan,
-            state.stamp,
+            phase=phase,
+            reason=reason,
+            plan=state.plan,
+            loaded=self._loaded,
+            elapsed=self.time,
+            horizon=policy.plan.horizon if policy else 0.0,
+            robots=robots,
+            healthy=healthy,
+            arrived=progress.arrived,
+            strayed=progress.strayed,
+            replan=replan,
+            decided=state.stamp,
         )
 
     def clock_jumped(self, seconds: float) -> None:
         """Pause at the time before the jump: the plan's time would leap with the clock."""
-        if self.mission.phase == "running":
+        if self.mission.phase == Phase.RUNNING:
             self.mission.pause(
                 self.now, f"the clock jumped by {seconds:+.3g} s; resume when it is steady"
             )
@@ -140,21 +170,24 @@ class BaseController(ABC):
         return self._autostart
 
     def _begin_tick(self, now: float) -> Policy | None:
-        """Return the policy to fly now, or None to stand still."""
+        """Set the clock, start if that is automatic, and return the policy to fly, if any."""
         self.now, self.mean_field = now, None
-        if self.mission.phase == "idle" and self._may_autostart() and not self._unready():
+        if self.mission.phase == Phase.IDLE and self._may_autostart() and not self._unready():
             self._follow(0.0, asked=False)
-        flying = self.mission.phase == "running" and not self._holdup()
+        flying = self.mission.phase == Phase.RUNNING and not self._holdup()
         return self._policies[self.mission.state.plan] if flying else None
 
     def _commands(
         self, policy: Policy, states: Array, robots: Mask | slice, total: Array, count: int
     ) -> Array:
-        """Return the plan's commands for ``states``, which are those of ``robots``."""
+        """Return the plan's commands for the ``states`` of ``robots``, and set ``mean_field``.
+
+        ``total`` ``(n,)`` is the sum of the states of all ``count`` robots that make the field.
+        """
         time, field = self.time, total / count
         bridges = self._bridges(policy, time)
         rng = self._rng if self._policy_name == "sampled" else None
-        self.mean_field = field, policy.law(time).mean_field, count
+        self.mean_field = MeanField(field, policy.law(time).mean_field, count)
         return policy.commands(
             time, states, field, None if bridges is None else bridges[robots], rng
         )
@@ -179,10 +212,14 @@ class BaseController(ABC):
                 policy, states[present], policy.time_at(elapsed), self._rng
             )
         self.mission.follow(self.now, self._loaded, bridges, elapsed, asked=asked)
-        self._watch = ReplanWatch()
+        self._replan_timer = ReplanTimer()
 
-    def _progress(self, policy: Policy, elapsed: float) -> tuple[float, float, int, int]:
-        """Return the shares that have arrived and strayed, and the robots that left and joined."""
+    def _progress(self) -> Progress | None:
+        """Return how far the swarm has got, or None if there is no swarm or no plan to judge."""
+        policy, elapsed = self._policies.get(self.mission.state.plan), self.time
+        held = self.mission.phase == Phase.RUNNING and self._holdup()
+        if policy is None or held or not self._head_count()[1]:
+            return None
         plan, (states, present) = policy.plan, self._states(policy)
         judged = np.flatnonzero(present)[:: -(-int(present.sum()) // _JUDGED)]
         places = states[judged][:, plan.scenario.position_indices]
@@ -202,7 +239,8 @@ class BaseController(ABC):
         roster = (self.mission.state.bridges[-1:] >= 0).ravel()
         stayed = int((roster[: len(present)] & present[: len(roster)]).sum())
         strayed = astray.mean()
-        return (
+        return Progress(
+            elapsed - plan.horizon,
             float(arrived),
             float(strayed),
             int(roster.sum()) - stayed,

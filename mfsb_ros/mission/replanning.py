@@ -23,6 +23,11 @@ from mfsb_ros.planning.rest import rest_spread
 from mfsb_ros.planning.time_scaling import CRUISE
 
 _LATE = 0.2  # with less of a leg's time left, its rest gets an automatic horizon
+_GATHERED = 0.25  # spread per spacing and root of the count: bodies then fit in two spreads
+_OFF_TARGET = 5.0  # standard deviations; a stopped robot any nearer would block the target itself
+_GUESSED = 200  # robots that a horizon is guessed from
+_PEAK = 1.5  # the least-effort speed peaks at this many times its average
+_RAMPS = 3.0  # seconds added to a guess, for starting and stopping
 
 
 def gathering(
@@ -36,7 +41,7 @@ def gathering(
         )
     if not spread and fleet is not None and not fleet.is_ideal:
         spread = (
-            0.25
+            _GATHERED
             * (2 * fleet.each("radius").max() + fleet.margin)
             * len(states) ** (1 / len(position))
         )
@@ -85,7 +90,7 @@ def replan(
         tries.append(replace(rest, goals=(Goal(rest.goals[0].target, None), *rest.goals[1:])))
     if status.strayed and len(stopped) and rest.world and fleet and not fleet.is_ideal:
         target = rest.target.marginal(rest.position_indices[:2])
-        places = stopped[target.distances(stopped[:, :2]).min(axis=1) > 5, :2]
+        places = stopped[target.distances(stopped[:, :2]).min(axis=1) > _OFF_TARGET, :2]
         bodies = [Circle(place, fleet.each("radius").max()) for place in places]
         tries.insert(
             0,
@@ -124,13 +129,16 @@ def _first_guess(
     scenario: Scenario, goals: tuple[Goal, ...], states: Array, speed: float | None
 ) -> tuple[Goal, ...]:
     position = scenario.position_indices
-    places, result = states[:: -(-len(states) // 200), position], []
+    places, result = states[:: -(-len(states) // _GUESSED), position], []
     for goal in goals:
         means = goal.target.means[:, position]
         gaps = np.linalg.norm(places[:, None] - means, axis=2)
         farthest = max(gaps.min(axis=0).max(), gaps.min(axis=1).max())
-        # The least-effort speed peaks at one and a half times its average.
-        guess = scenario.goals[-1].horizon if speed is None else float(1.5 * farthest / speed + 3.0)
+        guess = (
+            scenario.goals[-1].horizon
+            if speed is None
+            else float(_PEAK * farthest / speed + _RAMPS)
+        )
         result.append(replace(goal, horizon=goal.horizon or guess))
         places = means
     return tuple(result)

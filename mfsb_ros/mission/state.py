@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from mfsb_ros.mission.phase import Phase
 from mfsb_ros.numerics.arrays import Indices
 
 VERBS = ("start", "pause", "resume", "stop", "emergency_stop", "release")
-ORDERS = ("idle", "running", "paused", "stopped")
-_TICK = 1e-3  # seconds by which a new order outranks the last, whatever the clock says
+_TICK = 1e-3  # seconds by which a new decision outranks the last, whatever the clock says
 _NUDGE = 1e-5  # the same, for one that nobody asked for
 
 
@@ -25,14 +25,14 @@ class MissionState:
 
     stamp: float = 0.0
     author: str = ""
-    phase: str = "idle"
+    phase: Phase = Phase.IDLE  # one of SHARED
     reason: str = ""
     plan: str = ""
     began: float = 0.0  # the clock's time at the plan's zero, while running
     elapsed: float = 0.0  # the seconds flown, while not
     # (legs, robots): each robot's bridge, or -1 for one that was absent
     bridges: Indices = field(default_factory=lambda: np.zeros((0, 0), dtype=np.int64))
-    # These two only ever grow, so that no other order can undo an emergency stop.
+    # These two only ever grow, so that no other decision can undo an emergency stop.
     halted: float = 0.0
     released: float = 0.0
 
@@ -45,18 +45,18 @@ class Mission:
         self.state = MissionState()
 
     @property
-    def phase(self) -> str:
-        """One of ``ORDERS``, or ``emergency``."""
-        return "emergency" if self.state.halted > self.state.released else self.state.phase
+    def phase(self) -> Phase:
+        """The shared phase, or ``EMERGENCY``."""
+        return Phase.EMERGENCY if self.state.halted > self.state.released else self.state.phase
 
     def elapsed(self, now: float) -> float:
         """Return the seconds flown on this plan."""
         state = self.state
-        return max(now - state.began, 0.0) if state.phase == "running" else state.elapsed
+        return max(now - state.began, 0.0) if state.phase == Phase.RUNNING else state.elapsed
 
-    def require(self, *phases: str) -> None:
+    def require(self, *phases: Phase) -> None:
         """Refuse unless the mission is in one of ``phases``."""
-        if self.phase == "emergency":
+        if self.phase == Phase.EMERGENCY:
             raise RefusalError("the emergency stop is latched; release it first")
         if self.phase not in phases:
             raise RefusalError(f"the mission is {self.phase}")
@@ -70,40 +70,42 @@ class Mission:
         *,
         asked: bool = True,
     ) -> None:
-        """Fly ``plan_id`` from its time ``elapsed``. A paused mission stays paused.
+        """Fly a plan from its time ``elapsed``, on ``bridges`` ``(legs, robots)``.
 
-        Unless it was ``asked`` for, this outranks only the order that is held here. So a replan
+        A paused mission stays paused.
+
+        Unless it was ``asked`` for, this outranks only the state that is held here. So a replan
         or an autostart never undoes a stop that is still on its way from another controller.
         """
         stamp = self.state.stamp + _NUDGE
         self._decide(now, plan=plan_id, bridges=bridges, began=now - elapsed, elapsed=elapsed)
-        if self.phase != "paused":
-            self._decide(now, phase="running", reason="")
+        if self.phase != Phase.PAUSED:
+            self._decide(now, phase=Phase.RUNNING, reason="")
         if not asked:
             self.state = replace(self.state, stamp=stamp)
 
     def pause(self, now: float, reason: str) -> None:
         """Stop the plan's time."""
-        self.require("running", "paused")
-        self._decide(now, phase="paused", reason=reason, elapsed=self.elapsed(now))
+        self.require(Phase.RUNNING, Phase.PAUSED)
+        self._decide(now, phase=Phase.PAUSED, reason=reason, elapsed=self.elapsed(now))
 
     def resume(self, now: float) -> None:
         """Let it run on."""
-        self.require("paused")
-        self._decide(now, phase="running", reason="", began=now - self.state.elapsed)
+        self.require(Phase.PAUSED)
+        self._decide(now, phase=Phase.RUNNING, reason="", began=now - self.state.elapsed)
 
     def stop(self, now: float, reason: str) -> None:
         """End the mission."""
-        self._decide(now, phase="stopped", reason=reason, elapsed=self.elapsed(now))
+        self._decide(now, phase=Phase.STOPPED, reason=reason, elapsed=self.elapsed(now))
 
-    def halt(self, now: float) -> None:
+    def emergency_stop(self, now: float) -> None:
         """End the mission, and refuse any other until ``release``."""
         self.stop(now, "the emergency stop was called")
         self._decide(now, halted=max(self.state.stamp, self.state.released + _TICK))
 
     def release(self, now: float) -> None:
         """Clear the emergency stop. Nothing moves until the next start."""
-        if self.phase != "emergency":
+        if self.phase != Phase.EMERGENCY:
             raise RefusalError("the emergency stop is not latched")
         self.stop(now, "the emergency stop was released")
         self._decide(now, released=max(self.state.stamp, self.state.halted))

@@ -10,7 +10,7 @@ from typing import Any
 class Status:
     """The fields of ``Status.msg``, which describes them."""
 
-    phase: str
+    phase: str  # a ``Phase``; plain text where it comes from a message
     reason: str
     plan: str
     loaded: str

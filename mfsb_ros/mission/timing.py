@@ -4,8 +4,15 @@ from __future__ import annotations
 
 import math
 
-_JUMP = 0.5  # seconds
+_JUMP = 0.5  # seconds; more than any scheduling hiccup
 _FASTEST = 50.0  # times real time, for a simulated clock
+
+# In periods:
+_SOONEST = 0.7  # between two ticks, so that fast states do not raise the rate without bound
+_ANSWERED = 0.6  # the longest that a state waits, which leaves the rest for the tick itself
+_LATEST = 1.15  # a little late, so that states which come at this very rate set the beat
+_STALLED = 2.0  # of steady time: commands must go on when a simulated clock stands still
+_SHORTEST_STALL = 0.1  # seconds
 
 
 class ClockWatch:
@@ -13,17 +20,17 @@ class ClockWatch:
 
     def __init__(self, simulated: bool) -> None:
         self._simulated = simulated
-        self._last: tuple[float, float] | None = None
+        self._now = self._steady = 0.0
 
-    def jump(self, now: float, steady: float, step: float = 0.0) -> float:
-        """Return by how much the clock has jumped since the last call, or 0.
+    def advance(self, now: float, steady: float, step: float = 0.0) -> float:
+        """Note both clocks, and return by how much the first has jumped since last time, or 0.
 
         A simulated clock may stand still, run fast, or move by one ``step`` in no time.
         """
-        last, self._last = self._last, (now, steady)
-        if last is None or not last[0]:  # a simulated clock reads zero until it is first heard
+        moved, passed, known = now - self._now, steady - self._steady, bool(self._now)
+        self._now, self._steady = now, steady
+        if not known:  # a simulated clock, too, reads zero until it is first heard
             return 0.0
-        moved, passed = now - last[0], steady - last[1]
         if self._simulated:
             return moved if not -1e-6 < moved < _JUMP + 2 * step + _FASTEST * passed else 0.0
         return moved if abs(moved - passed) > _JUMP else 0.0
@@ -33,25 +40,27 @@ class Cadence:
     """Ticks at least once a ``period``, and answers every state well within one."""
 
     def __init__(self, period: float, *, eager: bool) -> None:
-        self._period, self._least = period, 0.0 if eager else 0.7 * period
+        self._period, self._soonest = period, 0.0 if eager else _SOONEST * period
         self._ticked = self._ticked_steady = -math.inf
-        self._looked = math.inf
+        self._looked, self._fresh = math.inf, 0
         self._waiting = math.inf  # since when a state has gone unanswered
 
-    def is_due(self, now: float, steady: float, fresh: int, expected: int) -> bool:
-        """Return whether to tick now that ``fresh`` of the ``expected`` states have come."""
+    def note_states(self, now: float, fresh: int) -> None:
+        """Note that ``fresh`` states are waiting for a tick."""
         # A state may have come at any time since the last look, during a tick too.
         self._waiting = min(self._waiting, self._looked, now) if fresh else math.inf
-        self._looked = now
+        self._looked, self._fresh = now, fresh
+
+    def is_due(self, now: float, steady: float, expected: int) -> bool:
+        """Return whether to tick, given that ``expected`` robots send states."""
         since = abs(now - self._ticked)
-        due = (
-            (fresh >= max(expected, 1) and since >= self._least)
-            or now - self._waiting >= 0.6 * self._period
-            # A little late, so that states which come at this very rate set the beat.
-            or since >= 1.15 * self._period
-            # The stream of commands must not break when a simulated clock stands still.
-            or steady - self._ticked_steady >= max(2 * self._period, 0.1)
+        return (
+            (self._fresh >= max(expected, 1) and since >= self._soonest)
+            or now - self._waiting >= _ANSWERED * self._period
+            or since >= _LATEST * self._period
+            or steady - self._ticked_steady >= max(_STALLED * self._period, _SHORTEST_STALL)
         )
-        if due:
-            self._ticked, self._ticked_steady, self._waiting = now, steady, math.inf
-        return due
+
+    def note_tick(self, now: float, steady: float) -> None:
+        """Note that all states have been answered."""
+        self._ticked, self._ticked_steady, self._waiting = now, steady, math.inf

@@ -15,6 +15,9 @@ from std_msgs.msg import Header
 from mfsb_ros.errors import under_key
 from mfsb_ros.nodes.settings import SETTINGS
 
+_THROTTLE = 2.0  # seconds between two complaints about one topic
+_ALIKE = 0.7  # how near a parameter's name must be to count as a slip of the pen
+
 
 def latched(depth: int = 1) -> QoSProfile:
     """Return the quality of service under which a late subscriber gets the last message."""
@@ -39,12 +42,13 @@ def seconds_of(message: Any) -> float:
 
 
 class Every:
-    """True once in each ``interval`` of steady time."""
+    """A timer that fires once in each ``interval`` of steady time."""
 
     def __init__(self, interval: float) -> None:
         self._interval, self._next = interval, 0.0
 
-    def __call__(self) -> bool:
+    def fire(self) -> bool:
+        """Return whether it is time, and if so wait for the next."""
         now = time.monotonic()
         if now < self._next:
             return False
@@ -55,7 +59,7 @@ class Every:
 
     @property
     def remaining(self) -> float:
-        """Seconds until it is true again."""
+        """Seconds until it fires again."""
         return max(self._next - time.monotonic(), 0.0)
 
 
@@ -81,7 +85,7 @@ class BaseNode(Node):
             setattr(self.settings, name, value)
         known = {name for settings in SETTINGS.values() for name in settings}
         for name in set(self._parameter_overrides) - known:
-            for near in difflib.get_close_matches(name, SETTINGS[kind], 1, 0.7):
+            for near in difflib.get_close_matches(name, SETTINGS[kind], 1, _ALIKE):
                 self.warn(f"the parameter '{name}' is not known; did you mean '{near}'?")
 
     @property
@@ -106,5 +110,5 @@ class BaseNode(Node):
 
     def refuse(self, topic: str, error: BaseException) -> None:
         """Log a malformed message. Each topic has its own throttle, so that none hides another."""
-        if self._refusal_due.setdefault(topic, Every(2.0))():
+        if self._refusal_due.setdefault(topic, Every(_THROTTLE)).fire():
             self.get_logger().error(f"ignored a message on '{topic}': {error}")

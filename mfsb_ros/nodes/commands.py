@@ -1,4 +1,4 @@
-"""Each robot's command message, as four numbers: x, y, z and the yaw rate."""
+"""Each robot's command message."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 
 from mfsb_ros.errors import InputError
+from mfsb_ros.fleet.commands import Command
 from mfsb_ros.model.fleet import Fleet, Robot
 from mfsb_ros.nodes.base import header
 from mfsb_ros.nodes.inbox import quiet_publisher
@@ -35,12 +36,12 @@ def command_type(robot: Robot, fleet: Fleet) -> Any:
         ) from None
 
 
-def numbers_of(message: Any) -> list[float]:
-    """Return the four numbers of a command."""
+def command_of(message: Any) -> Command:
+    """Return what a command message says."""
     if hasattr(message, "vel"):
-        return [message.vel.x, message.vel.y, message.vel.z, 0.0]
+        return Command(message.vel.x, message.vel.y, message.vel.z)
     body = _body(message)
-    return [body.linear.x, body.linear.y, body.linear.z, body.angular.z]
+    return Command(body.linear.x, body.linear.y, body.linear.z, body.angular.z)
 
 
 def _body(message: Any) -> Any:
@@ -65,7 +66,7 @@ class Outbox:
                 world = robot.frame_id or ("odom" if robot.origin else fleet.frame)
                 message.header.frame_id = "base_link" if robot.command_frame == "body" else world
 
-    def send(self, seconds: float, commands: Mapping[int, Sequence[float]]) -> None:
+    def send(self, seconds: float, commands: Mapping[int, Command]) -> None:
         """Publish each of ``commands``, which are by the robot's place in this outbox."""
         stamp = header(seconds, "").stamp
         for index, (x, y, z, rate) in commands.items():

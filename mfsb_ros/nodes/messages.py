@@ -11,14 +11,19 @@ import numpy as np
 
 from mfsb_ros import msg
 from mfsb_ros.errors import InputError
-from mfsb_ros.fleet.state import WIDTH, Share
-from mfsb_ros.mission.state import ORDERS, MissionState
+from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.mission.peers import PeerState
+from mfsb_ros.mission.phase import SHARED, Phase
+from mfsb_ros.mission.state import MissionState
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import ROS_NAME
 from mfsb_ros.nodes.base import header, seconds_of
 from mfsb_ros.numerics.arrays import Array
 
-_ORDER = [field.name for field in fields(MissionState) if field.name != "bridges"]
+_ORDER = [field.name for field in fields(MissionState) if field.name not in ("bridges", "phase")]
+_WIDTH = 10  # numbers a robot in ``Share.rows``
+_FARTHEST = 1e9  # metres; a robot beyond it counts as never seen
+_LATEST = 2**32  # seconds; the most that a ROS stamp holds
 
 
 def doubles(numbers: Array) -> array.array[float]:
@@ -45,21 +50,24 @@ def plan_id(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:12]
 
 
-def share_message(share: Share, frame: str) -> Any:
+def share_message(peer: PeerState, frame: str) -> Any:
     """Return a ``Share``."""
-    bridges = share.order.bridges
+    bridges, robots = peer.mission.bridges, peer.robots
     order = msg.Order(
-        **{name: getattr(share.order, name) for name in _ORDER},
+        **{name: getattr(peer.mission, name) for name in _ORDER},
+        phase=peer.mission.phase.value,
         legs=len(bridges),
         bridges=array.array("i", bridges.astype(np.int32).tobytes()),
     )
+    rows = np.column_stack([robots.positions, robots.velocities, robots.ahead, robots.yaws])
+    rows[~robots.known] = np.nan
     return msg.Share(
-        header=header(share.stamp, frame),
-        controller=share.controller,
-        names=share.names,
-        rows=doubles(share.rows),
-        healthy=share.healthy.tolist(),
-        total=doubles(share.total),
+        header=header(peer.stamp, frame),
+        controller=peer.controller,
+        names=peer.names,
+        rows=doubles(rows),
+        healthy=robots.healthy.tolist(),
+        total=doubles(peer.total),
         order=order,
     )
 
@@ -70,21 +78,21 @@ def is_answerable(status: Any) -> bool:
     return bool(name.startswith("/") and len(name) < 200 and ROS_NAME.fullmatch(name))
 
 
-def share_of(message: Any) -> Share:
+def peer_state_of(message: Any) -> PeerState:
     """Undo ``share_message``."""
     count, order = len(message.names), message.order
-    if len(message.rows) != count * WIDTH or len(message.healthy) != count:
+    if len(message.rows) != count * _WIDTH or len(message.healthy) != count:
         raise InputError(f"do not fit the {count} names", "rows")
     if len(order.bridges) % max(order.legs, 1) or order.legs > max(len(order.bridges), 100):
         raise InputError(f"do not fit the {order.legs} legs", "order.bridges")
-    values.choice(order.phase, "order.phase", ORDERS)
+    phase = Phase(values.choice(order.phase, "order.phase", SHARED))
     values.array([0.0, *message.total], "total", (None,))  # it is empty while nothing moves
     for name in ("stamp", "began", "elapsed", "halted", "released"):
         # A later order must be able to outrank it, or the emergency stop could not latch.
-        if not abs(getattr(order, name)) < 2**32:
+        if not abs(getattr(order, name)) < _LATEST:
             raise InputError("is not a time in seconds", f"order.{name}")
-    rows = np.array(message.rows).reshape(count, WIDTH)
-    seen = (np.abs(rows) < 1e9).all(axis=1)
+    rows = np.array(message.rows).reshape(count, _WIDTH)
+    seen = (np.abs(rows) < _FARTHEST).all(axis=1)
     rows[~seen] = np.nan
     bridges = np.array(order.bridges, dtype=np.int64)
     bridges = (
@@ -92,14 +100,17 @@ def share_of(message: Any) -> Share:
         if len(bridges) and order.legs
         else bridges[:0].reshape(0, 0)
     )
-    return Share(
+    positions, velocities, ahead, yaws = np.split(rows, [3, 6, 9], axis=1)
+    healthy = np.array(message.healthy, dtype=bool) & seen
+    return PeerState(
         message.controller,
         seconds_of(message),
         tuple(message.names),
-        rows,
-        np.array(message.healthy, dtype=bool) & seen,
+        FleetState(positions, velocities, yaws[:, 0], ahead, healthy, np.zeros(count)),
         np.array(message.total),
         MissionState(
-            **{name: getattr(order, name) for name in _ORDER}, bridges=np.maximum(bridges, -1)
+            **{name: getattr(order, name) for name in _ORDER},
+            phase=phase,
+            bridges=np.maximum(bridges, -1),
         ),
     )

@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mfsb_ros import msg
 from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.coordinates import Coordinates
-from mfsb_ros.fleet.state import Share
+from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.mission.peers import PeerState
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.values import LARGEST
 from mfsb_ros.nodes.base import BaseNode, best_effort, latched, seconds_of
 from mfsb_ros.nodes.inbox import Inbox
-from mfsb_ros.nodes.messages import is_answerable, rows_of, share_of
+from mfsb_ros.nodes.messages import is_answerable, peer_state_of, rows_of
 from mfsb_ros.numerics.arrays import Array
 
 _GONE = 2.0  # seconds of silence
+
+
+class Snapshot(NamedTuple):
+    """States ``(robots, n)``, and when they were measured."""
+
+    stamp: float
+    states: Array
 
 
 class Observer:
@@ -28,8 +36,8 @@ class Observer:
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._statuses: dict[str, tuple[float, Status]] = {}
-        self._shares: dict[str, tuple[float, Share]] = {}
-        self._array: tuple[float, float, Array] | None = None
+        self._shares: dict[str, tuple[float, PeerState]] = {}
+        self._array: tuple[float, Snapshot] | None = None
         node.create_subscription(msg.Status, "status", self._on_status, latched(20))
         self._share_inbox = Inbox(node, [("shares", msg.Share)], best_effort(200))
         self._array_inbox = Inbox(node, [("states", msg.AgentArray)], best_effort())
@@ -37,48 +45,47 @@ class Observer:
     @property
     def statuses(self) -> dict[str, Status]:
         """The status of each controller that is heard."""
-        return _recent(self._statuses)
+        return {name: status for name, (_, status) in _recent(self._statuses).items()}
 
     @property
-    def shares(self) -> list[Share]:
-        """The share of each controller that is heard."""
-        return [share for _, share in sorted(_recent(self._shares).items())]
+    def robots(self) -> FleetState:
+        """The robots of all controllers that are heard."""
+        peers = sorted(_recent(self._shares).items())
+        return FleetState.join([peer.robots for _, (_, peer) in peers])
 
     @property
-    def array(self) -> tuple[float, Array] | None:
-        """The stamp and the rows of the array of states, if there is one."""
-        return (
-            self._array[1:] if self._array and time.monotonic() - self._array[0] < _GONE else None
-        )
+    def array(self) -> Snapshot | None:
+        """The array of states, if there is one."""
+        return self._array[1] if self._array and time.monotonic() - self._array[0] < _GONE else None
 
     def poll(self) -> None:
-        """Read what has come."""
+        """Read what has come, and forget the controllers that are gone."""
+        self._statuses, self._shares = _recent(self._statuses), _recent(self._shares)
         now = time.monotonic()
         for name, message in {m.controller: m for _, m in self._share_inbox.drain()}.items():
             try:
-                self._shares[name] = now, share_of(message)
+                self._shares[name] = now, peer_state_of(message)
             except InputError as error:
                 self._node.refuse("shares", error)
         if (message := self._array_inbox.take(0)) is not None:
             try:
-                self._array = now, seconds_of(message), rows_of(message)
+                self._array = now, Snapshot(seconds_of(message), rows_of(message))
             except InputError as error:
                 self._node.refuse("states", error)
 
-    def measure(self, scenario: Scenario) -> tuple[float, Array]:
-        """Return a stamp, and the states of the healthy robots then; there may be none."""
-        if shares := self.shares:
-            rows = np.vstack([share.rows[share.healthy] for share in shares])
-            return max(s.stamp for s in shares), Coordinates(scenario).states(
-                rows[:, :3], rows[:, 3:6]
-            )
+    def measure(self, scenario: Scenario) -> Snapshot:
+        """Return the states of the healthy robots; there may be none."""
+        if stamps := [peer.stamp for _, peer in _recent(self._shares).values()]:
+            robots = self.robots
+            states = Coordinates(scenario).states(robots.positions, robots.velocities)
+            return Snapshot(max(stamps), states[robots.healthy])
         stamp, rows = self.array or (0.0, np.zeros((0, 1)))
-        return stamp, rows[(np.abs(rows) < LARGEST).all(axis=1)]
+        return Snapshot(stamp, rows[(np.abs(rows) < LARGEST).all(axis=1)])
 
     def stopped(self) -> Array:
-        """Return where the robots stand that are not healthy."""
-        places = np.vstack([np.zeros((0, 3)), *(s.rows[~s.healthy, :3] for s in self.shares)])
-        return places[np.isfinite(places).all(axis=1)]
+        """Return the positions ``(robots, 3)`` of those that are not healthy."""
+        robots = self.robots
+        return robots.positions[robots.known & ~robots.healthy]
 
     def _on_status(self, message: Any) -> None:
         if is_answerable(message):
@@ -87,7 +94,5 @@ class Observer:
             self._node.refuse("status", InputError("is not a node's full name", "controller"))
 
 
-def _recent(table: dict[str, tuple[float, Any]]) -> dict[str, Any]:
-    for name in [name for name, (heard, _) in table.items() if time.monotonic() - heard > _GONE]:
-        del table[name]
-    return {name: item for name, (_, item) in table.items()}
+def _recent(table: dict[str, tuple[float, Any]]) -> dict[str, tuple[float, Any]]:
+    return {name: entry for name, entry in table.items() if time.monotonic() - entry[0] <= _GONE}

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import struct
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -11,9 +12,19 @@ from nav_msgs.msg import Odometry
 
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.model.fleet import Robot
+from mfsb_ros.nodes.base import header
 
 TYPES = {"odometry": "nav_msgs/msg/Odometry", "pose": "geometry_msgs/msg/PoseStamped"}
-Reading = tuple[float, str, tuple[float, ...]]  # stamp, frame, and a row of `Readings.data`
+
+
+class Reading(NamedTuple):
+    """One row of ``Readings``."""
+
+    stamp: float
+    frame_id: str
+    position: Sequence[float]
+    orientation: Sequence[float]
+    velocity: Sequence[float]
 
 
 def state_type(robot: Robot) -> Any:
@@ -33,21 +44,24 @@ def parse(data: bytes, state: str) -> Reading:
         layout = "7d288x3d" if state == "odometry" else "7d"  # 288 bytes of covariance
         numbers = struct.unpack_from(order + layout, body, at + -at % 8)
     except (struct.error, IndexError):
-        return 0.0, "", (np.nan,) * 10
-    return seconds + 1e-9 * nanoseconds, frame, (*numbers, 0.0, 0.0, 0.0)[:10]
+        return Reading(0.0, "", (np.nan,) * 3, (np.nan,) * 4, (np.nan,) * 3)
+    velocity = numbers[7:] or (0.0, 0.0, 0.0)
+    return Reading(seconds + 1e-9 * nanoseconds, frame, numbers[:3], numbers[3:7], velocity)
 
 
 def collected(readings: dict[int, Reading]) -> Readings:
     """Return the readings of some robots as arrays."""
-    stamps, frames, data = zip(*readings.values(), strict=True)
-    return Readings(np.array(list(readings)), np.array(stamps), frames, np.array(data))
+    stamps, frame_ids, *motion = zip(*readings.values(), strict=True)
+    return Readings(np.array(list(readings)), np.array(stamps), frame_ids, *map(np.array, motion))
 
 
-def fill(message: Any, row: list[float]) -> None:
-    """Write a row of ``Readings.data`` into a state message."""
+def fill(message: Any, reading: Reading) -> None:
+    """Overwrite a state ``message``: making a new one would cost several times as much."""
+    message.header = header(reading.stamp, reading.frame_id)
     pose = message.pose.pose if isinstance(message, Odometry) else message.pose
     place, turn = pose.position, pose.orientation
-    place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w = row[:7]
+    place.x, place.y, place.z = reading.position
+    turn.x, turn.y, turn.z, turn.w = reading.orientation
     if isinstance(message, Odometry):
         speed = message.twist.twist.linear
-        speed.x, speed.y, speed.z = row[7:]
+        speed.x, speed.y, speed.z = reading.velocity

@@ -11,6 +11,7 @@ import numpy as np
 from mfsb_ros.errors import InputError, MfsbError
 from mfsb_ros.fleet.coordinates import Coordinates
 from mfsb_ros.mission.fleet_controller import RATE, FleetController
+from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.replanning import replan
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
@@ -25,6 +26,7 @@ from mfsb_ros.simulation.robots import Disturbances, Robots
 from mfsb_ros.simulation.scores import FleetScores, Flight, Recorder
 
 _SUBSTEPS = 3
+_REVIEW = 10  # ticks between two looks at the status
 
 
 class FleetSimulation:
@@ -97,13 +99,13 @@ def fly_fleet(
     period = 1 / values.positive(rate, "rate")
     controller = FleetController("simulation", fleet, period, autostart=True, seed=seed)
     controller.load("0", controller.prepare(plan))
-    course, current, asked = (
+    simulation, current, asked = (
         FleetSimulation(plan.scenario, fleet, disturbances or Disturbances(), seed),
         plan,
         0.0,
     )
-    robots, everyone = course.robots, np.arange(len(fleet))
-    course.begin(plan)
+    robots, everyone = simulation.robots, np.arange(len(fleet))
+    simulation.begin(plan)
     duration = TimeScaling(plan, fleet).duration
     for tick in itertools.count(1):
         now = 1.0 + robots.time  # a stamp of zero means none
@@ -112,13 +114,13 @@ def fly_fleet(
         for readings in robots.transmit(now):
             controller.estimator.observe(now, readings)
         robots.command(everyone, controller.tick(now))
-        course.advance(period)
-        if tick % 10:
+        simulation.advance(period)
+        if tick % _REVIEW:
             continue
-        status = controller.status()
+        status = controller.review()
         if progress:
             progress(min(robots.time / duration, 1.0))
-        if status.phase == "arrived" or robots.time > 2 * duration + 60:
+        if status.phase == Phase.ARRIVED or robots.time > 2 * duration + 60:
             break
         if status.replan and now - asked > 5.0:
             asked, fleet_state = now, controller.fleet_state
@@ -131,7 +133,7 @@ def fly_fleet(
             except MfsbError:
                 continue  # the old plan keeps running, as it does under the planner node
             controller.load(str(tick), controller.prepare(current), status.plan, now)
-    return course.flight()
+    return simulation.flight()
 
 
 def _solve(scenario: Scenario, states: Array) -> PlanData:

@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from mfsb_ros.errors import InputError
+from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.fleet.platforms import command_headings
 from mfsb_ros.model import values
@@ -35,7 +36,7 @@ class Disturbances:
             raise InputError(f"must be a share below 1 (5% is 0.05), got {self.loss:g}", "loss")
 
 
-class _Line(Generic[Item]):
+class _DelayLine(Generic[Item]):
     """Hands items on after a delay."""
 
     def __init__(self, delay: float) -> None:
@@ -67,25 +68,26 @@ class Robots:
         self.positions, self.yaws, self.time = positions, yaws, 0.0
         self.velocities = np.zeros_like(positions)
         self.alive = np.ones(len(fleet), dtype=bool)  # a dead robot stands still and is silent
-        self._turning, self._commands = np.zeros(len(fleet)), np.zeros((len(fleet), 4))
-        self._inbound: _Line[tuple[Indices, Array]] = _Line(disturbances.delay)
-        self._outbound: _Line[Readings] = _Line(disturbances.delay)
+        self._turning = np.zeros(len(fleet))
+        self._held = Commands(np.zeros((len(fleet), 3)), np.zeros(len(fleet)))
+        self._inbound: _DelayLine[tuple[Indices, Commands]] = _DelayLine(disturbances.delay)
+        self._outbound: _DelayLine[Readings] = _DelayLine(disturbances.delay)
         self._wheeled = fleet.each("platform") == "diff_drive"
         self._grounded = fleet.each("platform") != "drone"
 
-    def command(self, robots: Indices, commands: Array) -> None:
-        """Send x, y, z and the yaw rate of each robot's message."""
-        kept = (self._rng.random(len(robots)) >= self._disturbances.loss) & np.isfinite(
-            commands
-        ).all(axis=1)
+    def command(self, robots: Indices, commands: Commands) -> None:
+        """Send each of ``robots`` its command."""
+        finite = np.isfinite(commands.linear).all(axis=1) & np.isfinite(commands.yaw_rates)
+        kept = (self._rng.random(len(robots)) >= self._disturbances.loss) & finite
         self._inbound.put(self.time, (robots[kept], commands[kept]))
 
     def advance(self, seconds: float) -> None:
         """Move for a short time."""
         fleet = self._fleet
         for robots, commands in self._inbound.take(self.time):
-            self._commands[robots] = commands
-        vectors = self._commands[:, :3].copy()
+            self._held.linear[robots] = commands.linear
+            self._held.yaw_rates[robots] = commands.yaw_rates
+        vectors = self._held.linear.copy()
         vectors[self._wheeled, 1] = vectors[self._grounded, 2] = 0.0
         vectors = rotate(vectors, command_headings(fleet, self.yaws))
         share = -np.expm1(-seconds / self._disturbances.lag) if self._disturbances.lag else 1.0
@@ -93,7 +95,7 @@ class Robots:
         change = np.where(fleet.each("accelerates")[:, None], vectors * seconds, change)
         change = clip_norm(change, fleet.each("max_acceleration") * seconds)
         top = fleet.each("max_turn_rate")
-        self._turning += share * (np.clip(self._commands[:, 3], -top, top) - self._turning)
+        self._turning += share * (np.clip(self._held.yaw_rates, -top, top) - self._turning)
         turn = self._turning * seconds * self.alive
         self.yaws = self.yaws + turn
         self.velocities = (
@@ -120,28 +122,22 @@ class Robots:
         kept = np.flatnonzero(
             self.alive & (self._rng.random(len(self.alive)) >= self._disturbances.loss)
         )
-        self._outbound.put(
-            self.time,
-            Readings(kept, sent.stamps[kept], [sent.frames[i] for i in kept], sent.data[kept]),
-        )
+        self._outbound.put(self.time, sent[kept])
         return self._outbound.take(self.time)
 
 
 def report(
     fleet: Fleet, stamp: float, positions: Array, yaws: Array, velocities: Array
 ) -> Readings:
-    """Return states as each robot reports them, in its own frame."""
+    """Return ``positions`` and ``velocities`` ``(robots, 3)`` as each robot reports them."""
     origins, count = fleet.origins, len(fleet)
     half = (yaws - origins[:, 3]) / 2
     heading = np.where(fleet.each("twist_frame") == "body", yaws, origins[:, 3])
-    data = np.column_stack(
-        [
-            rotate(positions - origins[:, :3], -origins[:, 3]),
-            np.zeros((count, 2)),
-            np.sin(half),
-            np.cos(half),
-            rotate(velocities, -heading),
-        ]
+    return Readings(
+        np.arange(count),
+        np.full(count, stamp),
+        [robot.frame_id or ("odom" if robot.origin else fleet.frame) for robot in fleet.robots],
+        rotate(positions - origins[:, :3], -origins[:, 3]),
+        np.column_stack([np.zeros((count, 2)), np.sin(half), np.cos(half)]),
+        rotate(velocities, -heading),
     )
-    frames = [robot.frame_id or ("odom" if robot.origin else fleet.frame) for robot in fleet.robots]
-    return Readings(np.arange(count), np.full(count, stamp), frames, data)

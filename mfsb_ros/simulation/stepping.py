@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.fleet.coordinates import Coordinates
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.fleet.platforms import command_headings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
-from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.arrays import Indices
 from mfsb_ros.numerics.vectors import rotate
 from mfsb_ros.simulation.agents import Agents
 from mfsb_ros.simulation.robots import report
@@ -54,9 +55,9 @@ class SwarmSimulation:
         positions, velocities = Coordinates(self._plan.scenario).vectors(self.agents.states)
         return report(fleet, stamp, positions, np.zeros(len(fleet)), velocities)
 
-    def command(self, fleet: Fleet, robots: Indices, numbers: Array) -> None:
-        """Take the four numbers of some robots' messages."""
-        vectors = rotate(numbers[:, :3], command_headings(fleet, np.zeros(len(fleet)))[robots])
+    def command(self, fleet: Fleet, robots: Indices, commands: Commands) -> None:
+        """Take some robots' commands."""
+        vectors = rotate(commands.linear, command_headings(fleet, np.zeros(len(fleet)))[robots])
         self.commands[robots] = np.nan_to_num(
             vectors[:, : self.commands.shape[1]], posinf=0.0, neginf=0.0
         )

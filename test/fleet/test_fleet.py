@@ -1,15 +1,11 @@
 import numpy as np
 import pytest
 from fleet_bench import PLATFORMS, QUICK, Bench, row
-from scipy.optimize import minimize
 from support import HOP, solved
 
 from benchmarks.fleets import BURGER, ROUGH
 from mfsb_ros.files.examples import examples
 from mfsb_ros.files.fleet import load_fleet
-from mfsb_ros.fleet import safety
-from mfsb_ros.fleet.state import FleetState
-from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.simulation.fleet import fly_fleet
 
@@ -69,39 +65,6 @@ def test_a_head_on_deadlock_is_resolved(platform):
     bench.run(20)
     assert bench.robots.positions[:, 0] == pytest.approx([1, -1], abs=0.25)
     assert not bench.contacts.touched.any()
-
-
-def filter_and_state(places, **settings):
-    fleet = Fleet.numbered(len(places), platform="holonomic", **settings)
-    fleet_state = FleetState(fleet)
-    fleet_state.rows[:], fleet_state.healthy[:] = 0.0, True
-    fleet_state.positions[:, :2] = places
-    return safety.SafetyFilter(fleet, 0.05), fleet_state
-
-
-def test_the_filter_changes_as_little_as_it_can(hop):
-    barrier, fleet_state = filter_and_state([[0, 0], [0.4, 0], [5, 5]], radius=0.1, max_speed=1)
-    wanted = np.array([[0.3, 0.2], [-0.1, 0.0], [0.5, 0.5]])
-    velocities, shares, _ = barrier.apply(
-        fleet_state, Surroundings(hop.scenario), fleet_state.healthy, wanted
-    )
-    own = (
-        np.sqrt(0.2**2 + 2 * 0.075) - 0.2
-    )  # reacts in 0.2 s and brakes at 1 m/s², in half of 0.15 m
-    rows = {"type": "ineq", "fun": lambda v: [0.1 / 0.8 - v[0] + v[2], own - v[0], own + v[2]]}
-    best = minimize(lambda v: ((v - wanted.ravel()) ** 2).sum(), np.zeros(6), constraints=rows).x
-    assert (velocities * shares[:, None]).ravel() == pytest.approx(best, abs=5e-3)
-
-
-def test_robots_stop_when_the_filter_has_no_solution(hop, monkeypatch):
-    monkeypatch.setattr(safety, "_USABLE", ())
-    barrier, fleet_state = filter_and_state([[0, 0], [0.35, 0], [9, 9]], **BURGER)
-    wanted = np.array([[0.2, 0], [-0.2, 0], [0.2, 0]])
-    velocities, _, stopped = barrier.apply(
-        fleet_state, Surroundings(hop.scenario), fleet_state.healthy, wanted
-    )
-    assert stopped.tolist() == [True, True, False]
-    assert velocities.tolist() == [[0, 0], [0, 0], [0.2, 0]]
 
 
 def test_nothing_moves_before_the_start_and_limits_hold_after(hop):

@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mfsb_ros.fleet.commands import Command, Commands
 from mfsb_ros.mission.array_controller import ArrayController
-from mfsb_ros.mission.command_timeout import CommandTimeout
-from mfsb_ros.mission.goal import GoalTracker
+from mfsb_ros.mission.command_timeout import STOP, CommandTimeout
+from mfsb_ros.mission.goal import GoalTracker, Step
 from mfsb_ros.mission.jobs import Job
 from mfsb_ros.mission.replanning import replan
 from mfsb_ros.mission.state import Mission, RefusalError
@@ -26,7 +27,7 @@ def test_a_pause_holds_the_plans_time():
 
 def test_the_emergency_stop_outlasts_a_later_start_elsewhere():
     here, there = Mission("a"), Mission("b")
-    here.halt(5)
+    here.emergency_stop(5)
     there.follow(6, "plan", NONE)
     here.merge(there.state)
     there.merge(here.state)
@@ -40,21 +41,21 @@ def test_the_emergency_stop_outlasts_a_later_start_elsewhere():
 
 def test_a_goal_starts_follows_and_ends():
     goal = GoalTracker(0, [READY])
-    assert goal.advance(1, [READY]) == ("wait", "planning")
+    assert goal.advance(1, [READY]) == (Step.WAIT, "planning")
     goal.add(1, "b")
-    assert goal.advance(2, [READY])[0] == "wait"
-    assert goal.advance(3, [replace(READY, loaded="b")])[0] == "start"
-    assert goal.advance(4, [replace(READY, plan="b", phase="running")])[0] == "wait"
-    assert goal.advance(5, [replace(READY, plan="b", phase="arrived")])[0] == "done"
-    assert goal.advance(99, []) == ("failed", "no controller is heard")
+    assert goal.advance(2, [READY])[0] == Step.WAIT
+    assert goal.advance(3, [replace(READY, loaded="b")])[0] == Step.START
+    assert goal.advance(4, [replace(READY, plan="b", phase="running")])[0] == Step.WAIT
+    assert goal.advance(5, [replace(READY, plan="b", phase="arrived")])[0] == Step.SUCCEED
+    assert goal.advance(99, []) == (Step.FAIL, "no controller is heard")
 
 
 def test_a_stop_during_planning_ends_the_goal():
     stopped = replace(READY, phase="stopped", reason="asked", decided=1.0)
-    assert GoalTracker(0, [READY]).advance(1, [stopped]) == ("failed", "asked")
+    assert GoalTracker(0, [READY]).advance(1, [stopped]) == (Step.FAIL, "asked")
     again = GoalTracker(0, [stopped])
-    assert again.advance(1, [stopped]) == ("wait", "planning")
-    assert again.advance(2, [replace(stopped, decided=2.0)]) == ("failed", "asked")
+    assert again.advance(1, [stopped]) == (Step.WAIT, "planning")
+    assert again.advance(2, [replace(stopped, decided=2.0)]) == (Step.FAIL, "asked")
 
 
 @pytest.mark.parametrize(
@@ -71,8 +72,8 @@ def test_a_stop_during_planning_ends_the_goal():
 )
 def test_clock_jumps(simulated, now, jump):
     watch = ClockWatch(simulated)
-    watch.jump(10.0, 0.0)
-    assert watch.jump(now, 1.0) == jump
+    watch.advance(10.0, 0.0)
+    assert watch.advance(now, 1.0) == jump
 
 
 def test_every_state_is_answered_within_a_period_whatever_its_phase():
@@ -81,7 +82,11 @@ def test_every_state_is_answered_within_a_period_whatever_its_phase():
     for ms in range(2000):
         for robot in np.flatnonzero(phases == ms % 50):
             waiting.setdefault(robot, ms)
-        if ms % 5 == 0 and cadence.is_due(ms / 1000, ms / 1000, len(waiting), 30):
+        if ms % 5:
+            continue
+        cadence.note_states(ms / 1000, len(waiting))
+        if cadence.is_due(ms / 1000, ms / 1000, 30):
+            cadence.note_tick(ms / 1000, ms / 1000)
             longest, waiting = max(longest, ms - min(waiting.values(), default=ms)), {}
     assert 0 < longest <= 40
 
@@ -89,8 +94,15 @@ def test_every_state_is_answered_within_a_period_whatever_its_phase():
 def test_the_watchdog_stops_the_silent_until_they_are_commanded():
     timeout = CommandTimeout(2, 0.3, 0.0)
     assert [timeout.silent(now) for now in (0.2, 0.4, 60)] == [[], [0, 1], [0, 1]]
-    timeout.hear(1, 60)
+    timeout.hear(1, 60, Command())
     assert timeout.silent(60.1) == [0]
+
+
+def test_only_a_watchdogs_stop_is_no_sign_of_life():
+    timeout = CommandTimeout(2, 0.3, 0.0)
+    timeout.hear(0, 1.0, STOP)
+    timeout.hear(1, 1.0, Commands.of([STOP]).each()[0])  # as a controller would send these numbers
+    assert timeout.silent(1.1) == [0]
 
 
 def test_an_array_with_a_bad_row_is_flown_without_it(wide):

@@ -9,26 +9,30 @@ from mfsb_ros.mission.state import RefusalError
 from mfsb_ros.model.fleet import Fleet
 
 
-def spoil(column, value):
+def spoil(**fields):
     def meddle(readings):
-        readings.data[0, column] = value
+        for name, value in fields.items():
+            getattr(readings, name)[0] = value
         return readings
 
     return meddle
 
 
+def jump(readings):
+    readings.positions[0, 1] = (
+        5 + 10 * np.random.default_rng(int(100 * readings.stamps[0])).random()
+    )
+    return readings
+
+
 FAULTS = {
-    "not finite": spoil(0, np.nan),
-    "unit quaternion": spoil(slice(3, 7), 0),
-    "exactly zero": spoil(slice(0, 3), 0),
-    "jumped": lambda r: spoil(1, 5 + 10 * np.random.default_rng(int(100 * r.stamps[0])).random())(
-        r
-    ),
-    "frame_id": lambda r: replace(r, frames=["odom", *r.frames[1:]]),
+    "not finite": spoil(positions=[np.nan, 0, 0]),
+    "unit quaternion": spoil(orientations=0),
+    "exactly zero": spoil(positions=0),
+    "jumped": jump,
+    "frame_id": spoil(frame_ids="odom"),
     "clock differs": lambda r: replace(r, stamps=r.stamps + np.array([30, 0, 0])),
-    "stale": lambda r: replace(
-        r, robots=r.robots[1:], stamps=r.stamps[1:], frames=r.frames[1:], data=r.data[1:]
-    ),
+    "stale": lambda r: r[np.arange(1, len(r.robots))],
 }
 
 
@@ -41,7 +45,7 @@ def test_a_faulty_robot_stops_is_left_out_and_rejoins(hop, fault):
     assert fault in bench.controller.problems()["r0"]
     assert not bench.commands[0].any()
     assert bench.commands[1:, 0].min() > 0.1
-    assert bench.controller.mean_field[2] == 2
+    assert bench.controller.mean_field.agents == 2
     bench.run(14)
     assert (bench.controller.status().phase, bench.controller.status().healthy) == ("arrived", 3)
 
@@ -50,7 +54,7 @@ def test_a_frozen_pose_stops_its_robot_until_it_changes(hop):
     bench = Bench(hop, Fleet.numbered(3, state="pose", **QUICK), row(3))
     bench.controller.request("start")
     bench.run(3)
-    bench.run(3, spoil(slice(0, 7), [*bench.robots.positions[0], 0, 0, 0, 1]))
+    bench.run(3, spoil(positions=bench.robots.positions[0], orientations=[0, 0, 0, 1]))
     assert "frozen" in bench.controller.problems()["r0"]
     assert not bench.commands[0].any()
     bench.run(14)
@@ -76,7 +80,7 @@ def test_braking_goes_on_through_a_jump_of_the_clock(hop):
     bench.controller.request("start")
     bench.run(4)
     bench.controller.clock_jumped(5.0)
-    assert bench.controller.tick(bench.controller.now + 5.05)[0, 0] < -0.5
+    assert bench.controller.tick(bench.controller.now + 5.05).linear[0, 0] < -0.5
 
 
 @pytest.mark.parametrize(("verb", "phase"), [("pause", "paused"), ("stop", "stopped")])
@@ -119,9 +123,11 @@ def test_a_loss_asks_for_a_new_plan(hop):
     bench = Bench(hop, Fleet.numbered(3, **QUICK), row(3))
     bench.controller.request("start")
     bench.run(1, FAULTS["stale"])
-    assert not bench.controller.status().replan
+    bench.controller.status()  # looking starts no timer
     bench.run(2.5, FAULTS["stale"])
-    assert "1 robots left" in bench.controller.status().replan
+    assert not bench.controller.review().replan
+    bench.run(2.5, FAULTS["stale"])
+    assert "1 robots left" in bench.controller.review().replan
 
 
 def test_three_controllers_agree_and_the_one_cut_off_stops(hop):
@@ -129,8 +135,8 @@ def test_three_controllers_agree_and_the_one_cut_off_stops(hop):
     bench.controllers[1].request("start")
     bench.run(3)
     fields = [controller.mean_field for controller in bench.controllers]
-    assert [field[2] for field in fields] == [6, 6, 6]
-    assert fields[0][0] == pytest.approx(fields[2][0], abs=0.05)
+    assert [field.agents for field in fields] == [6, 6, 6]
+    assert fields[0].empirical == pytest.approx(fields[2].empirical, abs=0.05)
     bench.cut.add(bench.controllers[2])
     bench.run(15)
     assert [controller.status().phase for controller in bench.controllers] == [
@@ -146,3 +152,19 @@ def test_three_controllers_agree_and_the_one_cut_off_stops(hop):
 def test_two_controllers_of_one_robot_refuse_to_start(hop):
     with pytest.raises(RefusalError, match="c1 also drives r1"):
         Bench(hop, Fleet.numbered(3), row(3), ["r0 r1", "r1 r2"]).controller.request("start")
+
+
+def test_a_jump_of_the_clock_pauses_the_mission(hop):
+    bench = Bench(hop, Fleet.numbered(1, **QUICK), row(1))
+    bench.controller.request("start")
+    bench.run(2)
+    bench.controller.clock_jumped(5.0)
+    assert bench.controller.status().phase == "paused"
+
+
+def test_an_emergency_stop_counts_on_any_clock(hop):
+    bench = Bench(hop, Fleet.numbered(2, **QUICK), row(2), ["r0", "r1"])
+    here, there = bench.controllers
+    there.request("emergency_stop")
+    here.hear(here.now, replace(there.peer_state(), stamp=there.now + 500))
+    assert here.status().phase == "emergency"

@@ -15,8 +15,8 @@ from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from rosgraph_msgs.msg import Clock
 
 from mfsb_ros.nodes.base import header, seconds_of
-from mfsb_ros.nodes.commands import numbers_of
-from mfsb_ros.nodes.states import fill
+from mfsb_ros.nodes.commands import command_of
+from mfsb_ros.nodes.states import Reading, fill
 
 FLEET = {
     "defaults": {"state": "pose", "state_timeout": 1.0, "max_speed": 0.3},
@@ -54,15 +54,17 @@ class Stage:
         self._clock.publish(Clock(clock=header(now, "").stamp))
         for name, row in self.rows.items():
             if row is not None:
-                pose = PoseStamped(header=header(now + self.skew * (name == "a"), self.frame))
-                fill(pose, [float(value) for value in row])
+                pose, row = PoseStamped(), [float(value) for value in row]
+                fill(
+                    pose, Reading(now + self.skew * (name == "a"), self.frame, row[:3], row[3:], ())
+                )
                 pose.pose.position.x *= 1 + 1e-6 * (now % 1)  # else it would count as frozen
                 self._poses[name].publish(pose)
 
     def wait(self, name, *, moving):
         heard = self.heard[name]
         heard.clear()
-        self.graph.until(lambda: heard and any(numbers_of(heard[-1])) == moving)
+        self.graph.until(lambda: heard and any(command_of(heard[-1])) == moving)
 
     def problem(self, text):
         return self.graph.status(lambda status: any(text in line for line in status.problems))
@@ -101,7 +103,7 @@ def test_a_signal_stops_the_robots_before_the_exit(graph, number):
     stage.wait("b", moving=True)
     stage.controller.end(number)
     graph.spin(1.0)
-    assert [numbers_of(heard[-1]) for heard in stage.heard.values()] == [[0, 0, 0, 0]] * 2
+    assert [command_of(heard[-1]) for heard in stage.heard.values()] == [(0, 0, 0, 0)] * 2
 
 
 def test_the_watchdog_takes_over_after_a_kill(graph):
@@ -112,7 +114,7 @@ def test_the_watchdog_takes_over_after_a_kill(graph):
     def undisturbed():
         stage.heard["a"].clear()
         graph.spin(1.0)
-        return stage.heard["a"] and all(any(numbers_of(message)) for message in stage.heard["a"])
+        return stage.heard["a"] and all(any(command_of(message)) for message in stage.heard["a"])
 
     graph.until(lambda: graph.node.count_publishers("/a/cmd_vel") == 2)
     graph.until(undisturbed)
@@ -120,7 +122,7 @@ def test_the_watchdog_takes_over_after_a_kill(graph):
     for name, heard in stage.heard.items():
         stage.wait(name, moving=False)
         graph.until(lambda heard=heard: len(heard) > 30)
-        assert not any(any(numbers_of(message)) for message in heard[-20:])
+        assert not any(any(command_of(message)) for message in heard[-20:])
     assert "commands have ceased" in watchdog.log
     watchdog.end()
 

@@ -10,6 +10,7 @@ import pytest
 from ros_graph import latched, msg
 
 import mfsb_ros
+from mfsb_ros.mission.phase import SHARED, Phase
 from mfsb_ros.nodes import states
 from mfsb_ros.nodes.messages import array_message, rows_of
 
@@ -114,12 +115,14 @@ def test_states_are_parsed_as_ros_serialises_them(length):
         ("odometry", states.Odometry(child_frame_id="b" * (8 - length // 2))),
         ("pose", states.PoseStamped()),
     ):
-        message.header.frame_id, message.header.stamp.sec = "f" * length, 7
-        states.fill(message, row)
+        speed = tuple(row[7:]) if kind == "odometry" else (0.0, 0.0, 0.0)
+        reading = states.Reading(7, "f" * length, tuple(row[:3]), tuple(row[3:7]), speed)
+        states.fill(message, reading)
         data = serialize_message(message)
-        assert states.parse(data, kind) == (
-            7,
-            "f" * length,
-            tuple(row if kind == "odometry" else [*row[:7], 0, 0, 0]),
-        )
-        assert np.isnan(states.parse(data[:30], kind)[2]).all()
+        assert states.parse(data, kind) == reading
+        assert np.isnan(np.concatenate(states.parse(data[:30], kind)[2:])).all()
+
+
+def test_the_phases_are_the_constants_of_the_messages():
+    for message, phases in (msg.Order, SHARED), (msg.Status, set(Phase) - {Phase.IDLE}):
+        assert all(getattr(message, phase.name) == phase for phase in phases)

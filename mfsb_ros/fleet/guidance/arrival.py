@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices
@@ -11,8 +9,6 @@ from mfsb_ros.policy.mixture import MixturePolicy
 
 ARRIVED = 4.0  # standard deviations from a target component; 99.97% of one in the plane
 STRAYED = 5.0
-_PATIENCE = 2.0  # seconds for which a reason to replan must last
-_OVERTIME = 10.0  # seconds past the horizon that latecomers get
 
 
 def outside(
@@ -35,24 +31,3 @@ def outside(
     if bridges is not None:
         own = np.where(bridges >= 0, bridges, own)
     return excess[np.arange(len(positions)), own], own
-
-
-class ReplanWatch:
-    """Asks for a new plan once a reason has lasted."""
-
-    def __init__(self) -> None:
-        self._since = math.inf
-
-    def reason(
-        self, now: float, overtime: float, arrived: bool, strayed: float, left: int, joined: int
-    ) -> str:
-        """Return why the swarm needs a new plan, or nothing. ``overtime`` is past the horizon."""
-        reason = ""
-        if joined or (left and overtime < 0):
-            reason = f"{left} robots left and {joined} joined"
-        elif strayed > 0.1 and overtime < 0:
-            reason = f"{strayed:.0%} of the swarm has strayed from the plan"
-        elif overtime > _OVERTIME and not arrived:
-            reason = "some robots have not arrived"
-        self._since = min(self._since, now) if reason else math.inf
-        return reason if now - self._since >= _PATIENCE else ""

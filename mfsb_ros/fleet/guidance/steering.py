@@ -8,7 +8,7 @@ from mfsb_ros.fleet.coordinates import Coordinates
 from mfsb_ros.fleet.guidance.arrival import outside
 from mfsb_ros.fleet.guidance.sidestep import Sidestep
 from mfsb_ros.fleet.guidance.trail import Trail
-from mfsb_ros.fleet.safety import SafetyFilter
+from mfsb_ros.fleet.safety import SafeVelocities
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
@@ -40,17 +40,14 @@ class FleetPolicy(Policy):
 
 
 class Steering:
-    """Integrates the model's velocity for each robot, and makes it safe.
+    """Integrates the model's velocity for each robot.
 
     The policy sees that velocity and not the measured one: lag and noise would else be fed back.
     """
 
     def __init__(self, fleet: Fleet, period: float) -> None:
         self._fleet, self._period = fleet, period
-        self._filter, self._sidestep = (
-            SafetyFilter(fleet, period),
-            Sidestep(fleet.each("max_speed")),
-        )
+        self._sidestep = Sidestep(fleet.each("max_speed"))
         self._nominal, self._granted = np.zeros((len(fleet), 3)), np.zeros((len(fleet), 3))
         self._marks, self._looked = np.full((len(fleet), 2), np.nan), -np.inf
         self._policy: FleetPolicy | None = None
@@ -68,7 +65,7 @@ class Steering:
             (fleet_state.positions + fleet_state.ahead)[moving], self._nominal[moving]
         )
 
-    def follow(
+    def _follow(
         self,
         policy: FleetPolicy,
         time: float,
@@ -91,7 +88,7 @@ class Steering:
         self._nominal[moving] = clip_norm(self._nominal[moving] + change, top[moving])
         return clip_norm(wanted, top) * self._rate
 
-    def park(self, policy: FleetPolicy, fleet_state: FleetState, bridges: Indices | None) -> Array:
+    def _park(self, policy: FleetPolicy, fleet_state: FleetState, bridges: Indices | None) -> Array:
         """Return velocities for after the horizon. Real robots have no noise to hold against."""
         law, present = policy.law(policy.plan.horizon), fleet_state.healthy
         places = (fleet_state.positions + fleet_state.ahead)[present, : law.dimensions]
@@ -104,15 +101,15 @@ class Steering:
         self._nominal = wanted / self._rate
         return wanted
 
-    def lead_back(
+    def _lead_back(
         self,
         policy: FleetPolicy,
         time: float,
         fleet_state: FleetState,
         bridges: Indices | None,
         wanted: Array,
-    ) -> None:
-        """Point ``wanted`` along the trail, for strays that an obstacle hides from their bridge."""
+    ) -> Array:
+        """Return ``wanted``, along the trail for strays that cannot see their bridge."""
         places, present = (
             fleet_state.positions + fleet_state.ahead,
             np.flatnonzero(fleet_state.healthy),
@@ -125,33 +122,44 @@ class Steering:
             strays = present[excess > 0]
             self._marks[:], self._looked = np.nan, time
             self._marks[strays] = policy.trail.marks(time, places[strays, :2], own[excess > 0])
-        led = np.isfinite(self._marks[:, 0])
+        led, wanted = np.isfinite(self._marks[:, 0]), wanted.copy()
         wanted[led, :2] = clip_norm(
             self._marks[led] - places[led, :2], self._fleet.each("max_speed")[led]
         )
         self._nominal[led] = wanted[led] / self._rate
+        return wanted
 
-    def secure(
+    def guide(
         self,
         policy: FleetPolicy,
-        fleet_state: FleetState,
-        moving: Mask,
-        wanted: Array,
+        time: float,
         seconds: float,
-    ) -> tuple[Array, Array, Mask]:
-        """Return what ``SafetyFilter.apply`` makes of ``wanted``, in three coordinates."""
+        state: FleetState,
+        healthy: Mask,
+        moving: Mask,
+        field: Array,
+        commands: Array,
+        bridges: Indices | None,
+    ) -> Array:
+        """Return the velocity ``(robots, dimensions)`` that each of the ``moving`` should have."""
+        if time < policy.plan.horizon:
+            states = self.states(policy, time, state, healthy)
+            wanted = self._follow(policy, time, seconds, healthy, states, field, commands)
+        else:
+            wanted = self._park(policy, state, bridges)
+        wanted = self._lead_back(policy, time, state, bridges, wanted)
         count = policy.surroundings.dimensions
-        self.halt(~moving)
+        self.reset(~moving)
         wanted, last = (wanted * moving[:, None])[:, :count], self._granted[:, :count]
         step = self._fleet.each("max_acceleration") * max(seconds, self._period / 10)
-        smooth = last + clip_norm(self._sidestep.turn(wanted) - last, step)
-        granted, shares, stopped = self._filter.apply(
-            fleet_state, policy.surroundings, moving, smooth
-        )
-        self._sidestep.note(smooth, granted * shares[:, None], seconds)
-        self._granted = in_space(granted)
-        return self._granted, shares, stopped
+        return last + clip_norm(self._sidestep.turn(wanted) - last, step)
 
-    def halt(self, robots: Mask | slice = slice(None)) -> None:
+    def note(self, wanted: Array, safe: SafeVelocities, seconds: float) -> None:
+        """Learn what the safety filter has made of ``wanted``."""
+        granted = safe.velocities[:, : wanted.shape[1]] * safe.scales[:, None]
+        self._sidestep.note(wanted, granted, seconds)
+        self._granted = safe.velocities.copy()
+
+    def reset(self, robots: Mask | slice = slice(None)) -> None:
         """Have ``robots`` start again from rest."""
         self._nominal[robots] = self._granted[robots] = 0.0

@@ -45,7 +45,7 @@ class ArrayLink:
             self._send_zeros()
         return 0.05
 
-    def problems(self) -> dict[str, str]:
+    def diagnose(self) -> dict[str, str]:
         """Return what is wrong, by name."""
         problems = self.controller.problems() | (
             {"states": self._malformed} if self._malformed else {}
@@ -73,7 +73,7 @@ class ArrayLink:
         if self._node.settings.lockstep and self._answer is not None and now == controller.now:
             self._publisher.publish(self._answer)  # asked again; a second draw would differ
             return
-        if jump := self._clock.jump(now, self._heard, controller.period):
+        if jump := self._clock.advance(now, self._heard, controller.period):
             controller.clock_jumped(jump)
         commands = controller.tick(now, states)
         if commands is None:

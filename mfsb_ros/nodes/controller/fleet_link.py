@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import time
-from typing import Any
 
 import numpy as np
 
 from mfsb_ros.errors import InputError, under_key
+from mfsb_ros.fleet.commands import Command
 from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.mission.timing import Cadence, ClockWatch
 from mfsb_ros.model.fleet import Fleet
@@ -18,9 +18,13 @@ from mfsb_ros.nodes.commands import Outbox
 from mfsb_ros.nodes.controller.reports import Reports
 from mfsb_ros.nodes.controller.topic_diagnostics import TopicDiagnostics
 from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
-from mfsb_ros.nodes.messages import share_message, share_of
+from mfsb_ros.nodes.messages import peer_state_of, share_message
 
 _BRAKING = 2.0  # the most seconds spent at exit on robots that take accelerations
+_AT_REST = 0.02  # the largest command, in SI units, that counts as a finished stop
+_POLLS = 10  # in a period; each costs a call into DDS for every robot
+_EAGER_POLL = 0.001  # seconds, where a simulator waits for the answer
+_JUST_TICKED = 0.002  # seconds after a tick in which the next is still far off
 
 
 class FleetLink:
@@ -49,10 +53,10 @@ class FleetLink:
         )
         eager = settings.lockstep or (fleet.is_ideal and period is None)
         self._cadence = Cadence(self.controller.period, eager=eager)
-        self._poll = Every(0.001 if eager else self.controller.period / 10)
+        self._poll = Every(_EAGER_POLL if eager else self.controller.period / _POLLS)
         self._clock = ClockWatch(settings.lockstep or node.get_parameter("use_sim_time").value)
         self._fresh: dict[int, states.Reading] = {}
-        self._sent: dict[int, Any] = {}
+        self._sent: dict[int, Command] = {}
         self._ticked = 0.0
 
     @property
@@ -60,13 +64,13 @@ class FleetLink:
         """Whether other work now would hold up no command."""
         return (
             self._node.settings.lockstep
-            or time.monotonic() - self._ticked < 0.002
+            or time.monotonic() - self._ticked < _JUST_TICKED
             or not self._fresh
         )
 
     def step(self) -> float:
         """Tick if it is time."""
-        if self._poll():
+        if self._poll.fire():
             self._collect(again=False)
             if self._node.settings.lockstep:
                 self._lockstep()
@@ -74,28 +78,30 @@ class FleetLink:
                 expected = int(self.controller.fleet_state.healthy[self._own].sum()) or len(
                     self._own
                 )
-                if self._cadence.is_due(
-                    self._node.now, time.monotonic(), len(self._fresh), expected
-                ):
+                now, steady = self._node.now, time.monotonic()
+                self._cadence.note_states(now, len(self._fresh))
+                if self._cadence.is_due(now, steady, expected):
+                    self._cadence.note_tick(now, steady)
                     self._collect(again=True)
                     self._tick(self._node.now)
         return self._poll.remaining
 
-    def problems(self) -> dict[str, str]:
-        """Return what is wrong, by name."""
+    def diagnose(self) -> dict[str, str]:
+        """Look at a few more topics, and return what is wrong, by name."""
+        self._topics.scan()
         return self.controller.problems() | self._topics.problems()
 
     def close(self) -> None:
         """Bring this controller's robots to a stop. The mission goes on for the others."""
         if self._node.settings.lockstep:
             return
-        zeros = dict.fromkeys(range(len(self._own)), (0.0, 0.0, 0.0, 0.0))
+        zeros = dict.fromkeys(range(len(self._own)), Command())
         self.controller.leaving, deadline = True, time.monotonic() + _BRAKING
         try:
             while not self._fleet.is_ideal and time.monotonic() < deadline:
                 self._collect(again=True)
                 self._tick(self._node.now)
-                if np.abs(list(self._sent.values())).max() < 0.02:
+                if np.abs(list(self._sent.values())).max() < _AT_REST:
                     break
                 time.sleep(self.controller.period)
         finally:
@@ -113,9 +119,9 @@ class FleetLink:
     def _lockstep(self) -> None:
         if len(self._fresh) < len(self._own):
             return
-        now = max(reading[0] for reading in self._fresh.values())
+        now = max(reading.stamp for reading in self._fresh.values())
         self._fresh = {
-            index: reading for index, reading in self._fresh.items() if reading[0] == now
+            index: reading for index, reading in self._fresh.items() if reading.stamp == now
         }
         if len(self._fresh) < len(self._own):
             return
@@ -127,7 +133,7 @@ class FleetLink:
 
     def _tick(self, now: float) -> None:
         controller = self.controller
-        if jump := self._clock.jump(now, time.monotonic(), controller.period):
+        if jump := self._clock.advance(now, time.monotonic(), controller.period):
             controller.clock_jumped(jump)
         if self._fresh:
             controller.estimator.observe(now, states.collected(self._fresh))
@@ -135,15 +141,15 @@ class FleetLink:
         for _, message in self._peers.drain():
             try:
                 if message.controller != self._name:
-                    controller.hear(now, share_of(message))
+                    controller.hear(now, peer_state_of(message))
             except InputError as error:
                 self._node.refuse("shares", error)
         commands = controller.tick(now)
         # A simulator in lockstep stands still until it is answered, so the start is always at its
         # first step.
         if not self._node.settings.lockstep or controller.mission.state.plan:
-            self._sent = dict(enumerate(commands[self._own].tolist()))
+            self._sent = dict(enumerate(commands[controller.own].each()))
             self._outbox.send(now, self._sent)
-        self._shares.publish(share_message(controller.share(), self._fleet.frame))
+        self._shares.publish(share_message(controller.peer_state(), self._fleet.frame))
         self._reports.mean_field(controller)
         self._ticked = time.monotonic()

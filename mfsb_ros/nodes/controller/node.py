@@ -1,4 +1,4 @@
-"""The controller's shell: plans in, services, and reports out."""
+"""The controller's node: plans in, services, and reports out."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from mfsb_ros.nodes.controller.reports import Reports
 from mfsb_ros.nodes.plans import PlanFeed
 from mfsb_ros.nodes.settings import fleet_of
 
+_STATUS_RATE = 5.0  # Hz
+
 
 class ControllerNode(BaseNode):
     """Drives a fleet on its own topics, or a swarm on one array each way."""
@@ -31,7 +33,7 @@ class ControllerNode(BaseNode):
         )
         self._controller = self._link.controller
         self._plans = PlanFeed(self, self.settings.plan, self._controller.prepare)
-        self._report_due = Every(0.2)
+        self._report_due = Every(1 / _STATUS_RATE)
         for verb in VERBS:
             self.create_service(Trigger, f"~/{verb}", partial(self._serve, verb))
         gc.freeze()  # a full collection of all that is imported would take several periods
@@ -42,7 +44,7 @@ class ControllerNode(BaseNode):
             self._controller.load(plan.id, plan.prepared, plan.replaces, plan.stamp)
             self.say(f"plan {plan.id} is loaded")
         wait = self._link.step()
-        if self._link.is_idle and self._report_due():
+        if self._link.is_idle and self._report_due.fire():
             self._report()
         return wait
 
@@ -53,7 +55,7 @@ class ControllerNode(BaseNode):
     def _report(self) -> None:
         refused = {"plan": self._plans.problem} if self._plans.problem else {}
         self._reports.status(
-            self._controller.now, self._controller.status(), self._link.problems() | refused
+            self._controller.now, self._controller.review(), self._link.diagnose() | refused
         )
 
     def _serve(self, verb: str, _: Any, response: Any) -> Any:
@@ -62,6 +64,6 @@ class ControllerNode(BaseNode):
         except RefusalError as error:
             response.message = str(error)
         else:
-            response.success, response.message = True, self._controller.mission.phase
+            response.success, response.message = True, str(self._controller.mission.phase)
         self._report()
         return response

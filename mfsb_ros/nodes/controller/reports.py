@@ -8,6 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from mfsb_ros import msg
 from mfsb_ros.mission.controller import BaseController
+from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.status import Status
 from mfsb_ros.nodes.base import BaseNode, Every, header, latched
 from mfsb_ros.nodes.inbox import quiet_publisher
@@ -17,7 +18,7 @@ _LISTED = 100  # problems; a whole fleet that is switched off needs no more
 
 
 class Reports:
-    """Publishes what a driver knows."""
+    """Publishes what a controller knows."""
 
     def __init__(self, node: BaseNode, frame: str) -> None:
         self._node, self._frame, self._name = node, frame, node.get_fully_qualified_name()
@@ -51,10 +52,10 @@ class Reports:
                 header=header(now, self._frame),
                 controller=self._name,
                 problems=lines,
-                **asdict(status),
+                **asdict(status) | {"phase": str(status.phase)},
             )
         )
-        due, headline = self._diagnose(), f"{status.phase}: {status.reason}".removesuffix(": ")
+        due, headline = self._diagnose.fire(), f"{status.phase}: {status.reason}".removesuffix(": ")
         if status.phase != self._phase or (due and headline != self._headline):
             self._node.say(headline)
             self._phase, self._headline = status.phase, headline
@@ -63,15 +64,17 @@ class Reports:
         # While it waits, the reason names the first of them, and robots are still coming up.
         fresh = (
             []
-            if status.phase == "waiting"
+            if status.phase == Phase.WAITING
             else [name for name in problems if name not in self._problems]
         )
         for name in fresh[:5]:
             self._node.warn(f"{name}: {problems[name]}")
-        troubled = problems or status.phase in ("waiting", "paused")
+        troubled = problems or status.phase in (Phase.WAITING, Phase.PAUSED)
         level = DiagnosticStatus.WARN if troubled else DiagnosticStatus.OK
         mission = self._entry(
-            "mission", DiagnosticStatus.ERROR if status.phase == "emergency" else level, headline
+            "mission",
+            DiagnosticStatus.ERROR if status.phase == Phase.EMERGENCY else level,
+            headline,
         )
         mission.values = [
             KeyValue(key=key, value=str(value)) for key, value in asdict(status).items()

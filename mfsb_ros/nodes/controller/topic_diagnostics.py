@@ -19,12 +19,15 @@ class TopicDiagnostics:
         self._node, self._robots, self._next = node, robots, 0
         self._found: dict[str, str] = {}
 
-    def problems(self) -> dict[str, str]:
-        """Look at a few more robots, and return all that is known to be wrong, by topic."""
+    def scan(self) -> None:
+        """Look at a few more robots."""
         for _ in range(min(_BATCH, len(self._robots))):
             robot, self._next = self._robots[self._next], (self._next + 1) % len(self._robots)
             self._found[robot.command_topic] = self._command(robot)
             self._found[robot.state_topic] = self._state(robot)
+
+    def problems(self) -> dict[str, str]:
+        """Return all that is known to be wrong, by topic."""
         return {topic: text for topic, text in self._found.items() if text}
 
     def _command(self, robot: Robot) -> str:

@@ -16,7 +16,7 @@ from std_srvs.srv import Trigger
 from mfsb_ros.action import SendSwarm
 from mfsb_ros.errors import MfsbError
 from mfsb_ros.files.goal import parse_goal
-from mfsb_ros.mission.goal import GoalTracker
+from mfsb_ros.mission.goal import GoalTracker, Step
 from mfsb_ros.mission.jobs import GoalRequest
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.nodes.base import BaseNode, Every
@@ -63,14 +63,14 @@ class Goals:
                 self._call(controller, "stop")
             return self.finish(False, "cancelled")
         step, why = self.goal.advance(now, list(statuses.values()))
-        if step in ("done", "failed"):
-            return self.finish(step == "done", why)
+        if step in (Step.SUCCEED, Step.FAIL):
+            return self.finish(step is Step.SUCCEED, why)
         if self._request is not None:
             self._begin(now)
-        elif step == "start" and self._call_due():
+        elif step is Step.START and self._call_due.fire():
             self._call(min(statuses), "start")
         if self._handle is not None:
-            feedback = SendSwarm.Feedback(phase="planning", message=why)
+            feedback = SendSwarm.Feedback(phase=SendSwarm.Feedback.PLANNING, message=why)
             if self.goal.flying and statuses:
                 for name in ("phase", "elapsed", "horizon", "arrived"):
                     setattr(feedback, name, getattr(statuses[min(statuses)], name))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 from concurrent.futures import Future
+from typing import NamedTuple
 
 from std_msgs.msg import String
 
@@ -15,6 +16,14 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.msg import Plan
 from mfsb_ros.nodes.base import BaseNode, Every, header, latched
 from mfsb_ros.nodes.messages import plan_id
+
+
+class JobResult(NamedTuple):
+    """A plan, its file, and the stamp of the states that it starts from."""
+
+    plan: PlanData
+    data: bytes
+    stamp: float
 
 
 class JobRunner:
@@ -50,17 +59,17 @@ class JobRunner:
         if self._job is not None:
             self._job[0].abandoned, self._job = True, None
 
-    def collect(self) -> tuple[PlanData, bytes, float] | None:
-        """Return the finished job's plan, its file and its stamp; or raise what the job raised."""
+    def collect(self) -> JobResult | None:
+        """Return the finished job's result, or raise what the job raised."""
         if self._job is None:
             return None
         job, future, stamp = self._job
         if not future.done():
-            if self._news_due() and job.progress != "starting":
+            if self._news_due.fire() and job.progress != "starting":
                 self.tell(f"planning: {job.progress}")
             return None
         self._job = None
-        return (*future.result(), stamp)
+        return JobResult(*future.result(), stamp)
 
     def publish(self, plan: PlanData, data: bytes, stamp: float = 0.0, replaces: str = "") -> str:
         """Publish a plan, and return its id."""

@@ -1,4 +1,4 @@
-"""The planner's shell: the first plan, replanning, and what becomes of each result."""
+"""The planner's node: the first plan, replanning, and what becomes of each result."""
 
 from __future__ import annotations
 
@@ -12,16 +12,12 @@ from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.mission.goal import in_flight
 from mfsb_ros.mission.replanning import replan
-from mfsb_ros.mission.status import Status
-from mfsb_ros.model.plan import PlanData
+from mfsb_ros.mission.scheduler import PlanScheduler
 from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.planner.goals import Goals
 from mfsb_ros.nodes.planner.job_runner import JobRunner
 from mfsb_ros.nodes.settings import fleet_of
-
-_REST = 5.0  # seconds between two plans that nobody asked for
-_SETTLING = 3.0  # seconds without a new robot, after which the missing are not waited for
 
 
 class PlannerNode(BaseNode):
@@ -44,19 +40,19 @@ class PlannerNode(BaseNode):
         else:
             raise InputError("is needed, or else 'plan'", "parameters.scenario")
         self._goals = Goals(self, self._runner, self._observer, self._scenario)
-        self._due, self._rested, self._replaces = Every(0.1), 0.0, ""
-        self._count, self._counted = 0, 0.0
+        self._due, self._replaces = Every(0.1), ""
+        self._scheduler = PlanScheduler(replanning=settings.replan)
 
     def step(self) -> float:
         """Collect a finished job, and begin the next."""
         self._collect()
-        if self._due():
+        if self._due.fire():
             self._observer.poll()
             self._goals.step()
             goal = self._goals.goal
             if (
                 not self._runner.is_busy
-                and time.monotonic() > self._rested
+                and self._scheduler.is_rested(time.monotonic())
                 and (not goal or goal.flying)
             ):
                 (self._replan if self._runner.plans else self._plan_first)()
@@ -67,10 +63,8 @@ class PlannerNode(BaseNode):
         if scenario.initial is not None:
             return self._runner.begin(scenario.source, lambda job: job.solve(scenario, None))
         stamp, states = self._observer.measure(scenario)
-        if len(states) != self._count:
-            self._count, self._counted = len(states), time.monotonic()
-        complete = any(status.robots == len(states) for status in self._observer.statuses.values())
-        if len(states) and (complete or time.monotonic() - self._counted > _SETTLING):
+        self._scheduler.count(time.monotonic(), len(states))
+        if self._scheduler.has_all_robots(time.monotonic(), self._observer.statuses.values()):
             self._runner.begin(
                 f"from {len(states)} robots", lambda job: job.solve(scenario, states), stamp
             )
@@ -78,11 +72,10 @@ class PlannerNode(BaseNode):
             self._runner.tell("waiting for the robots' states")
 
     def _replan(self) -> None:
-        for status in self._observer.statuses.values() if self.settings.replan else ():
-            if status.replan and (current := self._runner.plans.get(status.plan)):
-                return self._replan_from(current, status)
-
-    def _replan_from(self, current: PlanData, status: Status) -> None:
+        status = self._scheduler.wanted(self._observer.statuses.values(), self._runner.plans)
+        if status is None:
+            return
+        current = self._runner.plans[status.plan]
         stamp, states = self._observer.measure(current.scenario)
         self._replaces, stopped = status.plan, self._observer.stopped()
         self._runner.begin(
@@ -103,7 +96,7 @@ class PlannerNode(BaseNode):
                 and (self._scenario.initial or not isinstance(error, MfsbError))
             ):
                 raise
-            self._rested = time.monotonic() + _REST
+            self._scheduler.rest(time.monotonic())
             if for_goal:
                 self._goals.finish(False, str(error))
             else:
@@ -112,8 +105,9 @@ class PlannerNode(BaseNode):
         if result is None:
             return
         if first and not for_goal and self.settings.plan:
-            write_atomically(self.settings.plan, result[1])
+            write_atomically(self.settings.plan, result.data)
         replaces = in_flight(list(self._observer.statuses.values())) if for_goal else self._replaces
-        name, self._rested = self._runner.publish(*result, replaces), time.monotonic() + _REST
+        name = self._runner.publish(*result, replaces)
+        self._scheduler.rest(time.monotonic())
         if goal is not None:
             goal.add(time.monotonic(), name)

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mfsb_ros.errors import InputError
+from mfsb_ros.fleet.commands import Command, Commands
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.msg import AgentArray
 from mfsb_ros.nodes import states
-from mfsb_ros.nodes.base import BaseNode, best_effort, header, seconds_of
-from mfsb_ros.nodes.commands import command_type, numbers_of
+from mfsb_ros.nodes.base import BaseNode, best_effort, seconds_of
+from mfsb_ros.nodes.commands import command_of, command_type
 from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
 from mfsb_ros.nodes.messages import array_message, rows_of
 from mfsb_ros.numerics.arrays import Array, Indices
+
+
+class Answers(NamedTuple):
+    """The robots that have been sent a command, and those commands."""
+
+    robots: Indices
+    commands: Commands
 
 
 class ArrayLink:
@@ -57,31 +65,31 @@ class FleetLink:
         ]
         topics = [(robot.command_topic, command_type(robot, fleet)) for robot in fleet.robots]
         self._inbox = Inbox(node, topics, best_effort())
-        self._answers: dict[int, list[float]] = {}
+        self._answers: dict[int, Command] = {}
 
     def publish(self, readings: Readings) -> None:
         """Send some robots' states."""
-        parts = (
-            readings.robots.tolist(),
+        motion = readings.positions, readings.orientations, readings.velocities
+        each = map(
+            states.Reading,
             readings.stamps.tolist(),
-            readings.frames,
-            readings.data.tolist(),
+            readings.frame_ids,
+            *(m.tolist() for m in motion),
         )
-        for robot, stamp, frame, row in zip(*parts, strict=True):
+        for robot, reading in zip(readings.robots.tolist(), each, strict=True):
             message = self._messages[robot]
-            message.header = header(stamp, frame)
-            states.fill(message, row)
+            states.fill(message, reading)
             self._publishers[robot].publish(message)
 
-    def take(self, stamp: float | None) -> tuple[Indices, Array] | None:
+    def take(self, stamp: float | None) -> Answers | None:
         """Return new commands; with a ``stamp``, only once all robots have answered it."""
         for robot, message in self._inbox.drain():
             if _answers(message, stamp):
-                self._answers[robot] = numbers_of(message)
+                self._answers[robot] = command_of(message)
         if len(self._answers) < (1 if stamp is None else len(self._messages)):
             return None
         answers, self._answers = dict(sorted(self._answers.items())), {}
-        return np.array(list(answers)), np.array(list(answers.values()))
+        return Answers(np.array(list(answers)), Commands.of(list(answers.values())))
 
 
 def _answers(message: Any, stamp: float | None) -> bool:

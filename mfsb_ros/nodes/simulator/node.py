@@ -1,4 +1,4 @@
-"""The simulator's shell: its clock, and the scores at the end."""
+"""The simulator's node: its clock, and the scores at the end."""
 
 from __future__ import annotations
 

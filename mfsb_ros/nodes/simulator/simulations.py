@@ -1,4 +1,4 @@
-"""What the simulator plays, joined to its topics."""
+"""The simulations, joined to its topics."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 from mfsb_ros.fleet.coordinates import check_fit
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.mission.fleet_controller import RATE
+from mfsb_ros.mission.phase import Phase
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
@@ -87,7 +88,7 @@ class LinkedFleet(FleetSimulation):
                 self.plan
                 and self.progress < 1
                 and not self.has_begun
-                and (self._lockstep or answer[1].any())
+                and (self._lockstep or any(map(any, answer.commands.each())))
             ):
                 self.begin(self.plan)
         return answer is not None
@@ -95,5 +96,5 @@ class LinkedFleet(FleetSimulation):
     def _on_status(self, status: Any) -> None:
         if self.has_begun and self.progress < 1 and status.horizon:
             self.progress = (
-                1.0 if status.phase == "arrived" else min(status.elapsed / status.horizon, 0.99)
+                1.0 if status.phase == Phase.ARRIVED else min(status.elapsed / status.horizon, 0.99)
             )

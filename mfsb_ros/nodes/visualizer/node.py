@@ -9,6 +9,7 @@ import numpy as np
 from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
+from mfsb_ros.mission.phase import Phase
 from mfsb_ros.msg import MeanField
 from mfsb_ros.nodes.base import BaseNode, Every, best_effort, latched
 from mfsb_ros.nodes.inbox import Inbox
@@ -46,10 +47,14 @@ class VisualizerNode(BaseNode):
         """Draw, if it is time and anyone is looking."""
         if plan := self._plans.poll():
             self._sketches = dict(list(self._sketches.items())[-2:]) | {plan.id: plan.prepared}
-        if self._due():
+        if self._due.fire():
             self._observer.poll()
             status = next(iter(self._observer.statuses.values()), None)
-            flown = status.plan if status and status.phase not in ("stopped", "emergency") else ""
+            flown = (
+                status.plan
+                if status and status.phase not in (Phase.STOPPED, Phase.EMERGENCY)
+                else ""
+            )
             sketch = self._sketches.get(flown) or next(reversed(self._sketches.values()), None)
             if sketch is not None and sketch is not self._shown:
                 self._shown = sketch
@@ -72,7 +77,7 @@ class VisualizerNode(BaseNode):
         places, healthy = self._places(sketch)
         if self._trail and len(self._trail[-1]) != len(places[:_TRAILS]):
             self._trail.clear()
-        if self._trail_due():
+        if self._trail_due.fire():
             self._trail.append(places[:_TRAILS])
         known, trails = (
             np.isfinite(places).all(axis=1),
@@ -87,13 +92,11 @@ class VisualizerNode(BaseNode):
 
     def _places(self, sketch: Sketch | None) -> tuple[Array, Mask]:
         places, array = np.zeros((0, 3)), self._observer.array
-        if shares := self._observer.shares:
-            return np.vstack([s.rows[:, :3] for s in shares]), np.concatenate(
-                [s.healthy for s in shares]
-            )
-        if array and sketch and array[1].shape[1] == sketch.plan.scenario.dynamics.state_size:
+        if len((robots := self._observer.robots).healthy):
+            return robots.positions, robots.healthy
+        if array and sketch and array.states.shape[1] == sketch.plan.scenario.dynamics.state_size:
             places = in_space(
-                array[1][:: -(-len(array[1]) // self.settings.max_agents), sketch.position]
+                array.states[:: -(-len(array.states) // self.settings.max_agents), sketch.position]
             )
         return places, np.ones(len(places), dtype=bool)
 

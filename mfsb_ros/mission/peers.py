@@ -1,0 +1,112 @@
+"""The other controllers of a fleet: what they say, and whether they agree with this one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.mission.state import MissionState
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+
+PEER_TIMEOUT = 0.5  # seconds after which a silent controller counts as gone
+CLOCK_TOLERANCE = 2 * PEER_TIMEOUT  # more than any delay that a live controller's messages have
+
+
+@dataclass(frozen=True, eq=False)
+class PeerState:
+    """What a controller tells the others at each tick."""
+
+    controller: str
+    stamp: float
+    names: tuple[str, ...]  # of its robots
+    robots: FleetState
+    total: Array  # (n,): the sum of its healthy robots' states; empty while nothing moves
+    mission: MissionState
+
+
+@dataclass(frozen=True, eq=False)
+class _Peer:
+    state: PeerState
+    heard: float
+    indices: Indices  # of its robots in the fleet; -1 for one that the fleet lacks
+
+    def is_live(self, now: float) -> bool:
+        return abs(now - self.heard) <= PEER_TIMEOUT
+
+    @property
+    def skew(self) -> float:
+        return self.state.stamp - self.heard
+
+
+class Peers:
+    """As heard by the controller of the robots marked ``own``."""
+
+    def __init__(self, fleet: Fleet, own: Mask) -> None:
+        self._fleet, self._own = fleet, own
+        self._index = {robot.name: index for index, robot in enumerate(fleet.robots)}
+        self._peers: dict[str, _Peer] = {}
+
+    def __len__(self) -> int:
+        return len(self._peers)
+
+    def hear(self, now: float, state: PeerState) -> None:
+        """Take in another controller's state."""
+        indices = np.array([self._index.get(name, -1) for name in state.names], dtype=np.int64)
+        # A controller that comes back under another name takes over its old entry.
+        for name, peer in list(self._peers.items()):
+            if now - peer.heard > PEER_TIMEOUT and np.isin(peer.indices, indices).all():
+                del self._peers[name]
+        self._peers[state.controller] = _Peer(state, now, indices)
+
+    def live(self, now: float) -> list[PeerState]:
+        """Return the latest state of each controller that is not gone."""
+        return [peer.state for peer in self._peers.values() if peer.is_live(now)]
+
+    def merged(self, now: float, state: FleetState) -> FleetState:
+        """Return ``state`` with the other controllers' robots as they are at ``now``."""
+        for peer in self._peers.values():
+            usable = (peer.indices >= 0) & peer.state.robots.known
+            robots, news = peer.indices[usable], peer.state.robots[usable]
+            # A controller that is cut off stops its robots, and one that died leaves that to
+            # the watchdogs. Until then they may go on at full speed.
+            longest = PEER_TIMEOUT + self._fleet.each("latency")[robots]
+            drift = self._fleet.each("max_speed")[robots] * np.minimum(
+                abs(now - peer.heard), longest
+            )
+            news = replace(news, healthy=news.healthy & peer.is_live(now), drift=drift)
+            state = state.updated(robots, news)
+        return state
+
+    def problems(self, now: float) -> dict[str, str]:
+        """Return what is wrong, by the name of the controller that it concerns."""
+        problems = {}
+        for name, peer in self._peers.items():
+            if not peer.is_live(now):
+                problems[name] = (
+                    "this controller has fallen silent; its robots are avoided where they were"
+                )
+            elif abs(peer.skew) > CLOCK_TOLERANCE:
+                problems[name] = f"its clock differs from this controller's by {peer.skew:+.2g} s"
+        return problems
+
+    def isolation(self, now: float) -> str:
+        """Return that this controller is on the smaller side of a split network, or nothing."""
+        known, heard = len(self) + 1, len(self.live(now)) + 1
+        return f"cut off: only {heard} of {known} controllers are heard" * (2 * heard < known)
+
+    def conflict(self, now: float) -> str:
+        """Return how another controller contradicts this one, or nothing."""
+        for name, peer in self._peers.items():
+            if not peer.is_live(now):
+                continue
+            names, indices = peer.state.names, peer.indices
+            if (indices < 0).any():
+                return f"{name} drives {names[int(indices.argmin())]}, which this fleet file lacks"
+            if self._own[indices].any():
+                return f"{name} also drives {names[int(self._own[indices].argmax())]}"
+            if abs(peer.skew) > CLOCK_TOLERANCE:
+                return f"the clock of {name} differs by {peer.skew:+.2g} s"
+        return ""

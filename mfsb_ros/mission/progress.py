@@ -1,0 +1,53 @@
+"""How far a swarm has got, and when that calls for a new plan."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+_ENOUGH = 0.99  # the share at the target that counts as arrival; a Gaussian has tails
+_TOO_MANY_STRAYS = 0.1
+_PATIENCE = 2.0  # seconds for which a reason to replan must last
+_OVERTIME = 10.0  # seconds past the horizon that latecomers get
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Shares are of the healthy robots."""
+
+    overtime: float = 0.0  # seconds past the horizon; negative before it
+    arrived: float = 0.0
+    strayed: float = 0.0
+    left: int = 0  # robots that set out and are not healthy now
+    joined: int = 0  # the other way round
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the swarm has arrived."""
+        return self.arrived >= _ENOUGH and self.overtime > -1e-6
+
+    @property
+    def trouble(self) -> str:
+        """Why the plan no longer fits the swarm, or nothing."""
+        if self.joined or (self.left and self.overtime < 0):
+            return f"{self.left} robots left and {self.joined} joined"
+        if self.strayed > _TOO_MANY_STRAYS and self.overtime < 0:
+            return f"{self.strayed:.0%} of the swarm has strayed from the plan"
+        if self.overtime > _OVERTIME and not self.is_complete:
+            return "some robots have not arrived"
+        return ""
+
+
+class ReplanTimer:
+    """Lets trouble ask for a new plan only once it has lasted."""
+
+    def __init__(self) -> None:
+        self._since = math.inf
+
+    def advance(self, now: float, progress: Progress) -> None:
+        """Start the timer, let it run, or reset it."""
+        self._since = min(self._since, now) if progress.trouble else math.inf
+
+    def reason(self, now: float, progress: Progress) -> str:
+        """Return why the swarm needs a new plan, or nothing."""
+        return progress.trouble if now - self._since >= _PATIENCE else ""
