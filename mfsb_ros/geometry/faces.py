@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel
 
 _GROUP = 12  # neighbouring edges that are passed over together when far or hidden
+
+
+class HalfPlanes(NamedTuple):
+    """Faces ``normal · p ≤ offset``, each around one move."""
+
+    owners: Indices  # (faces,): the move that each belongs to
+    normals: Array  # (faces, 2), of unit length
+    offsets: Array  # (faces,)
 
 
 class Faces:
@@ -27,15 +36,15 @@ class Faces:
 
     def around(
         self, starts: Array, ends: Array, metrics: Array, reach: float = math.inf
-    ) -> tuple[Indices, Array, Array]:
-        """Return the move that each face belongs to, its unit normal and its offset.
+    ) -> HalfPlanes:
+        """Return the faces around the moves from ``starts`` to ``ends``, both ``(moves, 2)``.
 
         Moves must be free. Faces go nearest first, in the distance ``|metric · p|`` of each move,
-        and edges beyond ``reach`` metres may be left out.
+        and edges beyond ``reach`` metres may be left out. ``metrics`` is ``(moves, 2, 2)``.
         """
         moves = np.ascontiguousarray(np.hstack([starts, ends]))
         found = _separate(self._edges, self._circles, moves, np.array(metrics, order="C"), reach)
-        return found[:, 0].astype(np.int64), found[:, 1:3], found[:, 3]
+        return HalfPlanes(found[:, 0].astype(np.int64), found[:, 1:3], found[:, 3])
 
 
 @kernel

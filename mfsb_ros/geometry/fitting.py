@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ _SAMPLE = 4000  # more points than this add time and no shape
 _COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 64)
 
 
+class Fit(NamedTuple):
+    """A mixture, and how well it explains the points."""
+
+    mixture: Mixture
+    log_likelihood: float  # the mean over the points
+
+
 def fit_points(points: Array, spread: float, count: int | None, seed: int) -> Mixture:
     """Fit ``count`` components, each at least ``spread`` wide. None chooses the count by BIC."""
     points = _thinned(points, seed)
@@ -21,7 +29,7 @@ def fit_points(points: Array, spread: float, count: int | None, seed: int) -> Mi
     if count is not None:
         if count > distinct:
             raise InputError(f"{count} cannot be fitted to {distinct} points", "components")
-        return fit_exactly(points, spread, count, seed)[0]
+        return fit_exactly(points, spread, count, seed).mixture
     best, least, worse = None, np.inf, 0
     size = points.shape[1]
     for tried in (c for c in _COUNTS if c <= distinct):
@@ -47,15 +55,17 @@ def fit_area(points: Array, area: float, spread: float, count: int | None, seed:
     return mixture
 
 
-def fit_exactly(points: Array, spread: float, count: int, seed: int) -> tuple[Mixture, float]:
-    """Return a fit of ``count`` components, and its mean log-likelihood."""
+def fit_exactly(points: Array, spread: float, count: int, seed: int) -> Fit:
+    """Return a fit of ``count`` components to ``points`` ``(points, d)``."""
     size = points.shape[1]
     if count == 1:
         scatter = np.atleast_2d(np.cov(points.T, bias=True))
         covariance = scatter + spread**2 * np.eye(size)
         fit = np.trace(np.linalg.solve(covariance, scatter))
         likelihood = -(fit + np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2
-        return Mixture(np.ones(1), points.mean(axis=0)[None], covariance[None]), float(likelihood)
+        return Fit(
+            Mixture(np.ones(1), points.mean(axis=0)[None], covariance[None]), float(likelihood)
+        )
     from sklearn.mixture import GaussianMixture  # a second to import, so only when needed
 
     centre = points.mean(axis=0)
@@ -68,7 +78,7 @@ def fit_exactly(points: Array, spread: float, count: int, seed: int) -> tuple[Mi
     mixture = Mixture(
         model.weights_[order], model.means_[order] + centre, model.covariances_[order]
     )
-    return mixture, float(model.lower_bound_)
+    return Fit(mixture, float(model.lower_bound_))
 
 
 def _thinned(points: Array, seed: int) -> Array:

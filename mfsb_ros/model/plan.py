@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +16,14 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.transition import Transitions, discretise
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import sandwich, symmetric, times
+
+
+class Moments(NamedTuple):
+    """Every bridge of a leg at some instants."""
+
+    means: Array  # (bridges, instants, n)
+    covariances: Array  # (bridges, instants, n, n)
+    loop: Array  # like them: maps a deviation at the step before to its expectation now
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,22 +102,18 @@ class Leg:
         units = spread[..., None] * spread[..., None, :]
         return float((np.abs(reached - self.covariances[:, 1:]) / units).max())
 
-    def moments(self, dynamics: Dynamics, at: Array) -> tuple[Array, Array, Array]:
-        """Return every bridge's mean and covariance at the instants ``at``, counted in steps.
-
-        The third result maps a deviation at the step before to its expected deviation then.
-        All have the bridges along the first axis and the instants along the second.
-        """
+    def moments(self, dynamics: Dynamics, at: Array) -> Moments:
+        """Return every bridge's moments at ``at`` ``(instants,)``, counted in steps."""
         k = np.minimum(np.floor(at + 1e-9).astype(np.int64), self.steps - 1)
         elapsed = self.step * np.maximum(np.round(at - k, 9), 0.0)
         means, covariances, size = self.means[:, k], self.covariances[:, k], self.means.shape[2]
         if not elapsed.any():
-            return means, covariances, np.broadcast_to(np.eye(size), covariances.shape)
+            return Moments(means, covariances, np.broadcast_to(np.eye(size), covariances.shape))
         part = discretise(dynamics, self.start + self.step * k, elapsed, self.step)
         path = np.concatenate([means, self.feedforward[:, k]], axis=2)
         means = times(part.own, path) + times(part.field, np.tensordot(self.weights, path, 1))
         loop = part.own[..., :size] + part.own[..., size:] @ self.gains[:, k]
-        return means, symmetric(sandwich(loop, covariances)) + part.noise, loop
+        return Moments(means, symmetric(sandwich(loop, covariances)) + part.noise, loop)
 
 
 @dataclass(frozen=True)
@@ -196,5 +200,5 @@ class PlanData:
         """Return the planned distribution at ``time`` seconds, one component a bridge."""
         index, at = self.locate(values.number(time, "time"))
         leg = self.legs[index]
-        means, covariances, _ = leg.moments(self.scenario.dynamics, np.array([at]))
-        return Mixture(leg.weights, means[:, 0], covariances[:, 0])
+        now = leg.moments(self.scenario.dynamics, np.array([at]))
+        return Mixture(leg.weights, now.means[:, 0], now.covariances[:, 0])

@@ -136,7 +136,7 @@ class Alternation:
         means = self._paths.prices()
         if not self._solver.lazy:
             for source, target, route in np.ndindex(self._detours.shape):
-                self._price((source, target, route), means)
+                self._price(Key(source, target, route), means)
         prices = self._prices(means)
         while True:
             best = prices.min(axis=2)
@@ -144,7 +144,7 @@ class Alternation:
             pairs = np.nonzero(plan)
             chosen = prices.argmin(axis=2)[pairs]
             keys = [
-                (int(i), int(j), int(route)) for i, j, route in zip(*pairs, chosen, strict=True)
+                Key(int(i), int(j), int(route)) for i, j, route in zip(*pairs, chosen, strict=True)
             ]
             for pair in np.argwhere((plan > 0) & np.isinf(best)):
                 raise self._no_way(*pair)
@@ -177,7 +177,7 @@ class Alternation:
         self._known[key] = choice
         self._exact.add(key)
         price = bridge.cost(self._problem.step) + float(np.vdot(field.coupling_cost, bridge.path))
-        self._surcharge[key] = price - means[key[:2]] if bridge.feasible else np.inf
+        self._surcharge[key] = price - means[key.pair] if bridge.feasible else np.inf
         if not bridge.feasible:
             self._obstructions[key] = choice.obstruction(field)
 
@@ -205,14 +205,14 @@ class Alternation:
         self._obstructions[candidate.keys[worst]] = candidate.choices[worst].obstruction(field)
 
     def _describe(self, key: Key) -> str:
-        ends = f"{self._problem.source_key(key[0])} to {self._problem.target_key(key[1])}"
-        return f"{self._routes.names[key[2]]!r} from {ends}: {self._obstructions[key]}"
+        ends = f"{self._problem.source_key(key.source)} to {self._problem.target_key(key.target)}"
+        return f"{self._routes.names[key.route]!r} from {ends}: {self._obstructions[key]}"
 
     def _no_way(self, source: int, target: int) -> InfeasibleError:
         reasons = [
-            f"on {self._routes.names[key[2]]!r}, {reason}"
+            f"on {self._routes.names[key.route]!r}, {reason}"
             for key, reason in sorted(self._obstructions.items())
-            if key[:2] == (source, target)
+            if key.pair == (source, target)
         ]
         why = "; ".join(reasons) or self._routes.closed_because(source, target)
         return InfeasibleError(

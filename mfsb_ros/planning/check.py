@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
@@ -19,6 +20,13 @@ from mfsb_ros.planning.problem import Problem
 
 _ERROR = 2e-3  # standard deviations
 _SLACK = 1.002  # on a risk, for the solvers' tolerances
+
+
+class PlannedRisk(NamedTuple):
+    """A bound on the share past a wall or in an obstacle, over a whole plan."""
+
+    times: Array  # (instants,) seconds
+    risks: Array  # (instants,)
 
 
 def check(problem: Problem, leg: Leg) -> Residuals:
@@ -48,8 +56,8 @@ def check_plan(plan: PlanData) -> Residuals:
     return combine([check(*pair) for pair in _problems(plan)])
 
 
-def planned_risk(plan: PlanData) -> tuple[Array, Array]:
-    """Return times, and a bound on the share past a wall or in an obstacle at each."""
+def planned_risk(plan: PlanData) -> PlannedRisk:
+    """Return the risk at ``PARTS`` instants a step."""
     scenario, times, risks = plan.scenario, [], []
     for problem, leg in _problems(plan):
         at = np.arange(leg.steps * PARTS + 1) / PARTS
@@ -57,7 +65,7 @@ def planned_risk(plan: PlanData) -> tuple[Array, Array]:
         risks.append(np.interp(at, instants(problem), wall_risk(problem, leg)))
         if scenario.world is not None:
             risks[-1] += leg.weights @ obstacle_risk(scenario, scenario.world, leg)
-    return np.concatenate(times), np.concatenate(risks)
+    return PlannedRisk(np.concatenate(times), np.concatenate(risks))
 
 
 def combine(parts: Sequence[Residuals]) -> Residuals:

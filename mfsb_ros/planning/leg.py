@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,16 @@ from mfsb_ros.planning.solvers.fast import FastSolver
 METHODS = ("newton", "sdp")
 
 
+class SolvedLeg(NamedTuple):
+    """A checked leg, and how it was found."""
+
+    leg: Leg
+    report: Report
+
+
 def solve_leg(
     routes: Routes, method: str, progress: Callable[[str], None], *, fall_back: bool
-) -> tuple[Leg, Report]:
+) -> SolvedLeg:
     """Return a checked leg. If the fast solver fails, the SDP takes over and the report says so."""
     warnings: tuple[str, ...] = ()
     if method == "newton":
@@ -36,10 +44,12 @@ def solve_leg(
 
     solver = SdpSolver(routes.problem)
     leg, report = _solve(routes, solver, progress)
-    return leg, replace(report, method="sdp", warnings=warnings, solver_seconds=solver.seconds)
+    return SolvedLeg(
+        leg, replace(report, method="sdp", warnings=warnings, solver_seconds=solver.seconds)
+    )
 
 
-def _solve(routes: Routes, solver: Solver, progress: Callable[[str], None]) -> tuple[Leg, Report]:
+def _solve(routes: Routes, solver: Solver, progress: Callable[[str], None]) -> SolvedLeg:
     search = Alternation(routes, solver, progress)
     try:
         candidate = search.run()
@@ -50,7 +60,8 @@ def _solve(routes: Routes, solver: Solver, progress: Callable[[str], None]) -> t
         raise SolverError(f"the problem is too badly scaled to solve: {error}") from error
     except InputError as error:
         raise SolverError(f"the plan failed its check: {error}") from None
-    return leg, Report("newton", search.iterations, check(routes.problem, leg), search.dropped())
+    report = Report("newton", search.iterations, check(routes.problem, leg), search.dropped())
+    return SolvedLeg(leg, report)
 
 
 def _leg(routes: Routes, candidate: CandidatePlan) -> Leg:

@@ -8,6 +8,7 @@ where the Gramian formula does not.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_banded
@@ -46,6 +47,13 @@ def free_field(problem: Problem) -> Field:
     return Field.of_swarm(problem, np.ones(1), paths, costates)
 
 
+class MeanPath(NamedTuple):
+    """The least-effort mean of one pair of components."""
+
+    path: Array  # (N, n + m): μ and v
+    costate: Array  # (N, n): the multipliers of the mean's dynamics
+
+
 class MeanPaths:
     """The least-effort mean path of every pair of components, in a given field.
 
@@ -69,10 +77,10 @@ class MeanPaths:
         """The path between the means of the two mixtures."""
         return self._paths[0]
 
-    def between(self, source: int, target: int) -> tuple[Array, Array]:
-        """Return the path ``(N, n + m)`` and the costate ``(N, n)`` of one pair."""
+    def between(self, source: int, target: int) -> MeanPath:
+        """Return the path and the costate of one pair."""
         mix = np.concatenate([[1.0], self._starts[source], self._ends[target]])
-        return np.tensordot(mix, self._paths, 1), np.tensordot(mix, self._costates, 1)
+        return MeanPath(np.tensordot(mix, self._paths, 1), np.tensordot(mix, self._costates, 1))
 
     def prices(self) -> Array:
         """Return the effort plus the toll of every pair, ``(sources, targets)``."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,21 @@ from mfsb_ros.planning.means import Field, MeanPaths
 from mfsb_ros.planning.problem import Problem
 from mfsb_ros.planning.solvers.bridge import Bridge, Solver, Task
 
-Key = tuple[int, int, int]  # start component, target component, way
-
 PRICING = 2e-3  # the relative accuracy at which ways are compared
 FINAL = 1e-4  # and that of the bridges in a plan
+
+
+class Key(NamedTuple):
+    """Names a bridge, and indexes an array ``(sources, targets, routes)``."""
+
+    source: int  # the start component
+    target: int  # the target component
+    route: int  # which of ``Routes.names``
+
+    @property
+    def pair(self) -> tuple[int, int]:
+        """The two components."""
+        return self.source, self.target
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +46,7 @@ class Choice:
     def obstruction(self, field: Field) -> str:
         """Say what makes this choice infeasible."""
         rows = self.task.rows
-        deviation = self.bridge.moments(rows, field)[1]
+        deviation = self.bridge.moments(rows, field).deviation
         # Multipliers single out the conflict; a row may be broken only as a side effect.
         worst = int((self.bridge.multipliers * deviation).argmax())
         return f"{rows.label[worst]} cannot be kept at {rows.time[worst]:.4g} s"
@@ -55,7 +67,7 @@ class Routes:
 
     def route_of(self, key: Key) -> int:
         """Return the index of the hand-written route that a way follows."""
-        return key[2]
+        return key.route
 
     def detours(self, paths: MeanPaths) -> Array:
         """Return at least how much each way adds to the effort of the mean; infinite if closed."""
@@ -67,7 +79,7 @@ class Routes:
 
     def explore(self, key: Key, solver: Solver, paths: MeanPaths) -> Choice:
         """Solve a way for the first time."""
-        task = Task(key[0], key[1], self.rows[key[2]])
+        task = Task(key.source, key.target, self.rows[key.route])
         return Choice(task, solver.alone(task, paths, PRICING))
 
     def polish(self, key: Key, choice: Choice, solver: Solver, paths: MeanPaths) -> Choice:

@@ -13,12 +13,12 @@ from mfsb_ros.errors import InfeasibleError, InputError, SolverError, in_file
 from mfsb_ros.model import values
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.plan import Leg, PlanData, Report
+from mfsb_ros.model.plan import PlanData, Report
 from mfsb_ros.model.scenario import Goal, Scenario
 from mfsb_ros.model.world import World
 from mfsb_ros.planning.check import combine
 from mfsb_ros.planning.horizon import least_time, shortest
-from mfsb_ros.planning.leg import METHODS, solve_leg
+from mfsb_ros.planning.leg import METHODS, SolvedLeg, solve_leg
 from mfsb_ros.planning.measured import measured_start
 from mfsb_ros.planning.obstacles.path_cache import PathCache
 from mfsb_ros.planning.obstacles.routes import ObstacleRoutes
@@ -74,7 +74,7 @@ class _Leg:
         self._scenario, self._index, self._initial, self._start = scenario, index, initial, start
         self._goal, self._method, self._progress = scenario.goals[index], method, progress
 
-    def solve(self) -> tuple[float, tuple[Leg, Report]]:
+    def solve(self) -> tuple[float, SolvedLeg]:
         horizon, limits = self._goal.horizon, self._scenario.limits
         if limits is not None and horizon is None:
             return shortest(self._probe, self._least_time(limits))
@@ -94,11 +94,11 @@ class _Leg:
                 self._scenario.key(self._index, "horizon"),
             ) from error
 
-    def _probe(self, horizon: float) -> tuple[Leg, Report]:
+    def _probe(self, horizon: float) -> SolvedLeg:
         self._progress(f"trying a horizon of {horizon:g} s")
         return self._at(horizon, fall_back=False)
 
-    def _at(self, horizon: float, *, fall_back: bool) -> tuple[Leg, Report]:
+    def _at(self, horizon: float, *, fall_back: bool) -> SolvedLeg:
         scenario, world = self._scenario, self._scenario.world
         quick = world is None or scenario.initial is None  # robots wait for a measured plan
         steps = self._goal.steps or (STEPS if quick else STEPS_AMONG_OBSTACLES)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
@@ -12,6 +14,13 @@ from mfsb_ros.numerics.matrices import root, sandwich, spectral, symmetric
 
 _SPRING = 0.1  # the weight on the position that damps a double integrator well
 _LOOSEST, _STIFFEST = 1e-9, 1e3  # bounds on that weight while a shape is held
+
+
+class Rest(NamedTuple):
+    """What keeps agents most nearly still."""
+
+    states: Array  # (agents, n)
+    commands: Array  # (agents, m)
 
 
 class Regulator:
@@ -47,12 +56,12 @@ class Regulator:
         self._noise = spread / np.outer(self._unit, self._unit)
         self.lqr_gain = self._unscaled(self._gain(_SPRING * np.eye(len(position))))
 
-    def rest(self, positions: Array, weights: Array) -> tuple[Array, Array]:
+    def rest(self, positions: Array, weights: Array) -> Rest:
         """Return the states and commands that keep a swarm most nearly still at ``positions``."""
         centre = weights @ positions
         mean = self._balance(self._drift + self._interaction, centre[None])
         own = self._balance(self._drift, positions - centre)
-        return mean[0] + own[0], mean[1] + own[1]
+        return Rest(mean.states + own.states, mean.commands + own.commands)
 
     def brake(self, states: Array) -> Array:
         """Return the commands that bring agents to rest where they are."""
@@ -100,7 +109,7 @@ class Regulator:
     def _unscaled(self, gain: Array) -> Array:
         return gain / self._unit + self._cancel
 
-    def _balance(self, drift: Array, positions: Array) -> tuple[Array, Array]:
+    def _balance(self, drift: Array, positions: Array) -> Rest:
         free = np.delete(np.arange(len(drift)), self._position)
         solved = (
             -positions
@@ -110,4 +119,4 @@ class Regulator:
         )
         states = np.empty((len(positions), len(drift)))
         states[:, self._position], states[:, free] = positions, solved[:, : len(free)]
-        return states, solved[:, len(free) :]
+        return Rest(states, solved[:, len(free) :])

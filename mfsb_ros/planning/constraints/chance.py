@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ from mfsb_ros.planning.problem import Problem
 # Every row counts this share of a typical deviation as noise. It rounds off the root at zero,
 # where a noise-free swarm would else be pinched flat and need endless gain to spread again.
 BLUR = 3e-3
+
+
+class ConstraintMoments(NamedTuple):
+    """Where a bridge stands against each constraint."""
+
+    room: Array  # (constraints,): the offset less the mean
+    deviation: Array  # (constraints,): the standard deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +106,7 @@ class ChanceConstraints:
 
     def moments(
         self, path: Array, gains: Array, covariances: Array, swarm: Array
-    ) -> tuple[Array, Array]:
+    ) -> ConstraintMoments:
         """Return each row's room ``offset - mean``, and its standard deviation."""
         size = covariances.shape[1]
         mean = (self.direction * path[self.step] + self.field * swarm[self.step]).sum(axis=1)
@@ -106,4 +114,4 @@ class ChanceConstraints:
             "ri,rij->rj", self.direction[:, size:], gains[self.step]
         )
         variance = np.einsum("ri,rij,rj->r", seen, covariances[self.step], seen) + self.noise
-        return self.offset - mean, np.sqrt(np.maximum(variance, 1e-300))
+        return ConstraintMoments(self.offset - mean, np.sqrt(np.maximum(variance, 1e-300)))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mfsb_ros.errors import InfeasibleError
@@ -13,6 +15,13 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.problem import Problem
 
 PARTS = 4  # instants a step at which the risk is evaluated
+
+
+class EndOverlaps(NamedTuple):
+    """The blocked share of each component at the two ends of a leg."""
+
+    sources: Array  # (sources,)
+    targets: Array  # (targets,)
 
 
 def obstacle_budget(scenario: Scenario) -> float:
@@ -37,7 +46,7 @@ def obstacle_risk(scenario: Scenario, world: World, leg: Leg) -> Array:
     return shares
 
 
-def end_overlaps(problem: Problem, world: World) -> tuple[Array, Array]:
+def end_overlaps(problem: Problem, world: World) -> EndOverlaps:
     """Return the blocked share of each start and target component. Refuse one over the budget."""
     budget, overlaps = obstacle_budget(problem.scenario), []
     for mixture, key in (problem.initial, problem.source_key), (problem.target, problem.target_key):
@@ -51,4 +60,4 @@ def end_overlaps(problem: Problem, world: World) -> tuple[Array, Array]:
                 f"{100 * budget:.3g}%. Move it or make it smaller",
                 key(int(index)),
             )
-    return overlaps[0], overlaps[1]
+    return EndOverlaps(*overlaps)

@@ -42,7 +42,7 @@ class ObstacleRoutes(Routes):
 
     def route_of(self, key: Key) -> int:
         """Return the index of the hand-written route that a way follows."""
-        return key[2] // MAX_PATHS
+        return key.route // MAX_PATHS
 
     def detours(self, paths: MeanPaths) -> Array:
         """Return about how much each way adds to the effort of the mean, erring low.
@@ -71,15 +71,15 @@ class ObstacleRoutes(Routes):
 
     def explore(self, key: Key, solver: Solver, paths: MeanPaths) -> Choice:
         """Solve a way for the first time."""
-        ways = self._path_cache.between(key[0], key[1])
+        ways = self._path_cache.between(key.source, key.target)
         lengths = np.full(MAX_PATHS, np.inf)
         lengths[: len(ways)] = [way.distances[-1] for way in ways]
-        lengths[0] = min(lengths[0], self._path_cache.lengths[key[:2]])
-        self._detours[key[:2]] = np.resize(
-            self._detour(lengths, self._squares[key[:2]]), len(self.names)
+        lengths[0] = min(lengths[0], self._path_cache.lengths[key.pair])
+        self._detours[key.pair] = np.resize(
+            self._detour(lengths, self._squares[key.pair]), len(self.names)
         )
-        track = first_track(self.problem, key[0], key[1], ways[key[2] % MAX_PATHS])
-        task = Task(key[0], key[1], self._rows(key, track))
+        track = first_track(self.problem, key.source, key.target, ways[key.route % MAX_PATHS])
+        task = Task(key.source, key.target, self._rows(key, track))
         choice = Choice(task, solver.alone(task, paths, _ROUGH))
         while not choice.bridge.feasible:  # the first guess at the timing may be to blame
             trial = self._rebuilt(key, choice, solver, paths)
@@ -136,7 +136,7 @@ class ObstacleRoutes(Routes):
     def _budget(self, key: Key) -> float:
         """Return a bridge's risk at a step: no less than its given ends already take."""
         budget = obstacle_budget(self.problem.scenario)
-        ends = max(self._overlaps[0][key[0]], self._overlaps[1][key[1]])
+        ends = max(self._overlaps.sources[key.source], self._overlaps.targets[key.target])
         return float(np.clip(ends, _SPENT * budget, 0.98 * budget))
 
     def _rows(self, key: Key, track: Track) -> ChanceConstraints:

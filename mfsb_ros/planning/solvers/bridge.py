@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.constraints.chance import ChanceConstraints
+from mfsb_ros.planning.constraints.chance import ChanceConstraints, ConstraintMoments
 from mfsb_ros.planning.means import Field, MeanPaths
 
 
@@ -40,7 +40,7 @@ class Bridge:
         commands = self.path[:, self.covariances.shape[1] :]
         return step * float((commands**2).sum()) + feedback_cost(step, self.gains, self.covariances)
 
-    def moments(self, rows: ChanceConstraints, field: Field) -> tuple[Array, Array]:
+    def moments(self, rows: ChanceConstraints, field: Field) -> ConstraintMoments:
         """Return the room and the standard deviation of each row."""
         return rows.moments(self.path, self.gains, self.covariances, field.path)
 

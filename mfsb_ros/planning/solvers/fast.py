@@ -63,8 +63,10 @@ class FastSolver:
         return self._sweeps[key]
 
     def _free(self, task: Task, paths: MeanPaths) -> Bridge:
-        sweep, means = self._sweep(task), paths.between(task.source, task.target)
-        return Bridge(*means, sweep.gains, sweep.covariances, np.zeros(len(task.rows)), True)
+        sweep, mean = self._sweep(task), paths.between(task.source, task.target)
+        return Bridge(
+            mean.path, mean.costate, sweep.gains, sweep.covariances, np.zeros(len(task.rows)), True
+        )
 
     def _constrained(
         self, tasks: Sequence[Task], weights: Array | None, paths: MeanPaths, tolerance: float

@@ -122,12 +122,11 @@ class Newton:
 
     def _sweep(self, multiplier: Array, start: Array) -> Sweep | None:
         own, noise = self._problem.transitions.own, self._problem.transitions.noise
-        bounded, gains, ease, value, noise_cost = riccati.backward(
-            own, noise, self._problem.step, (multiplier + multiplier.T) / 2
-        )
-        if not bounded or not np.isfinite(noise_cost):
+        back = riccati.backward(own, noise, self._problem.step, (multiplier + multiplier.T) / 2)
+        if not back.bounded or not np.isfinite(back.noise_cost):
             return None
-        return Sweep(gains, ease, value, noise_cost, riccati.forward(own, noise, gains, start))
+        covariances = riccati.forward(own, noise, back.gains, start)
+        return Sweep(back.gains, back.ease, back.value, back.noise_cost, covariances)
 
 
 def _solve_scaled(matrix: Array, vector: Array) -> Array:

@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import invert, kernel, multiply
 
 
+class Backward(NamedTuple):
+    """A Riccati recursion. The arrays mean nothing unless it is ``bounded``."""
+
+    bounded: bool  # whether the cost is bounded below
+    gains: Array  # K, (N, m, n)
+    ease: Array  # (N, m, m): the inverses of H = step I + Gᵀ P G
+    value: Array  # P, (N + 1, n, n)
+    noise_cost: float  # the sum of tr(P W)
+
+
 @kernel
-def backward(
-    own: Array, noise: Array, step: float, terminal: Array
-) -> tuple[bool, Array, Array, Array, float]:
+def backward(own: Array, noise: Array, step: float, terminal: Array) -> Backward:
     """Run the Riccati recursion from the cost ``xᵀ terminal x`` at the end.
 
-    Return whether the cost is bounded below, the gains ``K``, the inverses of
-    ``H = step I + Gᵀ P G``, every ``P``, and the sum of ``tr(P W)``.
+    ``own`` is ``(N, n, n + m)``, ``noise`` is ``(N, n, n)`` and ``terminal`` is ``(n, n)``.
     """
     steps, size, width = own.shape
     inputs = width - size
@@ -35,7 +44,7 @@ def backward(
             for j in range(size):
                 cross[i, j] = -cross[i, j]
         if not invert(curvature, ease[k]):
-            return False, gains, ease, value, noise_cost
+            return Backward(False, gains, ease, value, noise_cost)
         multiply(ease[k], cross[:, :size], gains[k])
         # The closed-loop form adds two squares, where the usual one subtracts near-equal terms.
         _close(own[k], gains[k], loop)
@@ -50,7 +59,7 @@ def backward(
                 value[k, i, j] = value[k, j, i] = total
             for j in range(size):
                 noise_cost += value[k + 1, i, j] * noise[k, i, j]
-    return True, gains, ease, value, noise_cost
+    return Backward(True, gains, ease, value, noise_cost)
 
 
 @kernel

@@ -127,7 +127,7 @@ class _Block:
         self.unit = paths.shift_effort(typical, typical) / size
         command = np.sqrt(self.unit / (steps * problem.step))
         self.scale = np.r_[problem.scale, np.full(width - size, command)]
-        self.free = paths.between(task.source, task.target)[0].ravel()
+        self.free = paths.between(task.source, task.target).path.ravel()
         self.moved = cp.Variable(steps * width)
         self.path = self.free + cp.multiply(np.tile(self.scale, steps), self.moved)
 
@@ -144,7 +144,7 @@ class _Block:
         self.length = np.linalg.norm(rows.direction * self.scale, axis=1)
         self.roots = self.length / 2
         if task.near is not None:
-            self.roots = task.near.moments(rows, paths.field)[1]
+            self.roots = task.near.moments(rows, paths.field).deviation
         squares = rows.direction[:, :, None] * rows.direction[:, None, :]
         if len(rows):  # older cvxpy refuses an empty matrix
             self.variance = self._at_steps(squares.reshape(len(rows), width**2)) @ self.cones

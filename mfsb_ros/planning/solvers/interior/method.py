@@ -30,7 +30,7 @@ def minimise(
     broken at a price that rises until they hold, or until effort no longer helps.
     """
     point, rows = _first_point(program, starts, unit, gently), program.rows
-    roots = program.moments(point.stages, program.field(point.stages, point.costates))[1]
+    roots = program.moments(point.stages, program.field(point.stages, point.costates)).deviation
     base = program.cost(point.stages) + unit
     remaining, restart, soft, jammed = 1.0, None, gently, 0
     hopeless: tuple[Point, Mask] | None = None
@@ -65,7 +65,7 @@ def minimise(
                 if (over < 0.01 * deviation).all() if rough else _exact(program, bridges):
                     return bridges
         feedback = float((point.stages @ program.layout.slope).sum()) + unit
-        weight = (feedback + point.gaps()[0] + point.multipliers @ deviation) / program.count
+        weight = (feedback + point.gaps().cones + point.multipliers @ deviation) / program.count
         system = Linearisation(program, point, roots, weight * (_SOFT_STIFFNESS if soft else 1.0))
         floor = 0.05 * (cost + penalty) if soft else None
         step = _step(system, point, bend, 0.1 * tolerance * cost, floor)
@@ -133,7 +133,7 @@ def _bridges(program: Program, point: Point, restart: Point | None, broken: Mask
         start = point.cones[own.start, :size, :size].copy()
         state = None
         if restart is not None:
-            barrier = restart.gaps()[1] / (2 * len(multipliers))
+            barrier = restart.gaps().rows / (2 * len(multipliers))
             state = Restart(restart.stages[own], restart.duals[own], restart.costates[own], barrier)
         bridges.append(
             Bridge(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,13 @@ from mfsb_ros.numerics.matrices import sandwich, symmetric, transposed
 from mfsb_ros.planning.solvers.interior import cones
 from mfsb_ros.planning.solvers.interior.layout import Layout
 from mfsb_ros.planning.solvers.newton import Sweep
+
+
+class Gaps(NamedTuple):
+    """The two parts of the duality gap."""
+
+    cones: float
+    rows: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +59,10 @@ class Point:
         slack = np.maximum(spare + excess, 0.3 * self.slack)
         return replace(self, slack=slack, excess=excess, headroom=headroom)
 
-    def gaps(self) -> tuple[float, float]:
+    def gaps(self) -> Gaps:
         """Return the duality gap of the cones, and that of the rows."""
         rows = self.slack @ self.multipliers + self.excess @ self.headroom
-        return float(np.vdot(self.cones, self.duals)), float(rows)
+        return Gaps(float(np.vdot(self.cones, self.duals)), float(rows))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import times, transposed
-from mfsb_ros.planning.constraints.chance import ChanceConstraints
+from mfsb_ros.planning.constraints.chance import ChanceConstraints, ConstraintMoments
 from mfsb_ros.planning.means import Field
 from mfsb_ros.planning.problem import Problem
 from mfsb_ros.planning.solvers.bridge import Task
@@ -72,12 +72,12 @@ class Program:
         path, costate = stages[:, self.layout.path], costates[:, self.layout.packed :]
         return self.split(path), self.split(costate)
 
-    def moments(self, stages: Array, field: Field) -> tuple[Array, Array]:
+    def moments(self, stages: Array, field: Field) -> ConstraintMoments:
         """Return each row's room and standard deviation."""
         mean = sweeps.gather(self.linear, self.stage, stages)
         mean += sweeps.gather(self.rows.field, self.rows.step, field.path)
         variance = sweeps.gather(self.squares, self.stage, stages) + self.rows.noise
-        return self.rows.offset - mean, np.sqrt(np.maximum(variance, 1e-300))
+        return ConstraintMoments(self.rows.offset - mean, np.sqrt(np.maximum(variance, 1e-300)))
 
     def cost(self, stages: Array) -> float:
         """Return the effort, summed over the bridges."""
