@@ -106,7 +106,7 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
 
 @kernel
 def _clip(edge: Array, faces: Array) -> int:
-    """Keep the part of an edge that is inside all faces. Return -1 for none, 1 for less."""
+    """Cut ``edge`` in place to its part inside all faces. Return -1 for none, 1 for less."""
     changed = 0
     for f in range(len(faces)):
         limit = faces[f, 3] - 1e-9 * (1 + abs(faces[f, 3]))
@@ -123,7 +123,7 @@ def _clip(edge: Array, faces: Array) -> int:
 
 @kernel
 def _measure(edge: Array, move: Array, metric: Array) -> None:
-    """Store the distance from a move to an edge that it does not cross, and the face between."""
+    """Store in ``edge[4:]`` its distance from a move that does not cross it, and their face."""
     best, gx, gy = math.inf, 0.0, 0.0
     for case in range(4):
         point, line, sign = (edge, move, 1.0) if case < 2 else (move, edge, -1.0)

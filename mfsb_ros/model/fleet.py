@@ -166,7 +166,7 @@ class Fleet:
         return chosen
 
     def each(self, setting: str) -> np.ndarray:
-        """Return one setting of all robots, as an array."""
+        """Return one setting of all robots, as an array that is shared and must not be changed."""
         if setting not in self._columns:
             self._columns[setting] = np.array([getattr(robot, setting) for robot in self.robots])
         return self._columns[setting]

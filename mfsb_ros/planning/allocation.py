@@ -74,6 +74,7 @@ def _ideal(
 
 def _usage(candidate: CandidatePlan, choice: Choice, risk: Array) -> tuple[Array, Array]:
     """Return each wall row's ``-dJ / d log(risk)``, and the risk that it really runs."""
+    # The walls of a route are the first of a task's constraints.
     rows = choice.task.rows[np.arange(len(risk))]
     room, deviation = choice.bridge.moments(rows, candidate.paths.field)
     density = np.exp(-(rows.quantile**2) / 2) / np.sqrt(2 * np.pi)

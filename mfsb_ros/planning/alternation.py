@@ -96,7 +96,11 @@ class Alternation:
         return tuple(self._describe(key) for key in sorted(self._obstructions))
 
     def assemble(self, keys: list[Key], weights: Array, tasks: list[Task]) -> CandidatePlan:
-        """Solve ``tasks`` to full accuracy as one swarm."""
+        """Solve ``tasks`` to full accuracy as one swarm.
+
+        ``weights`` is ``(bridges,)``. A route that proves unsafe between the steps is amended, and
+        stays so.
+        """
         problem, solver = self._problem, self._solver
         for _ in range(_AMENDMENTS):
             paths = self._free
@@ -116,6 +120,9 @@ class Alternation:
             ]
             if all(rows is None for rows in amended):
                 break
+            for key, stricter in zip(keys, amended, strict=True):
+                if stricter is not None:
+                    self._routes.mark_amended(key)
             tasks = [choice.again(rows) for choice, rows in zip(choices, amended, strict=True)]
         return candidate
 
@@ -162,12 +169,14 @@ class Alternation:
         return means[:, :, None] + surcharges
 
     def _price(self, key: Key, means: Array) -> None:
+        """Solve a bridge in the present field and record its price, unless that is known."""
         if key in self._exact or key in self._obstructions or np.isinf(self._detours[key]):
             return
         if key in self._known:
             task = self._known[key].again()
             choice = Choice(task, self._solver.alone(task, self._paths, PRICING))
         else:
+            self._detours[key.pair] = self._routes.pair_detours(key.source, key.target, self._free)
             choice = self._routes.explore(key, self._solver, self._paths)
         self._record(key, choice, means)
         self._progress(f"{len(self._known)} bridges solved")

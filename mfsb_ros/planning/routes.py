@@ -61,6 +61,7 @@ class Routes:
         self.written = [route_constraints(problem, index) for index in range(len(routes))]
         self.names = [route.name for route in routes] or ["direct"]
         limits = limit_constraints(problem)
+        # A route's walls come first, in their order: the allocation of risk relies on it.
         self.rows = [ChanceConstraints.join([route.rows, limits]) for route in self.written] or [
             limits
         ]
@@ -72,6 +73,10 @@ class Routes:
     def detours(self, paths: MeanPaths) -> Array:
         """Return at least how much each way adds to the effort of the mean; infinite if closed."""
         return np.zeros((len(self.problem.initial), len(self.problem.target), len(self.names)))
+
+    def pair_detours(self, source: int, target: int, paths: MeanPaths) -> Array:
+        """Return one pair's ``detours``, ``(routes,)``, as well as they can be known unsolved."""
+        return np.zeros(len(self.names))
 
     def closed_because(self, source: int, target: int) -> str:
         """Say why a pair's detours are all infinite."""
@@ -89,3 +94,6 @@ class Routes:
     def amend(self, key: Key, choice: Choice, field: Field) -> ChanceConstraints | None:
         """Return stricter rows if a solution is unsafe between the instants of its own."""
         return None
+
+    def mark_amended(self, key: Key) -> None:
+        """Keep a route as strict as ``amend`` made it, whenever it is solved from now on."""

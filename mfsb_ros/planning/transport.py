@@ -28,7 +28,11 @@ class Transport:
         self._offered[tuple(np.searchsorted(end, cuts, side="right") for end in ends)] = True
 
     def solve(self, prices: Array) -> Array:
-        """Return the cheapest plan. Infinite prices are paid only where there is no other way."""
+        """Return the cheapest plan. Infinite prices are paid only where there is no other way.
+
+        ``prices`` and the plan are ``(sources, targets)``. The plan is kept for the next call, so
+        the caller must not change it.
+        """
         count = len(prices)
         if min(prices.shape) == 1:
             return np.outer(self._masses[:count], self._masses[count:])

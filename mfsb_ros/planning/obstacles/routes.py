@@ -37,7 +37,11 @@ class ObstacleRoutes(Routes):
         self._corridors = Corridors(problem, world)
         self._position = list(problem.scenario.position_indices)
         self._subdivided: set[Key] = set()
+        plane = self._position[:2]
+        gaps = problem.initial.means[:, None, plane] - problem.target.means[:, plane]
+        self._squares = (gaps**2).sum(axis=2)  # of the straight distance of each pair
         prefixes = [f"{route.name}, " for route in problem.scenario.routes] or [""]
+        # The check reads the hand-written route back from the part before ", way ".
         self.names = [f"{prefix}way {way + 1}" for prefix in prefixes for way in range(MAX_PATHS)]
 
     def route_of(self, key: Key) -> int:
@@ -47,20 +51,19 @@ class ObstacleRoutes(Routes):
     def detours(self, paths: MeanPaths) -> Array:
         """Return about how much each way adds to the effort of the mean, erring low.
 
-        Effort goes with the square of the length. ``explore`` raises these in place.
+        All routes of a pair get the detour of its cheapest path, which needs no further search.
         """
-        problem, plane = self.problem, self._position[:2]
-        shift = np.zeros((problem.size, problem.size))
-        shift[plane, plane] = 0.5
-        self._per_square = min(
-            paths.shift_effort(shift, 0 * shift), paths.shift_effort(0 * shift, shift)
-        )
-        gaps = problem.initial.means[:, None, plane] - problem.target.means[:, plane]
-        self._squares = (gaps**2).sum(axis=2)
-        self._detours = self._detour(self._path_cache.lengths, self._squares)[..., None].repeat(
-            len(self.names), axis=2
-        )
-        return self._detours
+        cheapest = self._detour(self._path_cache.lengths, self._squares, paths)
+        return cheapest[..., None].repeat(len(self.names), axis=2)
+
+    def pair_detours(self, source: int, target: int, paths: MeanPaths) -> Array:
+        """Return one pair's ``detours``, ``(routes,)``, each from the length of its own path."""
+        found = self._path_cache.between(source, target)
+        lengths = np.full(MAX_PATHS, np.inf)
+        lengths[: len(found)] = [path.distances[-1] for path in found]
+        lengths[0] = min(lengths[0], self._path_cache.lengths[source, target])
+        detours = self._detour(lengths, self._squares[source, target], paths)
+        return np.resize(detours, len(self.names))
 
     def closed_because(self, source: int, target: int) -> str:
         """Say why a pair's detours are all infinite."""
@@ -71,14 +74,8 @@ class ObstacleRoutes(Routes):
 
     def explore(self, key: Key, solver: Solver, paths: MeanPaths) -> Choice:
         """Solve a way for the first time."""
-        ways = self._path_cache.between(key.source, key.target)
-        lengths = np.full(MAX_PATHS, np.inf)
-        lengths[: len(ways)] = [way.distances[-1] for way in ways]
-        lengths[0] = min(lengths[0], self._path_cache.lengths[key.pair])
-        self._detours[key.pair] = np.resize(
-            self._detour(lengths, self._squares[key.pair]), len(self.names)
-        )
-        track = first_track(self.problem, key.source, key.target, ways[key.route % MAX_PATHS])
+        path = self._path_cache.between(key.source, key.target)[key.route % MAX_PATHS]
+        track = first_track(self.problem, key.source, key.target, path)
         task = Task(key.source, key.target, self._rows(key, track))
         choice = Choice(task, solver.alone(task, paths, _ROUGH))
         while not choice.bridge.feasible:  # the first guess at the timing may be to blame
@@ -115,8 +112,11 @@ class ObstacleRoutes(Routes):
         allowed = np.maximum(allowed, _BULGE * obstacle_budget(self.problem.scenario))
         if (risks.max(axis=1) <= allowed).all():
             return None
-        self._subdivided.add(key)
         return ChanceConstraints.join([self.rows[self.route_of(key)], finer])
+
+    def mark_amended(self, key: Key) -> None:
+        """Constrain the instants between the steps in every later corridor of this route."""
+        self._subdivided.add(key)
 
     def _rebuilt(self, key: Key, choice: Choice, solver: Solver, paths: MeanPaths) -> Choice | None:
         """Solve again in a corridor around the last solution, which also moves its timing."""
@@ -126,12 +126,16 @@ class ObstacleRoutes(Routes):
         task = choice.again(self._rows(key, track))
         return Choice(task, solver.alone(task, paths, PRICING))
 
-    def _detour(self, lengths: Array, squares: Array) -> Array:
+    def _detour(self, lengths: Array, squares: Array, paths: MeanPaths) -> Array:
+        """Return the effort that ``lengths`` add to a straight line; it goes with the square."""
+        plane, shift = self._position[:2], np.zeros((self.problem.size, self.problem.size))
+        shift[plane, plane] = 0.5  # a shift of unit length, in no particular direction
+        per_square = min(paths.shift_effort(shift, 0 * shift), paths.shift_effort(0 * shift, shift))
         limits, taut = self.problem.scenario.limits, _TAUT * lengths
         if limits is not None and limits.speed is not None:
             farthest = limits.speed * self.problem.step * self.problem.steps
             taut = np.where(taut > farthest, np.inf, taut)
-        return self._per_square * np.maximum(taut**2 - squares, 0.0)
+        return per_square * np.maximum(taut**2 - squares, 0.0)
 
     def _budget(self, key: Key) -> float:
         """Return a bridge's risk at a step: no less than its given ends already take."""

@@ -59,7 +59,7 @@ class FastSolver:
         key = starts[task.source].tobytes() + ends[task.target].tobytes()
         if key not in self._sweeps:
             self._sweeps[key] = self._newton.solve(task.source, task.target)
-            np.maximum(self._bounds, self._sweeps[key].dual(starts, ends), out=self._bounds)
+            self._bounds = np.maximum(self._bounds, self._sweeps[key].dual(starts, ends))
         return self._sweeps[key]
 
     def _free(self, task: Task, paths: MeanPaths) -> Bridge:

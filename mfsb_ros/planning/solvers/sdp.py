@@ -162,7 +162,10 @@ class _Block:
         )
 
     def dynamics(self, swarm: cp.Expression | Array) -> list[cp.Constraint]:
-        """Return the moment equations, the two ends, and ``Z ⪰ 0``."""
+        """Return the moment equations, the two ends, and ``Z ⪰ 0``.
+
+        The rule of the means is kept, for ``read`` to take its multipliers from.
+        """
         problem = self.problem
         own, (steps, size, width) = problem.transitions.own, problem.transitions.own.shape
         i, j = np.tril_indices(size)
@@ -198,7 +201,10 @@ class _Block:
         return [self.mean_rule, cp.multiply(1 / units, error) == 0, *definite]
 
     def walls(self, swarm: cp.Expression | Array, excess: cp.Expression | float) -> cp.Constraint:
-        """Return the rows, each root replaced by its tangent at ``roots``, which is above it."""
+        """Return the rows, each root replaced by its tangent at ``roots``, which is above it.
+
+        The rule is kept, for ``read`` to take its multipliers from.
+        """
         rows = self.task.rows
         mean = self._at_steps(rows.direction) @ self.path + self._at_steps(rows.field) @ swarm
         tangent = cp.multiply(1 / (2 * self.roots), self.variance + rows.noise) + self.roots / 2

@@ -85,7 +85,11 @@ class Program:
 
 
 class Linearisation:
-    """The optimality conditions at a point, with each root replaced by its tangent at ``roots``."""
+    """The optimality conditions at a point, with each root replaced by its tangent at ``roots``.
+
+    It factorises into the work space ``program.factors``, so only a program's newest linearisation
+    can take a step.
+    """
 
     def __init__(self, program: Program, point: Point, roots: Array, unit: float) -> None:
         self._program, self._point = program, point
@@ -165,6 +169,7 @@ class Linearisation:
 
     def _substitute(self, gradient: Array, defect: Array, pressure: Array) -> tuple[Array, Array]:
         program = self._program
+        gradient = gradient.copy()
         sweeps.scatter(self._rows, program.stage, self._stiffness * pressure, gradient)
         return sweeps.substitute(
             program.layout.dynamics, program.factors, self._terminal, gradient, defect

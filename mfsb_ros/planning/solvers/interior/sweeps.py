@@ -107,7 +107,7 @@ def gather(rows: Array, stages: Indices, vectors: Array) -> Array:
 
 @kernel
 def scatter(rows: Array, stages: Indices, weights: Array, out: Array) -> None:
-    """Add each row, times its weight, to the vector of its stage."""
+    """Add each row, times its weight, to the vector of its stage in ``out``."""
     for r in range(len(rows)):
         for j in range(rows.shape[1]):
             out[stages[r], j] += weights[r] * rows[r, j]
@@ -123,7 +123,7 @@ def _costate(
     state: Array,
     out: Array,
 ) -> None:
-    """The slope of the cost to go after ``stage``, at ``state``."""
+    """Fill ``out`` with the slope of the cost to go after ``stage``, at ``state``."""
     tail = len(state)
     head = factors.shape[1] - tail
     last = (stage + 1) % steps == 0
@@ -137,7 +137,7 @@ def _costate(
 
 @kernel
 def _add_cone(hessian: Array, pairs: Indices, inverse: Array, dual: Array) -> None:
-    """Add the matrix of ``ΔZ ↦ sym(Z⁻¹ ΔZ S)``."""
+    """Add the matrix of ``ΔZ ↦ sym(Z⁻¹ ΔZ S)`` to ``hessian``, in place."""
     first = len(inverse) - pairs[0, 0]  # the cone follows the m commands
     for p in range(len(pairs)):
         i, j = np.uint64(pairs[p, 0]), np.uint64(pairs[p, 1])
@@ -158,7 +158,7 @@ def _add_cone(hessian: Array, pairs: Indices, inverse: Array, dual: Array) -> No
 
 @kernel
 def _eliminate(matrix: Array, count: int) -> None:
-    """Run ``count`` rows of an upper Cholesky factorisation, keeping reciprocal pivots."""
+    """Run ``count`` rows of an upper Cholesky factorisation in place, keeping reciprocal pivots."""
     length = np.uint64(len(matrix))
     for i in range(length):
         original = matrix[i, i]
