@@ -19,6 +19,10 @@ from mfsb_ros.numerics.arrays import Mask
 
 MAX_BYTES = 128 * MEGABYTE
 MAX_LETTERS = 200
+_HALF = 128  # of 255: between dark and light, and between clear and opaque
+_FONT_SIZE = 96  # pixels, so that a stroke is several wide
+_BORDER = 20  # pixels around lettering, for letters that overhang their box
+_ROUNDS_TO_FREE = 0.005  # half a percent, as Nav2 keeps an occupancy in whole percents
 
 
 def read_map(path: Path) -> OccupancyMap:
@@ -39,7 +43,7 @@ def read_map(path: Path) -> OccupancyMap:
         levels = np.arange(256)
         occupancy = (levels if negate else 255 - levels) / 255
         # In scale mode, a shade just above the threshold still rounds to an occupancy of 0.
-        reach = 0.005 * (occupied - free) if mode == "scale" else 0.0
+        reach = _ROUNDS_TO_FREE * (occupied - free) if mode == "scale" else 0.0
         is_free = levels == 0 if mode == "raw" else occupancy <= free + reach + 1e-9
         blocked = ~is_free[shade] | ((alpha < 255) & (mode != "raw"))
         return OccupancyMap(blocked[::-1], given["resolution"], given["origin"])
@@ -48,8 +52,8 @@ def read_map(path: Path) -> OccupancyMap:
 def read_mask(path: Path) -> Mask:
     """Return the dark, opaque pixels of a picture, row 0 lowest; or, if none, the opaque ones."""
     shade, alpha = _read_shades(path)
-    opaque = alpha >= 128
-    mask = opaque & (shade < 128)
+    opaque = alpha >= _HALF
+    mask = opaque & (shade < _HALF)
     if (not mask.any() and opaque.all()) or not opaque.any():
         raise InputError("has no dark pixel to cover", file=str(path))
     return (mask if mask.any() else opaque)[::-1]
@@ -65,11 +69,11 @@ def lettering(text: str) -> Mask:
     missing = set(map(ord, text.replace("\n", ""))) - set(font_manager.get_font(file).get_charmap())
     if missing:
         raise InputError(f"the font has no letter {chr(min(missing))!r}", "text")
-    font = ImageFont.truetype(file, 96)
+    font = ImageFont.truetype(file, _FONT_SIZE)
     box = ImageDraw.Draw(Image.new("L", (1, 1))).textbbox((0, 0), text, font, align="center")
-    canvas = Image.new("L", (int(box[2]) + 40, int(box[3]) + 40))
-    ImageDraw.Draw(canvas).text((20, 20), text, fill=255, font=font, align="center")
-    mask = np.asarray(canvas)[::-1] >= 128
+    canvas = Image.new("L", (int(box[2]) + 2 * _BORDER, int(box[3]) + 2 * _BORDER))
+    ImageDraw.Draw(canvas).text((_BORDER, _BORDER), text, fill=255, font=font, align="center")
+    mask = np.asarray(canvas)[::-1] >= _HALF
     if not mask.any():
         raise InputError(f"{text!r} draws nothing", "text")
     return mask

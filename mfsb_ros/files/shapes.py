@@ -18,7 +18,12 @@ from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.world import Polygon
 from mfsb_ros.numerics.arrays import Array, Mask
 
-_DRAWN = 4000
+_DRAWN = 4000  # points that stand for an area: as many as a fit uses
+_ATTEMPTS = 25  # draws in a polygon's box for each of them, as most may miss a thin shape
+_FEWEST = 100  # hits, below which they do not show the shape
+_POINT_SPREAD = 0.02  # of the extent: the default spread around listed points
+_AREA_SPREAD = 0.002  # and that in an area, where it only keeps components from collapsing
+_LONE_SPREAD = 0.1  # metres, for a single point, which has no extent
 
 
 def fit_shape(kind: str, given: dict[str, Any], dimensions: int, folder: Path | None) -> Mixture:
@@ -40,7 +45,10 @@ def fit_shape(kind: str, given: dict[str, Any], dimensions: int, folder: Path | 
     else:
         points, area = _in_mask(images.lettering(str(given[kind])), given, rng)
 
-    spread = np.ptp(points, axis=0).max() * (0.02 if area is None else 0.002) or 0.1
+    spread = (
+        np.ptp(points, axis=0).max() * (_POINT_SPREAD if area is None else _AREA_SPREAD)
+        or _LONE_SPREAD
+    )
     spread = values.positive(given.get("spread", spread), "spread")
     if area is None:
         mixture = fit_points(points, spread, count, seed)
@@ -73,9 +81,9 @@ def _in_polygon(polygon: Polygon, rng: np.random.Generator) -> tuple[Array, floa
     outline = polygon.outline()
     # Its own rotated box fits a slanted sliver as well as a square.
     origin, right, _, up = np.array(outline.minimum_rotated_rectangle.exterior.coords)[:4]
-    points = origin + rng.random((25 * _DRAWN, 2)) @ np.array([right - origin, up - origin])
+    points = origin + rng.random((_ATTEMPTS * _DRAWN, 2)) @ np.array([right - origin, up - origin])
     points = points[shapely.contains_xy(outline, *points.T)][:_DRAWN]
-    if len(points) < 100:
+    if len(points) < _FEWEST:
         raise InputError("is too thin to cover; give points along it")
     return points, outline.area
 

@@ -8,8 +8,8 @@ from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import root, transposed
 
-SIGMAS = 2.0
-_POINTS = 33
+SIGMAS = 2.0  # the outline holds 86% of a Gaussian in the plane
+_POINTS = 33  # enough for an outline to look round
 
 
 def ellipses(mixture: Mixture, axes: tuple[int, ...]) -> Array:

@@ -12,6 +12,7 @@ from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel
 
 _GROUP = 12  # neighbouring edges that are passed over together when far or hidden
+_WIDENING = 1.5  # each round looks this much further than the nearest group that still waits
 
 
 class HalfPlanes(NamedTuple):
@@ -56,7 +57,7 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
         move, metric, first = moves[index], metrics[index], total
         x, y = (move[0] + move[2]) / 2, (move[1] + move[3]) / 2
         half = math.hypot(move[2] - x, move[3] - y)
-        # A metre is at least this long in the frame.
+        # A metre is at least this long in the metric.
         least = abs(metric[0, 0] * metric[1, 1] - metric[0, 1] * metric[1, 0])
         least /= math.hypot(
             math.hypot(metric[0, 0], metric[0, 1]), math.hypot(metric[1, 0], metric[1, 1])
@@ -84,7 +85,7 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
                     if _clip(work[held], found[first:total]) >= 0:
                         _measure(work[held], move, metric)
                         held += 1
-            groups, shell, tested = kept, 1.5 * beyond + half, total
+            groups, shell, tested = kept, _WIDENING * beyond + half, total
             while held:
                 best = np.argmin(work[:held, 4])
                 if work[best, 4] > beyond * least:

@@ -12,7 +12,11 @@ from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.numerics.arrays import Array
 
 _SAMPLE = 4000  # more points than this add time and no shape
+# The numbers of components to try. They thin out, as one more matters less and less.
 _COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 64)
+_PATIENCE = 3  # worse counts in a row that end the search: one may be an unlucky fit
+_COVERED = 0.2  # nats of divergence from the even density, below which an area is covered
+_TOLERANCE = 2e-3  # the gain in mean log-likelihood at which a fit stops
 
 
 class Fit(NamedTuple):
@@ -37,7 +41,7 @@ def fit_points(points: Array, spread: float, count: int | None, seed: int) -> Mi
         parameters = tried * (1 + size + size * (size + 1) / 2)
         score = parameters * np.log(len(points)) - 2 * len(points) * likelihood
         best, least, worse = (mixture, score, 0) if score < least else (best, least, worse + 1)
-        if worse == 3:
+        if worse == _PATIENCE:
             break
     assert best is not None
     return best
@@ -50,7 +54,7 @@ def fit_area(points: Array, area: float, spread: float, count: int | None, seed:
     for tried in _COUNTS:
         mixture, likelihood = fit_exactly(_thinned(points, seed), spread, tried, seed)
         # The even density has the log-likelihood -log(area); the rest is the divergence from it.
-        if -np.log(area) - likelihood < 0.2:
+        if -np.log(area) - likelihood < _COVERED:
             break
     return mixture
 
@@ -69,7 +73,7 @@ def fit_exactly(points: Array, spread: float, count: int, seed: int) -> Fit:
     from sklearn.mixture import GaussianMixture  # a second to import, so only when needed
 
     centre = points.mean(axis=0)
-    model = GaussianMixture(count, reg_covar=spread**2, random_state=seed, tol=2e-3)
+    model = GaussianMixture(count, reg_covar=spread**2, random_state=seed, tol=_TOLERANCE)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a fit that has not quite converged still serves
         model.fit(points - centre)

@@ -11,6 +11,7 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import times, whitening
 
 _REACH = 5.0  # standard deviations; under 4e-6 of a Gaussian in the plane is further out
+_BATCH = 512  # Gaussians at once, which bounds the memory for their pairs with edges
 
 
 def blocked_share(world: World, means: Array, covariances: Array) -> Array:
@@ -23,8 +24,8 @@ def blocked_share(world: World, means: Array, covariances: Array) -> Array:
     spread = np.sqrt(np.einsum("kii->ki", covariances))
     box = _REACH * spread[:, :2]
     frames = whitening(covariances[:, :2, :2])
-    for first in range(0, len(means), 512):
-        part = slice(first, first + 512)
+    for first in range(0, len(means), _BATCH):
+        part = slice(first, first + _BATCH)
         corners = np.hstack([means[part, :2] - box[part], means[part, :2] + box[part]])
         owner, edge = world.edge_tree.query(shapely.box(*corners.T))
         owner += first

@@ -12,6 +12,8 @@ from mfsb_ros.model import values
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import root, times, whitening
 
+_HAIR = 1e-6  # of the largest variance: a singular component has no density without it
+
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
@@ -76,8 +78,7 @@ class Mixture:
         return odds / odds.sum(axis=1, keepdims=True)
 
     def _whitening(self) -> Array:
-        # A singular component has no density: give it a hair's width.
-        hair = 1e-6 * (self.covariances.max() or 1.0)
+        hair = _HAIR * (self.covariances.max() or 1.0)
         return whitening(self.covariances + hair * np.eye(self.means.shape[1]))
 
 

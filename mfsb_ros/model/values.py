@@ -14,6 +14,7 @@ from mfsb_ros.numerics.arrays import Array
 
 # Squares and cubes of anything larger overflow inside the solvers.
 LARGEST = 1e30
+_TYPED = 1e-6  # the error in a correlation that the rounding of typed digits may cause
 
 
 def number(value: Any, key: str) -> float:
@@ -88,14 +89,14 @@ def covariance(value: Any, key: str, size: int) -> Array:
     spread[spread == 0] = spread.max() or 1.0
     correlation = matrix / np.outer(spread, spread)
     skew = np.abs(correlation - correlation.T)
-    if skew.max() > 1e-6:
+    if skew.max() > _TYPED:
         row, column = np.unravel_index(skew.argmax(), skew.shape)
         raise InputError(
             f"is not symmetric: entry [{row}, {column}] is {matrix[row, column]:g} "
             f"and entry [{column}, {row}] is {matrix[column, row]:g}",
             key,
         )
-    if np.linalg.eigvalsh(correlation)[0] < -1e-6:
+    if np.linalg.eigvalsh(correlation)[0] < -_TYPED:
         lowest = np.linalg.eigvalsh(matrix)[0]
         raise InputError(f"is not positive semidefinite: it has the eigenvalue {lowest:.3g}", key)
     return (matrix + matrix.T) / 2

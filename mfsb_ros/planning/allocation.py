@@ -17,9 +17,16 @@ from mfsb_ros.planning.alternation import Alternation, CandidatePlan
 from mfsb_ros.planning.constraints.walls import RouteConstraints, instants, shared_budget
 from mfsb_ros.planning.routes import Choice, Routes
 
-_ROUNDS = 8
-_SETTLED = 1e-3
+_ROUNDS = 8  # at most; each solves every bridge again
+_SETTLED = 1e-3  # the relative fall in cost that is worth another round
 _CAP = 3.0  # times the budget: a small part of the swarm must not take a wild risk for the rest
+_MOST_RISK = 0.4  # at any wall: at one half, a chance constraint changes sides
+_STRIDE = 0.8  # the part of the move that is tried first, as the rates hold only nearby
+_RETREAT = 3  # divides the stride after a round that did not pay
+_IDLE = 1e-5  # of the cost: a wall with a lower rate costs nothing
+_IDLE_MARGIN = 2  # times the risk that such a wall really runs
+_LEAST_KEPT = 1e-3  # of a wall's risk, so that none falls to zero
+_LEAST_RATIO = 0.2  # a deeper cut of a risk is outside the range of the logarithmic estimate
 
 
 def refine(search: Alternation, routes: Routes, candidate: CandidatePlan) -> CandidatePlan:
@@ -27,7 +34,7 @@ def refine(search: Alternation, routes: Routes, candidate: CandidatePlan) -> Can
     if not any(route.shared.any() for route in routes.written):
         return candidate
     walls = [routes.written[routes.route_of(key)] for key in candidate.keys]
-    risks, stride = [route.risk for route in walls], 0.8
+    risks, stride = [route.risk for route in walls], _STRIDE
     for _ in range(_ROUNDS):
         ideal, gain = _ideal(routes, candidate, walls, risks)
         if stride * gain < _SETTLED * candidate.cost:
@@ -41,7 +48,7 @@ def refine(search: Alternation, routes: Routes, candidate: CandidatePlan) -> Can
         if moved.feasible and moved.cost < candidate.cost:
             candidate, risks = moved, trial
         else:
-            stride /= 3
+            stride /= _RETREAT
     return candidate
 
 
@@ -57,8 +64,8 @@ def _ideal(
         slope, used = _usage(candidate, choice, risk)
         rate = np.bincount(route.wall, slope)[route.wall] * route.shared
         # A wall that costs nothing keeps a little more than it uses, so that it stays free.
-        idle = np.where(rate < 1e-5 * candidate.cost, np.minimum(risk, 2 * used), 0.0)
-        kept = np.where(route.shared, np.maximum(idle, 1e-3 * risk), risk)
+        idle = np.where(rate < _IDLE * candidate.cost, np.minimum(risk, _IDLE_MARGIN * used), 0.0)
+        kept = np.where(route.shared, np.maximum(idle, _LEAST_KEPT * risk), risk)
         left -= weight * np.bincount(route.instant, kept, count)
         demand += weight * np.bincount(route.instant, rate, count)
         parts.append((slope, rate, kept))
@@ -67,8 +74,10 @@ def _ideal(
         candidate.weights, walls, risks, parts, strict=True
     ):
         granted = kept + rate * (np.maximum(left, 0.0) / demand)[route.instant]
-        ideal.append(np.where(route.shared, np.minimum(granted, min(_CAP * budget, 0.4)), risk))
-        gain += weight * float(slope @ np.log(np.maximum(ideal[-1] / risk, 0.2)))
+        ideal.append(
+            np.where(route.shared, np.minimum(granted, min(_CAP * budget, _MOST_RISK)), risk)
+        )
+        gain += weight * float(slope @ np.log(np.maximum(ideal[-1] / risk, _LEAST_RATIO)))
     return ideal, gain
 
 

@@ -20,9 +20,9 @@ from mfsb_ros.planning.routes import FINAL, PRICING, Choice, Key, Routes
 from mfsb_ros.planning.solvers.bridge import Bridge, Solver, Task
 from mfsb_ros.planning.transport import Transport
 
-_ROUNDS = 20
-_AMENDMENTS = 4
-_WORTHWHILE = 0.99
+_ROUNDS = 20  # transport plans at most, should they never repeat
+_AMENDMENTS = 4  # solves of one candidate at most, as amending one bridge can move the others
+_WORTHWHILE = 0.99  # of the best cost: what a candidate among obstacles has to beat
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,8 +18,9 @@ from mfsb_ros.planning.constraints.walls import instants, shared_budget
 from mfsb_ros.planning.obstacles.risk import PARTS, obstacle_budget, obstacle_risk
 from mfsb_ros.planning.problem import Problem
 
-_ERROR = 2e-3  # standard deviations
+_ERROR = 2e-3  # standard deviations: above the solvers' tolerances, too small to see in a swarm
 _SLACK = 1.002  # on a risk, for the solvers' tolerances
+_MARGINAL_ERROR = 1e-7  # as a share of the swarm, for the linear program's tolerance
 
 
 class PlannedRisk(NamedTuple):
@@ -40,7 +41,7 @@ def check(problem: Problem, leg: Leg) -> Residuals:
     dynamics = _dynamics_error(problem, leg)
     _require("the error at the ends", terminal, _ERROR)
     _require("the error in the dynamics", dynamics, _ERROR)
-    _require("the error in the marginals", marginal, 1e-7)
+    _require("the error in the marginals", marginal, _MARGINAL_ERROR)
     spread = np.sqrt(np.einsum("bkii->bki", leg.covariances))
     least = np.linalg.eigvalsh(leg.covariances / spread[..., None] / spread[..., None, :]).min()
     risk = float(wall_risk(problem, leg).max())

@@ -15,8 +15,12 @@ from mfsb_ros.planning.transport import Transport
 
 Result = TypeVar("Result")
 
+# From each horizon that fails to the next. The first is most often nearly enough.
 _GROWTH = (1.15, 1.15, 1.3, 1.5, 2.0, 2.0)
 _CLOSE = 1.16  # between a horizon that fails and the one that is returned
+_SPARE = 1.25  # the first horizon, over the least time
+_EDGE = 2  # standard deviations from its mean to the robot that reshaping moves furthest
+_SETTLING = 0.2  # of the target's spread: a length to cover even where nothing moves
 
 
 def least_time(limits: Limits, start: Mixture, end: Mixture, lengths: Array) -> float:
@@ -26,7 +30,7 @@ def least_time(limits: Limits, start: Mixture, end: Mixture, lengths: Array) -> 
     """
     plan = Transport(start.weights, end.weights).solve(lengths**2)
     spreads = [np.sqrt(np.linalg.eigvalsh(m.covariances)[:, -1].clip(0)) for m in (start, end)]
-    reshaping = 2 * np.abs(spreads[0][:, None] - spreads[1]) + 0.2 * spreads[1]
+    reshaping = _EDGE * np.abs(spreads[0][:, None] - spreads[1]) + _SETTLING * spreads[1]
     length = (lengths + reshaping)[(plan > 0) & np.isfinite(lengths)].max(initial=1e-9)
     acceleration = limits.acceleration or np.inf
     top = min(limits.speed or np.inf, np.sqrt(length * acceleration))
@@ -39,7 +43,7 @@ def shortest(attempt: Callable[[float], Result], least: float) -> tuple[float, R
     A plan that only just fits costs far more than one with a little time to spare, so the search
     starts a quarter above ``least``, and stops within 16% of a horizon that failed.
     """
-    low, high = None, _rounded(1.25 * least)
+    low, high = None, _rounded(_SPARE * least)
     for growth in (*_GROWTH, None):
         try:
             result = attempt(high)

@@ -17,7 +17,11 @@ from mfsb_ros.numerics.matrices import root, sandwich, spectral, whitening
 # share of the widest one in its coordinate.
 VARIANCE_FLOOR = 1e-6
 MAX_NUMBERS = 100_000_000  # in the bridges of a leg
-MAX_ROWS = 2_000_000
+MAX_ROWS = 2_000_000  # steps times walls
+_BLOWN_UP = 1e12  # an entry of one step's matrices that leaves too few digits for the rest
+_RANK = 1e-10  # the least singular value of a direction that commands reach
+_POINT_SCALE = 0.01  # of the distance to travel: the typical spread between two points
+_NO_SPREAD = 1e-6  # of its fallback: a coordinate's spread below this is no scale for it
 
 
 class TooTightError(InfeasibleError):
@@ -52,7 +56,7 @@ class Problem:
         step = horizon / steps
         with np.errstate(all="ignore"):
             transitions = discretise(scenario.dynamics, start + step * np.arange(steps), step)
-        if not all((np.abs(part) < 1e12).all() for part in vars(transitions).values()):
+        if not all((np.abs(part) < _BLOWN_UP).all() for part in vars(transitions).values()):
             raise InputError(
                 f"the dynamics blow up within one step of {step:g} s; use more steps",
                 scenario.key(goal, "steps"),
@@ -106,7 +110,7 @@ class Problem:
             spanning = np.hstack([(scaled[:, :size] * self.scale) @ reach, scaled[:, size:]])
             spanning /= np.maximum(np.linalg.norm(spanning, axis=0), 1e-300)
             axes, levels, _ = np.linalg.svd(spanning)
-            reach = axes[:, : int((levels > 1e-10).sum())]
+            reach = axes[:, : int((levels > _RANK).sum())]
             if reach.shape[1] == size:
                 return
         if self.steps < size:
@@ -156,10 +160,10 @@ def _scale(initial: Mixture, target: Mixture, position: list[int], horizon: floa
     both = np.concatenate([initial.covariances, target.covariances])
     scale = np.sqrt(np.abs(np.einsum("kii->ki", both)).max(axis=0))
     travel = np.linalg.norm((target.mean - initial.mean)[position])
-    length = scale[position].max() or 0.01 * travel or 1.0
+    length = scale[position].max() or _POINT_SCALE * travel or 1.0
     fallback = np.full(len(scale), length / horizon)
     fallback[position] = length
-    return np.where(scale > 1e-6 * fallback, scale, fallback)
+    return np.where(scale > _NO_SPREAD * fallback, scale, fallback)
 
 
 def _floored(mixture: Mixture, scale: Array) -> Mixture:

@@ -9,6 +9,14 @@ from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.transition import discretise
 from mfsb_ros.numerics.arrays import Array
 
+_HORIZON_PARTS = 5  # the longest blurring time is the horizon over this
+_LONGEST = 5.0  # seconds, in its place while the horizon is automatic
+_FEWEST_STEPS = 4  # in the shortest blurring time: feedback needs a few steps to remove noise
+_RANGE = 256  # the longest time over the shortest, while the step is unknown
+_TRIALS = 9  # times between the two; over ``_RANGE``, each is twice the last
+_BLURRED = 2  # a position is blurred once the noise adds its spread over this
+_SPEED_PARTS = 10  # the spread of speeds stays under the limit over this
+
 
 def rest_spread(
     dynamics: Dynamics,
@@ -23,17 +31,18 @@ def rest_spread(
     It is what the noise adds in the time that it takes to blur a position of the given ``spread``:
     a swarm held that tightly needs neither fierce feedback nor more.
     """
-    longest = horizon / 5 if horizon else 5.0
-    shortest = 4 * horizon / steps if horizon and steps else longest / 256
-    spans = np.geomspace(min(shortest, longest), max(shortest, longest), 9)
+    longest = horizon / _HORIZON_PARTS if horizon else _LONGEST
+    shortest = _FEWEST_STEPS * horizon / steps if horizon and steps else longest / _RANGE
+    spans = np.geomspace(min(shortest, longest), max(shortest, longest), _TRIALS)
     with np.errstate(all="ignore"):
         noise = discretise(dynamics, np.zeros(len(spans)), spans).noise
     deviations = np.sqrt(np.abs(np.einsum("kii->ki", noise)))
-    gentle = deviations[:, list(position)].max(axis=1) <= spread / 2
+    gentle = deviations[:, list(position)].max(axis=1) <= spread / _BLURRED
     if limits is not None and limits.speed is not None:
         # A wider spread of speeds would leave little of the limit for going anywhere.
         gentle &= (
-            np.delete(deviations, position, axis=1).max(axis=1, initial=0) <= limits.speed / 10
+            np.delete(deviations, position, axis=1).max(axis=1, initial=0)
+            <= limits.speed / _SPEED_PARTS
         )
     return np.nan_to_num(deviations[max(int(gentle.sum()) - 1, 0)])
 

@@ -25,9 +25,10 @@ from mfsb_ros.planning.obstacles.routes import ObstacleRoutes
 from mfsb_ros.planning.problem import Problem, TooTightError
 from mfsb_ros.planning.routes import Routes
 
-STEPS = 100
-STEPS_AMONG_OBSTACLES = 150
+STEPS = 100  # of a leg that names none
+STEPS_AMONG_OBSTACLES = 150  # shorter moves fit their convex regions better
 _DOUBLINGS = 4  # of the default steps, while the target is too tight for them
+_RETRY = 1.1  # divides a horizon that failed, so that the search for a better starts just above it
 
 
 def solve_scenario(
@@ -85,7 +86,7 @@ class _Leg:
             if limits is None or isinstance(error, TooTightError):
                 raise
             try:
-                enough = shortest(self._probe, max(self._least_time(limits), horizon / 1.1))[0]
+                enough = shortest(self._probe, max(self._least_time(limits), horizon / _RETRY))[0]
             except (InfeasibleError, SolverError):
                 raise error from None
             raise InfeasibleError(

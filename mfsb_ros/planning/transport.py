@@ -9,6 +9,11 @@ from scipy.optimize import linprog
 from mfsb_ros.errors import SolverError
 from mfsb_ros.numerics.arrays import Array, Mask
 
+_CLOSED = 1e3  # times the components: the cost of a closed pair, where open ones cost up to 1
+_FIRST_OFFER = 8  # pairs of each component in the first program
+_LATER_OFFER = 3  # and those added in each round after it, when the duals point to them
+_TOLERANCE = 1e-10  # of the linear program, on masses and costs of at most 1
+
 
 class Transport:
     """A transport problem that is solved again and again as its prices become known.
@@ -39,12 +44,14 @@ class Transport:
         closed = np.isinf(prices)
         costs = np.where(closed, 0.0, prices - (0.0 if closed.all() else prices.min()))
         costs /= costs.max() or 1.0
-        costs[closed] = 1e3 * sum(prices.shape)
+        costs[closed] = _CLOSED * sum(prices.shape)
         if self._plan.size and _is_cheapest(self._plan > 0, costs):
             return self._plan
         reduced = costs - costs.min(axis=1, keepdims=True)
         reduced -= reduced.min(axis=0)
-        entering = _smallest(reduced, 8) if not self._duals.size else self._entering(costs)
+        entering = (
+            _smallest(reduced, _FIRST_OFFER) if not self._duals.size else self._entering(costs)
+        )
         while True:
             self._offered |= entering
             rows, columns = np.nonzero(self._offered)
@@ -75,15 +82,15 @@ class Transport:
     def _entering(self, costs: Array) -> Mask:
         reduced = costs - self._duals[: len(costs), None] - self._duals[len(costs) :]
         reduced[self._offered] = np.inf
-        if reduced.min() > -1e-10:
+        if reduced.min() > -_TOLERANCE:
             return np.zeros_like(self._offered)
-        return _smallest(reduced, 3)
+        return _smallest(reduced, _LATER_OFFER)
 
 
 _OPTIONS = {
     "presolve": False,
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
+    "primal_feasibility_tolerance": _TOLERANCE,
+    "dual_feasibility_tolerance": _TOLERANCE,
 }
 
 

@@ -22,9 +22,15 @@ from mfsb_ros.plotting.scene import PALETTE, WALL, Scene, colours
 from mfsb_ros.simulation.scores import Flight
 
 _WIDTH = 8.0  # inches
-_FRAMES = 60
-_PATHS = 120
+_FRAMES = 60  # of a GIF
+_PATHS = 120  # more flown paths than this hide each other
 _FEW = 12  # more ellipses than this hide the swarm
+_SPARSE = 60  # agents, up to which their paths are drawn darker
+_FRAME_MS, _LAST_FRAME_MS = 70, 1500  # a GIF rests on the arrival before it loops
+_STILL_DPI, _GIF_DPI = 120, 90  # a GIF is coarser, to keep its file small
+_GIF_COLOURS = 64  # in one palette for all frames, so that they do not flicker
+_ASPECTS = 0.15, 0.85  # the flattest and the tallest scene that leave room for the labels
+_SAME_CLOCK = 1.02  # horizons: a longer flight is of a slowed fleet, which is on another clock
 
 
 def draw(
@@ -38,14 +44,14 @@ def draw(
     figure, scenes, risk = _layout(plan, flight)
     if suffix == ".gif" and scenes:
         frames = _animate(figure, scenes, risk, plan, flight, progress or (lambda _: None))
-        durations = [70] * (len(frames) - 1) + [1500]
+        durations = [_FRAME_MS] * (len(frames) - 1) + [_LAST_FRAME_MS]
         frames[0].save(
             buffer, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
         )
     else:
         for scene in scenes:
             _still(scene, plan, flight)
-        figure.savefig(buffer, format="svg" if suffix == ".svg" else "png", dpi=120)
+        figure.savefig(buffer, format="svg" if suffix == ".svg" else "png", dpi=_STILL_DPI)
         if suffix == ".gif":
             still, buffer = Image.open(buffer).convert("RGB"), io.BytesIO()
             still.save(buffer, "GIF")
@@ -61,7 +67,7 @@ def _layout(plan: PlanData, flight: Flight | None) -> tuple[Figure, list[Scene],
     scenes = [
         Scene(figure.add_subplot(grid[row]), plan, view, paths) for row, view in enumerate(views)
     ]
-    heights = [float(np.clip(scene.aspect, 0.15, 0.85)) * (_WIDTH - 0.7) for scene in scenes]
+    heights = [float(np.clip(scene.aspect, *_ASPECTS)) * (_WIDTH - 0.7) for scene in scenes]
     if not scenes:
         _line(figure.add_subplot(grid[0]), plan, flight)
         heights = [4.0]
@@ -85,7 +91,7 @@ def _still(scene: Scene, plan: PlanData, flight: Flight | None) -> None:
         )
     if flight is not None:
         tints, paths = _tints(plan, flight), flight.paths[..., scene.view]
-        alpha = 0.5 if len(tints) <= 60 else 0.16
+        alpha = 0.5 if len(tints) <= _SPARSE else 0.16
         scene.lines(
             paths[:, :_PATHS].swapaxes(0, 1), colors=tints[:_PATHS], linewidths=0.6, alpha=alpha
         )
@@ -172,7 +178,7 @@ def _animate(
     flight: Flight | None,
     progress: Callable[[float], None],
 ) -> list[Image.Image]:
-    figure.set_dpi(90)
+    figure.set_dpi(_GIF_DPI)
     canvas, frames = FigureCanvasAgg(figure), []
     tints = None if flight is None else _tints(plan, flight)
     for scene in scenes:
@@ -195,7 +201,7 @@ def _animate(
         for artist in drawn:
             artist.remove()
         progress(time / end)
-    palette = frames[len(frames) // 2].quantize(64)
+    palette = frames[len(frames) // 2].quantize(_GIF_COLOURS)
     plain = getattr(Image, "Dither", Image).NONE  # Pillow 9.0 has no such class
     return [frame.quantize(palette=palette, dither=plain) for frame in frames]
 
@@ -205,9 +211,7 @@ def _moment(
 ) -> list[Any]:
     leg = plan.legs[plan.locate(time)[0]]
     drawn: list[Any] = [scene.lines(scene.walls(time), colors=WALL, linewidths=2.5)]
-    if (
-        flight is None or flight.times[-1] < 1.02 * plan.horizon
-    ):  # a slowed fleet is on another clock
+    if flight is None or flight.times[-1] < _SAME_CLOCK * plan.horizon:
         drawn.append(
             scene.lines(
                 scene.outlines(plan.mixture(time)), colors=colours(leg.targets), linewidths=0.9

@@ -20,6 +20,9 @@ from mfsb_ros.numerics.arrays import Array
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 PALETTE = to_rgba_array(["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"])
 SOLID, WALL = "#5b6068", "#b2182b"
+_INSTANTS = 25  # of the plan, whose ellipses have to fit in the picture
+_WALL_INSTANTS = 5  # of a wall's window, whose ellipses set how long it is drawn
+_PADDING = 0.04  # of the extent, so that nothing touches the axes
 
 
 class Scene:
@@ -30,7 +33,7 @@ class Scene:
     ) -> None:
         self.axes, self._plan, self.view = axes, plan, list(view)
         self._coordinates = tuple(plan.scenario.position_indices[i] for i in view)
-        instants = np.linspace(0.0, plan.horizon, 25)
+        instants = np.linspace(0.0, plan.horizon, _INSTANTS)
         points = [self.outlines(plan.mixture(time)).reshape(-1, 2) for time in instants]
         points += [] if paths is None else [paths[..., self.view].reshape(-1, 2)]
         world = plan.scenario.world
@@ -38,7 +41,7 @@ class Scene:
             shapes = [world.arena] if world.arena is not None else list(world.solids.values())
             points += [np.reshape(shape.bounds, (2, 2)) for shape in shapes]
         every = np.vstack(points)
-        pad = 0.04 * np.ptp(every, axis=0).max()
+        pad = _PADDING * np.ptp(every, axis=0).max()
         self._low, self._high = every.min(axis=0) - pad, every.max(axis=0) + pad
         axes.set(
             xlim=(self._low[0], self._high[0]), ylim=(self._low[1], self._high[1]), aspect="equal"
@@ -71,7 +74,7 @@ class Scene:
             if not flat or (time is not None and not wall.applies(time)):
                 continue
             along = np.array([-normal[1], normal[0]]) / np.linalg.norm(normal)
-            window = np.linspace(*(wall.during or (0.0, plan.horizon)), 5)
+            window = np.linspace(*(wall.during or (0.0, plan.horizon)), _WALL_INSTANTS)
             reach = (
                 np.vstack([self.outlines(plan.mixture(t)).reshape(-1, 2) for t in window]) @ along
             )

@@ -11,6 +11,7 @@ from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.policy.feedback import Policy
 
 _BLOCK = 512  # robots matched at once; the matching is cubic
+_ELSEWHERE = 1e3  # off the log-chance of a bridge from another component: finite, for the counts
 
 
 def assign(policy: Policy, states: Array, time: float, rng: np.random.Generator) -> Indices:
@@ -27,7 +28,7 @@ def assign(policy: Policy, states: Array, time: float, rng: np.random.Generator)
             logs = policy.law(time).log_odds(states)
         else:
             reached = plan.legs[index - 1].targets[bridges[index - 1]]
-            logs = np.log(leg.weights) - 1e3 * (leg.sources != reached[:, None])
+            logs = np.log(leg.weights) - _ELSEWHERE * (leg.sources != reached[:, None])
         bridges[index] = _match(leg, logs + rng.gumbel(size=logs.shape))
     return bridges
 

@@ -15,6 +15,7 @@ from mfsb_ros.policy.regulator import Regulator
 
 REACH = 7.0  # standard deviations: no agent of an undisturbed swarm gets this far
 _SAMPLES = 8  # instants at which time-varying dynamics get a recall gain
+_SLIVER = 1e-6  # of a step: a time this near the end of one has reached it, but for rounding
 
 
 class Policy:
@@ -90,7 +91,7 @@ class Policy:
     def _law(self, time: float) -> MixturePolicy:
         index, at = self.plan.locate(time)
         leg = self.plan.legs[index]
-        if at >= leg.steps - 1e-6:
+        if at >= leg.steps - _SLIVER:
             return self._hold
         means, covariances, loop = (
             part[:, 0] for part in leg.moments(self._dynamics, np.array([at]))
@@ -101,7 +102,7 @@ class Policy:
         if at - k > 1e-9:
             back = transposed(np.linalg.solve(covariances, loop @ leg.covariances[:, k]))
         feedforward, gains = leg.feedforward[:, k], leg.gains[:, k] @ back
-        if self._period is not None and at + self._period / leg.step > k + 1 + 1e-6:
+        if self._period is not None and at + self._period / leg.step > k + 1 + _SLIVER:
             feedforward, gains = self._averaged(leg, at, self._period / leg.step, gains)
         whiteners = whitening(covariances[:, self._order[:, None], self._order])
         lqr_gain, count = self.regulator(time).lqr_gain, len(self._position)
@@ -120,7 +121,7 @@ class Policy:
     def _averaged(self, leg: Leg, at: float, length: float, gains: Array) -> tuple[Array, Array]:
         """Return the mean of the commands expected over the ``length`` steps from ``at``."""
         k = math.floor(at + 1e-9)
-        last = min(math.ceil(at + length - 1e-6), leg.steps)
+        last = min(math.ceil(at + length - _SLIVER), leg.steps)
         edges = np.clip(np.arange(k, last + 1), at, at + length)
         shares = np.diff(edges) / length
         size = self._dynamics.state_size

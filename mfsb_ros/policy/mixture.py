@@ -12,6 +12,8 @@ from mfsb_ros.numerics.matrices import times, transposed
 
 _CELLS = 32_768  # agents times bridges in one chunk, which then stays in the processor's cache
 _NEGLIGIBLE = -60.0  # a logarithm below which a weight is too small to matter, and slow to compute
+_SHORTEST_CHUNK = 64  # agents: with fewer, the calls would cost more than the work
+_LONGEST_CHUNK = 4096  # agents: their monomials have to stay in the cache too
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +99,7 @@ class MixturePolicy:
         return np.linalg.norm((1 - inside) * away, axis=2)
 
     def _chunks(self, agents: int) -> list[slice]:
-        length = min(max(_CELLS // len(self.weights), 64), 4096)
+        length = min(max(_CELLS // len(self.weights), _SHORTEST_CHUNK), _LONGEST_CHUNK)
         return [slice(first, first + length) for first in range(0, agents, length)]
 
     def _monomials(self, states: Array) -> Array:

@@ -14,6 +14,12 @@ from mfsb_ros.numerics.matrices import root, sandwich, spectral, symmetric
 
 _SPRING = 0.1  # the weight on the position that damps a double integrator well
 _LOOSEST, _STIFFEST = 1e-9, 1e3  # bounds on that weight while a shape is held
+_BANDWIDTH = 1.0  # rad/s, unless the horizon or the period asks for another
+_PER_HORIZON = 20  # radians at least, so that a stray returns well within a short plan
+_PER_PERIOD = 0.5  # radians at most, so that held commands still act like continuous ones
+_HOLD_ROUNDS = 12  # of fitting the weight to a shape, at most
+_HOLD_TOLERANCE = 0.01  # the relative error in the held covariance at which that stops
+_MEMORIES = (1.0, 0.99, 0.5)  # factors on the dynamics, tried until the Riccati equation solves
 
 
 class Rest(NamedTuple):
@@ -45,7 +51,7 @@ class Regulator:
             step = discretise(frozen, np.zeros(1), seconds)
             return step.own[0], step.noise[0]
 
-        rate = min(0.5 / period, max(20 / horizon, 1.0))
+        rate = min(_PER_PERIOD / period, max(_PER_HORIZON / horizon, _BANDWIDTH))
         # The unit of a coordinate is how far a unit of effort moves it at this bandwidth.
         self._unit = np.sqrt(np.abs(np.diag(over(1 / rate, self._input)[1])) / rate)
         self._unit[self._unit == 0] = self._unit.max() or 1.0
@@ -75,7 +81,7 @@ class Regulator:
         unit, block = self._unit[self._position], np.ix_(self._position, self._position)
         wanted = root(covariance / np.outer(unit, unit))
         weight = _SPRING * np.eye(len(unit))
-        for _ in range(12):
+        for _ in range(_HOLD_ROUNDS):
             gain = self._gain(weight)
             loop = self._forward + self._lever @ gain
             if np.abs(np.linalg.eigvals(loop)).max() >= 1 - 1e-12:
@@ -84,7 +90,7 @@ class Regulator:
             ratio = sandwich(
                 np.linalg.inv(wanted), solve_discrete_lyapunov(loop, self._noise)[block]
             )
-            if np.abs(ratio - np.eye(len(unit))).max() < 0.01:
+            if np.abs(ratio - np.eye(len(unit))).max() < _HOLD_TOLERANCE:
                 break
             change = np.linalg.solve(wanted, ratio @ wanted)
             weight = spectral(
@@ -97,7 +103,7 @@ class Regulator:
         weight[np.ix_(self._position, self._position)] = symmetric(position_weight)
         effort, lever = np.eye(self._lever.shape[1]), self._lever
         # Forgetting copes with a mode that the input cannot reach at this instant.
-        for memory in (1.0, 0.99, 0.5):
+        for memory in _MEMORIES:
             forward = memory * self._forward
             try:
                 value = solve_discrete_are(forward, lever, weight, effort)

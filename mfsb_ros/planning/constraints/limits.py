@@ -17,6 +17,9 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.constraints.chance import BLUR, ChanceConstraints
 from mfsb_ros.planning.problem import Problem
 
+_TYPICAL_PARTS = 10  # a typical deviation of a limited rate is its limit over this
+_SIDES = 16  # of the polygon in the plane, which gives up 2% of the limit at worst
+
 
 def limit_constraints(problem: Problem) -> ChanceConstraints:
     """Return the rows of the scenario's limits, at the start of every step."""
@@ -34,7 +37,7 @@ def limit_constraints(problem: Problem) -> ChanceConstraints:
                 step,
                 (normals @ rate.own).reshape(len(step), -1),
                 (normals @ rate.field).reshape(len(step), -1),
-                (BLUR * rate.limit / 10) ** 2 * ones,
+                (BLUR * rate.limit / _TYPICAL_PARTS) ** 2 * ones,
                 np.sqrt(chdtri(dimensions, scenario.limits.risk)) * ones,
                 reach * rate.limit * ones,
                 problem.times[step],
@@ -50,7 +53,7 @@ def _polytope(dimensions: int) -> tuple[Array, float]:
     if dimensions == 1:
         return np.array([[1.0], [-1.0]]), 1.0
     if dimensions == 2:
-        angles = np.arange(16) * np.pi / 8
+        angles = np.arange(_SIDES) * np.pi / (_SIDES / 2)
         normals = np.column_stack([np.cos(angles), np.sin(angles)])
     else:
         normals = np.array([p for p in itertools.product((-1.0, 0.0, 1.0), repeat=3) if any(p)])

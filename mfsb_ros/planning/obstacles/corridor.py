@@ -19,7 +19,9 @@ from mfsb_ros.planning.problem import Problem
 
 LABEL = "the clearance from the obstacles"
 _EVEN = 0.03  # the part of the risk that all faces share evenly, however far they are
-_FAR = 10.0  # standard deviations
+_FAR = 10.0  # standard deviations, beyond which a face carries no risk to speak of
+_LEAST_LOG = -300.0  # keeps the needs of a step from all underflowing to zero
+_ROUNDING = 0.1  # of a spread's trace, added in every direction of its metric
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class Corridors:
             deviation = np.sqrt(np.einsum("ri,rij,rj->r", normals, covariances, normals))
             room = (offsets - (normals * means).sum(axis=1)) / deviation
             # The root of each face's tail: near faces get the risk, and those that press get even.
-            need = np.exp(np.maximum(log_ndtr(-room) / 2, -300.0))
+            need = np.exp(np.maximum(log_ndtr(-room) / 2, _LEAST_LOG))
             risk = (1 - _EVEN) * need / np.bincount(step, need)[step]
             risk = budget * (risk + _EVEN / np.bincount(step)[step])
             at = step + share
@@ -88,4 +90,6 @@ class Corridors:
 
 def face_metrics(spreads: Array) -> Array:
     """Return the metric in which faces are found. A thin one would turn them along itself."""
-    return whitening(spreads + 0.1 * np.trace(spreads, axis1=1, axis2=2)[:, None, None] * np.eye(2))
+    return whitening(
+        spreads + _ROUNDING * np.trace(spreads, axis1=1, axis2=2)[:, None, None] * np.eye(2)
+    )

@@ -10,6 +10,10 @@ from mfsb_ros.planning.obstacles.roadmap import Roadmap
 from mfsb_ros.planning.obstacles.search import RoadmapPath, Tree, distinct_paths
 
 MAX_PATHS = 3  # the most for one pair of components
+_WANTED = 2.5  # standard deviations: the clearance that lets a component pass unsqueezed
+_LEAST_SPREAD = 1e-3  # of the extent of the ends, for components that are points
+_TIGHTEST = 30  # a passage is closed below the wanted clearance over this
+_TREES = 64  # kept at once: each is as large as the roadmap
 
 
 class PathCache:
@@ -21,8 +25,8 @@ class PathCache:
             for side in (start, end)
         ]
         ends = np.vstack([start.means, end.means])
-        self._wanted = 2.5 * max(*spreads, 1e-3 * np.ptp(ends, axis=0).max(), 1e-9)
-        self._roadmap = Roadmap.build(world, ends, self._wanted, self._wanted / 30)
+        self._wanted = _WANTED * max(*spreads, _LEAST_SPREAD * np.ptp(ends, axis=0).max(), 1e-9)
+        self._roadmap = Roadmap.build(world, ends, self._wanted, self._wanted / _TIGHTEST)
         self._sources = len(start)
         self._trees: dict[int, Tree] = {}
         self._ways: dict[tuple[int, int], list[RoadmapPath]] = {}
@@ -45,7 +49,7 @@ class PathCache:
 
     def _tree(self, node: int) -> Tree:
         if node not in self._trees:
-            if len(self._trees) == 64:  # each is as large as the roadmap
+            if len(self._trees) == _TREES:
                 del self._trees[next(iter(self._trees))]
             self._trees[node] = Tree(self._roadmap, node)
         return self._trees[node]

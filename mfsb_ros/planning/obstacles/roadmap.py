@@ -15,6 +15,18 @@ from mfsb_ros.numerics.arrays import Array, Indices
 _LATTICE = 3000  # nodes, whatever the area
 _SAMPLES = 200_000  # the most points along the obstacles, their corners aside
 _SQUEEZE = 0.5  # the extra cost of a metre with half the wanted clearance
+_FINEST = 16  # the most points along an obstacle in one pitch of the lattice
+_RIM_SPACING = 4  # pitches between the points of the rim, which only closes the medial axis
+_OVERLAP = 1.5  # a link is surely free if the clearances of its ends add up to this many lengths
+_PROBES = (0.25, 0.5, 0.75)  # where the clearance along any other link is measured
+_SLENDER = 4  # a link off the axis may be this many times longer than its clearance
+_MARGIN_CLEARANCES = 3  # the room to go around everything in an open plane,
+_MARGIN_SHARE = 0.05  # and the share of the extent that is added to it
+_SHAKE = 1e-7  # of the extent: far above rounding, and far below any clearance
+_NEIGHBOURHOOD = 2.3  # pitches: just over √5, so that a lattice node links in 16 directions
+_AXIS_LINKS = 2  # from a node of the medial axis to the lattice
+_END_LINKS = 48  # from an end to any nodes: many, as the nearest may all be behind a wall
+_DIRECT_LINKS = 8  # from an end to other ends, so that a short move stays straight
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +44,11 @@ class Roadmap:
         low, high = _extent(world, ends, wanted)
         pitch = float(np.sqrt(np.prod(high - low) / _LATTICE))
         perimeter = float(shapely.length(world.rings).sum())
-        spacing = max(min(wanted / 2, pitch), perimeter / _SAMPLES, pitch / 16)
+        spacing = max(min(wanted / 2, pitch), perimeter / _SAMPLES, pitch / _FINEST)
         rim = shapely.box(*(low - pitch), *(high + pitch)).exterior
-        lines = np.append(shapely.segmentize(world.rings, spacing), rim.segmentize(4 * pitch))
+        lines = np.append(
+            shapely.segmentize(world.rings, spacing), rim.segmentize(_RIM_SPACING * pitch)
+        )
         samples = np.unique(shapely.get_coordinates(lines), axis=0)
         tree = cKDTree(samples)
 
@@ -57,12 +71,14 @@ class Roadmap:
         lengths = np.linalg.norm(stops - starts, axis=1)
         # Two free discs that overlap hold the line between their centres.
         sure = np.sqrt(np.maximum(clearance**2 - spacing**2 / 4, 0.0))
-        doubtful = np.flatnonzero(sure[links].sum(axis=1) <= 1.5 * lengths)
-        for share in (0.25, 0.5, 0.75):
+        doubtful = np.flatnonzero(sure[links].sum(axis=1) <= _OVERLAP * lengths)
+        for share in _PROBES:
             probes = starts[doubtful] + share * (stops - starts)[doubtful]
             gaps[doubtful] = np.minimum(gaps[doubtful], tree.query(probes)[0])
         leaving = links.min(axis=1) < len(ends)
-        floor = np.maximum(least, lengths / 4 * (np.arange(len(links)) >= kept[: len(gates)].sum()))
+        floor = np.maximum(
+            least, lengths / _SLENDER * (np.arange(len(links)) >= kept[: len(gates)].sum())
+        )
         free = leaving | (gaps >= floor)
         doubtful = doubtful[free[doubtful]]
         free[doubtful] = ~world.blocks_moves(starts[doubtful], stops[doubtful])
@@ -81,7 +97,7 @@ def _extent(world: World, ends: Array, wanted: float) -> tuple[Array, Array]:
     if world.arena is not None:
         return np.array(world.arena.bounds[:2]), np.array(world.arena.bounds[2:])
     points = np.vstack([ends, world.edges[:, 0]])
-    margin = 3 * wanted + 0.05 * np.ptp(points, axis=0).max()
+    margin = _MARGIN_CLEARANCES * wanted + _MARGIN_SHARE * np.ptp(points, axis=0).max()
     return points.min(axis=0) - margin, points.max(axis=0) + margin
 
 
@@ -90,7 +106,9 @@ def _medial_axis(samples: Array) -> tuple[Array, Indices, Array]:
     middle = samples.mean(axis=0)
     # Straight walls and pixel corners are degenerate for a triangulation, so shake them a little.
     shaken = samples - middle
-    shaken += 1e-7 * np.abs(shaken).max() * np.random.default_rng(0).standard_normal(samples.shape)
+    shaken += (
+        _SHAKE * np.abs(shaken).max() * np.random.default_rng(0).standard_normal(samples.shape)
+    )
     mesh = Delaunay(shaken)
     corners = shaken[mesh.simplices]
     a, b = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
@@ -113,12 +131,12 @@ def _links(
     everywhere = np.flatnonzero(usable)
     lattice = everywhere[everywhere < axis]
     tree = cKDTree(nodes[lattice])
-    links = [lattice[tree.query_pairs(2.3 * pitch, output_type="ndarray")]]
+    links = [lattice[tree.query_pairs(_NEIGHBOURHOOD * pitch, output_type="ndarray")]]
     spine = everywhere[(everywhere >= axis) & roomy[everywhere]]
     for origins, targets, count in (
-        (spine, lattice, 2),
-        (np.arange(ends), everywhere, 48),
-        (np.arange(ends), np.arange(ends), 8),
+        (spine, lattice, _AXIS_LINKS),
+        (np.arange(ends), everywhere, _END_LINKS),
+        (np.arange(ends), np.arange(ends), _DIRECT_LINKS),
     ):
         among = tree if targets is lattice else cKDTree(nodes[targets])
         nearest = among.query(nodes[origins], range(1, min(count, len(targets)) + 1))[1]

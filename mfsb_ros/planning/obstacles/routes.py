@@ -23,8 +23,10 @@ _SPENT = 0.6
 _BULGE = 0.85  # the share above which the instants between steps get rows too
 _TAUT = 0.95  # a roadmap's way is a little longer than the best of its kind
 _ROUGH = 2e-2  # the accuracy of a first corridor's cost, which is a few percent high anyway
-_ROUNDS = 15
-_SETTLED = 5e-3
+_ROUNDS = 15  # of rebuilding one corridor, at most
+_SETTLED = 5e-3  # the relative fall in cost that is worth another round
+_PROGRESS = 0.8  # an infeasible corridor is rebuilt while its violation falls to this share
+_MOST_SPENT = 0.98  # of the risk, however much the ends take: the check allows no more than all
 
 
 class ObstacleRoutes(Routes):
@@ -80,7 +82,7 @@ class ObstacleRoutes(Routes):
         choice = Choice(task, solver.alone(task, paths, _ROUGH))
         while not choice.bridge.feasible:  # the first guess at the timing may be to blame
             trial = self._rebuilt(key, choice, solver, paths)
-            if trial is None or _violation(trial, paths) > 0.8 * _violation(choice, paths):
+            if trial is None or _violation(trial, paths) > _PROGRESS * _violation(choice, paths):
                 break
             choice = trial
         return choice
@@ -141,7 +143,7 @@ class ObstacleRoutes(Routes):
         """Return a bridge's risk at a step: no less than its given ends already take."""
         budget = obstacle_budget(self.problem.scenario)
         ends = max(self._overlaps.sources[key.source], self._overlaps.targets[key.target])
-        return float(np.clip(ends, _SPENT * budget, 0.98 * budget))
+        return float(np.clip(ends, _SPENT * budget, _MOST_SPENT * budget))
 
     def _rows(self, key: Key, track: Track) -> ChanceConstraints:
         parts = PARTS if key in self._subdivided else 1

@@ -9,6 +9,12 @@ from mfsb_ros.planning.obstacles.corridor import Track
 from mfsb_ros.planning.obstacles.search import RoadmapPath
 from mfsb_ros.planning.problem import Problem
 
+_FIT = 3  # standard deviations that are to fit within the clearance
+_THINNEST = 1e-3  # of the unsqueezed spread, so that a covariance stays definite
+_CRUISE = 0.8  # of the speed limit: the rest is for the spread of speeds
+_OVER_MEAN = 1.1  # the top speed is at least this times the mean, so that the length is covered
+_ROUNDS = 30  # of cutting off and making steeper, each of which undoes a little of the other
+
 
 def first_track(problem: Problem, source: int, target: int, way: RoadmapPath) -> Track:
     """Return a track along ``way``, with a spread that fits its clearance."""
@@ -26,8 +32,8 @@ def first_track(problem: Problem, source: int, target: int, way: RoadmapPath) ->
     share = share[..., None]
     covariances = (1 - share) * start.covariances[source] + share * end.covariances[target]
     widest = np.sqrt(np.linalg.eigvalsh(covariances)[:, -1])
-    fit = np.minimum(np.interp(reached, distances, way.clearance) / (3 * widest), 1.0)
-    covariances *= np.maximum(fit, 1e-3)[:, None, None] ** 2
+    fit = np.minimum(np.interp(reached, distances, way.clearance) / (_FIT * widest), 1.0)
+    covariances *= np.maximum(fit, _THINNEST)[:, None, None] ** 2
     return Track(means, covariances, along((reached[:-1] + reached[1:]) / 2))
 
 
@@ -41,8 +47,10 @@ def _progress(problem: Problem, length: float) -> Array:
     moves *= length / moves.sum()
     if scenario.limits is not None and scenario.limits.speed is not None:
         # A parabola of speed, cut off below the limit and made steeper to make up for it.
-        longest = max(0.8 * scenario.limits.speed * problem.step, 1.1 * length / problem.steps)
-        for _ in range(30):
+        longest = max(
+            _CRUISE * scenario.limits.speed * problem.step, _OVER_MEAN * length / problem.steps
+        )
+        for _ in range(_ROUNDS):
             moves = np.minimum(moves, longest)
             moves *= length / (moves.sum() or 1.0)
     return np.r_[0.0, moves.cumsum()]

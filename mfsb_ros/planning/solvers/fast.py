@@ -19,6 +19,9 @@ from mfsb_ros.planning.solvers.interior.point import Restart
 from mfsb_ros.planning.solvers.interior.program import Program
 from mfsb_ros.planning.solvers.newton import Newton, Sweep
 
+_SHIFT_SHARE = 0.1  # of the effort of shifting the ends, in a unit of cost: feedback may be free
+_FIRST_GAP = 10  # times the guessed cost of the walls: a start near the boundary would jam
+
 
 class FastSolver:
     """Solves bridges by sweeps along time, so the work grows linearly with the steps."""
@@ -98,12 +101,16 @@ class FastSolver:
         """Return a cost that is typical of shaping this bridge's spread, and never zero."""
         sweep = self._sweep(task)
         shift = paths.shift_effort(sweep.covariances[0], sweep.covariances[-1])
-        return feedback_cost(self._problem.step, sweep.gains, sweep.covariances) + 0.1 * shift
+        return (
+            feedback_cost(self._problem.step, sweep.gains, sweep.covariances) + _SHIFT_SHARE * shift
+        )
 
     def _barrier(self, task: Task, unit: float, paths: MeanPaths) -> float:
         """Return a first barrier, from a guess at what the walls will cost."""
         over = self._free(task, paths).overshoot(task.rows, paths.field).max(initial=0.0)
-        return float(10 * unit * (1 + over) ** 2 / (self._problem.steps * len(self._layout.path)))
+        return float(
+            _FIRST_GAP * unit * (1 + over) ** 2 / (self._problem.steps * len(self._layout.path))
+        )
 
     def _cold(self, task: Task, paths: MeanPaths, barrier: float) -> Restart:
         path, costate = paths.between(task.source, task.target)

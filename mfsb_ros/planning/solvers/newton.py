@@ -19,6 +19,12 @@ from mfsb_ros.planning.solvers.bridge import feedback_cost
 
 _TOLERANCE = 1e-9  # in the terminal covariance, relative to the target
 _ACCEPTABLE = 1e-5  # where rounding stops the descent earlier
+_ITERATIONS = 200  # only ends a descent that has stalled
+_HALVINGS = 40  # of a step, down to about 1e-12 of it
+_UNBOUNDED = 1e6  # a dual this many times the effort means that no feedback reaches the target
+_ARMIJO = 0.1  # the share of the predicted rise that a step must achieve
+_NEAR, _SHRINK = 1e-2, 0.5  # or else it must bring the error below the one, and by the other
+_SHORT = 0.1  # a step cut below this, at an acceptable error, is lost in rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +71,12 @@ class Newton:
 
         sweep = self._first(start, end, frame)
         dual, error, miss = measure(sweep)
-        for _ in range(200):
+        for _ in range(_ITERATIONS):
             if miss < _TOLERANCE:
                 break
             # The dual bounds any solution's cost, and this feedback is already all but dead-beat.
             effort = feedback_cost(problem.step, sweep.gains, sweep.covariances)
-            if miss > _ACCEPTABLE and dual > 1e6 * effort > 0:
+            if miss > _ACCEPTABLE and dual > _UNBOUNDED * effort > 0:
                 raise problem.too_tight(target, "no feedback removes the noise of the last steps")
             hessian = riccati.sensitivity(
                 problem.transitions.own,
@@ -84,14 +90,16 @@ class Newton:
             change[rows, columns] = _solve_scaled(hessian, error[rows, columns]) / 2
             change += change.T
             rise, change = (change * error).sum(), sandwich(frame.T, change)
-            for length in 0.5 ** np.arange(40):
+            for length in 0.5 ** np.arange(_HALVINGS):
                 trial = self._sweep(sweep.value[-1] + length * change, start)
                 if trial is not None:
                     new = measure(trial)
                     # Near the top, the rise in the dual drowns in rounding; the error does not.
-                    if new[0] > dual + 0.1 * length * rise or new[2] < min(0.5 * miss, 1e-2):
+                    if new[0] > dual + _ARMIJO * length * rise or new[2] < min(
+                        _SHRINK * miss, _NEAR
+                    ):
                         break
-                if length < 0.1 and miss < _ACCEPTABLE:
+                if length < _SHORT and miss < _ACCEPTABLE:
                     return sweep
             else:
                 break

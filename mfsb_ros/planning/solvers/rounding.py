@@ -7,6 +7,8 @@ import numpy as np
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import root, sandwich, transposed
 
+_RANK = 1e-10  # of the strongest direction of the input: a weaker one is left alone
+
 
 def feedback_gains(own: Array, cones: Array) -> Array:
     """Return gains ``(N, m, n)`` for the matrices ``Z = [[Σ, Uᵀ], [U, Y]]`` of each step.
@@ -27,7 +29,7 @@ def feedback_gains(own: Array, cones: Array) -> Array:
     loop = np.eye(levels.shape[1]) + reach @ response @ axes
     wanted = root(loop @ transposed(loop) + sandwich(reach, injected))
     left, _, right = np.linalg.svd(wanted @ loop)
-    usable = levels > 1e-10 * levels[:, :1]
+    usable = levels > _RANK * levels[:, :1]
     undo = transposed(inputs) * (usable / np.where(usable, levels, 1.0))[:, None, :]
     stretch = undo @ (wanted @ left @ right - loop) @ transposed(axes)
     return np.ascontiguousarray((response + stretch) @ inverse)

@@ -21,6 +21,12 @@ _ROUNDS = 40  # of re-linearising the walls
 _SETTLED = 1e-4  # the relative change of cost at which that stops
 _FLOOR = 3e-6  # on a variance between walls, in units of a typical one
 _MARGIN = 1e-5  # standard deviations kept off each wall, for the solver's own tolerance
+_END_SHARE = 0.1  # of the least variance of the ends: the floor must stay below them
+_TIE_BREAK = 1e-7  # the weight of the cost while the violation is minimised
+_ENOUGH_ROOM = 0.1  # typical deviations: more room at the walls earns nothing then
+_PROGRESS = 0.98  # the tangents are moved on while the violation falls to this share
+_LEAST_ROOT = 1e-4  # typical deviations: the tangent at zero is vertical
+_LEAST_EIGENVALUE = 1e-11  # of a scaled cone, so that it has a Cholesky factor
 
 
 class SdpSolver:
@@ -81,10 +87,15 @@ class SdpSolver:
             # The tangents may be to blame: move them to the least violation, and try again.
             excess, least = cp.Variable(), np.inf
             for _ in range(_ROUNDS):
-                if attempt(excess + 1e-7 * cost / unit + cp.pos(-excess - 0.1), excess) is None:
+                if (
+                    attempt(
+                        excess + _TIE_BREAK * cost / unit + cp.pos(-excess - _ENOUGH_ROOM), excess
+                    )
+                    is None
+                ):
                     break
                 feasible = excess.value < 0
-                if feasible or excess.value > 0.98 * least:
+                if feasible or excess.value > _PROGRESS * least:
                     break
                 least = excess.value
             value = attempt(cost / unit, 0.0) if feasible else 0.0
@@ -192,7 +203,7 @@ class _Block:
         error = chain(onward, now) @ self.cones - added[:, i, j].ravel()
         # Pinched flatter than Clarabel's tolerance, a covariance would give no usable gain.
         ends = np.array([self.start, self.end]) / np.outer(problem.scale, problem.scale)
-        floor = min(_FLOOR, 0.1 * np.linalg.eigvalsh(ends).min()) * bool(len(self.task.rows))
+        floor = min(_FLOOR, _END_SHARE * np.linalg.eigvalsh(ends).min()) * bool(len(self.task.rows))
         least = floor * state.T @ state
         definite = [
             cp.reshape(self.mirror @ self.entries[k], (width, width), order="C") >> least
@@ -215,7 +226,7 @@ class _Block:
     def relinearise(self) -> None:
         """Move the tangents to the last solution."""
         variance = self.variance.value + self.task.rows.noise
-        self.roots = np.sqrt(np.maximum(variance, (1e-4 * self.length) ** 2))
+        self.roots = np.sqrt(np.maximum(variance, (_LEAST_ROOT * self.length) ** 2))
 
     def read(self, unit: float, feasible: bool) -> Bridge:
         """Return the last solution; ``unit`` turns its multipliers into costs."""
@@ -223,7 +234,9 @@ class _Block:
         own, (steps, size, width) = problem.transitions.own, problem.transitions.own.shape
         cones = self.cones.value.reshape(steps, width, width)
         units = np.outer(self.scale, self.scale)  # Clarabel's cones hold only to its tolerance
-        gains = feedback_gains(own, units * spectral(cones / units, lambda e: np.maximum(e, 1e-11)))
+        gains = feedback_gains(
+            own, units * spectral(cones / units, lambda e: np.maximum(e, _LEAST_EIGENVALUE))
+        )
         covariances = [self.start]
         for loop, noise in zip(
             own[..., :size] + own[..., size:] @ gains, problem.transitions.noise, strict=True

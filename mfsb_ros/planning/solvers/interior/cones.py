@@ -7,6 +7,9 @@ import numpy as np
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.kernels import cholesky, invert, kernel
 
+_BISECTIONS = 7  # narrow a factor of two down to under 1%
+_NO_STEP = 1e-12  # a shorter step is none
+
 
 @kernel
 def inverses(stack: Array) -> Array:
@@ -49,9 +52,9 @@ def longest_step(stack: Array, change: Array, length: float) -> float:
         safe = length / 2
         while not _definite(stack[k], change[k], safe, work):
             length, safe = safe, safe / 2
-            if safe < 1e-12:
+            if safe < _NO_STEP:
                 return 0.0
-        for _ in range(7):
+        for _ in range(_BISECTIONS):
             middle = (safe + length) / 2
             if _definite(stack[k], change[k], middle, work):
                 safe = middle

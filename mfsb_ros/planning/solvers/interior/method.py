@@ -16,9 +16,38 @@ from mfsb_ros.planning.solvers.interior.program import Linearisation, Program
 from mfsb_ros.planning.solvers.rounding import feedback_gains
 
 _RESTART_GAP = 3e-2  # far enough from the boundary to absorb a change of rows or field
-_TERMINAL_ERROR = 2e-5
 _PENALTY = 1e6  # the price of one standard deviation of excess, in units of the cost
 _SOFT_STIFFNESS = 1e-3  # on the terminal condition: high prices leave less room for rounding
+
+# When to stop. A residual is counted as the share of the first one that remains.
+_TERMINAL_ERROR = 2e-5  # standard deviations, well inside what the plan's check allows
+_JUMP = 1e-6  # typical deviations by which a mean may miss its next step
+_OVERSHOOT = 1e-5  # standard deviations by which a constraint may be broken
+_ROUGH = 1e-3  # a looser tolerance only prices a bridge; no residual has to be below this
+_ROUGH_OVERSHOOT = 0.01  # standard deviations, for such a price
+_RESTART_RESIDUAL = 1e-2  # a point to restart from all but keeps the dynamics
+_BEND_WEIGHT = 10  # on the tangents' error in the gap: later moves gain more than the next one
+
+# When to give up. The hard attempt does so early, as the gentle one comes after it.
+_HARD_ITERATIONS, _GENTLE_ITERATIONS = 50, 300
+_HARD_JAMS, _GENTLE_JAMS = 2, 20  # short steps in a row
+_SHORT_STEP = 0.1  # of a full Newton step
+_NO_STEP = 1e-9  # a step this short moves nothing
+
+# While constraints may be broken at a price.
+_SOFT_RESIDUAL = 0.1  # a point is judged, and the price raised, only below this
+_CENTRED = 0.5  # and with a gap below this share of the cost and the penalty
+_PRICE_RISE = 10.0  # the factor on the price each time
+_DOUBTFUL = 30  # a penalty this many times the cost suggests that the task is infeasible
+_HOPELESS = 1e3  # and one this many times the first cost settles it
+_SOFT_GAP = 0.05  # the least gap to aim at, as a share: the next price needs a central point
+
+# The step.
+_TO_BOUNDARY = 0.95  # of the longest step, so that the point stays inside the cones
+_LOOK_AHEAD = 1.1  # over 1 / _TO_BOUNDARY, so that a full step can be taken
+_LEAST_CENTRING = 0.01  # one step aims to cut the gap to no less than this share
+_AIM = 0.1  # of the wanted gap: the constraints' part need not fall lower
+_FIRST_SLACK = 0.05  # standard deviations at least, so that the start is off the boundary
 
 
 def minimise(
@@ -34,44 +63,48 @@ def minimise(
     base = program.cost(point.stages) + unit
     remaining, restart, soft, jammed = 1.0, None, gently, 0
     hopeless: tuple[Point, Mask] | None = None
-    for _ in range(300 if gently else 50):
+    for _ in range(_GENTLE_ITERATIONS if gently else _HARD_ITERATIONS):
         room, deviation = program.moments(point.stages, program.field(point.stages, point.costates))
         over = rows.quantile * deviation - room
         # What moving each tangent to the present point gains: the error of the linearisation.
         bend = float(point.multipliers @ (rows.quantile * (deviation - roots) ** 2 / (2 * roots)))
         roots, cost = deviation, program.cost(point.stages) + unit
-        gap = sum(point.gaps()) + 10 * bend
+        gap = sum(point.gaps()) + _BEND_WEIGHT * bend
         penalty = float(np.maximum(over, 0.0) @ (point.multipliers + point.headroom))
         if not np.isfinite(gap + cost):
             break
-        if soft and remaining < 0.1:
-            centred = gap < 0.5 * (cost + penalty)
+        if soft and remaining < _SOFT_RESIDUAL:
+            centred = gap < _CENTRED * (cost + penalty)
             # Breaking the rows costs far more than the effort, and the effort does not rise.
-            if centred and (penalty > 30 * cost or (penalty and cost > _PENALTY * base)):
+            if centred and (penalty > _DOUBTFUL * cost or (penalty and cost > _PENALTY * base)):
                 hopeless = point, over > 0
-                if penalty > 1e3 * base:
+                if penalty > _HOPELESS * base:
                     break
             if not penalty:
                 point = point.hardened(-over, _PENALTY * cost / deviation)
                 soft, hopeless = False, None
             elif centred:
-                point, remaining = point.with_duals_raised(10.0), 1.0
+                point, remaining = point.with_duals_raised(_PRICE_RISE), 1.0
         if not soft:
-            if remaining < 1e-2 and gap < _RESTART_GAP * cost and restart is None:
+            if remaining < _RESTART_RESIDUAL and gap < _RESTART_GAP * cost and restart is None:
                 restart = point
-            if remaining < max(tolerance, 1e-3) and gap < tolerance * cost:
+            if remaining < max(tolerance, _ROUGH) and gap < tolerance * cost:
                 bridges = _bridges(program, point, restart or point, np.zeros(len(rows), bool))
-                rough = tolerance > 1e-3
-                if (over < 0.01 * deviation).all() if rough else _exact(program, bridges):
+                rough = tolerance > _ROUGH
+                if (
+                    (over < _ROUGH_OVERSHOOT * deviation).all()
+                    if rough
+                    else _exact(program, bridges)
+                ):
                     return bridges
         feedback = float((point.stages @ program.layout.slope).sum()) + unit
         weight = (feedback + point.gaps().cones + point.multipliers @ deviation) / program.count
         system = Linearisation(program, point, roots, weight * (_SOFT_STIFFNESS if soft else 1.0))
-        floor = 0.05 * (cost + penalty) if soft else None
-        step = _step(system, point, bend, 0.1 * tolerance * cost, floor)
-        length = min(1.0, 0.95 * point.longest(step, 1.1))
-        jammed = jammed + 1 if length < 0.1 else 0
-        if not length > 1e-9 or jammed == (20 if gently else 2):
+        floor = _SOFT_GAP * (cost + penalty) if soft else None
+        step = _step(system, point, bend, _AIM * tolerance * cost, floor)
+        length = min(1.0, _TO_BOUNDARY * point.longest(step, _LOOK_AHEAD))
+        jammed = jammed + 1 if length < _SHORT_STEP else 0
+        if not length > _NO_STEP or jammed == (_GENTLE_JAMS if gently else _HARD_JAMS):
             break
         point = point.moved(step, length)
         remaining *= 1 - length
@@ -89,7 +122,7 @@ def _step(
     gap = cone_gap + row_gap
     predicted = system.step(0.0, 0.0, None)
     reached = point.moved(predicted, point.longest(predicted, 1.0))
-    centring = max((sum(reached.gaps()) / gap) ** 2, 0.01)
+    centring = max((sum(reached.gaps()) / gap) ** 2, _LEAST_CENTRING)
     if floor is not None:
         barrier = min(gap, max(centring * gap, floor)) / (cones + rows)
         return system.step(barrier, barrier, predicted)
@@ -115,7 +148,7 @@ def _first_point(program: Program, starts: Sequence[Restart], unit: float, gentl
         slack = width + (np.hypot(spare, 2 * width) + spare) / 2
         excess = width + (np.hypot(spare, 2 * width) - spare) / 2
     else:
-        slack = np.maximum(np.abs(spare), 0.05 * deviation)
+        slack = np.maximum(np.abs(spare), _FIRST_SLACK * deviation)
         excess = barrier * deviation / (_PENALTY * (program.cost(stages) + unit))
     cone = layout.unpack(stages[:, layout.cone])
     return Point(stages, cone, duals, costates, slack, barrier / slack, excess, barrier / excess)
@@ -166,4 +199,4 @@ def _exact(program: Program, bridges: Sequence[Bridge]) -> bool:
         bridge.overshoot(program.rows[program.owner == b], field).max(initial=0.0)
         for b, bridge in enumerate(bridges)
     )
-    return bool(error < _TERMINAL_ERROR and jumps.max(initial=0.0) < 1e-6 and over < 1e-5)
+    return bool(error < _TERMINAL_ERROR and jumps.max(initial=0.0) < _JUMP and over < _OVERSHOOT)

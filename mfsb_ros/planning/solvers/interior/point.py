@@ -13,6 +13,8 @@ from mfsb_ros.planning.solvers.interior import cones
 from mfsb_ros.planning.solvers.interior.layout import Layout
 from mfsb_ros.planning.solvers.newton import Sweep
 
+_KEPT_SLACK = 0.3  # of the old slack at least, so that hardening stays off the boundary
+
 
 class Gaps(NamedTuple):
     """The two parts of the duality gap."""
@@ -56,7 +58,7 @@ class Point:
         """Return this point, whose rows hold with ``spare`` room, with excess priced out."""
         headroom = np.maximum(price, self.headroom)
         excess = self.excess * self.headroom / headroom
-        slack = np.maximum(spare + excess, 0.3 * self.slack)
+        slack = np.maximum(spare + excess, _KEPT_SLACK * self.slack)
         return replace(self, slack=slack, excess=excess, headroom=headroom)
 
     def gaps(self) -> Gaps:

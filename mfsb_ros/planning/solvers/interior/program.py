@@ -18,6 +18,9 @@ from mfsb_ros.planning.solvers.interior.point import Point
 
 # The terminal condition is met by an augmented Lagrangian, this much stiffer than the cost.
 _STIFFNESS = 1e7
+_KRYLOV_ROUNDS = 30  # at most; each is one substitution through all stages
+_KRYLOV_TOLERANCE = 0.03  # relative; the next Newton step corrects the rest
+_LEAST_SCALE = 1e-3  # of the largest, so that a coordinate at rest does not magnify rounding
 
 
 class Program:
@@ -189,11 +192,11 @@ class Linearisation:
 
         caused = average(stages, costates)
         scale = np.sqrt((caused**2).mean(axis=0))
-        scale[:width] = np.maximum(scale[:width], 1e-3 * scale[:width].max()) + 1e-300
-        scale[width:] = np.maximum(scale[width:], 1e-3 * scale[width:].max()) + 1e-300
+        scale[:width] = np.maximum(scale[:width], _LEAST_SCALE * scale[:width].max()) + 1e-300
+        scale[width:] = np.maximum(scale[width:], _LEAST_SCALE * scale[width:].max()) + 1e-300
         wanted = residual = (caused / scale).ravel()
         responses, images = [], []
-        for _ in range(30):
+        for _ in range(_KRYLOV_ROUNDS):
             guess = residual.reshape(caused.shape) * scale
             field = Field.of(program.problem, guess[:, :width], guess[:, width:])
             gradient, defect = np.zeros_like(stages), np.zeros_like(costates)
@@ -208,7 +211,7 @@ class Linearisation:
                 return stages, costates, 0 * shift
             mix = np.linalg.lstsq(basis, wanted, rcond=None)[0]
             residual = wanted - basis @ mix
-            if np.linalg.norm(residual) <= 0.03 * np.linalg.norm(wanted):
+            if np.linalg.norm(residual) <= _KRYLOV_TOLERANCE * np.linalg.norm(wanted):
                 break
         added = [np.tensordot(mix, parts, 1) for parts in zip(*responses, strict=True)]
         return stages + added[0], costates + added[1], added[2]
