@@ -36,7 +36,8 @@ class Plan(PlanData):
 
         ``mean_field`` is the swarm's mean state; by default that of ``states``. Give ``period``
         if a command is held for longer than a step of the plan. With ``rng``, each agent draws
-        one bridge (the sampled policy) in place of their weighted average.
+        one bridge (the sampled policy) in place of their weighted average, which is equation (11)
+        of the paper.
         """
         size = self.scenario.dynamics.state_size
         checked = values.array(states, "states", (None, size))

@@ -27,7 +27,10 @@ class Fit(NamedTuple):
 
 
 def fit_points(points: Array, spread: float, count: int | None, seed: int) -> Mixture:
-    """Fit ``count`` components, each at least ``spread`` wide. None chooses the count by BIC."""
+    """Fit ``count`` components, each at least ``spread`` wide. None chooses the count by BIC.
+
+    ``points`` is ``(points, d)``.
+    """
     points = _thinned(points, seed)
     distinct = len(np.unique(points, axis=0))
     if count is not None:
@@ -48,7 +51,10 @@ def fit_points(points: Array, spread: float, count: int | None, seed: int) -> Mi
 
 
 def fit_area(points: Array, area: float, spread: float, count: int | None, seed: int) -> Mixture:
-    """Fit points drawn evenly over an ``area``. None takes the fewest that cover it well."""
+    """Fit points drawn evenly over an ``area``. None takes the fewest that cover it well.
+
+    ``points`` is ``(points, 2)``.
+    """
     if count is not None:
         return fit_points(points, spread, count, seed)
     for tried in _COUNTS:

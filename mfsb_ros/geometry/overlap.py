@@ -19,6 +19,8 @@ def blocked_share(world: World, means: Array, covariances: Array) -> Array:
 
     A ray from the mean enters or leaves an obstacle at each edge that it crosses, so the share is
     a signed sum of the wedges behind the edges, and Owen's T function is the mass of a wedge.
+
+    ``means`` is ``(k, d)`` and ``covariances`` is ``(k, d, d)``.
     """
     share = world.blocks(means[:, :2]).astype(np.float64)
     spread = np.sqrt(np.einsum("kii->ki", covariances))

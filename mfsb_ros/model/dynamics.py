@@ -49,7 +49,10 @@ class Schedule:
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """``dx = (A x + A_mean x̄ + B u) dt + D dw``, where ``x̄`` is the mean state of the swarm."""
+    """``dx = (A x + A_mean x̄ + B u) dt + D dw``, where ``x̄`` is the mean state of the swarm.
+
+    This is equation (3) of the paper: the limit of its equation (1) for a large swarm.
+    """
 
     drift: Schedule  # A, (n, n)
     interaction: Schedule  # A_mean, (n, n)

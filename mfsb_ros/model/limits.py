@@ -39,7 +39,7 @@ class Limits:
         values.assign(self, risk=values.risk(self.risk, "risk"))
 
     def rates(self, dynamics: Dynamics, position: tuple[int, ...], times: Array) -> list[Rate]:
-        """Return the limited derivatives at ``times``, without the noise."""
+        """Return the limited derivatives at ``times`` ``(times,)``, without the noise."""
         size = dynamics.state_size
         inputs = dynamics.input.at(times)
         own = np.concatenate([dynamics.drift.at(times), inputs], axis=2)

@@ -62,7 +62,10 @@ class Mixture:
         return self.means[drawn] + times(root(self.covariances)[drawn], normal)
 
     def distances(self, points: Array) -> Array:
-        """Return each point's standard deviations from each component, ``(points, k)``."""
+        """Return each point's standard deviations from each component, ``(points, k)``.
+
+        ``points`` is ``(points, n)``.
+        """
         columns = [
             np.linalg.norm((points - mean) @ scale.T, axis=1)
             for mean, scale in zip(self.means, self._whitening(), strict=True)
@@ -70,7 +73,10 @@ class Mixture:
         return np.stack(columns, axis=1)
 
     def responsibilities(self, points: Array) -> Array:
-        """Return the chance that each point came from each component, ``(points, k)``."""
+        """Return the chance that each point came from each component, ``(points, k)``.
+
+        ``points`` is ``(points, n)``.
+        """
         heights = np.log(np.einsum("kii->ki", self._whitening())).sum(axis=1)
         with np.errstate(divide="ignore"):
             logs = np.log(self.weights) + heights - self.distances(points) ** 2 / 2
@@ -83,7 +89,7 @@ class Mixture:
 
 
 def head_counts(weights: Array, total: int) -> Indices:
-    """Split ``total`` in proportion to ``weights``, by largest remainder."""
+    """Split ``total`` in proportion to ``weights`` ``(k,)``, by largest remainder."""
     exact = total * weights / weights.sum()
     counts = np.floor(exact + 1e-9).astype(np.int64)
     counts[np.argsort(np.round(counts - exact, 9), kind="stable")[: total - counts.sum()]] += 1

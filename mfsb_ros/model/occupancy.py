@@ -56,7 +56,7 @@ def cell_outline(cells: Mask) -> shapely.Geometry:
 
 
 def cell_boxes(cells: Mask) -> np.ndarray:
-    """Return boxes that tile the marked cells, each as left, bottom, right and top."""
+    """Return boxes ``(boxes, 4)`` that tile the marked cells: left, bottom, right and top."""
     edges = np.diff(np.pad(cells, ((0, 0), (1, 1))).astype(np.int8), axis=1)
     rows, starts = np.nonzero(edges == 1)
     ends = np.nonzero(edges == -1)[1]

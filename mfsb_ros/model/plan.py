@@ -28,7 +28,10 @@ class Moments(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """The bridges to one goal. Over step k, a bridge commands ``v_k + K_k (x_k - μ_k)``."""
+    """The bridges to one goal. Over step k, a bridge commands ``v_k + K_k (x_k - μ_k)``.
+
+    That is equation (7) of the paper, with each command held over its step.
+    """
 
     start: float  # seconds since the mission began
     step: float  # seconds
@@ -85,7 +88,10 @@ class Leg:
 
     @property
     def costs(self) -> Array:
-        """``E ∫ |u|² dt`` of each bridge."""
+        """``E ∫ |u|² dt`` of each bridge.
+
+        This is equation (8a) of the paper, with ``Y = K Σ Kᵀ``.
+        """
         feedback = (self.gains @ self.covariances[:, :-1] * self.gains).sum(axis=(1, 2, 3))
         return self.step * (feedback + (self.feedforward**2).sum(axis=(1, 2)))
 
@@ -176,7 +182,10 @@ class PlanData:
 
     @property
     def cost_bound(self) -> float:
-        """``Σ λ J`` with ``J = E ∫ |u|² dt``: no less than the cost of the weighted policy."""
+        """``Σ λ J`` with ``J = E ∫ |u|² dt``: no less than the cost of the weighted policy.
+
+        It is the objective of equation (13) of the paper, and a bound by its equation (14).
+        """
         return float(sum(leg.weights @ leg.costs for leg in self.legs))
 
     @property
@@ -197,7 +206,10 @@ class PlanData:
         return index, min(max((time - leg.start) / leg.step, 0.0), float(leg.steps))
 
     def mixture(self, time: float) -> Mixture:
-        """Return the planned distribution at ``time`` seconds, one component a bridge."""
+        """Return the planned distribution at ``time`` seconds, one component a bridge.
+
+        This is equation (12) of the paper.
+        """
         index, at = self.locate(values.number(time, "time"))
         leg = self.legs[index]
         now = leg.moments(self.scenario.dynamics, np.array([at]))

@@ -35,7 +35,10 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """The input of ``solve``. Windows and time-varying matrices count from the first start."""
+    """The input of ``solve``. Windows and time-varying matrices count from the first start.
+
+    It states equation (15) of the paper, or equation (21) where there are walls or obstacles.
+    """
 
     dynamics: Dynamics
     initial: Mixture | None  # None: measured, and given to ``solve`` as states

@@ -1,4 +1,7 @@
-"""Exact zero-order-hold discretisation of the dynamics."""
+"""Zero-order-hold discretisation of equation (3) of the paper.
+
+A step is exact for constant matrices. Time-varying ones are taken at mid-step.
+"""
 
 from __future__ import annotations
 
@@ -25,10 +28,11 @@ class Transitions:
 def discretise(
     dynamics: Dynamics, starts: Array, lengths: float | Array, step: float | None = None
 ) -> Transitions:
-    """Return the transitions over ``lengths`` seconds from each of ``starts``.
+    """Return the transitions over ``lengths`` seconds from each of ``starts`` ``(steps,)``.
 
-    Time-varying matrices are taken at the middle of the interval. For the first part of a longer
-    ``step`` they are taken at the middle of that step, so that its parts agree with the whole.
+    They are exact for constant matrices. Time-varying ones are taken at the middle of the
+    interval. For the first part of a longer ``step`` they are taken at the middle of that step,
+    so that its parts agree with the whole.
     """
     spans = np.broadcast_to(lengths, starts.shape)
     middles = starts + (spans if step is None else step) / 2

@@ -158,14 +158,17 @@ class World:
         return touching
 
     def blocks_moves(self, starts: Array, ends: Array) -> Mask:
-        """Return which straight moves touch something in the plane, however thin it is."""
+        """Return which straight moves touch something in the plane, however thin it is.
+
+        ``starts`` and ``ends`` are ``(moves, 2 or 3)``.
+        """
         lines = shapely.linestrings(np.stack([starts[:, :2], ends[:, :2]], axis=1))
         if self.arena is None:
             return shapely.intersects(self.region, lines)
         return ~shapely.contains_properly(self.region, lines)
 
     def nearest_key(self, position: Array) -> str:
-        """Return the file key of whatever is closest to ``position``."""
+        """Return the file key of whatever is closest to ``position`` ``(2 or 3,)``."""
         point = shapely.Point(position[:2])
         gaps = {key: solid.distance(point) for key, solid in self.solids.items()}
         gaps = {key: gap for key, gap in gaps.items() if not math.isnan(gap)}

@@ -1,4 +1,4 @@
-"""Small operations on stacks of matrices."""
+"""Small operations on stacks of matrices, ``(..., rows, columns)``."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def sandwich(outer: Array, inner: Array) -> Array:
 
 
 def times(stack: Array, vectors: Array) -> Array:
-    """Multiply each matrix by its vector."""
+    """Multiply each matrix by its vector; ``vectors`` is ``(..., columns)``."""
     return (stack @ vectors[..., None])[..., 0]
 
 

@@ -30,7 +30,10 @@ _LEAST_RATIO = 0.2  # a deeper cut of a risk is outside the range of the logarit
 
 
 def refine(search: Alternation, routes: Routes, candidate: CandidatePlan) -> CandidatePlan:
-    """Return a swarm no dearer than ``candidate``, within the same risk at every instant."""
+    """Return a swarm no dearer than ``candidate``, within the same risk at every instant.
+
+    The budget is that of equation (22) of the paper.
+    """
     if not any(route.shared.any() for route in routes.written):
         return candidate
     walls = [routes.written[routes.route_of(key)] for key in candidate.keys]

@@ -42,7 +42,11 @@ class CandidatePlan:
 
 
 class Alternation:
-    """The search for one leg."""
+    """The search for one leg.
+
+    It solves equation (26) of the paper, which is bilinear, for the bridges and the transport plan
+    in turn.
+    """
 
     def __init__(self, routes: Routes, solver: Solver, progress: Callable[[str], None]) -> None:
         self._routes, self._solver, self._progress = routes, solver, progress

@@ -76,7 +76,10 @@ def combine(parts: Sequence[Residuals]) -> Residuals:
 
 
 def wall_risk(problem: Problem, leg: Leg) -> Array:
-    """Return the share past a wall at each of ``instants``, by the true Gaussian tails."""
+    """Return the share past a wall at each of ``instants``, by the true Gaussian tails.
+
+    This is the sum in equation (22) of the paper, with the risks that the bridges really run.
+    """
     scenario, at = problem.scenario, instants(problem)
     total, sharing = np.zeros(len(at)), np.zeros(len(at))
     if not scenario.routes:

@@ -26,7 +26,8 @@ _SETTLING = 0.2  # of the target's spread: a length to cover even where nothing 
 def least_time(limits: Limits, start: Mixture, end: Mixture, lengths: Array) -> float:
     """Return the time that a robot at its limits needs for the longest way of a good plan.
 
-    ``start`` and ``end`` are mixtures of positions, and ``lengths`` the ways between their means.
+    ``start`` and ``end`` are mixtures of positions, and ``lengths`` ``(sources, targets)`` are the
+    lengths of the paths between their means.
     """
     plan = Transport(start.weights, end.weights).solve(lengths**2)
     spreads = [np.sqrt(np.linalg.eigvalsh(m.covariances)[:, -1].clip(0)) for m in (start, end)]

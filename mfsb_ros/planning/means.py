@@ -28,19 +28,29 @@ class Field:
 
     @classmethod
     def of(cls, problem: Problem, path: Array, costate: Array) -> Field:
-        """Return the field of a swarm with this mean path and mean costate."""
+        """Return the field of a swarm with this mean path and mean costate.
+
+        ``path`` is ``(N, n + m)`` and ``costate`` is ``(N, n)``.
+        """
         coupling = problem.transitions.field
         return cls(path, times(coupling, path), times(transposed(coupling), costate))
 
     @classmethod
     def of_swarm(cls, problem: Problem, weights: Array, paths: Array, costates: Array) -> Field:
-        """Return the field of bridges with these weights, paths and costates."""
+        """Return the field of bridges with these weights, paths and costates.
+
+        They are ``(bridges,)``, ``(bridges, N, n + m)`` and ``(bridges, N, n)``. The weighted mean
+        is the one in equation (26d) of the paper.
+        """
         path, costate = (np.einsum("b,bki->ki", weights, part) for part in (paths, costates))
         return cls.of(problem, np.ascontiguousarray(path), costate)
 
 
 def free_field(problem: Problem) -> Field:
-    """Return the field of a swarm with no walls, where the mean steers itself."""
+    """Return the field of a swarm with no walls, where the mean steers itself.
+
+    This is equation (17) of the paper: the mean's part of its equation (16).
+    """
     own = problem.transitions.own + problem.transitions.field
     ends = np.concatenate([problem.initial.mean, problem.target.mean])[None]
     paths, costates = _steer(problem, own, ends, None)
@@ -58,6 +68,9 @@ class MeanPaths:
     """The least-effort mean path of every pair of components, in a given field.
 
     A path is affine in its two ends, so one base path and ``2 n`` responses serve all pairs.
+
+    In the free field these are the means of equation (18) of the paper. Less the swarm's mean they
+    are its equation (20), and average to zero as its equation (19) asks.
     """
 
     def __init__(self, problem: Problem, field: Field) -> None:
@@ -95,7 +108,10 @@ class MeanPaths:
         return alone[0][:, None] + alone[1] + 2 * left @ self._effort @ right.T
 
     def shift_effort(self, start: Array, end: Array) -> float:
-        """Return the effort of moving each end by a draw from its covariance: a unit of cost."""
+        """Return the effort of moving each end by a draw from its covariance: a unit of cost.
+
+        ``start`` and ``end`` are ``(n, n)``.
+        """
         size = len(start)
         form = self._effort[1:, 1:]
         return float((form[:size, :size] * start).sum() + (form[size:, size:] * end).sum())

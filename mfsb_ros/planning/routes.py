@@ -71,7 +71,10 @@ class Routes:
         return key.route
 
     def detours(self, paths: MeanPaths) -> Array:
-        """Return at least how much each way adds to the effort of the mean; infinite if closed."""
+        """Return at least how much each way adds to the effort of the mean; infinite if closed.
+
+        The result is ``(sources, targets, routes)``, and is the caller's to change.
+        """
         return np.zeros((len(self.problem.initial), len(self.problem.target), len(self.names)))
 
     def pair_detours(self, source: int, target: int, paths: MeanPaths) -> Array:

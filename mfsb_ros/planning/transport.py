@@ -20,6 +20,9 @@ class Transport:
 
     Only pairs that could enter the plan are handed to the linear program, and they are kept from
     one call to the next, so the work grows with the components and not with the pairs.
+
+    This is equation (13) of the paper, with the weights ``sources`` ``(sources,)`` and ``targets``
+    ``(targets,)`` as its marginals.
     """
 
     def __init__(self, sources: Array, targets: Array) -> None:

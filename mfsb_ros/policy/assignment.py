@@ -19,6 +19,8 @@ def assign(policy: Policy, states: Array, time: float, rng: np.random.Generator)
 
     Without the head counts this would be a draw from each robot's chances. So the robots of a
     bridge stay a fair sample of it, and its risk holds for them.
+
+    ``states`` is ``(robots, n)``.
     """
     plan = policy.plan
     now = plan.locate(time)[0]

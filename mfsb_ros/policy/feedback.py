@@ -43,6 +43,9 @@ class Policy:
 
         A bridge of -1 is none. The mixture is evaluated in the world frame, and the empirical
         ``mean_field`` only has its own deviation from the plan cancelled.
+
+        ``states`` is ``(agents, n)``, ``mean_field`` is ``(n,)`` and ``bridges`` is ``(agents,)``.
+        The default mean field is the average of the states, as in equation (2) of the paper.
         """
         law = self.law(time)
         if bridges is None:

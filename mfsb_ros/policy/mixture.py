@@ -22,13 +22,14 @@ class MixturePolicy:
 
     A plan may be spreading the swarm, and its gain would then push a lost robot further out.
     So the part of a deviation beyond ``reach`` standard deviations gets the gain ``lqr_gain``.
+
+    The affine part is equation (7) of the paper. In every method ``states`` is ``(agents, n)``, and
+    commands are ``(agents, m)``.
     """
 
     weights: Array  # (bridges,)
     means: Array  # μ, (bridges, n)
-    whiteners: (
-        Array  # (bridges, seen, seen): lower triangular, and whitens the ``seen`` coordinates
-    )
+    whiteners: Array  # (bridges, seen, seen): lower triangular, for the ``seen`` coordinates
     seen: Indices  # the coordinates that tell bridges apart, position first
     dimensions: int  # how many of them are the position
     feedforward: Array  # v, (bridges, m)
@@ -44,8 +45,8 @@ class MixturePolicy:
     def weighted(self, states: Array) -> Array:
         """Return the bridges' commands, averaged by the chance that an agent is on each.
 
-        The log-densities are one matrix product with the monomials of the state, and so is the
-        average of the gains.
+        This is equation (11) of the paper. The log-densities are one matrix product with the
+        monomials of the state, and so is the average of the gains.
         """
         count, inputs, size = self.gains.shape
         offsets = self.feedforward - times(self.gains, self.means - self.mean_field)
@@ -76,14 +77,17 @@ class MixturePolicy:
         return self.assigned(states, bridges)
 
     def assigned(self, states: Array, bridges: Indices) -> Array:
-        """Return for each agent the command of its own bridge."""
+        """Return for each agent the command of its own bridge; ``bridges`` is ``(agents,)``."""
         commands = np.empty((len(states), self.gains.shape[1]))
         for part in self._chunks(len(states)):
             commands[part] = self._commands(states[part], bridges[part])
         return commands
 
     def chances(self, states: Array) -> Array:
-        """Return the chance that each agent is on each bridge, ``(agents, bridges)``."""
+        """Return the chance that each agent is on each bridge, ``(agents, bridges)``.
+
+        These are the weights in equation (11) of the paper.
+        """
         odds = self._odds(self._monomials(states))[0]
         return (odds / odds.sum(axis=0)).T
 
@@ -92,7 +96,10 @@ class MixturePolicy:
         return (self._quadratic @ self._monomials(states)).T
 
     def excess(self, positions: Array, sigmas: float) -> Array:
-        """Return the metres by which each position is outside each bridge's ellipse."""
+        """Return the metres by which each position is outside each bridge's ellipse.
+
+        ``positions`` is ``(agents, dimensions)``, and the result is ``(agents, bridges)``.
+        """
         count = self.dimensions
         away = positions[:, None] - self.means[:, self.seen[:count]]
         inside = _share_inside(times(self.whiteners[:, :count, :count], away), sigmas)

@@ -63,21 +63,27 @@ class Regulator:
         self.lqr_gain = self._unscaled(self._gain(_SPRING * np.eye(len(position))))
 
     def rest(self, positions: Array, weights: Array) -> Rest:
-        """Return the states and commands that keep a swarm most nearly still at ``positions``."""
+        """Return the states and commands that keep a swarm most nearly still at ``positions``.
+
+        ``positions`` is ``(agents, dimensions)``, and ``weights`` ``(agents,)`` sum to 1.
+        """
         centre = weights @ positions
         mean = self._balance(self._drift + self._interaction, centre[None])
         own = self._balance(self._drift, positions - centre)
         return Rest(mean.states + own.states, mean.commands + own.commands)
 
     def brake(self, states: Array) -> Array:
-        """Return the commands that bring agents to rest where they are."""
+        """Return the commands that bring ``states`` ``(agents, n)`` to rest where they are."""
         still, commands = self.rest(
             states[:, self._position], np.full(len(states), 1 / len(states))
         )
         return commands + (states - still) @ self.lqr_gain.T
 
     def holding(self, covariance: Array) -> Array:
-        """Return the gain under which the noise keeps positions spread by ``covariance``."""
+        """Return the gain under which the noise keeps positions spread by ``covariance``.
+
+        ``covariance`` is ``(dimensions, dimensions)``, and the gain is ``(m, n)``.
+        """
         unit, block = self._unit[self._position], np.ix_(self._position, self._position)
         wanted = root(covariance / np.outer(unit, unit))
         weight = _SPRING * np.eye(len(unit))

@@ -31,6 +31,8 @@ class ChanceConstraints:
 
     ``m`` and ``Z`` are the mean and covariance of a bridge's ``[x; u]`` at ``step``, and ``m̄`` is
     the swarm's mean. Walls, limits and instants between two steps all take this form.
+
+    It is equation (23) of the paper, extended to the command and the mean field.
     """
 
     step: Indices
@@ -69,7 +71,10 @@ class ChanceConstraints:
         quantiles: Array,
         labels: np.ndarray | str,
     ) -> ChanceConstraints:
-        """Return ``normal · x ≤ offset`` at the instants ``at``, counted in steps from 0 to N."""
+        """Return ``normal · x ≤ offset`` at the instants ``at``, counted in steps from 0 to N.
+
+        ``normals`` is ``(constraints, n)``; the other arrays are ``(constraints,)``.
+        """
         step = np.minimum(np.floor(at + 1e-9).astype(np.int64), problem.steps - 1)
         direction = np.pad(normals, ((0, 0), (0, problem.transitions.own.shape[2] - problem.size)))
         field, noise = np.zeros_like(direction), np.zeros(len(at))
@@ -107,7 +112,11 @@ class ChanceConstraints:
     def moments(
         self, path: Array, gains: Array, covariances: Array, swarm: Array
     ) -> ConstraintMoments:
-        """Return each row's room ``offset - mean``, and its standard deviation."""
+        """Return each row's room ``offset - mean``, and its standard deviation.
+
+        ``path`` and the swarm's mean path ``swarm`` are ``(N, n + m)``, ``gains`` is ``(N, m, n)``
+        and ``covariances`` is ``(N + 1, n, n)``.
+        """
         size = covariances.shape[1]
         mean = (self.direction * path[self.step] + self.field * swarm[self.step]).sum(axis=1)
         seen = self.direction[:, :size] + np.einsum(

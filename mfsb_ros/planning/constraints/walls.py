@@ -38,7 +38,10 @@ def shared_budget(scenario: Scenario) -> float:
 
 
 def route_constraints(problem: Problem, index: int) -> RouteConstraints:
-    """Return the rows of a route. What walls with a risk of their own leave is shared equally."""
+    """Return the rows of a route. What walls with a risk of their own leave is shared equally.
+
+    This splits the risk as in equation (22) of the paper.
+    """
     walls, at = problem.scenario.routes[index].walls, instants(problem)
     seconds = problem.start + problem.step * at
     applies = np.array([wall.applies(seconds) for wall in walls], dtype=bool).reshape(-1, len(at))

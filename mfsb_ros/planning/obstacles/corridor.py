@@ -89,7 +89,10 @@ class Corridors:
 
 
 def face_metrics(spreads: Array) -> Array:
-    """Return the metric in which faces are found. A thin one would turn them along itself."""
+    """Return the metric in which faces are found. A thin one would turn them along itself.
+
+    ``spreads`` are covariances in the plane. They and the metrics are ``(k, 2, 2)``.
+    """
     return whitening(
         spreads + _ROUNDING * np.trace(spreads, axis1=1, axis2=2)[:, None, None] * np.eye(2)
     )

@@ -40,7 +40,10 @@ class Roadmap:
 
     @classmethod
     def build(cls, world: World, ends: Array, wanted: float, least: float) -> Roadmap:
-        """Join all places with ``least`` clearance, preferring those with the ``wanted`` one."""
+        """Join all places with ``least`` clearance, preferring those with the ``wanted`` one.
+
+        ``ends`` is ``(ends, 2)``.
+        """
         low, high = _extent(world, ends, wanted)
         pitch = float(np.sqrt(np.prod(high - low) / _LATTICE))
         perimeter = float(shapely.length(world.rings).sum())

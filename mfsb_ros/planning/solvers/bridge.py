@@ -15,7 +15,10 @@ from mfsb_ros.planning.means import Field, MeanPaths
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Steer one start component to one target component, within ``rows``."""
+    """Steer one start component to one target component, within ``rows``.
+
+    This is equation (25) of the paper; with no constraints and no interaction, equation (6).
+    """
 
     source: int
     target: int
@@ -25,7 +28,10 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Bridge:
-    """The policy ``u = v_k + K_k (x - μ_k)``. For an infeasible task, the least bad one."""
+    """The policy ``u = v_k + K_k (x - μ_k)``. For an infeasible task, the least bad one.
+
+    The policy is equation (7) of the paper.
+    """
 
     path: Array  # (N, n + m): μ and v
     costate: Array  # (N, n): the multipliers of the mean's dynamics
@@ -36,7 +42,7 @@ class Bridge:
     restart: Any = None  # the solver's own state
 
     def cost(self, step: float) -> float:
-        """Return ``E ∫ |u|² dt``."""
+        """Return ``E ∫ |u|² dt``, equation (8a) of the paper."""
         commands = self.path[:, self.covariances.shape[1] :]
         return step * float((commands**2).sum()) + feedback_cost(step, self.gains, self.covariances)
 
@@ -64,9 +70,15 @@ class Solver(Protocol):
     def together(
         self, tasks: Sequence[Task], weights: Array, paths: MeanPaths, tolerance: float
     ) -> list[Bridge]:
-        """Solve the bridges that make up the swarm, with the field that they cause."""
+        """Solve the bridges that make up the swarm, with the field that they cause.
+
+        This is equation (26) of the paper, for the fixed ``weights`` ``(bridges,)``.
+        """
 
 
 def feedback_cost(step: float, gains: Array, covariances: Array) -> float:
-    """Return ``step Σ_k tr(K_k Σ_k K_kᵀ)``."""
+    """Return ``step Σ_k tr(K_k Σ_k K_kᵀ)``.
+
+    ``gains`` is ``(N, m, n)`` and ``covariances`` is ``(N + 1, n, n)``.
+    """
     return step * float(np.vdot(gains @ covariances[:-1], gains))

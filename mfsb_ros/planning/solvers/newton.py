@@ -45,7 +45,10 @@ class Sweep:
 
 
 class Newton:
-    """Solves the covariance part of the bridges of one problem."""
+    """Solves the covariance part of the bridges of one problem.
+
+    That is equation (8) of the paper without its mean, which has a solution of its own.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

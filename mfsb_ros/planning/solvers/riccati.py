@@ -64,7 +64,11 @@ def backward(own: Array, noise: Array, step: float, terminal: Array) -> Backward
 
 @kernel
 def forward(own: Array, noise: Array, gains: Array, start: Array) -> Array:
-    """Return the ``N + 1`` covariances that ``gains`` produce from ``start``."""
+    """Return the ``N + 1`` covariances that ``gains`` produce from ``start``.
+
+    This is equation (8c) of the paper, step by step. ``own`` is ``(N, n, n + m)``, ``noise`` is
+    ``(N, n, n)``, ``gains`` is ``(N, m, n)`` and ``start`` is ``(n, n)``.
+    """
     steps, size, _ = own.shape
     covariances = np.empty((steps + 1, size, size))
     covariances[0] = start
@@ -90,6 +94,9 @@ def sensitivity(
     The multiplier is taken in the coordinates ``frame x``, an entry and its mirror moving by one
     half each. With ``Ψ`` the closed loop to the end, each step adds the symmetric Kronecker
     product of ``Ψ G H⁻¹ Gᵀ Ψᵀ`` and ``Ψ Σ Ψᵀ``.
+
+    ``own`` and ``gains`` are as in ``forward``, ``ease`` is ``(N, m, m)``, ``covariances`` is
+    ``(N + 1, n, n)``, ``whitener`` is ``(n, n)`` and ``pairs`` is ``(entries, 2)``.
     """
     steps, size, width = own.shape
     hessian = np.zeros((len(pairs), len(pairs)))

@@ -17,6 +17,9 @@ def feedback_gains(own: Array, cones: Array) -> Array:
     near an optimum, unless a wall has pinched the swarm flat and there is no noise to spread it
     again. The same spread comes from stretching the closed loop in the directions that the input
     can change without side effects, and this takes the least such stretch.
+
+    ``Z`` is the matrix of equation (9) of the paper. ``cones`` is ``(N, n + m, n + m)`` and ``own``
+    is ``(N, n, n + m)``.
     """
     size = own.shape[1]
     factor = np.linalg.cholesky(cones[:, :size, :size])

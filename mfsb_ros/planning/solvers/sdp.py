@@ -30,7 +30,10 @@ _LEAST_EIGENVALUE = 1e-11  # of a scaled cone, so that it has a Cholesky factor
 
 
 class SdpSolver:
-    """Hands every bridge to a general conic solver."""
+    """Hands every bridge to a general conic solver.
+
+    The program is equation (26) of the paper, for a fixed transport plan.
+    """
 
     lazy = False
 
@@ -161,7 +164,10 @@ class _Block:
             self.variance = self._at_steps(squares.reshape(len(rows), width**2)) @ self.cones
 
     def added_cost(self, coupling_cost: Array) -> cp.Expression:
-        """Return effort plus toll, less that of the free path, which could drown the rest."""
+        """Return effort plus toll, less that of the free path, which could drown the rest.
+
+        The effort is one bridge's term in equation (26a) of the paper.
+        """
         steps, size, width = self.problem.transitions.own.shape
         is_command = np.arange(width) >= size
         commands, step = np.tile(is_command, steps), self.problem.step
@@ -173,7 +179,7 @@ class _Block:
         )
 
     def dynamics(self, swarm: cp.Expression | Array) -> list[cp.Constraint]:
-        """Return the moment equations, the two ends, and ``Z ⪰ 0``.
+        """Return ``Z ⪰ 0``, the moments and the two ends: equations (26b) to (26e) of the paper.
 
         The rule of the means is kept, for ``read`` to take its multipliers from.
         """
@@ -215,6 +221,8 @@ class _Block:
         """Return the rows, each root replaced by its tangent at ``roots``, which is above it.
 
         The rule is kept, for ``read`` to take its multipliers from.
+
+        This is equation (24) of the paper.
         """
         rows = self.task.rows
         mean = self._at_steps(rows.direction) @ self.path + self._at_steps(rows.field) @ swarm

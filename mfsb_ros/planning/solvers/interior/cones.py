@@ -1,4 +1,4 @@
-"""Compiled kernels for a stack of positive definite matrices."""
+"""Compiled kernels for a stack of positive definite matrices, ``(stages, size, size)``."""
 
 from __future__ import annotations
 

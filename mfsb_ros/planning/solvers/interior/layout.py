@@ -13,7 +13,10 @@ from mfsb_ros.planning.problem import Problem
 
 
 class Layout:
-    """Index tables, dynamics and cost of the stages of one problem."""
+    """Index tables, dynamics and cost of the stages of one problem.
+
+    They are equation (8) of the paper, with (8b) relaxed to its equation (9).
+    """
 
     def __init__(self, problem: Problem) -> None:
         own, size = problem.transitions.own, problem.size
@@ -51,11 +54,11 @@ class Layout:
         return np.take(vectors / self._weights, self._slots, axis=-1)
 
     def squares(self, directions: Array) -> Array:
-        """Return ``svec(c cᵀ)`` for each direction."""
+        """Return ``svec(c cᵀ)`` for each of ``directions`` ``(k, n + m)``."""
         return directions[:, self.pairs[:, 0]] * directions[:, self.pairs[:, 1]] * self._weights
 
     def tail(self, covariances: Array, means: Array) -> Array:
-        """Return ``[svec Σ, μ]``."""
+        """Return ``[svec Σ, μ]`` of ``covariances`` ``(..., n, n)`` and ``means`` ``(..., n)``."""
         rows, columns = self.pairs[-self.packed :].T
         packed = covariances[..., rows, columns] * self._weights[-self.packed :]
         return np.concatenate([packed, means], axis=-1)

@@ -24,7 +24,10 @@ _LEAST_SCALE = 1e-3  # of the largest, so that a coordinate at rest does not mag
 
 
 class Program:
-    """The bridges of ``tasks``: in the fixed ``field``, or with ``weights`` in their own."""
+    """The bridges of ``tasks``: in the fixed ``field``, or with ``weights`` in their own.
+
+    With ``weights`` ``(bridges,)``, this is equation (26) of the paper for that transport plan.
+    """
 
     def __init__(
         self,
@@ -92,6 +95,8 @@ class Linearisation:
 
     It factorises into the work space ``program.factors``, so only a program's newest linearisation
     can take a step.
+
+    The tangents are equation (24) of the paper. ``roots`` is ``(constraints,)``.
     """
 
     def __init__(self, program: Program, point: Point, roots: Array, unit: float) -> None:

@@ -29,6 +29,9 @@ def factorise(
     """Fill ``factors`` with each stage's Hessian, its head eliminated by Cholesky.
 
     Only upper triangles count. The lower right corner of a factor is the cost to go from there.
+
+    ``dynamics`` is ``(N, tail, length)``, ``rows`` is ``(constraints, length)``, ``terminal`` is
+    ``(bridges, tail, tail)`` and ``factors`` is ``(stages, length, length)``.
     """
     steps, tail, length = dynamics.shape
     head = length - tail
@@ -59,7 +62,11 @@ def factorise(
 def substitute(
     dynamics: Array, factors: Array, terminal: Array, gradient: Array, defect: Array
 ) -> tuple[Array, Array]:
-    """Return the step in each stage and in its outgoing costate, with the starts held fixed."""
+    """Return the step in each stage and in its outgoing costate, with the starts held fixed.
+
+    They have the shapes of ``gradient``, ``(stages, length)``, and of ``defect``,
+    ``(stages, tail)``.
+    """
     steps, tail, length = dynamics.shape
     head = length - tail
     reduced, change = gradient.copy(), np.zeros_like(gradient)
@@ -95,7 +102,10 @@ def substitute(
 
 @kernel
 def gather(rows: Array, stages: Indices, vectors: Array) -> Array:
-    """Return each row times the vector of its stage."""
+    """Return each row times the vector of its stage.
+
+    ``rows`` is ``(k, length)``, ``stages`` is ``(k,)`` and ``vectors`` is ``(stages, length)``.
+    """
     out = np.empty(len(rows))
     for r in range(len(rows)):
         total = 0.0
