@@ -25,13 +25,15 @@ def blocked_share(world: World, means: Array, covariances: Array) -> Array:
     share = world.blocks(means[:, :2]).astype(np.float64)
     spread = np.sqrt(np.einsum("kii->ki", covariances))
     box = _REACH * spread[:, :2]
-    frames = whitening(covariances[:, :2, :2])
+    whiteners = whitening(covariances[:, :2, :2])
     for first in range(0, len(means), _BATCH):
         part = slice(first, first + _BATCH)
         corners = np.hstack([means[part, :2] - box[part], means[part, :2] + box[part]])
         owner, edge = world.edge_tree.query(shapely.box(*corners.T))
         owner += first
-        start, end = (times(frames[owner], world.edges[edge, i] - means[owner, :2]) for i in (0, 1))
+        start, end = (
+            times(whiteners[owner], world.edges[edge, i] - means[owner, :2]) for i in (0, 1)
+        )
         along = (end - start) / np.linalg.norm(end - start, axis=1, keepdims=True)
         height = start[:, 0] * along[:, 1] - start[:, 1] * along[:, 0]
         height[height == 0] = 1e-12

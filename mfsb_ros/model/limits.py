@@ -55,6 +55,6 @@ class Limits:
                     "acceleration",
                 )
             of_state, of_mean = own_speed[..., :size], field_speed[..., :size]
-            pulled = of_state @ field + of_mean @ (own + field)
-            rates.append(Rate("acceleration", self.acceleration, of_state @ own, pulled))
+            interaction = of_state @ field + of_mean @ (own + field)
+            rates.append(Rate("acceleration", self.acceleration, of_state @ own, interaction))
         return rates

@@ -45,8 +45,8 @@ def refine(search: Alternation, routes: Routes, candidate: CandidatePlan) -> Can
         trial = [old + stride * (new - old) for old, new in zip(risks, ideal, strict=True)]
         tasks = []
         for choice, risk in zip(candidate.choices, trial, strict=True):
-            quantile = np.r_[-ndtri(risk), choice.task.rows.quantile[len(risk) :]]
-            tasks.append(choice.again(replace(choice.task.rows, quantile=quantile)))
+            quantile = np.r_[-ndtri(risk), choice.task.constraints.quantile[len(risk) :]]
+            tasks.append(choice.again(replace(choice.task.constraints, quantile=quantile)))
         moved = search.assemble(candidate.keys, candidate.weights, tasks)
         if moved.feasible and moved.cost < candidate.cost:
             candidate, risks = moved, trial
@@ -87,8 +87,8 @@ def _ideal(
 def _usage(candidate: CandidatePlan, choice: Choice, risk: Array) -> tuple[Array, Array]:
     """Return each wall row's ``-dJ / d log(risk)``, and the risk that it really runs."""
     # The walls of a route are the first of a task's constraints.
-    rows = choice.task.rows[np.arange(len(risk))]
-    room, deviation = choice.bridge.moments(rows, candidate.paths.field)
-    density = np.exp(-(rows.quantile**2) / 2) / np.sqrt(2 * np.pi)
+    constraints = choice.task.constraints[np.arange(len(risk))]
+    room, deviation = choice.bridge.moments(constraints, candidate.paths.field)
+    density = np.exp(-(constraints.quantile**2) / 2) / np.sqrt(2 * np.pi)
     slope = np.maximum(choice.bridge.multipliers[: len(risk)], 0.0) * deviation * risk / density
     return slope, ndtr(-room / deviation)

@@ -90,7 +90,7 @@ class Alternation:
             self._progress(f"round {self.iterations}: cost bound {candidate.cost:.6g}")
             if candidate.cost > worthwhile:
                 break
-            if not any(len(choice.task.rows) for choice in self._known.values()):
+            if not any(len(choice.task.constraints) for choice in self._known.values()):
                 break  # the prices were exact already
             self._move_to(candidate)
         return min(tried.values(), key=lambda candidate: candidate.cost)
@@ -108,7 +108,7 @@ class Alternation:
         problem, solver = self._problem, self._solver
         for _ in range(_AMENDMENTS):
             paths = self._free
-            if problem.scenario.dynamics.interacts and any(len(task.rows) for task in tasks):
+            if problem.scenario.dynamics.interacts and any(len(task.constraints) for task in tasks):
                 bridges = solver.together(tasks, weights, self._paths, FINAL)
                 means = np.array([b.path for b in bridges]), np.array([b.costate for b in bridges])
                 paths = MeanPaths(problem, Field.of_swarm(problem, weights, *means))
@@ -122,12 +122,15 @@ class Alternation:
             amended = [
                 self._routes.amend(k, c, paths.field) for k, c in zip(keys, choices, strict=True)
             ]
-            if all(rows is None for rows in amended):
+            if all(constraints is None for constraints in amended):
                 break
             for key, stricter in zip(keys, amended, strict=True):
                 if stricter is not None:
                     self._routes.mark_amended(key)
-            tasks = [choice.again(rows) for choice, rows in zip(choices, amended, strict=True)]
+            tasks = [
+                choice.again(constraints)
+                for choice, constraints in zip(choices, amended, strict=True)
+            ]
         return candidate
 
     def _finished(self, task: Task) -> Bridge:
@@ -135,11 +138,11 @@ class Alternation:
         if (
             task.near
             and self._paths is self._free
-            and (not len(task.rows) or self._final.get(task.near) is task.rows)
+            and (not len(task.constraints) or self._final.get(task.near) is task.constraints)
         ):
             return task.near
         bridge = self._solver.alone(task, self._free, FINAL)
-        self._final[bridge] = task.rows
+        self._final[bridge] = task.constraints
         return bridge
 
     def _cheapest(self) -> tuple[list[Key], Array]:
@@ -158,7 +161,7 @@ class Alternation:
                 Key(int(i), int(j), int(route)) for i, j, route in zip(*pairs, chosen, strict=True)
             ]
             for pair in np.argwhere((plan > 0) & np.isinf(best)):
-                raise self._no_way(*pair)
+                raise self._no_route(*pair)
             for key in keys:
                 self._price(key, means)
             prices = self._prices(means)
@@ -198,10 +201,13 @@ class Alternation:
         """Adopt a swarm's field. Old multipliers keep every old price a lower bound in it."""
         if candidate.paths is not self._paths:
             shift = candidate.paths.base - self._paths.base
-            pull = candidate.paths.field.path - self._paths.field.path
+            field_shift = candidate.paths.field.path - self._paths.field.path
             for key, choice in self._known.items():
-                rows = choice.task.rows
-                moved = rows.direction * shift[rows.step] + rows.field * pull[rows.step]
+                constraints = choice.task.constraints
+                moved = (
+                    constraints.direction * shift[constraints.step]
+                    + constraints.field * field_shift[constraints.step]
+                )
                 self._surcharge[key] += float(choice.bridge.multipliers @ moved.sum(axis=1))
             self._paths, self._exact = candidate.paths, set()
         means = self._paths.prices()
@@ -211,7 +217,8 @@ class Alternation:
     def _drop_worst(self, candidate: CandidatePlan) -> None:
         field = candidate.paths.field
         over = [
-            c.bridge.overshoot(c.task.rows, field).max(initial=-np.inf) for c in candidate.choices
+            c.bridge.overshoot(c.task.constraints, field).max(initial=-np.inf)
+            for c in candidate.choices
         ]
         worst = int(np.argmax(over))
         self._surcharge[candidate.keys[worst]] = np.inf
@@ -221,7 +228,7 @@ class Alternation:
         ends = f"{self._problem.source_key(key.source)} to {self._problem.target_key(key.target)}"
         return f"{self._routes.names[key.route]!r} from {ends}: {self._obstructions[key]}"
 
-    def _no_way(self, source: int, target: int) -> InfeasibleError:
+    def _no_route(self, source: int, target: int) -> InfeasibleError:
         reasons = [
             f"on {self._routes.names[key.route]!r}, {reason}"
             for key, reason in sorted(self._obstructions.items())

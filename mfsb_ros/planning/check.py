@@ -113,13 +113,14 @@ def _problems(plan: PlanData) -> Iterator[tuple[Problem, Leg]]:
 
 
 def _limit_risk(problem: Problem, leg: Leg) -> float:
-    limits, rows = problem.scenario.limits, limit_constraints(problem)
+    limits, constraints = problem.scenario.limits, limit_constraints(problem)
     if limits is None:
         return 0.0
     paths = np.concatenate([leg.means[:, :-1], leg.feedforward], axis=2)
     swarm = np.tensordot(leg.weights, paths, 1)
     moments = [
-        rows.moments(*part, swarm) for part in zip(paths, leg.gains, leg.covariances, strict=True)
+        constraints.moments(*part, swarm)
+        for part in zip(paths, leg.gains, leg.covariances, strict=True)
     ]
     radius = max(min((room / deviation).min() for room, deviation in moments), 0.0)
     risk = float(chdtrc(len(problem.scenario.position_indices), radius**2))
@@ -143,8 +144,8 @@ def _dynamics_error(problem: Problem, leg: Leg) -> float:
 
 
 def _mismatch(means: Array, covariances: Array, wanted_means: Array, wanted: Array) -> float:
-    frame = whitening(wanted)
-    errors = times(frame, means - wanted_means), sandwich(frame, covariances - wanted)
+    whitener = whitening(wanted)
+    errors = times(whitener, means - wanted_means), sandwich(whitener, covariances - wanted)
     return float(max(np.abs(error).max() for error in errors))
 
 

@@ -17,7 +17,7 @@ from mfsb_ros.numerics.matrices import root, sandwich, spectral, whitening
 # share of the widest one in its coordinate.
 VARIANCE_FLOOR = 1e-6
 MAX_NUMBERS = 100_000_000  # in the bridges of a leg
-MAX_ROWS = 2_000_000  # steps times walls
+MAX_CONSTRAINTS = 2_000_000  # steps times walls
 _BLOWN_UP = 1e12  # an entry of one step's matrices that leaves too few digits for the rest
 _RANK = 1e-10  # the least singular value of a direction that commands reach
 _POINT_SCALE = 0.01  # of the distance to travel: the typical spread between two points
@@ -147,7 +147,7 @@ def _check_size(scenario: Scenario, goal: int, initial: Mixture, steps: int) -> 
     walls = sum(len(route.walls) for route in scenario.routes)
     for size, most, what in (
         (components * width**2, MAX_NUMBERS, f"{components} components and {width}² coordinates"),
-        (walls, MAX_ROWS, f"{walls} walls"),
+        (walls, MAX_CONSTRAINTS, f"{walls} walls"),
     ):
         if steps * size > most:
             raise InputError(

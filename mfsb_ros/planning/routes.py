@@ -39,17 +39,21 @@ class Choice:
     task: Task
     bridge: Bridge
 
-    def again(self, rows: ChanceConstraints | None = None) -> Task:
+    def again(self, constraints: ChanceConstraints | None = None) -> Task:
         """Return the task, to be solved starting from this solution."""
-        return replace(self.task, rows=self.task.rows if rows is None else rows, near=self.bridge)
+        return replace(
+            self.task,
+            constraints=self.task.constraints if constraints is None else constraints,
+            near=self.bridge,
+        )
 
     def obstruction(self, field: Field) -> str:
         """Say what makes this choice infeasible."""
-        rows = self.task.rows
-        deviation = self.bridge.moments(rows, field).deviation
+        constraints = self.task.constraints
+        deviation = self.bridge.moments(constraints, field).deviation
         # Multipliers single out the conflict; a row may be broken only as a side effect.
         worst = int((self.bridge.multipliers * deviation).argmax())
-        return f"{rows.label[worst]} cannot be kept at {rows.time[worst]:.4g} s"
+        return f"{constraints.label[worst]} cannot be kept at {constraints.time[worst]:.4g} s"
 
 
 class Routes:
@@ -62,9 +66,9 @@ class Routes:
         self.names = [route.name for route in routes] or ["direct"]
         limits = limit_constraints(problem)
         # A route's walls come first, in their order: the allocation of risk relies on it.
-        self.rows = [ChanceConstraints.join([route.rows, limits]) for route in self.written] or [
-            limits
-        ]
+        self.constraints = [
+            ChanceConstraints.join([route.constraints, limits]) for route in self.written
+        ] or [limits]
 
     def route_of(self, key: Key) -> int:
         """Return the index of the hand-written route that a way follows."""
@@ -87,7 +91,7 @@ class Routes:
 
     def explore(self, key: Key, solver: Solver, paths: MeanPaths) -> Choice:
         """Solve a way for the first time."""
-        task = Task(key.source, key.target, self.rows[key.route])
+        task = Task(key.source, key.target, self.constraints[key.route])
         return Choice(task, solver.alone(task, paths, PRICING))
 
     def polish(self, key: Key, choice: Choice, solver: Solver, paths: MeanPaths) -> Choice:

@@ -47,24 +47,24 @@ class Policy:
         ``states`` is ``(agents, n)``, ``mean_field`` is ``(n,)`` and ``bridges`` is ``(agents,)``.
         The default mean field is the average of the states, as in equation (2) of the paper.
         """
-        law = self.law(time)
+        mixture = self.law(time)
         if bridges is None:
-            commands = law.weighted(states) if rng is None else law.sampled(states, rng)
+            commands = mixture.weighted(states) if rng is None else mixture.sampled(states, rng)
         else:
-            commands, free = law.assigned(states, bridges), bridges < 0
+            commands, free = mixture.assigned(states, bridges), bridges < 0
             if free.any():
-                commands[free] = law.weighted(states[free])
+                commands[free] = mixture.weighted(states[free])
         if self._dynamics.interacts:
             if mean_field is None:
                 mean_field = np.full(len(states), 1 / len(states)) @ states
-            commands -= self._cancelling(time) @ (mean_field - law.mean_field)
+            commands -= self._cancelling(time) @ (mean_field - mixture.mean_field)
         return commands
 
     def law(self, time: float) -> MixturePolicy:
         """Return the law at ``time``; from the horizon on, the one that holds the target."""
         last = self._last
         if last is None or last[0] != time:  # a tick asks several times
-            last = self._last = time, self._law(time)
+            last = self._last = time, self._mixture_policy(time)
         return last[1]
 
     def time_at(self, seconds: float) -> float:
@@ -91,7 +91,7 @@ class Policy:
         for time in np.linspace(0.0, self.plan.horizon, _SAMPLES + 1):
             self.commands(time, self.plan.legs[0].means[:, 0])
 
-    def _law(self, time: float) -> MixturePolicy:
+    def _mixture_policy(self, time: float) -> MixturePolicy:
         index, at = self.plan.locate(time)
         leg = self.plan.legs[index]
         if at >= leg.steps - _SLIVER:

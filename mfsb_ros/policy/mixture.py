@@ -135,11 +135,11 @@ class MixturePolicy:
         whiteners = np.zeros((count, len(self.seen), size))
         whiteners[:, :, self.seen] = self.whiteners
         precision, centres = transposed(whiteners) @ whiteners, self.means - self.mean_field
-        pull = times(precision, centres)
+        linear = times(precision, centres)
         peaks = np.log(self.weights) + np.log(self.whiteners.diagonal(0, 1, 2)).sum(axis=1)
-        constant = peaks - peaks.max() - (pull * centres).sum(axis=1) / 2
+        constant = peaks - peaks.max() - (linear * centres).sum(axis=1) / 2
         products = (precision * (np.eye(size) / 2 - 1))[:, np.tri(size, dtype=bool)]
-        return np.concatenate([constant[:, None], pull, products], axis=1)
+        return np.concatenate([constant[:, None], linear, products], axis=1)
 
     def _commands(self, states: Array, bridges: Indices) -> Array:
         count, whiteners = self.dimensions, self.whiteners[bridges]

@@ -18,7 +18,7 @@ from mfsb_ros.planning.problem import Problem
 class RouteConstraints:
     """One row for each wall and each instant of its window."""
 
-    rows: ChanceConstraints
+    constraints: ChanceConstraints
     wall: Indices  # which wall each row stands for
     instant: Indices  # which of ``instants(problem)``
     shared: Mask  # whether it draws on the scenario's risk
@@ -56,7 +56,7 @@ def route_constraints(problem: Problem, index: int) -> RouteConstraints:
             "has no risk of its own, and the walls that do have used up the scenario's",
             labels[wall[risk <= 0][0]],
         )
-    rows = ChanceConstraints.half_spaces(
+    constraints = ChanceConstraints.half_spaces(
         problem,
         at[instant],
         np.array([w.normal for w in walls]).reshape(-1, problem.size)[wall],
@@ -64,4 +64,4 @@ def route_constraints(problem: Problem, index: int) -> RouteConstraints:
         -ndtri(risk),
         labels[wall],
     )
-    return RouteConstraints(rows, wall, instant, shared, risk)
+    return RouteConstraints(constraints, wall, instant, shared, risk)

@@ -39,14 +39,14 @@ class Corridors:
     def __init__(self, problem: Problem, world: World) -> None:
         self._problem, self._world, self._faces = problem, world, Faces(world)
 
-    def rows(self, track: Track, budget: float, parts: int) -> ChanceConstraints:
+    def constraints(self, track: Track, budget: float, parts: int) -> ChanceConstraints:
         """Return rows that keep all but ``budget`` of a bridge in a corridor around ``track``.
 
         They stand at both ends of each step, and between them where it is cut into ``parts``.
         """
         problem, position = self._problem, list(self._problem.scenario.position_indices)
         step, normals, offsets = self._regions(track)
-        rows = []
+        pieces = []
         for share in np.linspace(0.0, 1.0, parts + 1):
             means, covariances = (
                 (1 - share) * part[step] + share * part[step + 1]
@@ -64,12 +64,12 @@ class Corridors:
             free &= (room < _FAR) | (share == 1)
             whole = normals[free] @ np.eye(problem.size)[position]
             quantiles = -ndtri(risk[free])
-            rows.append(
+            pieces.append(
                 ChanceConstraints.half_spaces(
                     problem, at[free], whole, offsets[free], quantiles, LABEL
                 )
             )
-        return ChanceConstraints.join(rows)
+        return ChanceConstraints.join(pieces)
 
     def _regions(self, track: Track) -> tuple[np.ndarray, Array, Array]:
         """Return each face's step, normal and offset."""

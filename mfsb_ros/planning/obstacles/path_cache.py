@@ -29,7 +29,7 @@ class PathCache:
         self._roadmap = Roadmap.build(world, ends, self._wanted, self._wanted / _TIGHTEST)
         self._sources = len(start)
         self._trees: dict[int, Tree] = {}
-        self._ways: dict[tuple[int, int], list[RoadmapPath]] = {}
+        self._paths: dict[tuple[int, int], list[RoadmapPath]] = {}
         arrivals = slice(len(start), len(ends))
         self.lengths = np.array(  # of the cheapest way of each pair; infinite if it has none
             [
@@ -40,12 +40,12 @@ class PathCache:
 
     def between(self, source: int, target: int) -> list[RoadmapPath]:
         """Return the ways of one pair, cheapest first."""
-        if (source, target) not in self._ways:
+        if (source, target) not in self._paths:
             trees = self._tree(source), self._tree(self._sources + target)
-            self._ways[source, target] = distinct_paths(
+            self._paths[source, target] = distinct_paths(
                 self._roadmap, *trees, MAX_PATHS, self._wanted
             )
-        return self._ways[source, target]
+        return self._paths[source, target]
 
     def _tree(self, node: int) -> Tree:
         if node not in self._trees:

@@ -44,7 +44,7 @@ class ObstacleRoutes(Routes):
         self._squares = (gaps**2).sum(axis=2)  # of the straight distance of each pair
         prefixes = [f"{route.name}, " for route in problem.scenario.routes] or [""]
         # The check reads the hand-written route back from the part before ", way ".
-        self.names = [f"{prefix}way {way + 1}" for prefix in prefixes for way in range(MAX_PATHS)]
+        self.names = [f"{prefix}way {i + 1}" for prefix in prefixes for i in range(MAX_PATHS)]
 
     def route_of(self, key: Key) -> int:
         """Return the index of the hand-written route that a way follows."""
@@ -78,7 +78,7 @@ class ObstacleRoutes(Routes):
         """Solve a way for the first time."""
         path = self._path_cache.between(key.source, key.target)[key.route % MAX_PATHS]
         track = first_track(self.problem, key.source, key.target, path)
-        task = Task(key.source, key.target, self._rows(key, track))
+        task = Task(key.source, key.target, self._constraints(key, track))
         choice = Choice(task, solver.alone(task, paths, _ROUGH))
         while not choice.bridge.feasible:  # the first guess at the timing may be to blame
             trial = self._rebuilt(key, choice, solver, paths)
@@ -104,7 +104,7 @@ class ObstacleRoutes(Routes):
         """Return rows for the instants between the steps, if a solution is unsafe there."""
         if key in self._subdivided:
             return None
-        finer = self._corridors.rows(self._track(choice), self._budget(key), PARTS)
+        finer = self._corridors.constraints(self._track(choice), self._budget(key), PARTS)
         room, deviation = choice.bridge.moments(finer, field)
         part = np.round(PARTS * (finer.time - self.problem.times[finer.step]) / self.problem.step)
         risks = np.zeros((self.problem.steps, PARTS + 1))
@@ -114,7 +114,7 @@ class ObstacleRoutes(Routes):
         allowed = np.maximum(allowed, _BULGE * obstacle_budget(self.problem.scenario))
         if (risks.max(axis=1) <= allowed).all():
             return None
-        return ChanceConstraints.join([self.rows[self.route_of(key)], finer])
+        return ChanceConstraints.join([self.constraints[self.route_of(key)], finer])
 
     def mark_amended(self, key: Key) -> None:
         """Constrain the instants between the steps in every later corridor of this route."""
@@ -125,7 +125,7 @@ class ObstacleRoutes(Routes):
         track = self._track(choice)
         if self._world.blocks_moves(track.means[:-1], track.means[1:]).any():
             return None
-        task = choice.again(self._rows(key, track))
+        task = choice.again(self._constraints(key, track))
         return Choice(task, solver.alone(task, paths, PRICING))
 
     def _detour(self, lengths: Array, squares: Array, paths: MeanPaths) -> Array:
@@ -145,10 +145,10 @@ class ObstacleRoutes(Routes):
         ends = max(self._overlaps.sources[key.source], self._overlaps.targets[key.target])
         return float(np.clip(ends, _SPENT * budget, _MOST_SPENT * budget))
 
-    def _rows(self, key: Key, track: Track) -> ChanceConstraints:
+    def _constraints(self, key: Key, track: Track) -> ChanceConstraints:
         parts = PARTS if key in self._subdivided else 1
-        corridor = self._corridors.rows(track, self._budget(key), parts)
-        return ChanceConstraints.join([self.rows[self.route_of(key)], corridor])
+        corridor = self._corridors.constraints(track, self._budget(key), parts)
+        return ChanceConstraints.join([self.constraints[self.route_of(key)], corridor])
 
     def _track(self, choice: Choice) -> Track:
         end = self.problem.target.means[choice.task.target]
@@ -158,5 +158,5 @@ class ObstacleRoutes(Routes):
 
 
 def _violation(choice: Choice, paths: MeanPaths) -> float:
-    over = choice.bridge.overshoot(choice.task.rows, paths.field)
+    over = choice.bridge.overshoot(choice.task.constraints, paths.field)
     return 0.0 if choice.bridge.feasible else float(np.maximum(over, 0.0).sum())

@@ -58,18 +58,18 @@ def distinct_paths(
     totals = start.costs + end.costs
     order = np.argsort(totals)[: np.isfinite(totals).sum()]
     _, first = np.unique((start.classes - end.classes)[order], return_index=True)
-    ways: list[RoadmapPath] = []
+    paths: list[RoadmapPath] = []
     for via in order[np.sort(first)[:_CLASSES]]:
         out, back = start.back_from(int(via)), end.back_from(int(via))
         if set(out[1:]) & set(back[1:]):
             continue  # a loop around something, which no swarm needs
         nodes = out[::-1] + back[1:]
-        way = RoadmapPath(roadmap.nodes[nodes], roadmap.clearance[nodes])
-        if all(cKDTree(old.points).query(way.points)[0].max() > apart for old in ways):
-            ways.append(way)
-        if len(ways) == most:
+        path = RoadmapPath(roadmap.nodes[nodes], roadmap.clearance[nodes])
+        if all(cKDTree(old.points).query(path.points)[0].max() > apart for old in paths):
+            paths.append(path)
+        if len(paths) == most:
             break
-    return ways
+    return paths
 
 
 @kernel

@@ -16,15 +16,15 @@ _OVER_MEAN = 1.1  # the top speed is at least this times the mean, so that the l
 _ROUNDS = 30  # of cutting off and making steeper, each of which undoes a little of the other
 
 
-def first_track(problem: Problem, source: int, target: int, way: RoadmapPath) -> Track:
+def first_track(problem: Problem, source: int, target: int, path: RoadmapPath) -> Track:
     """Return a track along ``way``, with a spread that fits its clearance."""
     position = problem.scenario.position_indices
     start, end = problem.initial.marginal(position), problem.target.marginal(position)
-    distances = way.distances
+    distances = path.distances
     reached = _progress(problem, float(distances[-1]))
 
     def along(places: Array) -> Array:
-        return np.column_stack([np.interp(places, distances, axis) for axis in way.points.T])
+        return np.column_stack([np.interp(places, distances, axis) for axis in path.points.T])
 
     share = np.linspace(0.0, 1.0, problem.steps + 1)[:, None]
     means = (1 - share) * start.means[source] + share * end.means[target]
@@ -32,7 +32,7 @@ def first_track(problem: Problem, source: int, target: int, way: RoadmapPath) ->
     share = share[..., None]
     covariances = (1 - share) * start.covariances[source] + share * end.covariances[target]
     widest = np.sqrt(np.linalg.eigvalsh(covariances)[:, -1])
-    fit = np.minimum(np.interp(reached, distances, way.clearance) / (_FIT * widest), 1.0)
+    fit = np.minimum(np.interp(reached, distances, path.clearance) / (_FIT * widest), 1.0)
     covariances *= np.maximum(fit, _THINNEST)[:, None, None] ** 2
     return Track(means, covariances, along((reached[:-1] + reached[1:]) / 2))
 

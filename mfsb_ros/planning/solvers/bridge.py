@@ -22,7 +22,7 @@ class Task:
 
     source: int
     target: int
-    rows: ChanceConstraints
+    constraints: ChanceConstraints
     near: Bridge | None = None  # a solution of a similar task, to start from
 
 
@@ -46,14 +46,14 @@ class Bridge:
         commands = self.path[:, self.covariances.shape[1] :]
         return step * float((commands**2).sum()) + feedback_cost(step, self.gains, self.covariances)
 
-    def moments(self, rows: ChanceConstraints, field: Field) -> ConstraintMoments:
+    def moments(self, constraints: ChanceConstraints, field: Field) -> ConstraintMoments:
         """Return the room and the standard deviation of each row."""
-        return rows.moments(self.path, self.gains, self.covariances, field.path)
+        return constraints.moments(self.path, self.gains, self.covariances, field.path)
 
-    def overshoot(self, rows: ChanceConstraints, field: Field) -> Array:
+    def overshoot(self, constraints: ChanceConstraints, field: Field) -> Array:
         """Return by how many standard deviations each row is broken; negative where it holds."""
-        room, deviation = self.moments(rows, field)
-        return rows.quantile - room / deviation
+        room, deviation = self.moments(constraints, field)
+        return constraints.quantile - room / deviation
 
 
 class Solver(Protocol):

@@ -41,9 +41,9 @@ class FastSolver:
     def alone(self, task: Task, paths: MeanPaths, tolerance: float) -> Bridge:
         """Solve one bridge in a fixed field."""
         free = self._free(task, paths)
-        if not len(task.rows) or free.overshoot(task.rows, paths.field).max() <= 0:
+        if not len(task.constraints) or free.overshoot(task.constraints, paths.field).max() <= 0:
             return free
-        if (pinched := task.rows.pinched(self._problem)).any():
+        if (pinched := task.constraints.pinched(self._problem)).any():
             return replace(free, multipliers=pinched.astype(float), feasible=False)
         return self._constrained([task], None, paths, tolerance)[0]
 
@@ -68,7 +68,12 @@ class FastSolver:
     def _free(self, task: Task, paths: MeanPaths) -> Bridge:
         sweep, mean = self._sweep(task), paths.between(task.source, task.target)
         return Bridge(
-            mean.path, mean.costate, sweep.gains, sweep.covariances, np.zeros(len(task.rows)), True
+            mean.path,
+            mean.costate,
+            sweep.gains,
+            sweep.covariances,
+            np.zeros(len(task.constraints)),
+            True,
         )
 
     def _constrained(
@@ -78,7 +83,7 @@ class FastSolver:
         units = [self._unit(task, paths) for task in tasks]
         known = [task.near.restart if task.near else None for task in tasks]
         if any(known):
-            barrier = max(start.row_barrier for start in known if start)
+            barrier = max(start.constraint_barrier for start in known if start)
             starts = [
                 start or self._cold(task, paths, barrier)
                 for task, start in zip(tasks, known, strict=True)
@@ -107,7 +112,7 @@ class FastSolver:
 
     def _barrier(self, task: Task, unit: float, paths: MeanPaths) -> float:
         """Return a first barrier, from a guess at what the walls will cost."""
-        over = self._free(task, paths).overshoot(task.rows, paths.field).max(initial=0.0)
+        over = self._free(task, paths).overshoot(task.constraints, paths.field).max(initial=0.0)
         return float(
             _FIRST_GAP * unit * (1 + over) ** 2 / (self._problem.steps * len(self._layout.path))
         )

@@ -66,13 +66,13 @@ class Newton:
         problem, (rows, columns) = self._problem, self._pairs.T
         start = problem.initial.covariances[source].copy()
         end = problem.target.covariances[target].copy()
-        frame = whitening(end)
+        whitener = whitening(end)
 
         def measure(sweep: Sweep) -> tuple[float, Array, float]:
-            error = sandwich(frame, sweep.covariances[-1]) - np.eye(problem.size)
+            error = sandwich(whitener, sweep.covariances[-1]) - np.eye(problem.size)
             return sweep.dual(start[None], end[None]).item(), error, float(np.abs(error).max())
 
-        sweep = self._first(start, end, frame)
+        sweep = self._first(start, end, whitener)
         dual, error, miss = measure(sweep)
         for _ in range(_ITERATIONS):
             if miss < _TOLERANCE:
@@ -86,13 +86,13 @@ class Newton:
                 sweep.gains,
                 sweep.ease,
                 sweep.covariances,
-                frame,
+                whitener,
                 self._pairs,
             )
             change = np.zeros_like(error)
             change[rows, columns] = _solve_scaled(hessian, error[rows, columns]) / 2
             change += change.T
-            rise, change = (change * error).sum(), sandwich(frame.T, change)
+            rise, change = (change * error).sum(), sandwich(whitener.T, change)
             for length in 0.5 ** np.arange(_HALVINGS):
                 trial = self._sweep(sweep.value[-1] + length * change, start)
                 if trial is not None:
@@ -112,11 +112,11 @@ class Newton:
             raise SolverError(f"Newton's method stalled {miss:.1e} from the target covariance")
         return sweep
 
-    def _first(self, start: Array, end: Array, frame: Array) -> Sweep:
+    def _first(self, start: Array, end: Array, whitener: Array) -> Sweep:
         """Start from the closed form that treats all noise as part of the start."""
         transitions = self._problem.transitions
         drifted = riccati.forward(transitions.own, transitions.noise, self._idle, start)[-1]
-        guesses = [frame.T @ frame]
+        guesses = [whitener.T @ whitener]
         with np.errstate(all="ignore"):
             try:
                 unit = whitening(self._gramian)

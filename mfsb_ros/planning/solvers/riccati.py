@@ -87,7 +87,7 @@ def forward(own: Array, noise: Array, gains: Array, start: Array) -> Array:
 
 @kernel
 def sensitivity(
-    own: Array, gains: Array, ease: Array, covariances: Array, frame: Array, pairs: Indices
+    own: Array, gains: Array, ease: Array, covariances: Array, whitener: Array, pairs: Indices
 ) -> Array:
     """Return minus the Hessian of the dual in the entries ``pairs`` of the terminal multiplier.
 
@@ -100,7 +100,7 @@ def sensitivity(
     """
     steps, size, width = own.shape
     hessian = np.zeros((len(pairs), len(pairs)))
-    onward, earlier = frame.copy(), np.empty((size, size))
+    onward, earlier = whitener.copy(), np.empty((size, size))
     lever, eased = np.empty((size, width - size)), np.empty((size, width - size))
     reach, spread = np.empty((size, size)), np.empty((size, size))
     loop, half = np.empty((size, size)), np.empty((size, size))

@@ -62,24 +62,24 @@ class SdpSolver:
         blocks = [_Block(problem, task, paths) for task in tasks]
         shares = np.ones(1) if weights is None else weights
         swarm, coupling_cost = field.path.ravel(), field.coupling_cost.ravel()
-        constraints = []
+        rules = []
         if weights is not None:
             scale = np.tile(blocks[0].scale, problem.steps)
             moved = cp.Variable(len(swarm))
             swarm, coupling_cost = swarm + cp.multiply(scale, moved), 0 * coupling_cost
             mean = sum(share * block.path for share, block in zip(shares, blocks, strict=True))
-            constraints.append(cp.multiply(1 / scale, swarm - mean) == 0)
+            rules.append(cp.multiply(1 / scale, swarm - mean) == 0)
         unit = float(np.mean([block.unit for block in blocks]))
         cost = sum(
             s * block.added_cost(coupling_cost) for s, block in zip(shares, blocks, strict=True)
         )
-        constraints += [rule for block in blocks for rule in block.dynamics(swarm)]
-        walled = [block for block in blocks if len(block.task.rows)]
+        rules += [rule for block in blocks for rule in block.dynamics(swarm)]
+        walled = [block for block in blocks if len(block.task.constraints)]
         feasible = True
 
         def attempt(objective: cp.Expression, excess: cp.Expression | float) -> float | None:
             walls = [block.walls(swarm, excess) for block in walled]
-            value = self._run(cp.Problem(cp.Minimize(objective), constraints + walls))
+            value = self._run(cp.Problem(cp.Minimize(objective), rules + walls))
             if value is not None:
                 for block in walled:
                     block.relinearise()
@@ -103,7 +103,7 @@ class SdpSolver:
                 least = excess.value
             value = attempt(cost / unit, 0.0) if feasible else 0.0
         if value is None:
-            if self._run(cp.Problem(cp.Minimize(0), constraints)) is None:
+            if self._run(cp.Problem(cp.Minimize(0), rules)) is None:
                 raise problem.too_tight(tasks[0].target, "the semidefinite program is infeasible")
             raise SolverError("Clarabel did not converge")
         bridges = [b.read(unit / s, feasible) for s, b in zip(shares, blocks, strict=True)]
@@ -154,14 +154,14 @@ class _Block:
         spread = np.outer(self.scale, self.scale).reshape(-1, 1) * self.mirror
         self.cones = sparse.kron(sparse.eye(steps), spread) @ _flat(self.entries)
 
-        rows = task.rows
-        self.length = np.linalg.norm(rows.direction * self.scale, axis=1)
+        constraints = task.constraints
+        self.length = np.linalg.norm(constraints.direction * self.scale, axis=1)
         self.roots = self.length / 2
         if task.near is not None:
-            self.roots = task.near.moments(rows, paths.field).deviation
-        squares = rows.direction[:, :, None] * rows.direction[:, None, :]
-        if len(rows):  # older cvxpy refuses an empty matrix
-            self.variance = self._at_steps(squares.reshape(len(rows), width**2)) @ self.cones
+            self.roots = task.near.moments(constraints, paths.field).deviation
+        squares = constraints.direction[:, :, None] * constraints.direction[:, None, :]
+        if len(constraints):  # older cvxpy refuses an empty matrix
+            self.variance = self._at_steps(squares.reshape(len(constraints), width**2)) @ self.cones
 
     def added_cost(self, coupling_cost: Array) -> cp.Expression:
         """Return effort plus toll, less that of the free path, which could drown the rest.
@@ -209,7 +209,9 @@ class _Block:
         error = chain(onward, now) @ self.cones - added[:, i, j].ravel()
         # Pinched flatter than Clarabel's tolerance, a covariance would give no usable gain.
         ends = np.array([self.start, self.end]) / np.outer(problem.scale, problem.scale)
-        floor = min(_FLOOR, _END_SHARE * np.linalg.eigvalsh(ends).min()) * bool(len(self.task.rows))
+        floor = min(_FLOOR, _END_SHARE * np.linalg.eigvalsh(ends).min()) * bool(
+            len(self.task.constraints)
+        )
         least = floor * state.T @ state
         definite = [
             cp.reshape(self.mirror @ self.entries[k], (width, width), order="C") >> least
@@ -224,16 +226,21 @@ class _Block:
 
         This is equation (24) of the paper.
         """
-        rows = self.task.rows
-        mean = self._at_steps(rows.direction) @ self.path + self._at_steps(rows.field) @ swarm
-        tangent = cp.multiply(1 / (2 * self.roots), self.variance + rows.noise) + self.roots / 2
-        over = mean + cp.multiply(rows.quantile + _MARGIN, tangent) - rows.offset
+        constraints = self.task.constraints
+        mean = (
+            self._at_steps(constraints.direction) @ self.path
+            + self._at_steps(constraints.field) @ swarm
+        )
+        tangent = (
+            cp.multiply(1 / (2 * self.roots), self.variance + constraints.noise) + self.roots / 2
+        )
+        over = mean + cp.multiply(constraints.quantile + _MARGIN, tangent) - constraints.offset
         self.wall_rule = cp.multiply(1 / self.length, over) <= excess
         return self.wall_rule
 
     def relinearise(self) -> None:
         """Move the tangents to the last solution."""
-        variance = self.variance.value + self.task.rows.noise
+        variance = self.variance.value + self.task.constraints.noise
         self.roots = np.sqrt(np.maximum(variance, (_LEAST_ROOT * self.length) ** 2))
 
     def read(self, unit: float, feasible: bool) -> Bridge:
@@ -252,7 +259,7 @@ class _Block:
             covariances.append(symmetric(loop @ covariances[-1] @ loop.T) + noise)
         costate = -unit * self.mean_rule.dual_value.reshape(steps + 1, size)[1:] / problem.scale
         multipliers = np.zeros(0)
-        if len(self.task.rows):
+        if len(self.task.constraints):
             multipliers = unit * self.wall_rule.dual_value / self.length
         path = self.path.value.reshape(steps, width)
         return Bridge(path, costate, gains, np.array(covariances), multipliers, feasible)
@@ -260,7 +267,7 @@ class _Block:
     def _at_steps(self, rows: Array) -> sparse.spmatrix:
         """Return the matrix that applies each of ``rows`` to the block of its own step."""
         count, width = rows.shape
-        columns = self.task.rows.step[:, None] * width + np.arange(width)
+        columns = self.task.constraints.step[:, None] * width + np.arange(width)
         layout = (rows.ravel(), columns.ravel(), width * np.arange(count + 1))
         matrix = sparse.csr_matrix(layout, shape=(count, self.problem.steps * width), copy=True)
         matrix.eliminate_zeros()

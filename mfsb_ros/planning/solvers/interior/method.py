@@ -58,16 +58,18 @@ def minimise(
     Rows are hard from the start, which is quick and can jam. Solved ``gently``, they may be
     broken at a price that rises until they hold, or until effort no longer helps.
     """
-    point, rows = _first_point(program, starts, unit, gently), program.rows
+    point, constraints = _first_point(program, starts, unit, gently), program.constraints
     roots = program.moments(point.stages, program.field(point.stages, point.costates)).deviation
     base = program.cost(point.stages) + unit
     remaining, restart, soft, jammed = 1.0, None, gently, 0
     hopeless: tuple[Point, Mask] | None = None
     for _ in range(_GENTLE_ITERATIONS if gently else _HARD_ITERATIONS):
         room, deviation = program.moments(point.stages, program.field(point.stages, point.costates))
-        over = rows.quantile * deviation - room
+        over = constraints.quantile * deviation - room
         # What moving each tangent to the present point gains: the error of the linearisation.
-        bend = float(point.multipliers @ (rows.quantile * (deviation - roots) ** 2 / (2 * roots)))
+        bend = float(
+            point.multipliers @ (constraints.quantile * (deviation - roots) ** 2 / (2 * roots))
+        )
         roots, cost = deviation, program.cost(point.stages) + unit
         gap = sum(point.gaps()) + _BEND_WEIGHT * bend
         penalty = float(np.maximum(over, 0.0) @ (point.multipliers + point.headroom))
@@ -89,7 +91,9 @@ def minimise(
             if remaining < _RESTART_RESIDUAL and gap < _RESTART_GAP * cost and restart is None:
                 restart = point
             if remaining < max(tolerance, _ROUGH) and gap < tolerance * cost:
-                bridges = _bridges(program, point, restart or point, np.zeros(len(rows), bool))
+                bridges = _bridges(
+                    program, point, restart or point, np.zeros(len(constraints), bool)
+                )
                 rough = tolerance > _ROUGH
                 if (
                     (over < _ROUGH_OVERSHOOT * deviation).all()
@@ -117,19 +121,19 @@ def _step(
     system: Linearisation, point: Point, bend: float, wanted: float, floor: float | None
 ) -> Point:
     """Return the corrected step. With a ``floor`` on the gap, it keeps to one central path."""
-    cones, rows = point.cones.shape[0] * point.cones.shape[1], 2 * len(point.slack)
-    cone_gap, row_gap = point.gaps()
-    gap = cone_gap + row_gap
+    cones, constraints = point.cones.shape[0] * point.cones.shape[1], 2 * len(point.slack)
+    cone_gap, constraint_gap = point.gaps()
+    gap = cone_gap + constraint_gap
     predicted = system.step(0.0, 0.0, None)
     reached = point.moved(predicted, point.longest(predicted, 1.0))
     centring = max((sum(reached.gaps()) / gap) ** 2, _LEAST_CENTRING)
     if floor is not None:
-        barrier = min(gap, max(centring * gap, floor)) / (cones + rows)
+        barrier = min(gap, max(centring * gap, floor)) / (cones + constraints)
         return system.step(barrier, barrier, predicted)
     # No barrier falls far below what the linearisation is good for, or what is asked.
     cone_aim = max(centring * cone_gap, min(cone_gap, bend))
-    row_aim = max(centring * row_gap, min(row_gap, max(bend, wanted)))
-    return system.step(cone_aim / cones, row_aim / rows, predicted)
+    constraint_aim = max(centring * constraint_gap, min(constraint_gap, max(bend, wanted)))
+    return system.step(cone_aim / cones, constraint_aim / constraints, predicted)
 
 
 def _first_point(program: Program, starts: Sequence[Restart], unit: float, gently: bool) -> Point:
@@ -139,9 +143,9 @@ def _first_point(program: Program, starts: Sequence[Restart], unit: float, gentl
         np.concatenate([getattr(start, name) for start in starts])
         for name in ("stages", "duals", "costates")
     )
-    barrier = max(start.row_barrier for start in starts)
+    barrier = max(start.constraint_barrier for start in starts)
     room, deviation = program.moments(stages, program.field(stages, costates))
-    spare = room - program.rows.quantile * deviation
+    spare = room - program.constraints.quantile * deviation
     if gently:
         # The slack and the excess that differ by `spare`, with duals that add up to the price.
         width = deviation * np.maximum((-spare / deviation).max(), 1.0)
@@ -158,7 +162,7 @@ def _bridges(program: Program, point: Point, restart: Point | None, broken: Mask
     """Read the policies off a point, and propagate the covariances that they really give."""
     problem, layout, size = program.problem, program.layout, program.problem.size
     gains = [feedback_gains(problem.transitions.own, part) for part in program.split(point.cones)]
-    multipliers = np.empty(len(program.rows))
+    multipliers = np.empty(len(program.constraints))
     multipliers[program.order] = point.multipliers
     bridges = []
     for b in range(program.count):
@@ -166,7 +170,7 @@ def _bridges(program: Program, point: Point, restart: Point | None, broken: Mask
         start = point.cones[own.start, :size, :size].copy()
         state = None
         if restart is not None:
-            barrier = restart.gaps().rows / (2 * len(multipliers))
+            barrier = restart.gaps().constraints / (2 * len(multipliers))
             state = Restart(restart.stages[own], restart.duals[own], restart.costates[own], barrier)
         bridges.append(
             Bridge(
@@ -196,7 +200,7 @@ def _exact(program: Program, bridges: Sequence[Bridge]) -> bool:
     miss = ends - program.ends
     error = np.sqrt((times(program.metric, miss) * miss).sum(axis=1).max())
     over = max(
-        bridge.overshoot(program.rows[program.owner == b], field).max(initial=0.0)
+        bridge.overshoot(program.constraints[program.owner == b], field).max(initial=0.0)
         for b, bridge in enumerate(bridges)
     )
     return bool(error < _TERMINAL_ERROR and jumps.max(initial=0.0) < _JUMP and over < _OVERSHOOT)

@@ -20,7 +20,7 @@ class Gaps(NamedTuple):
     """The two parts of the duality gap."""
 
     cones: float
-    rows: float
+    constraints: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,8 @@ class Point:
 
     def gaps(self) -> Gaps:
         """Return the duality gap of the cones, and that of the rows."""
-        rows = self.slack @ self.multipliers + self.excess @ self.headroom
-        return Gaps(float(np.vdot(self.cones, self.duals)), float(rows))
+        constraints = self.slack @ self.multipliers + self.excess @ self.headroom
+        return Gaps(float(np.vdot(self.cones, self.duals)), float(constraints))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +74,17 @@ class Restart:
     stages: Array
     duals: Array
     costates: Array
-    row_barrier: float
+    constraint_barrier: float
 
     @classmethod
     def from_free(
-        cls, layout: Layout, sweep: Sweep, path: Array, costate: Array, barrier: float, rows: float
+        cls,
+        layout: Layout,
+        sweep: Sweep,
+        path: Array,
+        costate: Array,
+        barrier: float,
+        constraint_barrier: float,
     ) -> Restart:
         """Return the central point next to the solution without walls."""
         steps, inputs, size = sweep.gains.shape
@@ -92,4 +98,6 @@ class Restart:
         duals[:, :size, :size] += barrier * cones.inverses(sweep.covariances[:-1])
         stages = np.empty((steps, layout.length))
         stages[:, layout.cone], stages[:, layout.path] = layout.pack(cone), path
-        return cls(stages, symmetric(duals), layout.tail(sweep.value[1:], costate), rows)
+        return cls(
+            stages, symmetric(duals), layout.tail(sweep.value[1:], costate), constraint_barrier
+        )

@@ -39,16 +39,20 @@ class Program:
     ) -> None:
         self.problem, self.layout, self.weights, self._field = problem, layout, weights, field
         self.count = len(tasks)
-        rows = ChanceConstraints.join([task.rows for task in tasks])
-        owner = np.repeat(np.arange(len(tasks)), [len(task.rows) for task in tasks])
-        stage = owner * problem.steps + rows.step
+        constraints = ChanceConstraints.join([task.constraints for task in tasks])
+        owner = np.repeat(np.arange(len(tasks)), [len(task.constraints) for task in tasks])
+        stage = owner * problem.steps + constraints.step
         self.order = np.argsort(stage, kind="stable")
-        self.rows, self.stage, self.owner = rows[self.order], stage[self.order], owner[self.order]
+        self.constraints, self.stage, self.owner = (
+            constraints[self.order],
+            stage[self.order],
+            owner[self.order],
+        )
         self.row_starts = np.searchsorted(self.stage, np.arange(len(tasks) * problem.steps + 1))
-        self.squares = np.zeros((len(rows), layout.length))
-        self.squares[:, layout.cone] = layout.squares(self.rows.direction)
+        self.squares = np.zeros((len(constraints), layout.length))
+        self.squares[:, layout.cone] = layout.squares(self.constraints.direction)
         self.linear = np.zeros_like(self.squares)
-        self.linear[:, layout.path] = self.rows.direction
+        self.linear[:, layout.path] = self.constraints.direction
 
         targets = [task.target for task in tasks]
         covariances = problem.target.covariances[targets]
@@ -81,9 +85,11 @@ class Program:
     def moments(self, stages: Array, field: Field) -> ConstraintMoments:
         """Return each row's room and standard deviation."""
         mean = sweeps.gather(self.linear, self.stage, stages)
-        mean += sweeps.gather(self.rows.field, self.rows.step, field.path)
-        variance = sweeps.gather(self.squares, self.stage, stages) + self.rows.noise
-        return ConstraintMoments(self.rows.offset - mean, np.sqrt(np.maximum(variance, 1e-300)))
+        mean += sweeps.gather(self.constraints.field, self.constraints.step, field.path)
+        variance = sweeps.gather(self.squares, self.stage, stages) + self.constraints.noise
+        return ConstraintMoments(
+            self.constraints.offset - mean, np.sqrt(np.maximum(variance, 1e-300))
+        )
 
     def cost(self, stages: Array) -> float:
         """Return the effort, summed over the bridges."""
@@ -101,12 +107,14 @@ class Linearisation:
 
     def __init__(self, program: Program, point: Point, roots: Array, unit: float) -> None:
         self._program, self._point = program, point
-        layout, rows = program.layout, program.rows
+        layout, constraints = program.layout, program.constraints
         field = program.field(point.stages, point.costates)
         room, deviation = program.moments(point.stages, field)
-        self._rows = program.linear + (rows.quantile / (2 * roots))[:, None] * program.squares
-        tangent = rows.quantile * (deviation**2 / roots + roots) / 2
-        self.row_residual = tangent - room + point.slack - point.excess
+        self._jacobian = (
+            program.linear + (constraints.quantile / (2 * roots))[:, None] * program.squares
+        )
+        tangent = constraints.quantile * (deviation**2 / roots + roots) / 2
+        self.constraint_residual = tangent - room + point.slack - point.excess
 
         stages, costates = program.split(point.stages), program.split(point.costates)
         defect = times(layout.dynamics, stages) + layout.noise
@@ -120,7 +128,7 @@ class Linearisation:
         gradient[:, :, layout.path] += field.coupling_cost
         gradient[:, 1:, layout.head :] -= costates[:, :-1]
         self._gradient = gradient.reshape(point.stages.shape)
-        sweeps.scatter(self._rows, program.stage, point.multipliers, self._gradient)
+        sweeps.scatter(self._jacobian, program.stage, point.multipliers, self._gradient)
 
         self._inverses = cones.inverses(point.cones)
         self._stiffness = 1 / (point.slack / point.multipliers + point.excess / point.headroom)
@@ -131,28 +139,30 @@ class Linearisation:
             layout.pairs,
             self._inverses,
             point.duals,
-            self._rows,
+            self._jacobian,
             self._stiffness,
             program.row_starts,
             self._terminal,
             program.factors,
         )
 
-    def step(self, cone_barrier: float, row_barrier: float, predicted: Point | None) -> Point:
+    def step(
+        self, cone_barrier: float, constraint_barrier: float, predicted: Point | None
+    ) -> Point:
         """Return the Newton step to the central point of these barriers.
 
         A ``predicted`` step adds Mehrotra's correction, and has the field follow the step.
         """
         program, point, layout = self._program, self._point, self._program.layout
         aim = cone_barrier * self._inverses
-        slack_aim = excess_aim = np.full(len(point.slack), row_barrier)
+        slack_aim = excess_aim = np.full(len(point.slack), constraint_barrier)
         if predicted is not None:
             aim -= cones.symmetric_products(self._inverses, predicted.cones, predicted.duals)
             slack_aim = slack_aim - predicted.slack * predicted.multipliers
             excess_aim = excess_aim - predicted.excess * predicted.headroom
         slack_change = slack_aim / point.multipliers - point.slack
         excess_change = excess_aim / point.headroom - point.excess
-        pressure = self.row_residual + slack_change - excess_change
+        pressure = self.constraint_residual + slack_change - excess_change
 
         gradient = self._gradient.copy()
         gradient[:, layout.cone] -= layout.pack(aim)
@@ -161,7 +171,7 @@ class Linearisation:
             stages, costates, shift = self._couple(program.weights, stages, costates)
             pressure += shift
 
-        moved = sweeps.gather(self._rows, program.stage, stages)
+        moved = sweeps.gather(self._jacobian, program.stage, stages)
         multipliers = self._stiffness * (moved + pressure)
         change = layout.unpack(stages[:, layout.cone])
         return Point(
@@ -178,7 +188,7 @@ class Linearisation:
     def _substitute(self, gradient: Array, defect: Array, pressure: Array) -> tuple[Array, Array]:
         program = self._program
         gradient = gradient.copy()
-        sweeps.scatter(self._rows, program.stage, self._stiffness * pressure, gradient)
+        sweeps.scatter(self._jacobian, program.stage, self._stiffness * pressure, gradient)
         return sweeps.substitute(
             program.layout.dynamics, program.factors, self._terminal, gradient, defect
         )
@@ -207,7 +217,9 @@ class Linearisation:
             gradient, defect = np.zeros_like(stages), np.zeros_like(costates)
             program.split(gradient)[:, :, layout.path] = field.coupling_cost
             program.split(defect)[:, :, layout.packed :] = field.drive
-            shift = sweeps.gather(program.rows.field, program.rows.step, field.path.copy())
+            shift = sweeps.gather(
+                program.constraints.field, program.constraints.step, field.path.copy()
+            )
             response = self._substitute(gradient, defect, shift)
             responses.append((*response, shift))
             images.append(residual - (average(*response) / scale).ravel())

@@ -35,14 +35,14 @@ def factorise(
     """
     steps, tail, length = dynamics.shape
     head = length - tail
-    onward, pulled = np.empty((tail, tail)), np.empty((tail, length))
+    onward, weighted = np.empty((tail, tail)), np.empty((tail, length))
     corner = np.empty((length, length))
     for stage in range(len(factors) - 1, -1, -1):
         k, hessian = stage % steps, factors[stage]
         if k == steps - 1:
             onward[:] = terminal[stage // steps]
-        np.dot(onward, dynamics[k], pulled)
-        np.dot(dynamics[k].T, pulled, hessian)
+        np.dot(onward, dynamics[k], weighted)
+        np.dot(dynamics[k].T, weighted, hessian)
         first, last = row_starts[stage], row_starts[stage + 1]
         if last > first:
             block = rows[first:last]
