@@ -1,4 +1,4 @@
-"""Routes written by hand: half-spaces that hold during time windows."""
+"""Routes written by hand: walls that hold during time windows."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class Wall:
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """One way to go. Its safe set is the intersection of its walls."""
+    """A named set of walls. Its safe set is where all of them hold."""
 
     name: str
     walls: tuple[Wall, ...] = ()

@@ -30,7 +30,7 @@ _LEAST_RATIO = 0.2  # a deeper cut of a risk is outside the range of the logarit
 
 
 def refine(search: Alternation, routes: Routes, candidate: CandidatePlan) -> CandidatePlan:
-    """Return a swarm no dearer than ``candidate``, within the same risk at every instant.
+    """Return a candidate no dearer than ``candidate``, within the same risk at every instant.
 
     The budget is that of equation (22) of the paper.
     """
@@ -85,7 +85,7 @@ def _ideal(
 
 
 def _usage(candidate: CandidatePlan, choice: Choice, risk: Array) -> tuple[Array, Array]:
-    """Return each wall row's ``-dJ / d log(risk)``, and the risk that it really runs."""
+    """Return each wall constraint's ``-dJ / d log(risk)``, and the risk that it really runs."""
     # The walls of a route are the first of a task's constraints.
     constraints = choice.task.constraints[np.arange(len(risk))]
     room, deviation = choice.bridge.moments(constraints, candidate.paths.field)

@@ -1,8 +1,9 @@
 """Alternate between the bridges and the transport plan until the plan settles.
 
-A bridge's *price* is its cost plus the toll of its pull on the mean field: what the swarm's cost
-gains per share sent over it. That holds for unused bridges too, which a joint program would leave
-arbitrary. Prices start as lower bounds and are made exact where the transport plan asks.
+A bridge's *price* is its cost plus its coupling cost, which it causes through the mean field: what
+the swarm's cost gains per share sent over it. That holds for unused bridges too, which a joint
+program would leave arbitrary. Prices start as lower bounds and are made exact where the transport
+plan asks.
 """
 
 from __future__ import annotations
@@ -37,7 +38,7 @@ class CandidatePlan:
 
     @property
     def feasible(self) -> bool:
-        """Whether every bridge keeps its rows."""
+        """Whether every bridge keeps its constraints."""
         return all(choice.bridge.feasible for choice in self.choices)
 
 
@@ -65,7 +66,7 @@ class Alternation:
         self.iterations = 0
 
     def run(self) -> CandidatePlan:
-        """Return the cheapest swarm found."""
+        """Return the cheapest candidate found."""
         tried: dict[bytes, CandidatePlan] = {}
         polished: set[Key] = set()
         routes = self._routes
@@ -96,11 +97,11 @@ class Alternation:
         return min(tried.values(), key=lambda candidate: candidate.cost)
 
     def dropped(self) -> tuple[str, ...]:
-        """Describe each way that was tried and found infeasible."""
+        """Describe each route that was tried and found infeasible."""
         return tuple(self._describe(key) for key in sorted(self._obstructions))
 
     def assemble(self, keys: list[Key], weights: Array, tasks: list[Task]) -> CandidatePlan:
-        """Solve ``tasks`` to full accuracy as one swarm.
+        """Solve ``tasks`` to full accuracy as one candidate.
 
         ``weights`` is ``(bridges,)``. A route that proves unsafe between the steps is amended, and
         stays so.
@@ -198,7 +199,7 @@ class Alternation:
             self._obstructions[key] = choice.obstruction(field)
 
     def _move_to(self, candidate: CandidatePlan) -> None:
-        """Adopt a swarm's field. Old multipliers keep every old price a lower bound in it."""
+        """Adopt a candidate's field. Old multipliers keep every old price a lower bound in it."""
         if candidate.paths is not self._paths:
             shift = candidate.paths.base - self._paths.base
             field_shift = candidate.paths.field.path - self._paths.field.path

@@ -24,7 +24,7 @@ _SETTLING = 0.2  # of the target's spread: a length to cover even where nothing 
 
 
 def least_time(limits: Limits, start: Mixture, end: Mixture, lengths: Array) -> float:
-    """Return the time that a robot at its limits needs for the longest way of a good plan.
+    """Return the time that a robot at its limits needs for the longest path of a good plan.
 
     ``start`` and ``end`` are mixtures of positions, and ``lengths`` ``(sources, targets)`` are the
     lengths of the paths between their means.

@@ -96,7 +96,7 @@ class MeanPaths:
         return MeanPath(np.tensordot(mix, self._paths, 1), np.tensordot(mix, self._costates, 1))
 
     def prices(self) -> Array:
-        """Return the effort plus the toll of every pair, ``(sources, targets)``."""
+        """Return the effort plus the coupling cost of every pair, ``(sources, targets)``."""
         size = self._starts.shape[1]
         left = np.pad(self._starts, ((0, 0), (1, size)))
         left[:, 0] = 1.0

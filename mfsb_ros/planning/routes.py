@@ -1,4 +1,4 @@
-"""The ways that a bridge can take between two components, and what each costs."""
+"""The routes that a bridge can take between two components, and what each costs."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from mfsb_ros.planning.means import Field, MeanPaths
 from mfsb_ros.planning.problem import Problem
 from mfsb_ros.planning.solvers.bridge import Bridge, Solver, Task
 
-PRICING = 2e-3  # the relative accuracy at which ways are compared
+PRICING = 2e-3  # the relative accuracy at which routes are compared
 FINAL = 1e-4  # and that of the bridges in a plan
 
 
@@ -51,13 +51,13 @@ class Choice:
         """Say what makes this choice infeasible."""
         constraints = self.task.constraints
         deviation = self.bridge.moments(constraints, field).deviation
-        # Multipliers single out the conflict; a row may be broken only as a side effect.
+        # Multipliers single out the conflict; a constraint may be broken only as a side effect.
         worst = int((self.bridge.multipliers * deviation).argmax())
         return f"{constraints.label[worst]} cannot be kept at {constraints.time[worst]:.4g} s"
 
 
 class Routes:
-    """The scenario's routes, or the direct way if it has none. Limits hold on all of them."""
+    """The scenario's routes, or the direct route if it has none. Limits hold on all of them."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -71,11 +71,11 @@ class Routes:
         ] or [limits]
 
     def route_of(self, key: Key) -> int:
-        """Return the index of the hand-written route that a way follows."""
+        """Return the index of the hand-written route that a bridge follows."""
         return key.route
 
     def detours(self, paths: MeanPaths) -> Array:
-        """Return at least how much each way adds to the effort of the mean; infinite if closed.
+        """Return at least how much each route adds to the effort of the mean; infinite if closed.
 
         The result is ``(sources, targets, routes)``, and is the caller's to change.
         """
@@ -90,16 +90,16 @@ class Routes:
         return "no way is open"
 
     def explore(self, key: Key, solver: Solver, paths: MeanPaths) -> Choice:
-        """Solve a way for the first time."""
+        """Solve a route for the first time."""
         task = Task(key.source, key.target, self.constraints[key.route])
         return Choice(task, solver.alone(task, paths, PRICING))
 
     def polish(self, key: Key, choice: Choice, solver: Solver, paths: MeanPaths) -> Choice:
-        """Improve a way that the transport plan has chosen, if it has any freedom."""
+        """Improve a route that the transport plan has chosen, if it has any freedom."""
         return choice
 
     def amend(self, key: Key, choice: Choice, field: Field) -> ChanceConstraints | None:
-        """Return stricter rows if a solution is unsafe between the instants of its own."""
+        """Return stricter constraints if a solution is unsafe between the instants of its own."""
         return None
 
     def mark_amended(self, key: Key) -> None:

@@ -34,7 +34,7 @@ _RETRY = 1.1  # divides a horizon that failed, so that the search for a better s
 def solve_scenario(
     scenario: Scenario, method: str, states: Any, progress: Callable[[str], None]
 ) -> PlanData:
-    """Return the checked solution of every leg. ``states``, if given, replace the start."""
+    """Return the checked plan of all legs. ``states``, if given, replace the start."""
     values.choice(method, "method", METHODS)
     with in_file(scenario.source):
         initial = scenario.initial if states is None else measured_start(scenario, states)

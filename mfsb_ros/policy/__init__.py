@@ -1,1 +1,1 @@
-"""The paper's feedback law: from a plan and states to commands."""
+"""The paper's mixture policy: from a plan and states to commands."""

@@ -1,4 +1,4 @@
-"""A plan's feedback law at any time, for commands that are held for any period."""
+"""A plan's mixture policy at any time, for commands that are held for any period."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from mfsb_ros.policy.mixture import MixturePolicy
 from mfsb_ros.policy.regulator import Regulator
 
 REACH = 7.0  # standard deviations: no agent of an undisturbed swarm gets this far
-_SAMPLES = 8  # instants at which time-varying dynamics get a recall gain
+_SAMPLES = 8  # instants at which time-varying dynamics get an LQR gain
 _SLIVER = 1e-6  # of a step: a time this near the end of one has reached it, but for rounding
 
 
@@ -61,7 +61,7 @@ class Policy:
         return commands
 
     def law(self, time: float) -> MixturePolicy:
-        """Return the law at ``time``; from the horizon on, the one that holds the target."""
+        """Return the mixture policy at ``time``; from the horizon on, it holds the target."""
         last = self._last
         if last is None or last[0] != time:  # a tick asks several times
             last = self._last = time, self._mixture_policy(time)

@@ -1,4 +1,4 @@
-"""Time-invariant feedback: to recall a stray, to brake, and to hold a shape after the horizon."""
+"""LQR gains: to bring back a stray, to brake, and to hold a shape after the horizon."""
 
 from __future__ import annotations
 

@@ -13,8 +13,8 @@ from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.matrices import sandwich, times, transposed
 from mfsb_ros.planning.problem import Problem
 
-# Every row counts this share of a typical deviation as noise. It rounds off the root at zero,
-# where a noise-free swarm would else be pinched flat and need endless gain to spread again.
+# Every constraint counts this share of a typical deviation as noise. It rounds off the root at
+# zero, where a noise-free swarm would else be pinched flat and need endless gain to spread again.
 BLUR = 3e-3
 
 
@@ -27,7 +27,7 @@ class ConstraintMoments(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ChanceConstraints:
-    """``cᵀ m + dᵀ m̄ + z sqrt(cᵀ Z c + w) ≤ offset``, one a row.
+    """``cᵀ m + dᵀ m̄ + z sqrt(cᵀ Z c + w) ≤ offset``, one in each entry of the arrays.
 
     ``m`` and ``Z`` are the mean and covariance of a bridge's ``[x; u]`` at ``step``, and ``m̄`` is
     the swarm's mean. Walls, limits and instants between two steps all take this form.
@@ -36,8 +36,8 @@ class ChanceConstraints:
     """
 
     step: Indices
-    direction: Array  # c, (rows, n + m)
-    field: Array  # d, (rows, n + m)
+    direction: Array  # c, (constraints, n + m)
+    field: Array  # d, (constraints, n + m)
     noise: Array  # w
     quantile: Array  # z
     offset: Array
@@ -52,12 +52,12 @@ class ChanceConstraints:
 
     @classmethod
     def join(cls, parts: Sequence[ChanceConstraints]) -> ChanceConstraints:
-        """Return all rows of ``parts``, in order."""
+        """Return all constraints of ``parts``, in order."""
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     @classmethod
     def none(cls, problem: Problem) -> ChanceConstraints:
-        """Return no rows."""
+        """Return no constraints."""
         wide, flat = np.zeros((0, problem.transitions.own.shape[2])), np.zeros(0)
         return cls(flat.astype(np.int64), wide, wide, flat, flat, flat, flat, flat.astype(object))
 
@@ -95,7 +95,7 @@ class ChanceConstraints:
         return cls(step, direction, field, noise, quantiles, offsets, time, label)
 
     def pinched(self, problem: Problem) -> Mask:
-        """Mark rows that face each other too closely for the noise of a single step.
+        """Mark constraints that face each other too closely for the noise of a single step.
 
         No policy keeps them, which an iterative solver would be slow to find out.
         """
@@ -112,7 +112,7 @@ class ChanceConstraints:
     def moments(
         self, path: Array, gains: Array, covariances: Array, swarm: Array
     ) -> ConstraintMoments:
-        """Return each row's room ``offset - mean``, and its standard deviation.
+        """Return each constraint's room ``offset - mean``, and its standard deviation.
 
         ``path`` and the swarm's mean path ``swarm`` are ``(N, n + m)``, ``gains`` is ``(N, m, n)``
         and ``covariances`` is ``(N + 1, n, n)``.

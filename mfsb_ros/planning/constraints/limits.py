@@ -1,4 +1,4 @@
-"""Speed and acceleration limits, as rows.
+"""Speed and acceleration limits, as chance constraints.
 
 The ball of a limit is replaced by a polytope inside it, and each bridge keeps its whole
 confidence ellipsoid within the polytope. So the faces need not share the risk.
@@ -22,7 +22,7 @@ _SIDES = 16  # of the polygon in the plane, which gives up 2% of the limit at wo
 
 
 def limit_constraints(problem: Problem) -> ChanceConstraints:
-    """Return the rows of the scenario's limits, at the start of every step."""
+    """Return the constraints of the scenario's limits, at the start of every step."""
     scenario, parts = problem.scenario, [ChanceConstraints.none(problem)]
     if scenario.limits is None:
         return parts[0]

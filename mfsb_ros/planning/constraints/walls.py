@@ -1,4 +1,4 @@
-"""The walls of a route written by hand, as rows."""
+"""The walls of a route written by hand, as chance constraints."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ from mfsb_ros.planning.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class RouteConstraints:
-    """One row for each wall and each instant of its window."""
+    """One constraint for each wall and each instant of its window."""
 
     constraints: ChanceConstraints
-    wall: Indices  # which wall each row stands for
+    wall: Indices  # which wall each constraint stands for
     instant: Indices  # which of ``instants(problem)``
     shared: Mask  # whether it draws on the scenario's risk
     risk: Array  # its own, or an equal share
@@ -38,7 +38,7 @@ def shared_budget(scenario: Scenario) -> float:
 
 
 def route_constraints(problem: Problem, index: int) -> RouteConstraints:
-    """Return the rows of a route. What walls with a risk of their own leave is shared equally.
+    """Return a route's constraints. What walls with their own risk leave is shared equally.
 
     This splits the risk as in equation (22) of the paper.
     """

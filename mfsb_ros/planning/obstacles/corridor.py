@@ -34,13 +34,13 @@ class Track:
 
 
 class Corridors:
-    """Builds the rows of corridors in one problem."""
+    """Builds the constraints of corridors in one problem."""
 
     def __init__(self, problem: Problem, world: World) -> None:
         self._problem, self._world, self._faces = problem, world, Faces(world)
 
     def constraints(self, track: Track, budget: float, parts: int) -> ChanceConstraints:
-        """Return rows that keep all but ``budget`` of a bridge in a corridor around ``track``.
+        """Return constraints that keep all but ``budget`` of a bridge in ``track``'s corridor.
 
         They stand at both ends of each step, and between them where it is cut into ``parts``.
         """
@@ -60,7 +60,7 @@ class Corridors:
             risk = budget * (risk + _EVEN / np.bincount(step)[step])
             at = step + share
             free = (at > 0) & (at < problem.steps)  # the ends are given, and checked exactly
-            # A far face only keeps the solution from leaping to it, and one row a step does that.
+            # A far face only keeps the solution from leaping to it, and once a step is enough.
             free &= (room < _FAR) | (share == 1)
             whole = normals[free] @ np.eye(problem.size)[position]
             quantiles = -ndtri(risk[free])

@@ -1,4 +1,4 @@
-"""The ways between the components of one leg, found once for any horizon."""
+"""The paths between the components of one leg, found once for any horizon."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class PathCache:
         self._trees: dict[int, Tree] = {}
         self._paths: dict[tuple[int, int], list[RoadmapPath]] = {}
         arrivals = slice(len(start), len(ends))
-        self.lengths = np.array(  # of the cheapest way of each pair; infinite if it has none
+        self.lengths = np.array(  # of the cheapest path of each pair; infinite if it has none
             [
                 np.where(np.isfinite(tree.costs[arrivals]), tree.lengths[arrivals], np.inf)
                 for tree in map(self._tree, range(len(start)))
@@ -39,7 +39,7 @@ class PathCache:
         )
 
     def between(self, source: int, target: int) -> list[RoadmapPath]:
-        """Return the ways of one pair, cheapest first."""
+        """Return the paths of one pair, cheapest first."""
         if (source, target) not in self._paths:
             trees = self._tree(source), self._tree(self._sources + target)
             self._paths[source, target] = distinct_paths(

@@ -1,4 +1,4 @@
-"""Ways around obstacles: each is a corridor that is rebuilt around its own solution."""
+"""Routes around obstacles: each is a corridor that is rebuilt around its own solution."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ from mfsb_ros.planning.solvers.bridge import Solver, Task
 # The share of the risk that corridors spend at the steps. The rest is for the instants between
 # them, for the weighted policy's error over a held step, and for chance in a finite swarm.
 _SPENT = 0.6
-_BULGE = 0.85  # the share above which the instants between steps get rows too
-_TAUT = 0.95  # a roadmap's way is a little longer than the best of its kind
+_BULGE = 0.85  # the share above which the instants between steps get constraints too
+_TAUT = 0.95  # a roadmap's path is a little longer than the best of its kind
 _ROUGH = 2e-2  # the accuracy of a first corridor's cost, which is a few percent high anyway
 _ROUNDS = 15  # of rebuilding one corridor, at most
 _SETTLED = 5e-3  # the relative fall in cost that is worth another round
@@ -30,7 +30,7 @@ _MOST_SPENT = 0.98  # of the risk, however much the ends take: the check allows 
 
 
 class ObstacleRoutes(Routes):
-    """Up to ``MAX_PATHS`` ways for each pair, on each hand-written route if there are any."""
+    """Up to ``MAX_PATHS`` routes for each pair, on each hand-written route if there are any."""
 
     def __init__(self, problem: Problem, world: World, path_cache: PathCache) -> None:
         super().__init__(problem)
@@ -47,11 +47,11 @@ class ObstacleRoutes(Routes):
         self.names = [f"{prefix}way {i + 1}" for prefix in prefixes for i in range(MAX_PATHS)]
 
     def route_of(self, key: Key) -> int:
-        """Return the index of the hand-written route that a way follows."""
+        """Return the index of the hand-written route that a bridge follows."""
         return key.route // MAX_PATHS
 
     def detours(self, paths: MeanPaths) -> Array:
-        """Return about how much each way adds to the effort of the mean, erring low.
+        """Return about how much each route adds to the effort of the mean, erring low.
 
         All routes of a pair get the detour of its cheapest path, which needs no further search.
         """
@@ -75,7 +75,7 @@ class ObstacleRoutes(Routes):
         return f"the way is {length:.3g} m long, too far for limits.speed"
 
     def explore(self, key: Key, solver: Solver, paths: MeanPaths) -> Choice:
-        """Solve a way for the first time."""
+        """Solve a route for the first time."""
         path = self._path_cache.between(key.source, key.target)[key.route % MAX_PATHS]
         track = first_track(self.problem, key.source, key.target, path)
         task = Task(key.source, key.target, self._constraints(key, track))
@@ -88,7 +88,7 @@ class ObstacleRoutes(Routes):
         return choice
 
     def polish(self, key: Key, choice: Choice, solver: Solver, paths: MeanPaths) -> Choice:
-        """Rebuild the corridor of a way that is in use, until its cost settles."""
+        """Rebuild the corridor of a route that is in use, until its cost settles."""
         step = self.problem.step
         for _ in range(_ROUNDS):
             trial = self._rebuilt(key, choice, solver, paths)
@@ -101,7 +101,7 @@ class ObstacleRoutes(Routes):
         return choice
 
     def amend(self, key: Key, choice: Choice, field: Field) -> ChanceConstraints | None:
-        """Return rows for the instants between the steps, if a solution is unsafe there."""
+        """Return constraints for the instants between the steps, if a solution is unsafe there."""
         if key in self._subdivided:
             return None
         finer = self._corridors.constraints(self._track(choice), self._budget(key), PARTS)

@@ -1,7 +1,7 @@
-"""Really different ways over a roadmap: those that pass some obstacle on another side.
+"""Really different paths over a roadmap: those that pass some obstacle on another side.
 
-The shortest way through any one node is read off two shortest-path trees. A ray goes up from each
-obstacle, and the signed crossings of a way, hashed, tell its class.
+The shortest path through any one node is read off two shortest-path trees. A ray goes up from each
+obstacle, and the signed crossings of a path, hashed, tell its class.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ class RoadmapPath:
 
 
 class Tree:
-    """The cheapest ways from one node to all the others."""
+    """The cheapest paths from one node to all the others."""
 
     def __init__(self, roadmap: Roadmap, root: int) -> None:
         self.costs, self.parents = dijkstra(roadmap.graph, indices=root, return_predecessors=True)
@@ -54,7 +54,7 @@ class Tree:
 def distinct_paths(
     roadmap: Roadmap, start: Tree, end: Tree, most: int, apart: float
 ) -> list[RoadmapPath]:
-    """Return up to ``most`` ways, cheapest first. Each strays ``apart`` from the earlier ones."""
+    """Return up to ``most`` paths, cheapest first. Each strays ``apart`` from the earlier ones."""
     totals = start.costs + end.costs
     order = np.argsort(totals)[: np.isfinite(totals).sum()]
     _, first = np.unique((start.classes - end.classes)[order], return_index=True)
@@ -76,7 +76,7 @@ def distinct_paths(
 def _descend(
     nodes: Array, order: Indices, parents: Indices, islands: Array, marks: Indices
 ) -> tuple[Array, Indices]:
-    """Return the length and the class of the way to each node; ``islands`` are sorted by x."""
+    """Return the length and the class of the path to each node; ``islands`` are sorted by x."""
     lengths, classes = np.zeros(len(nodes)), np.zeros(len(nodes), dtype=np.int64)
     columns = np.searchsorted(islands[:, 0].copy(), nodes[:, 0].copy())
     for node in order:

@@ -1,4 +1,4 @@
-"""A first guess at when a bridge is where along a way."""
+"""A first guess at when a bridge is where along a path."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _ROUNDS = 30  # of cutting off and making steeper, each of which undoes a little
 
 
 def first_track(problem: Problem, source: int, target: int, path: RoadmapPath) -> Track:
-    """Return a track along ``way``, with a spread that fits its clearance."""
+    """Return a track along ``path``, with a spread that fits its clearance."""
     position = problem.scenario.position_indices
     start, end = problem.initial.marginal(position), problem.target.marginal(position)
     distances = path.distances

@@ -15,7 +15,7 @@ from mfsb_ros.planning.means import Field, MeanPaths
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Steer one start component to one target component, within ``rows``.
+    """Steer one start component to one target component, within ``constraints``.
 
     This is equation (25) of the paper; with no constraints and no interaction, equation (6).
     """
@@ -37,7 +37,7 @@ class Bridge:
     costate: Array  # (N, n): the multipliers of the mean's dynamics
     gains: Array  # (N, m, n)
     covariances: Array  # (N + 1, n, n)
-    multipliers: Array  # (rows,): the cost of a unit less room in each row
+    multipliers: Array  # (constraints,): the cost of a unit less room in each constraint
     feasible: bool
     restart: Any = None  # the solver's own state
 
@@ -47,17 +47,17 @@ class Bridge:
         return step * float((commands**2).sum()) + feedback_cost(step, self.gains, self.covariances)
 
     def moments(self, constraints: ChanceConstraints, field: Field) -> ConstraintMoments:
-        """Return the room and the standard deviation of each row."""
+        """Return the room and the standard deviation of each constraint."""
         return constraints.moments(self.path, self.gains, self.covariances, field.path)
 
     def overshoot(self, constraints: ChanceConstraints, field: Field) -> Array:
-        """Return by how many standard deviations each row is broken; negative where it holds."""
+        """Return the standard deviations by which each constraint is broken; negative if kept."""
         room, deviation = self.moments(constraints, field)
         return constraints.quantile - room / deviation
 
 
 class Solver(Protocol):
-    """A way to solve the bridges of one problem."""
+    """Solves the bridges of one problem."""
 
     lazy: bool  # whether to solve only the bridges that the transport plan asks for
 

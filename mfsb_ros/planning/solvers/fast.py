@@ -97,7 +97,7 @@ class FastSolver:
         try:
             return minimise(program, starts, sum(units), tolerance, gently=False)
         except SolverError:
-            pass  # the rows are tight, or cannot be kept
+            pass  # the constraints are tight, or cannot be kept
         barrier = max(units) / (self._problem.steps * len(self._layout.path))
         starts = [self._cold(task, paths, barrier) for task in tasks]
         return minimise(program, starts, sum(units), tolerance, gently=True)

@@ -91,8 +91,8 @@ def sensitivity(
 ) -> Array:
     """Return minus the Hessian of the dual in the entries ``pairs`` of the terminal multiplier.
 
-    The multiplier is taken in the coordinates ``frame x``, an entry and its mirror moving by one
-    half each. With ``Ψ`` the closed loop to the end, each step adds the symmetric Kronecker
+    The multiplier is taken in the coordinates ``whitener x``, an entry and its mirror moving by
+    one half each. With ``Ψ`` the closed loop to the end, each step adds the symmetric Kronecker
     product of ``Ψ G H⁻¹ Gᵀ Ψᵀ`` and ``Ψ Σ Ψᵀ``.
 
     ``own`` and ``gains`` are as in ``forward``, ``ease`` is ``(N, m, m)``, ``covariances`` is

@@ -1,4 +1,4 @@
-"""From a point of the semidefinite relaxation to a feedback law with the same covariances."""
+"""From a point of the semidefinite relaxation to feedback gains with the same covariances."""
 
 from __future__ import annotations
 

@@ -164,7 +164,7 @@ class _Block:
             self.variance = self._at_steps(squares.reshape(len(constraints), width**2)) @ self.cones
 
     def added_cost(self, coupling_cost: Array) -> cp.Expression:
-        """Return effort plus toll, less that of the free path, which could drown the rest.
+        """Return effort plus coupling cost, less the free path's, which could drown the rest.
 
         The effort is one bridge's term in equation (26a) of the paper.
         """
@@ -220,7 +220,7 @@ class _Block:
         return [self.mean_rule, cp.multiply(1 / units, error) == 0, *definite]
 
     def walls(self, swarm: cp.Expression | Array, excess: cp.Expression | float) -> cp.Constraint:
-        """Return the rows, each root replaced by its tangent at ``roots``, which is above it.
+        """Return the constraints, each root replaced by the tangent above it at ``roots``.
 
         The rule is kept, for ``read`` to take its multipliers from.
 

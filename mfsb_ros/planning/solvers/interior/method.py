@@ -15,7 +15,7 @@ from mfsb_ros.planning.solvers.interior.point import Point, Restart
 from mfsb_ros.planning.solvers.interior.program import Linearisation, Program
 from mfsb_ros.planning.solvers.rounding import feedback_gains
 
-_RESTART_GAP = 3e-2  # far enough from the boundary to absorb a change of rows or field
+_RESTART_GAP = 3e-2  # far enough from the boundary to absorb a change of constraints or field
 _PENALTY = 1e6  # the price of one standard deviation of excess, in units of the cost
 _SOFT_STIFFNESS = 1e-3  # on the terminal condition: high prices leave less room for rounding
 
@@ -30,7 +30,7 @@ _BEND_WEIGHT = 10  # on the tangents' error in the gap: later moves gain more th
 
 # When to give up. The hard attempt does so early, as the gentle one comes after it.
 _HARD_ITERATIONS, _GENTLE_ITERATIONS = 50, 300
-_HARD_JAMS, _GENTLE_JAMS = 2, 20  # short steps in a row
+_HARD_JAMS, _GENTLE_JAMS = 2, 20  # short steps in a constraint
 _SHORT_STEP = 0.1  # of a full Newton step
 _NO_STEP = 1e-9  # a step this short moves nothing
 
@@ -55,7 +55,7 @@ def minimise(
 ) -> list[Bridge]:
     """Solve ``program`` to the relative gap ``tolerance``; ``unit`` is a typical feedback cost.
 
-    Rows are hard from the start, which is quick and can jam. Solved ``gently``, they may be
+    Constraints are hard from the start, which is quick and can jam. Solved ``gently``, they may be
     broken at a price that rises until they hold, or until effort no longer helps.
     """
     point, constraints = _first_point(program, starts, unit, gently), program.constraints
@@ -77,7 +77,7 @@ def minimise(
             break
         if soft and remaining < _SOFT_RESIDUAL:
             centred = gap < _CENTRED * (cost + penalty)
-            # Breaking the rows costs far more than the effort, and the effort does not rise.
+            # Breaking the constraints costs far more than the effort, and the effort does not rise.
             if centred and (penalty > _DOUBTFUL * cost or (penalty and cost > _PENALTY * base)):
                 hopeless = point, over > 0
                 if penalty > _HOPELESS * base:
@@ -137,7 +137,7 @@ def _step(
 
 
 def _first_point(program: Program, starts: Sequence[Restart], unit: float, gently: bool) -> Point:
-    """Return a point with every row on the central path of the starts' barrier."""
+    """Return a point with every constraint on the central path of the starts' barrier."""
     layout = program.layout
     stages, duals, costates = (
         np.concatenate([getattr(start, name) for start in starts])
@@ -189,7 +189,7 @@ def _bridges(program: Program, point: Point, restart: Point | None, broken: Mask
 
 
 def _exact(program: Program, bridges: Sequence[Bridge]) -> bool:
-    """Return whether the policies reach their targets and keep their rows."""
+    """Return whether the policies reach their targets and keep their constraints."""
     problem, layout = program.problem, program.layout
     paths = np.array([bridge.path for bridge in bridges])
     costates = np.array([bridge.costate for bridge in bridges])

@@ -25,13 +25,13 @@ class Gaps(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A row reads ``g + slack - excess = 0``; excess is priced so high that it means failure."""
+    """A constraint reads ``g + slack - excess = 0``; excess costs so much that it means failure."""
 
     stages: Array  # y, (stages, length)
     cones: Array  # Z, as it stands in ``stages``
     duals: Array  # S, like Z
     costates: Array  # (stages, tail)
-    slack: Array  # (rows,)
+    slack: Array  # (constraints,)
     multipliers: Array  # ν, the dual of the slack
     excess: Array
     headroom: Array  # the price of excess less ν, and the dual of the excess
@@ -55,21 +55,21 @@ class Point:
         return replace(self, **{name: factor * getattr(self, name) for name in names})
 
     def hardened(self, spare: Array, price: Array) -> Point:
-        """Return this point, whose rows hold with ``spare`` room, with excess priced out."""
+        """Return this point, whose constraints hold with ``spare`` room, with excess priced out."""
         headroom = np.maximum(price, self.headroom)
         excess = self.excess * self.headroom / headroom
         slack = np.maximum(spare + excess, _KEPT_SLACK * self.slack)
         return replace(self, slack=slack, excess=excess, headroom=headroom)
 
     def gaps(self) -> Gaps:
-        """Return the duality gap of the cones, and that of the rows."""
+        """Return the duality gap of the cones, and that of the constraints."""
         constraints = self.slack @ self.multipliers + self.excess @ self.headroom
         return Gaps(float(np.vdot(self.cones, self.duals)), float(constraints))
 
 
 @dataclass(frozen=True, eq=False)
 class Restart:
-    """One bridge's part of a central point, without its rows, which may change."""
+    """One bridge's part of a central point, without its constraints, which may change."""
 
     stages: Array
     duals: Array

@@ -83,7 +83,7 @@ class Program:
         return self.split(path), self.split(costate)
 
     def moments(self, stages: Array, field: Field) -> ConstraintMoments:
-        """Return each row's room and standard deviation."""
+        """Return each constraint's room and standard deviation."""
         mean = sweeps.gather(self.linear, self.stage, stages)
         mean += sweeps.gather(self.constraints.field, self.constraints.step, field.path)
         variance = sweeps.gather(self.squares, self.stage, stages) + self.constraints.noise
