@@ -90,12 +90,8 @@ class SdpSolver:
             # The tangents may be to blame: move them to the least violation, and try again.
             excess, least = cp.Variable(), np.inf
             for _ in range(_ROUNDS):
-                if (
-                    attempt(
-                        excess + _TIE_BREAK * cost / unit + cp.pos(-excess - _ENOUGH_ROOM), excess
-                    )
-                    is None
-                ):
+                violation = excess + _TIE_BREAK * cost / unit + cp.pos(-excess - _ENOUGH_ROOM)
+                if attempt(violation, excess) is None:
                     break
                 feasible = excess.value < 0
                 if feasible or excess.value > _PROGRESS * least:
@@ -209,9 +205,8 @@ class _Block:
         error = chain(onward, now) @ self.cones - added[:, i, j].ravel()
         # Pinched flatter than Clarabel's tolerance, a covariance would give no usable gain.
         ends = np.array([self.start, self.end]) / np.outer(problem.scale, problem.scale)
-        floor = min(_FLOOR, _END_SHARE * np.linalg.eigvalsh(ends).min()) * bool(
-            len(self.task.constraints)
-        )
+        walled = bool(len(self.task.constraints))
+        floor = min(_FLOOR, _END_SHARE * np.linalg.eigvalsh(ends).min()) * walled
         least = floor * state.T @ state
         definite = [
             cp.reshape(self.mirror @ self.entries[k], (width, width), order="C") >> least
@@ -222,9 +217,8 @@ class _Block:
     def walls(self, swarm: cp.Expression | Array, excess: cp.Expression | float) -> cp.Constraint:
         """Return the constraints, each root replaced by the tangent above it at ``roots``.
 
-        The rule is kept, for ``read`` to take its multipliers from.
-
         This is equation (24) of the paper.
+        The rule is kept, for ``read`` to take its multipliers from.
         """
         constraints = self.task.constraints
         mean = (
@@ -249,9 +243,8 @@ class _Block:
         own, (steps, size, width) = problem.transitions.own, problem.transitions.own.shape
         cones = self.cones.value.reshape(steps, width, width)
         units = np.outer(self.scale, self.scale)  # Clarabel's cones hold only to its tolerance
-        gains = feedback_gains(
-            own, units * spectral(cones / units, lambda e: np.maximum(e, _LEAST_EIGENVALUE))
-        )
+        definite = units * spectral(cones / units, lambda e: np.maximum(e, _LEAST_EIGENVALUE))
+        gains = feedback_gains(own, definite)
         covariances = [self.start]
         for loop, noise in zip(
             own[..., :size] + own[..., size:] @ gains, problem.transitions.noise, strict=True
