@@ -1,0 +1,1 @@
+from nodes.conftest import graph  # noqa: F401

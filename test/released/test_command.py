@@ -1,0 +1,105 @@
+import argparse
+import json
+import re
+
+import pytest
+from released.promises import RELEASED, ROOT, lost_keys
+from support import HOP
+
+from mfsb_ros.cli.main import main, parser
+
+SHORT = HOP | {"target": {"position": [0.3, 0], "spread": 0.4}, "horizon": 4, "steps": 20}
+
+
+@pytest.fixture
+def printed(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "hop.json").write_text(json.dumps(SHORT))
+    (tmp_path / "fleet.json").write_text(json.dumps({"robots": 2}))
+
+    def run(line):
+        assert main(line.split()) == 0
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.mark.parametrize("command", RELEASED["commands"])
+def test_the_arguments(command):
+    (commands,) = (a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
+    actions = commands.choices[command]._actions
+    flags = {flag: action for action in actions for flag in action.option_strings}
+    positional = (action for action in actions if not action.option_strings)
+    may_be_required = []
+    for name, was in RELEASED["commands"][command].items():
+        now = flags.get(name) if name.startswith("-") else next(positional, None)
+        assert now is not None, name
+        assert now.nargs == was.get("nargs") or (was.get("required") and now.nargs == "?"), name
+        assert now.choices is None or set(was.get("choices", ["any text"])) <= set(now.choices), (
+            name
+        )
+        if "default" in was:
+            assert now.default == was["default"], name
+        if "takes" in was:
+            assert now.type(str(was["takes"])) == was["takes"], name
+        if was.get("required"):
+            may_be_required.append(now)
+    assert not [
+        action.dest for action in actions if action.required and action not in may_be_required
+    ]
+
+
+@pytest.mark.parametrize("flag", ["-h", "--help", "--version"])
+def test_the_flags_of_the_command_itself(flag, capsys):
+    with pytest.raises(SystemExit) as ending:
+        main([flag])
+    assert ending.value.code == 0
+    assert capsys.readouterr().out
+
+
+def test_pip_installs_the_command():
+    scripts = (ROOT / "pyproject.toml").read_text("utf-8").partition("[project.scripts]")[2]
+    assert re.search(r"^mfsb = ", scripts.partition("\n[")[0], re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    ("change", "code"), [({}, 0), ({"horizon": -1}, 2), ({"bounds": [[-2, -2], [3, 2]]}, 3)]
+)
+def test_the_exit_codes(tmp_path, change, code):
+    (tmp_path / "hop.json").write_text(json.dumps(HOP | change))
+    assert main(["plan", str(tmp_path / "hop.json")]) == code
+
+
+def test_an_unknown_flag_exits_with_2():
+    with pytest.raises(SystemExit) as ending:
+        main(["plan", "problem1", "--no-such-flag"])
+    assert ending.value.code == 2
+
+
+def test_the_json_of_a_plan(printed):
+    assert not lost_keys(json.loads(printed("plan problem1 --json")), RELEASED["json"]["plan"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "keys", "defaults"),
+    [("", "simulate", "agents"), ("--fleet fleet.json", "simulate_fleet", "fleet")],
+)
+def test_the_json_and_the_defaults_of_a_flight(printed, flags, keys, defaults):
+    line = f"simulate hop.json --json {flags}"
+    bare = json.loads(printed(line))
+    assert not lost_keys(bare, RELEASED["json"][keys])
+    spelt_out = json.loads(printed(f"{line} {RELEASED['simulate_defaults'][defaults]}"))
+    assert all(bare[score] == spelt_out[score] for score in RELEASED["json"]["scores"])
+
+
+def test_the_examples(printed, tmp_path):
+    listed = printed("examples").split()
+    printed("examples copies")
+    for kind, names in RELEASED["examples"].items():
+        assert set(names) <= set(listed)
+        assert set(names) <= {path.stem for path in (tmp_path / "copies" / kind).glob("*.yaml")}
+
+
+def test_the_files_for_gazebo(printed, tmp_path):
+    printed("gazebo course --fleet turtlebot3 -o world")
+    assert set(RELEASED["gazebo_files"]) <= {path.name for path in (tmp_path / "world").iterdir()}
