@@ -2,6 +2,10 @@ import numpy as np
 import pytest
 import shapely
 from scipy.integrate import solve_ivp
+from scipy.special import ndtr, ndtri
+from scipy.stats import binom, norm
+from shapely.geometry.polygon import orient
+from support import HOP
 
 import mfsb_ros
 from benchmarks import cases
@@ -10,6 +14,8 @@ from mfsb_ros.geometry.faces import Faces
 from mfsb_ros.geometry.overlap import blocked_share
 from mfsb_ros.model.mixture import head_counts
 from mfsb_ros.model.transition import discretise
+
+CUT_OFF = 4e-6  # the mass beyond five standard deviations, where edges are ignored
 
 
 def test_a_step_agrees_with_the_differential_equation():
@@ -33,19 +39,90 @@ def test_a_step_agrees_with_the_differential_equation():
     assert step.noise[0].ravel() == pytest.approx(end[8:], abs=1e-9)
 
 
+def world_of(**keys):
+    return mfsb_ros.load_scenario(HOP | keys).world
+
+
+@pytest.mark.parametrize("share", [1e-4, 1e-3, 3e-3, 1e-2, 0.3, 0.9])
+def test_the_blocked_share_of_a_half_plane_is_the_gaussian_tail(share):
+    covariance, normal = np.array([[0.5, -0.3], [-0.3, 0.4]]), np.array([0.6, 0.8])
+    corners = np.array(cases.box(0, -99, 99, 99)["polygon"]) @ [normal, [-0.8, 0.6]]
+    mean = normal * ndtri(share) * np.sqrt(normal @ covariance @ normal)
+    world = world_of(obstacles=[{"polygon": corners}])
+    assert blocked_share(world, mean[None], covariance[None]) == pytest.approx([share], rel=1e-9)
+
+
+def test_the_blocked_share_of_a_box_and_of_an_arena_is_a_product_of_tails():
+    rng, corners = np.random.default_rng(0), np.array([[-2, -1], [2, 1]])
+    means, spreads = rng.uniform([-3, -2], [3, 2], (1000, 2)), rng.uniform(0.1, 0.5, (1000, 2))
+    covariances = spreads[:, None] ** 2 * np.eye(2)
+    inside = np.diff(ndtr((corners[:, None] - means) / spreads), axis=0)[0].prod(axis=1)
+    for world, exact in (
+        (world_of(obstacles=[cases.box(*corners.ravel())]), inside),
+        (world_of(bounds=corners), 1 - inside),
+    ):
+        assert near_the_budget(exact) >= 5
+        assert blocked_share(world, means, covariances) == pytest.approx(exact, abs=CUT_OFF)
+
+
+def test_the_floor_and_the_ceiling_add_their_tails():
+    ends = {end: {"position": [0, 0, 1], "spread": 0.1} for end in ("initial", "target")}
+    world = world_of(floor=0, ceiling=2, robot_radius=0.1, **ends)
+    share = blocked_share(world, np.array([[0, 0, 0.9]]), np.diag([1, 1, 0.3**2])[None])
+    assert share == pytest.approx([ndtr(-0.8 / 0.3) + ndtr(-1.0 / 0.3)], rel=1e-9)
+
+
+def near_the_budget(shares):
+    return np.count_nonzero((shares > 0.001) & (shares < 0.01))
+
+
+def near_edges(free, rng, count):
+    """Return means in ``free``, and roots of covariances whose tails reach its nearest edge."""
+    means = rng.uniform([0, 0], [20, 12], (10 * count, 2))
+    means = means[shapely.contains_xy(free, *means.T)][:count]
+    spreads = shapely.distance(shapely.points(means), free.boundary) / 2.6
+    return means, spreads[:, None, None] * (np.eye(2) + 0.25 * rng.standard_normal((count, 2, 2)))
+
+
+def mass_by_quadrature(area, mean, root):
+    """Whiten the area, and integrate -φ(x) Φ(y) dx around it, by Green's theorem."""
+    whitened = shapely.transform(area, lambda points: np.linalg.solve(root, (points - mean).T).T)
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    mass = 0.0
+    for part in shapely.get_parts(whitened.intersection(shapely.box(-8, -8, 8, 8))):
+        for ring in shapely.get_rings(orient(part)):
+            corners = shapely.get_coordinates(ring)
+            halves = np.diff(corners, axis=0) / 2
+            x, y = (corners[:-1] + halves * (1 + nodes[:, None, None])).T
+            mass -= halves[:, 0] @ (norm.pdf(x) * ndtr(y)) @ weights
+    return mass
+
+
 @pytest.mark.parametrize("seed", range(4))
-def test_the_blocked_share_agrees_with_monte_carlo(seed):
-    world, rng = (
-        mfsb_ros.load_scenario(floor_plan(seed) | {"robot_radius": 0.1}).world,
-        np.random.default_rng(seed),
+def test_the_blocked_share_agrees_with_quadrature(seed):
+    scenario, rng = floor_plan(seed), np.random.default_rng(seed)
+    solid = shapely.union_all([shapely.Polygon(o["polygon"]) for o in scenario["obstacles"]])
+    free = shapely.box(*np.ravel(scenario["bounds"])).difference(solid)
+    means, roots = near_edges(free, rng, 40)
+    means[:10], roots[:10] = rng.uniform([0, 0], [20, 12], (10, 2)), rng.normal(size=(10, 2, 2))
+    exact = 1 - np.array([mass_by_quadrature(free, *g) for g in zip(means, roots, strict=True)])
+    shares = blocked_share(
+        mfsb_ros.load_scenario(scenario).world, means, roots @ roots.swapaxes(1, 2)
     )
-    means, roots = rng.uniform([0, 0], [20, 12], (6, 2)), rng.standard_normal((6, 2, 2))
-    exact = blocked_share(world, means, roots @ roots.swapaxes(1, 2))
-    drawn = [
-        world.blocks(m + rng.standard_normal((40_000, 2)) @ r.T).mean()
-        for m, r in zip(means, roots, strict=True)
-    ]
-    assert exact == pytest.approx(drawn, abs=0.01)
+    assert near_the_budget(exact) >= 5
+    assert shares == pytest.approx(exact, abs=CUT_OFF)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_blocked_share_of_robots_with_bodies_agrees_with_monte_carlo(seed):
+    world = mfsb_ros.load_scenario(floor_plan(seed) | {"robot_radius": 0.1}).world
+    rng, draws = np.random.default_rng(seed), 200_000
+    means, roots = near_edges(world.region, rng, 6)
+    shares = blocked_share(world, means, roots @ roots.swapaxes(1, 2))
+    assert near_the_budget(shares) >= 1
+    for mean, root, share in zip(means, roots, shares, strict=True):
+        low, high = binom.interval(1 - 1e-5, draws, share)  # 1% is held to ±0.1%
+        assert low <= world.blocks(mean + rng.standard_normal((draws, 2)) @ root.T).sum() <= high
 
 
 @pytest.mark.parametrize("seed", range(4))
