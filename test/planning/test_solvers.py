@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from scipy.linalg import sqrtm
 from scipy.optimize import linprog
+from scipy.special import ndtr
+from scipy.stats import binom
 from support import HOP, solved
 
 import mfsb_ros
@@ -12,6 +14,7 @@ from benchmarks import cases
 from benchmarks.random_problems import free_problem, many_components, walled_problem
 from mfsb_ros.planning.solvers.fast import FastSolver
 from mfsb_ros.planning.transport import Transport
+from mfsb_ros.simulation.agents import Agents
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -123,7 +126,25 @@ def test_refining_the_risk_lowers_the_cost_within_the_budget():
         solved(cases.shared_risk() | {"risk_allocation": how}) for how in ("equal", "refined")
     )
     assert refined.cost_bound < 0.995 * equal.cost_bound
-    assert mfsb_ros.simulate(refined, 20_000, 0, policy="sampled").scores.worst_risk < 0.0115
+    # Walls hold at the steps from 0.4 to 0.6 s: |y| ≤ 1 through the passage, and y ≥ 2.5 around.
+    leg, steps = refined.legs[0], range(40, 61)
+    y, spread = leg.means[:, steps, 1], np.sqrt(leg.covariances[:, steps, 1, 1])
+    through, around = ndtr((y - 1) / spread) + ndtr((-1 - y) / spread), ndtr((2.5 - y) / spread)
+    planned = leg.weights @ np.where(np.array(leg.routes)[:, None] == "through", through, around)
+    assert planned.max() <= 0.01
+    assert refined.report.residuals.risk == pytest.approx(planned.max(), rel=1e-9)
+
+    count, rng, flown = 200_000, np.random.default_rng(1), []
+    swarm = Agents(refined.scenario.dynamics, refined.mixture(0), count, 0)
+    for k in range(steps[-1]):
+        commands = refined.control(k * leg.step, swarm.states, rng=rng)
+        list(swarm.advance(commands, leg.step, substeps=1))
+        y = swarm.states[:, 1]
+        flown.append(np.count_nonzero((np.abs(y) > 1) & (y < 2.5)))
+    # By chance, under 1 flight in 1,000 leaves these bands, which are ±0.09% at the widest.
+    low, high = binom.interval(1 - 1e-3 / len(steps), count, planned)
+    counts = np.array(flown[-len(steps) :])
+    assert ((low <= counts) & (counts <= high)).all()
 
 
 @pytest.mark.parametrize(
