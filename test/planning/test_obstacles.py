@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 from support import HOP, solved
 
 import mfsb_ros
@@ -24,8 +25,31 @@ def test_the_swarm_arrives_within_its_risk(name):
     scores = mfsb_ros.simulate(plan, 5000, 1).scores
     assert plan.report.method == "newton"
     assert scores.worst_risk <= 0.01
-    assert scores.worst_risk <= scores.ever_violated
     assert scores.arrived > 0.995
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"obstacles": [cases.box(1.2, -0.3, 1.8, 2)]},
+        {"obstacles": [cases.box(1.5, -2, 1.501, 2)]},  # crossed between two instants
+        {"obstacles": [cases.box(1.2, -0.3, 1.8, 2)], "bounds": [[-2, -1.1], [5, 2]]},
+    ],
+    ids=["block", "thin wall", "arena"],
+)
+def test_the_flown_risk_agrees_with_a_count_on_the_paths(change):
+    # With so few steps and agents, the paths hold every agent at every instant that is scored.
+    flight = mfsb_ros.simulate(
+        solved(HOP | change | {"steps": 30, "risk": 0.2, "noise": 0.1}), 1000
+    )
+    arena = shapely.box(*np.ravel(change.get("bounds", [-99, -99, 99, 99])))
+    free = arena.difference(shapely.Polygon(change["obstacles"][0]["polygon"]))
+    inside = (~shapely.contains_xy(free, *flight.paths.T)).mean(axis=0)
+    touched = ~shapely.contains(free, shapely.linestrings(flight.paths.swapaxes(0, 1)))
+    assert touched.mean() > inside.max()
+    assert flight.risks[:-1] == pytest.approx(inside[:-1])  # the last frame is a repeat
+    assert flight.scores.worst_risk == pytest.approx(inside.max())
+    assert flight.scores.ever_violated == pytest.approx(touched.mean())
 
 
 @pytest.mark.parametrize("name", by_hand.LAYOUTS)
