@@ -37,15 +37,20 @@ def solver():
     scenarios |= {f"problem2 {name}": cases.problem2(name) for name in cases.PASSAGES}
     for name, mapping in scenarios.items():
         scenario = load_scenario(mapping)
-        seconds, reference = best_time(solve, scenario), solve(scenario, "sdp")
-        own, gap = (
-            reference.report.solver_seconds,
-            solve(scenario).cost_bound / reference.cost_bound - 1,
-        )
+        seconds = best_time(solve, scenario)
+        (plan, few), (reference, every) = (_counted(scenario, how) for how in ("newton", "sdp"))
+        own, gap = reference.report.solver_seconds, plan.cost_bound / reference.cost_bound - 1
         yield (
             f"{name}: {seconds:.3f} s against {own:.1f} s, {own / seconds:.0f} times; cost "
-            f"{gap:+.4%}"
+            f"{gap:+.4%}; {few} bridges solved against {every}"
         )
+
+
+def _counted(scenario, method):
+    """Return the plan, and how many different bridges were solved to find it."""
+    news = []
+    plan = solve(scenario, method, progress=news.append)
+    return plan, max(int(line.split()[0]) for line in news if line.endswith("bridges solved"))
 
 
 def components():
