@@ -1,5 +1,6 @@
 """Quality and robustness, over many problems."""
 
+import math
 from collections import Counter
 
 from benchmarks import by_hand as layouts
@@ -33,26 +34,30 @@ def walls(seeds=range(200)):
     for seed in seeds:
         scenario = load_scenario(walled_problem(seed) | {"risk_allocation": "equal"})
         (fast, used), (reference, _) = (_outcome(scenario, method) for method in ("newton", "sdp"))
-        if used != "newton":
-            verdict = "fell back"
-        elif reference is None:
-            verdict = "only the SDP failed"
-        elif fast == reference == float("inf"):
-            verdict = "both infeasible"
-        else:
-            verdict = "as good or better" if fast <= 1.001 * reference else "worse"
+        verdict = _verdict(fast, reference) if used == "newton" else "fell back"
         tally[verdict] += 1
         if verdict not in ("as good or better", "both infeasible"):
             yield f"seed {seed}: {verdict} ({fast} against {reference})"
     yield str(dict(tally))
 
 
+def _verdict(fast, reference):
+    if fast is None:
+        return "both failed" if reference is None else "only the default failed"
+    if reference is None:
+        return "only the SDP failed" if fast < math.inf else "infeasible, and the SDP failed"
+    if reference == math.inf:
+        return "solved, and infeasible by the SDP" if fast < math.inf else "both infeasible"
+    return "as good or better" if fast <= 1.001 * reference else "worse"
+
+
 def _outcome(scenario, method):
+    """Return the cost, infinite if infeasible and None on a failure, and the solver last used."""
     news = []
     try:
         cost = solve(scenario, method, progress=news.append).cost_bound
     except InfeasibleError:
-        cost = float("inf")
+        cost = math.inf
     except SolverError:
         cost = None
     return cost, "sdp" if any("SDP was used" in line for line in news) else method
