@@ -169,7 +169,10 @@ def test_robots_stop_when_the_filter_has_no_solution(hop, monkeypatch):
 def test_a_robot_behind_a_wall_is_led_back_along_its_bridge():
     wall = [box(0, -9, 0.2, 2)]
     start, end = ({"position": [x, 0], "spread": 0.2} for x in (-3, 3))
-    plan = solved(HOP | {"initial": start, "target": end, "obstacles": wall, "robot_radius": 0.4, "horizon": 20})
+    plan = solved(
+        HOP
+        | {"initial": start, "target": end, "obstacles": wall, "robot_radius": 0.4, "horizon": 20}
+    )
     bench = Bench(plan, Fleet.numbered(1, **BASE), [[-3, 0]])
     bench.controller.request("start")
     bench.robots.positions[0, :2] = -0.5, -4  # carried off while its clock is wrong
