@@ -10,11 +10,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 SPEED = {
     "solver": "planning", "components": "planning", "steps": "planning", "control": "policy",
     "obstacles": "planning", "area": "planning", "safety_filter": "fleets", "processes": "planning",
-    "array_node": "nodes", "fleet_node": "nodes",
+    "array_node": "nodes", "fleet_node": "nodes", "crowd_step": "race.rows",
 }  # fmt: skip
 STUDIES = {
     "allocation": "studies", "by_hand": "studies", "walls": "studies", "floors": "studies",
-    "crossing": "fleets", "deaths": "fleets", "soak": "nodes",
+    "crossing": "fleets", "deaths": "fleets", "soak": "nodes", "race": "race.rows",
+    "random_race": "race.rows", "rough_missions": "race.rows",
 }  # fmt: skip
 
 if __name__ == "__main__":

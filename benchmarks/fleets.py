@@ -7,12 +7,11 @@ import numpy as np
 import mfsb_ros
 from benchmarks import cases
 from benchmarks.timing import best_time
-from mfsb_ros.fleet.safety import SafetyFilter
+from mfsb_ros.fleet.safety import SafetyFilter, Wanted
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.vectors import in_space
-from mfsb_ros.planning.bodies import with_bodies
 from mfsb_ros.simulation.fleet import fly_fleet
 from mfsb_ros.simulation.robots import Disturbances
 
@@ -20,10 +19,10 @@ BURGER = {"radius": 0.11, "max_speed": 0.22, "max_turn_rate": 2.84}
 ROUGH = Disturbances(lag=0.1, delay=0.1, loss=0.05, pose_noise=0.01)
 
 
-def crossing(seeds=100, dying=False):
+def crossing(seeds=20, dying=False):
     """50 differential drives at 10 Hz, with delay, loss and noise."""
     fleet = Fleet.numbered(50, **BURGER)
-    plan = mfsb_ros.solve(with_bodies(mfsb_ros.load_scenario(cases.hall(160.0)), fleet))
+    plan = mfsb_ros.solve(mfsb_ros.load_scenario(cases.hall() | {"horizon": "auto"}), fleet=fleet)
     runs = []
     for seed in range(seeds):
 
@@ -38,7 +37,8 @@ def crossing(seeds=100, dying=False):
     yield (
         f"{seeds} seeds: {sum(run.contacts for run in runs)} contacts, narrowest gap "
         f"{min(run.least_gap for run in runs):.3f} m, {np.mean([run.arrived for run in runs]):.2%} "
-        f"arrived, in {np.median([run.seconds for run in runs]):.0f} s (median)"
+        f"arrived, in {np.median([run.seconds for run in runs]):.0f} s (median) of "
+        f"{plan.horizon:.0f} s promised, with {sum(run.replans for run in runs)} replans"
     )
 
 
@@ -57,10 +57,10 @@ def safety_filter():
             -0.02, 0.02, (count, 2)
         )
         beside = in_space(places - [4.3 + 0.35 * side, 0.0])  # against an obstacle
-        fleet_state = replace(FleetState.at_rest(beside), yaws=rng.uniform(-np.pi, np.pi, count))
+        yaws = rng.uniform(-np.pi, np.pi, count)
+        state = replace(FleetState.at_rest(beside), yaws=yaws, headings=yaws)
         inward = places.mean(axis=0) - places
         wanted = 0.2 * inward / np.linalg.norm(inward, axis=1, keepdims=True)
-        seconds = best_time(
-            SafetyFilter(fleet, 0.05).apply, fleet_state, around, fleet_state.healthy, wanted
-        )
+        wish, apply = Wanted(in_space(wanted), ~state.healthy), SafetyFilter(fleet, 0.05).apply
+        seconds = best_time(apply, state, around, state.healthy, wish, 0.05)
         yield f"{count} robots: {1e3 * seconds:.1f} ms, {seconds / 0.05:.0%} of a 20 Hz period"

@@ -140,8 +140,9 @@ def array_node():
 
 def fleet_node():
     """100 robots in two crowds among obstacles at 20 Hz, their states out of phase."""
-    plan = mfsb_ros.solve(mfsb_ros.load_scenario(cases.hall(160.0)))
-    places = place(plan.scenario, Fleet.numbered(100, **BURGER), np.random.default_rng(0))[0]
+    bodies = Fleet.numbered(100, **BURGER)
+    plan = mfsb_ros.solve(mfsb_ros.load_scenario(cases.hall(160.0)), fleet=bodies)
+    places = place(plan, bodies, np.random.default_rng(0)).positions
     fleet = {"defaults": BURGER, "robots": 100}
     with (
         running("controller", plan=plan, fleet=fleet, autostart=True) as controller,

@@ -9,22 +9,26 @@ from typing import TYPE_CHECKING, Any
 from mfsb_ros.errors import InfeasibleError, InputError, MfsbError, SolverError
 
 if TYPE_CHECKING:
+    from mfsb_ros.controller import Controller
+    from mfsb_ros.files.fleet import load_fleet
     from mfsb_ros.files.scenario import load_scenario
     from mfsb_ros.model.scenario import Scenario
     from mfsb_ros.plan import Plan, load_plan, solve
-    from mfsb_ros.simulation.swarm import simulate
+    from mfsb_ros.simulation.simulate import simulate
 
 # Run from a checkout, this folder would else hide the messages that colcon generates.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 __version__ = "1.0.0"
 __all__ = [
+    "Controller",
     "InfeasibleError",
     "InputError",
     "MfsbError",
     "Plan",
     "Scenario",
     "SolverError",
+    "load_fleet",
     "load_plan",
     "load_scenario",
     "simulate",
@@ -33,11 +37,13 @@ __all__ = [
 
 # Imported on first use, so that `mfsb --help` and the watchdog stay light.
 _HOMES = {
+    "Controller": "controller",
     "Plan": "plan",
     "Scenario": "model.scenario",
+    "load_fleet": "files.fleet",
     "load_plan": "plan",
     "load_scenario": "files.scenario",
-    "simulate": "simulation.swarm",
+    "simulate": "simulation.simulate",
     "solve": "plan",
 }
 

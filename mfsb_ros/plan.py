@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from mfsb_ros.errors import InputError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import PathLike, read_bytes, write_atomically
+from mfsb_ros.fleet.planner import solve_for
 from mfsb_ros.model import values
+from mfsb_ros.model.fleet import Fleet, require_fleet
 from mfsb_ros.model.plan import PlanData, Residuals
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.check import check_plan
-from mfsb_ros.planning.solve import solve_scenario
+from mfsb_ros.planning.fleets.check import check_fleet_legs
 from mfsb_ros.policy.feedback import Policy
 
 
@@ -50,7 +52,7 @@ class Plan(PlanData):
 
     def check(self) -> Residuals:
         """Put the policies back into the scenario. Raises ``SolverError`` if they do not fit."""
-        return check_plan(self)
+        return check_fleet_legs(self.scenario, self.legs) if self.robots else check_plan(self)
 
     def save(self, path: PathLike) -> None:
         """Write the plan and its scenario to one file, all or nothing."""
@@ -67,18 +69,22 @@ def solve(
     *,
     states: ArrayLike | None = None,
     progress: Callable[[str], None] | None = None,
+    fleet: Fleet | None = None,
 ) -> Plan:
     """Return a checked plan. ``method="sdp"`` is the paper's formulation in cvxpy.
 
     ``states`` ``(robots, n)`` replace the scenario's start, and a ``measured`` one needs them.
     ``progress`` is called with a line of text now and then.
+    With a ``fleet``, the plan is for robots with bodies, and its horizon is the time they need.
     Raises ``InputError``, ``InfeasibleError`` or ``SolverError``.
     """
     if not isinstance(scenario, Scenario):
         raise InputError(
             f"expected what load_scenario returns, got {type(scenario).__name__}", "scenario"
         )
-    return _as_plan(solve_scenario(scenario, method, states, progress or (lambda _: None)))
+    if fleet is not None:
+        require_fleet(fleet)
+    return _as_plan(solve_for(scenario, fleet, method, states, progress or (lambda _: None)))
 
 
 def load_plan(path: PathLike) -> Plan:
@@ -88,4 +94,4 @@ def load_plan(path: PathLike) -> Plan:
 
 
 def _as_plan(plan: PlanData) -> Plan:
-    return Plan(plan.scenario, plan.legs, plan.report)
+    return Plan(plan.scenario, plan.legs, plan.report, plan.robots)

@@ -12,6 +12,6 @@ string plan
 float64 began    # when the plan's time was zero, while running
 float64 elapsed  # the seconds flown, while not
 uint32 legs
-int32[] bridges  # each robot's, leg after leg; -1 for one that was absent
+int32[] bridges  # each robot's, leg after leg; -1 for one that was absent. Robots trade them
 float64 halted   # the emergency stop is latched while this is after `released`
 float64 released

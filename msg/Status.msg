@@ -20,5 +20,5 @@ uint32 healthy
 float64 arrived    # the share of healthy robots at the target
 float64 strayed    # the share far from where the plan has them
 string replan      # why a new plan is wanted, or empty
-float64 decided    # grows with each start, pause, stop or change of plan
+float64 decided    # grows with each start, pause, stop, change of plan or trade of places
 string[] problems  # "name: what is wrong", for robots, topics and other controllers

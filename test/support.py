@@ -1,5 +1,7 @@
 """Small scenarios that many tests start from."""
 
+import numpy as np
+
 import mfsb_ros
 
 HOP = {
@@ -12,3 +14,8 @@ HOP = {
 
 def solved(scenario, **options):
     return mfsb_ros.solve(mfsb_ros.load_scenario(scenario), **options)
+
+
+def ring(count, radius=3.0):
+    angles = 2 * np.pi * np.arange(count) / count
+    return radius * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -19,6 +19,7 @@ LAYERS = [
     "files",
     "plotting",
     "plan",
+    "controller",
     "nodes",
     "cli",
     "__main__",
@@ -71,6 +72,7 @@ def test_only_the_nodes_import_ros():
 
 def test_the_public_names():
     assert {getattr(mfsb_ros, name).__name__ for name in dir(mfsb_ros)} == {
+        "Controller", "load_fleet",
         "InfeasibleError", "InputError", "MfsbError", "Plan", "Scenario", "SolverError",
         "load_plan", "load_scenario", "simulate", "solve",
     }  # fmt: skip

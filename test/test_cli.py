@@ -77,6 +77,29 @@ def test_pictures(hop, tmp_path, scenario, name):
             assert (getattr(picture, "n_frames", 1) > 30) == name.endswith("gif")
 
 
+def test_a_fleet_is_planned_for_flown_and_drawn(hop, tmp_path, capsys):
+    scenario = hop(
+        target={"text": "T", "width": 2, "center": [3, 0], "components": 2}, horizon="auto"
+    )
+    assert main(["plan", scenario, "--fleet", "mocap", "-o", "plan.npz", "--plot", "plan.png"]) == 0
+    capsys.readouterr()
+    assert main(["simulate", "plan.npz", "--fleet", "mocap", "--json", "--plot", "run.png"]) == 0
+    scores = json.loads(capsys.readouterr().out)
+    assert scores["seconds"] == pytest.approx(scores["promised"], rel=0.15)
+    assert (scores["replans"], scores["gave_up"]) == (0, False)
+    for name in ("plan.png", "run.png"):
+        with Image.open(name) as picture:
+            colours = {colour for _, colour in picture.convert("RGB").getcolors(10**6)}
+        assert {(0xF6, 0xDF, 0xAE), (0x00, 0x72, 0xB2)} <= colours  # the shape, and the robots
+
+
+def test_a_run_that_gives_up_says_so_and_exits_with_1(hop, capsys):
+    assert main(["simulate", hop(), "--fleet", "mocap", "--delay", "1", "--rate", "5"]) == 1
+    printed = capsys.readouterr()
+    assert "gave up" in printed.out
+    assert "gave up" in printed.err
+
+
 def test_examples_are_copied_and_edits_kept(hop, tmp_path):
     assert main(["examples", "mine"]) == 0
     (tmp_path / "mine/scenarios/course.yaml").write_text("edited")

@@ -10,23 +10,23 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from mfsb_ros.cli.progress import showing
-from mfsb_ros.errors import InputError, in_file
+from mfsb_ros.errors import InputError, MfsbError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.files.points import read_points
 from mfsb_ros.files.scenario import load_scenario
-from mfsb_ros.fleet.coordinates import check_fit
-from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.fleet.planner import solve_for
+from mfsb_ros.model.fleet import RATE, Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.bodies import with_bodies, with_fleet_warnings
-from mfsb_ros.planning.solve import solve_scenario
+from mfsb_ros.planning.bodies import with_fleet_warnings
 from mfsb_ros.plotting.formats import picture_format
-from mfsb_ros.simulation.scores import Flight
-from mfsb_ros.simulation.summary import describe_flight, describe_plan, plan_facts
+from mfsb_ros.simulation.scores import FleetScores, Flight
+from mfsb_ros.simulation.summary import GAVE_UP, describe_flight, describe_plan, plan_facts
+from mfsb_ros.simulation.swarm import fly_swarm
 
 _DISTURBANCES = ("lag", "delay", "loss", "pose_noise")
 
@@ -45,6 +45,8 @@ def plan(options: Namespace) -> None:
 def simulate(options: Namespace) -> None:
     """Fly a plan, solving it first if a scenario is given."""
     path, fleet = locate(options.scenario, "scenarios"), _fleet(options)
+    if fleet is not None and options.policy:
+        fleet = replace(fleet, policy=options.policy)
     disturbances = {
         name: getattr(options, name) for name in _DISTURBANCES if getattr(options, name) is not None
     }
@@ -61,26 +63,19 @@ def simulate(options: Namespace) -> None:
     plan = with_fleet_warnings(stored, fleet) if stored else _solve(options, path, fleet)
     with showing("flying") as progress:
         if fleet is not None and real:
-            from mfsb_ros.simulation.fleet import RATE, Disturbances, fly_fleet  # brings OSQP
+            from mfsb_ros.simulation.fleet import Disturbances, fly_fleet  # slow to import
 
-            fleet, rate = replace(fleet, policy=options.policy or fleet.policy), options.rate
+            rate = RATE if options.rate is None else options.rate
             flight = fly_fleet(
-                plan,
-                fleet,
-                options.seed,
-                Disturbances(**disturbances),
-                RATE if rate is None else rate,
-                progress=progress,
+                plan, fleet, options.seed, Disturbances(**disturbances), rate, progress=progress
             )
         else:
-            from mfsb_ros.simulation import swarm
-
             count = len(fleet) if fleet else 1000 if options.agents is None else options.agents
-            policy = options.policy or (fleet.policy if fleet else "weighted")
-            flight = swarm.simulate(
-                plan, count, options.seed, policy=policy, rate=options.rate, progress=progress
-            )
+            policy = fleet.policy if fleet else options.policy or "weighted"
+            flight = fly_swarm(plan, count, options.seed, policy, options.rate, progress)
     _report(options, plan, flight)
+    if isinstance(flight.scores, FleetScores) and flight.scores.gave_up:
+        raise MfsbError(GAVE_UP)
 
 
 def _fleet(options: Namespace) -> Fleet | None:
@@ -91,16 +86,13 @@ def _fleet(options: Namespace) -> Fleet | None:
 
 def _solve(options: Namespace, path: str, fleet: Fleet | None) -> PlanData:
     scenario = load_scenario(path)
-    if fleet is not None:
-        check_fit(scenario, fleet)
     states = _states(options.states, scenario) if options.states else None
     if states is None and scenario.initial is None:
         raise InputError(
             "is 'measured'; give the robots' positions with --states CSV", "initial", path
         )
     with showing("planning") as progress:
-        plan = solve_scenario(with_bodies(scenario, fleet), options.method, states, progress)
-    return with_fleet_warnings(plan, fleet)
+        return solve_for(scenario, fleet, options.method, states, progress)
 
 
 def _states(path: str, scenario: Scenario) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from mfsb_ros.model import values
 from mfsb_ros.model.dynamics import Dynamics
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.shape import Shape
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.rest import rest_spread, velocity_indices
 
@@ -55,7 +56,16 @@ class MixtureReader:
         if sum(map(len, parts)) > schema.MAX_COMPONENTS:
             raise InputError(f"has more than the limit of {schema.MAX_COMPONENTS} components")
         means, covariances = zip(*((part.means, part.covariances) for part in parts), strict=True)
-        return Mixture(np.concatenate(weights), np.concatenate(means), np.concatenate(covariances))
+        firsts = np.cumsum([0, *map(len, parts[:-1])]).tolist()
+        shapes = [
+            replace(s, first=k) for part, k in zip(parts, firsts, strict=True) for s in part.shapes
+        ]
+        return Mixture(
+            np.concatenate(weights),
+            np.concatenate(means),
+            np.concatenate(covariances),
+            tuple(shapes),
+        )
 
     def _entry(self, given: dict[str, Any], horizon: float | None, steps: int | None) -> Mixture:
         kind = one_of(given, tuple(_COMPANIONS))
@@ -63,31 +73,33 @@ class MixtureReader:
             if key != kind and key not in _COMPANIONS[kind]:
                 raise InputError(f"does not go with '{kind}'", key)
         size, position = self.dynamics.state_size, list(self.position)
+        shapes: tuple[Shape, ...] = ()
         if kind in ("position", "mean"):
             centre = values.array(given[kind], kind, (size if kind == "mean" else len(position),))
-            weights, centres, shapes = np.ones(1), centre[None], self._covariance(given)[None]
+            weights, centres, spreads = np.ones(1), centre[None], self._covariance(given)[None]
         else:
             from mfsb_ros.files.shapes import fit_shape  # brings Pillow
 
             fitted = fit_shape(kind, given, len(position), self.folder)
-            weights, centres, shapes = fitted.weights, fitted.means, fitted.covariances
+            weights, centres, spreads = fitted.weights, fitted.means, fitted.covariances
+            shapes = fitted.shapes
 
         means = np.zeros((len(weights), size))
         means[:, slice(None) if kind == "mean" else position] = centres
         if "velocity" in given:
             speed = values.array(given["velocity"], "velocity", (len(position),))
             means[:, self._velocity("velocity")] = speed
-        if "covariance" in given and shapes.shape[1] == size:
+        if "covariance" in given and spreads.shape[1] == size:
             if "velocity_spread" in given:
                 raise InputError("cannot be given with a whole covariance", "velocity_spread")
-            return Mixture(weights, means, shapes)
-        narrowest = float(np.sqrt(max(np.linalg.eigvalsh(shapes).min(), 0.0)))
+            return Mixture(weights, means, spreads)
+        narrowest = float(np.sqrt(max(np.linalg.eigvalsh(spreads).min(), 0.0)))
         rest = rest_spread(self.dynamics, self.position, narrowest, horizon, steps, self.limits)
         if "velocity_spread" in given:
             rest[self._velocity("velocity_spread")] = self._spread(given, "velocity_spread")
         covariances = np.tile(np.diag(rest**2), (len(weights), 1, 1))
-        covariances[np.ix_(range(len(weights)), position, position)] = shapes
-        return Mixture(weights, means, covariances)
+        covariances[np.ix_(range(len(weights)), position, position)] = spreads
+        return Mixture(weights, means, covariances, shapes)
 
     def _covariance(self, given: dict[str, Any]) -> Array:
         if one_of(given, ("spread", "covariance")) == "spread":

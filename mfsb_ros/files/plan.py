@@ -6,10 +6,11 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from mfsb_ros.errors import InputError, under_key
 from mfsb_ros.files.disk import MEGABYTE
@@ -17,15 +18,17 @@ from mfsb_ros.files.explicit import explicit_form
 from mfsb_ros.files.scenario import parse_scenario
 from mfsb_ros.model.occupancy import OccupancyMap
 from mfsb_ros.model.plan import Leg, PlanData, Report, Residuals
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.model.shape import Shape
 
 FORMAT = "mfsb_ros plan"
-VERSION = 1
+VERSION = 2  # version 1 has no ``robots`` and no ``shapes``
 MAX_BYTES = 1024 * MEGABYTE  # unpacked
 
 _ARRAYS = ("weights", "sources", "targets", "means", "covariances", "feedforward", "gains")
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, IndexError, TypeError, ValueError,
-    AttributeError, RuntimeError, MemoryError, OverflowError,
+    AttributeError, RuntimeError, MemoryError, OverflowError, shapely.errors.ShapelyError,
 )  # fmt: skip
 
 
@@ -43,6 +46,11 @@ def encode(plan: PlanData) -> bytes:
         "scenario": explicit_form(plan.scenario),
         "legs": [{"start": leg.start, "step": leg.step, "routes": leg.routes} for leg in plan.legs],
         "report": asdict(plan.report),
+        "robots": plan.robots,
+        "shapes": [
+            [_shape_entry(shape) for shape in mixture.shapes] if mixture else []
+            for mixture in (plan.scenario.initial, *(goal.target for goal in plan.scenario.goals))
+        ],
     }
     arrays = {
         f"leg{index}_{name}": getattr(leg, name)
@@ -77,13 +85,16 @@ def _plan(archive: Any) -> PlanData:
     header = json.loads(archive["header"].tobytes()) if "header" in archive else {}
     if header.get("format") != FORMAT:
         raise InputError("is an archive, but not a plan file")
-    if header["version"] != VERSION:
+    if header["version"] not in range(1, VERSION + 1):
         raise InputError(
             f"is {header['version']!r}, and this release reads up to {VERSION}", "version"
         )
     occupancy = OccupancyMap(archive["map"], **header["map"]) if "map" in header else None
     with under_key("scenario"):
         scenario = parse_scenario(header["scenario"], None, occupancy=occupancy)
+    if "shapes" in header:
+        with under_key("shapes"):
+            scenario = _with_shapes(scenario, header["shapes"])
     legs = []
     for index, entry in enumerate(header["legs"]):
         with under_key(f"legs[{index}]"):
@@ -91,10 +102,30 @@ def _plan(archive: Any) -> PlanData:
     report = header["report"]
     report |= {name: tuple(map(str, report[name])) for name in ("dropped", "warnings")}
     residuals = Residuals(**{name: float(value) for name, value in report["residuals"].items()})
-    plan = PlanData(scenario, tuple(legs), Report(**report | {"residuals": residuals}))
+    plan = PlanData(
+        scenario, tuple(legs), Report(**report | {"residuals": residuals}), header.get("robots", 0)
+    )
     for index, leg in enumerate(legs):  # wild gains would show only in flight
         with np.errstate(all="ignore"):
             error = leg.covariance_error(leg.transitions(scenario.dynamics))
         if not error < 0.1:
             raise InputError("are damaged: they do not fit the covariances", f"legs[{index}].gains")
     return plan
+
+
+def _shape_entry(shape: Shape) -> dict[str, Any]:
+    return vars(shape) | {"area": None if shape.area is None else shape.area.wkb_hex}
+
+
+def _with_shapes(scenario: Scenario, entries: list[list[dict[str, Any]]]) -> Scenario:
+    """Return the scenario with the shapes of its start, and of each of its targets."""
+    start, *targets = (
+        tuple(Shape(**entry | {"area": shapely.from_wkb(entry["area"])}) for entry in some)
+        for some in entries
+    )
+    goals = (
+        replace(goal, target=replace(goal.target, shapes=shapes))
+        for goal, shapes in zip(scenario.goals, targets, strict=True)
+    )
+    initial = scenario.initial and replace(scenario.initial, shapes=start)
+    return replace(scenario, initial=initial, goals=tuple(goals))

@@ -19,11 +19,10 @@ from mfsb_ros.model.dynamics import Dynamics, Schedule
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.occupancy import OccupancyMap
 from mfsb_ros.model.route import Route, Wall
-from mfsb_ros.model.scenario import MAX_STEPS, Goal, Scenario, position_indices
+from mfsb_ros.model.scenario import DEFAULT_RISK, MAX_STEPS, Goal, Scenario, position_indices
 from mfsb_ros.model.world import Circle, Polygon, World
 
 DEFAULT_NOISE = 0.02
-DEFAULT_RISK = 0.01
 
 
 def load_scenario(source: PathLike | Mapping[str, Any]) -> Scenario:

@@ -104,7 +104,7 @@ SCENARIO: dict[str, Any] = {"title": "scenario"} | keys(
     target=(MIXTURE, "Where it ends."),
     horizon=(
         HORIZON,
-        "The time to get there in seconds, or `auto` to find a short one within `limits`.",
+        "Seconds to get there, or `auto` for a short time within `limits` or the fleet's speed.",
     ),
     steps=(
         whole(1, MAX_STEPS),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from mfsb_ros.files.points import read_points
 from mfsb_ros.geometry.fitting import fit_area, fit_points
 from mfsb_ros.model import values
 from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.occupancy import cell_outline
+from mfsb_ros.model.shape import Shape
 from mfsb_ros.model.world import Polygon
 from mfsb_ros.numerics.arrays import Array, Mask
 
@@ -24,26 +27,31 @@ _FEWEST = 100  # hits, below which they do not show the shape
 _POINT_SPREAD = 0.02  # of the extent: the default spread around listed points
 _AREA_SPREAD = 0.002  # and that in an area, where it only keeps components from collapsing
 _LONE_SPREAD = 0.1  # metres, for a single point, which has no extent
+_MOST_KEPT = 50_000  # listed points, which is ten for each robot of the largest fleet
+_OUTLINE_PIXELS = 600  # along the longer side: finer than any fleet can draw
 
 
 def fit_shape(kind: str, given: dict[str, Any], dimensions: int, folder: Path | None) -> Mixture:
-    """Return the mixture of positions that covers the shape under ``given[kind]``."""
+    """Return the mixture of positions that covers the shape under ``given[kind]``, and holds it."""
     seed = values.integer(given.get("seed", 0), "seed", 0, 2**32 - 1)
     count = None
     if given.get("components", "auto") != "auto":
         count = values.integer(given["components"], "components", 1, schema.MAX_COMPONENTS)
-    rng, area = np.random.default_rng(seed), None
+    rng, area, outline = np.random.default_rng(seed), None, None
     if kind == "points":
         points = _listed(given[kind], dimensions, folder)
     elif dimensions == 1:
         raise InputError("needs a position of 2 or 3 coordinates", kind)
     elif kind == "polygon":
         with under_key(kind):
-            points, area = _in_polygon(Polygon(given[kind]), rng)
+            outline = Polygon(given[kind]).outline()
+            points, area = _in_polygon(outline, rng), outline.area
     elif kind == "image":
-        points, area = _in_mask(images.read_mask(beside(folder, given[kind], kind)), given, rng)
+        points, area, outline = _in_mask(
+            images.read_mask(beside(folder, given[kind], kind)), given, rng
+        )
     else:
-        points, area = _in_mask(images.lettering(str(given[kind])), given, rng)
+        points, area, outline = _in_mask(images.lettering(str(given[kind])), given, rng)
 
     spread = (
         np.ptp(points, axis=0).max() * (_POINT_SPREAD if area is None else _AREA_SPREAD)
@@ -57,14 +65,23 @@ def fit_shape(kind: str, given: dict[str, Any], dimensions: int, folder: Path | 
     if points.shape[1] == dimensions:
         if "altitude" in given:
             raise InputError("is only for a flat shape in 3-D", "altitude")
-        return mixture
+        return replace(mixture, shapes=(_shape(len(mixture), points, outline, None),))
     if "altitude" not in given:
         raise InputError("is needed to place a flat shape in 3-D", "altitude")
     means = np.pad(mixture.means, ((0, 0), (0, 1)))
     means[:, 2] = values.number(given["altitude"], "altitude")
     covariances = np.pad(mixture.covariances, ((0, 0), (0, 1), (0, 1)))
     covariances[:, 2, 2] = np.linalg.eigvalsh(mixture.covariances).min()
-    return Mixture(mixture.weights, means, covariances)
+    shape = _shape(len(mixture), points, outline, float(means[0, 2]))
+    return Mixture(mixture.weights, means, covariances, (shape,))
+
+
+def _shape(count: int, points: Array, outline: Any, altitude: float | None) -> Shape:
+    if outline is not None:
+        return Shape(0, count, area=outline, altitude=altitude)
+    if len(points) > _MOST_KEPT:
+        points = points[np.random.default_rng(0).choice(len(points), _MOST_KEPT, replace=False)]
+    return Shape(0, count, points if altitude is None else np.insert(points, 2, altitude, axis=1))
 
 
 def _listed(value: Any, dimensions: int, folder: Path | None) -> Array:
@@ -77,18 +94,20 @@ def _listed(value: Any, dimensions: int, folder: Path | None) -> Array:
     )
 
 
-def _in_polygon(polygon: Polygon, rng: np.random.Generator) -> tuple[Array, float]:
-    outline = polygon.outline()
+def _in_polygon(outline: shapely.Geometry, rng: np.random.Generator) -> Array:
     # Its own rotated box fits a slanted sliver as well as a square.
     origin, right, _, up = np.array(outline.minimum_rotated_rectangle.exterior.coords)[:4]
     points = origin + rng.random((_ATTEMPTS * _DRAWN, 2)) @ np.array([right - origin, up - origin])
     points = points[shapely.contains_xy(outline, *points.T)][:_DRAWN]
     if len(points) < _FEWEST:
         raise InputError("is too thin to cover; give points along it")
-    return points, outline.area
+    return points
 
 
-def _in_mask(mask: Mask, given: dict[str, Any], rng: np.random.Generator) -> tuple[Array, float]:
+def _in_mask(
+    mask: Mask, given: dict[str, Any], rng: np.random.Generator
+) -> tuple[Array, float, Any]:
+    """Return points drawn from a mask, its area and its outline, all in metres."""
     if "width" not in given:
         raise InputError("is missing: say how many metres wide the shape is", "width")
     center = values.array(given.get("center", [0, 0]), "center", (2,))
@@ -98,4 +117,15 @@ def _in_mask(mask: Mask, given: dict[str, Any], rng: np.random.Generator) -> tup
     marked = np.flatnonzero(mask)
     drawn = marked[np.linspace(0, len(marked) - 1, _DRAWN).round().astype(int)]
     cells = np.column_stack(np.unravel_index(drawn, mask.shape)[::-1]) + rng.random((_DRAWN, 2))
-    return center + pixel * (cells - (low + high) / 2), len(marked) * pixel**2
+    corner = center - pixel * (high - low) / 2
+    outline = _outline(mask[low[1] : high[1], low[0] : high[0]])
+    outline = shapely.transform(outline, lambda points: corner + pixel * points)
+    return center + pixel * (cells - (low + high) / 2), len(marked) * pixel**2, outline
+
+
+def _outline(mask: Mask) -> shapely.Geometry:
+    """Return the outline in pixels. A large picture is coarsened, and keeps its thin lines."""
+    block = -(-max(mask.shape) // _OUTLINE_PIXELS)
+    mask = np.pad(mask, [(0, -size % block) for size in mask.shape])
+    coarse = mask.reshape(len(mask) // block, block, -1, block).any(axis=(1, 3))
+    return shapely.transform(cell_outline(coarse), lambda points: block * points)

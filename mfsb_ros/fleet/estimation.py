@@ -9,6 +9,7 @@ import numpy as np
 from transforms3d.euler import euler2mat
 from transforms3d.quaternions import quat2mat
 
+from mfsb_ros.fleet.platforms import InFlight
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
@@ -115,13 +116,15 @@ class StateEstimator:
         sending = np.abs(now - self._misplaced) <= self._fleet.each("state_timeout")
         return [robot for robot in self._faults if sending[robot]]
 
-    def estimate(self, now: float, ahead: Array) -> FleetState:
-        """Return the robots as last trusted, with the way ``(robots, 3)`` still ``ahead``."""
+    def estimate(self, now: float, sent: InFlight) -> FleetState:
+        """Return the robots as last trusted, and what the commands ``sent`` will make of them."""
         healthy = now - self.stamps <= self._fleet.each("state_timeout")
         healthy[list(self._faults)] = False
         positions = np.where(np.isfinite(self.stamps)[:, None], self.positions, np.nan)
-        motion = self.velocities.copy(), self.yaws.copy(), ahead
-        return FleetState(positions, *motion, healthy, np.zeros(len(healthy)))
+        seen = FleetState.reported(
+            positions, self.velocities.copy(), self.yaws.copy(), sent.moves, healthy
+        )
+        return replace(seen, commanded=sent.velocities, headings=self.yaws + sent.turns)
 
     def fault(self, now: float, robot: int) -> str:
         """Say why a robot is not healthy."""

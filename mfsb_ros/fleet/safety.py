@@ -1,187 +1,144 @@
 """Keep robots apart and off obstacles, changing their velocities as little as possible.
 
-Each gap ``h`` has two barrier rows. The *guiding* one, ``ḣ ≥ -(h - margin) / τ``, is on the
-relative velocity, so robots make room for each other. The *hard* one is on each robot's own true
-velocity: it may use up only its half of the gap before it can stop, whatever the other does.
-Standing still satisfies every row, so the program always has a solution.
+A robot may stop dead anywhere between where it was last seen and where braking would bring it to
+rest. A plane is put between that stretch and each neighbour's, and the room left along its normal
+``n`` is shared out by need. The *hard* barrier keeps the robot within its part::
+
+    (n · v) (hold + |v| / 2a) ≤ room
+
+A robot that moves away needs none, so its follower gets the whole gap. Braking keeps every hard
+barrier, so there is always a safe command. The *soft* barrier is on the relative velocity,
+``n · (v₁ − v₂) ≤ (gap − margin) / τ``. Through it robots make way, the one behind yielding most.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import osqp
-from scipy import sparse
 from scipy.spatial import cKDTree
 
+from mfsb_ros.fleet import barriers
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import clip_norm, in_space
+from mfsb_ros.numerics.arrays import Array, Mask
 
-_GUIDING = 4.0  # τ, in reaction times
-_ITERATIONS = 400  # enough for a packed crowd; the last step makes any result safe
-_TOLERANCE = 2e-3  # of the slowest top speed
-_REPELLED = 0.8  # of the margin: robots that stand a margin apart are left alone
-_USABLE = ("solved", "solved inaccurate", "maximum iterations reached")
+_HOLD = 1.5  # periods that a command may last: half a one for the steps of braking, and a lost one
+_BUFFER = 0.5  # of the margin, which the hard barrier keeps against noise in the poses
+_KEPT = 0.8  # of the margin, which the soft one keeps: robots a margin apart are left alone
+_SOFT = 0.6  # τ, in seconds
+_QUICKEST_TURN = 0.2  # seconds in which a heading settles, if the latency allows
 
 
-@dataclass(frozen=True, eq=False)
-class _Gaps:
-    """Robot ``mover`` has ``other``, or an obstacle for -1, in the direction ``normals``."""
+class Wanted(NamedTuple):
+    """What the guidance asks of each robot."""
 
-    mover: Indices
-    other: Indices
-    normals: Array
-    size: Array  # between the bodies, as last seen
-    own: Array  # what the mover may use of it
+    velocities: Array  # (robots, 3)
+    reversible: Mask  # (robots,): whether its way is so short that wheels may drive it backwards
 
 
 @dataclass(frozen=True, eq=False)
 class SafeVelocities:
-    """A differential drive turns toward its velocity, and drives ``scales`` of the part ahead."""
+    """What each robot may do until the next tick, within its limits."""
 
-    velocities: Array  # (robots, 3)
-    scales: Array  # (robots,): how much of it is safe, from 0 to 1
-    stopped: Mask  # (robots,): for whom the program had no solution
+    velocities: Array  # (robots, 3); a differential drive's is along its heading
+    turn_rates: Array  # (robots,)
+    granted: Array  # (robots, 3): the velocity that it is on its way to
 
     @classmethod
     def zero(cls, count: int) -> SafeVelocities:
         """Return standstill for ``count`` robots."""
-        return cls(np.zeros((count, 3)), np.ones(count), np.zeros(count, dtype=bool))
+        return cls(np.zeros((count, 3)), np.zeros(count), np.zeros((count, 3)))
+
+
+def headways(fleet: Fleet, period: float) -> Array:
+    """Return the seconds that each robot stays behind another at its top speed."""
+    speed = fleet.each("max_speed")
+    bodies = fleet.spacing - (1 - _BUFFER) * fleet.margin
+    stopping = fleet.each("latency") + _HOLD * period + speed / (2 * fleet.each("max_acceleration"))
+    return bodies / speed + stopping
 
 
 class SafetyFilter:
-    """For velocities that are held for ``period`` seconds."""
+    """For commands every ``period`` seconds. Robots not marked ``own`` have another controller."""
 
-    def __init__(self, fleet: Fleet, period: float) -> None:
-        self._fleet, self._margin = fleet, fleet.margin
-        self._speed, self._braking = fleet.each("max_speed"), fleet.each("max_acceleration")
-        self._reaction = np.maximum(fleet.each("latency"), 2 * period)
-        self._wheeled = fleet.each("platform") == "diff_drive"
-        stopping = self._speed * _GUIDING * self._reaction + self._speed**2 / (2 * self._braking)
-        self._range = float(fleet.margin + 2 * stopping.max())
+    def __init__(self, fleet: Fleet, period: float, own: Mask | None = None) -> None:
+        self._fleet, self._hold = fleet, _HOLD * period
+        self._own = np.ones(len(fleet), dtype=bool) if own is None else own
+        self._bodies = barriers.Bodies(
+            fleet.each("max_speed"),
+            fleet.each("max_acceleration"),
+            fleet.each("latency"),
+            fleet.each("max_turn_rate") * (fleet.each("platform") == "diff_drive"),
+            np.maximum(fleet.each("latency"), max(_QUICKEST_TURN, 2 * period)),
+        )
+        speed, braking = self._bodies.speed, self._bodies.braking
+        self._stopping = float((speed * (self._hold + speed / (2 * braking))).max())
+        self._soft = max(_SOFT, 2 * period)
 
     def apply(
-        self, fleet_state: FleetState, around: Surroundings, moving: Mask, wanted: Array
+        self, state: FleetState, around: Surroundings, moving: Mask, wanted: Wanted, seconds: float
     ) -> SafeVelocities:
-        """Return safe velocities near ``wanted`` ``(robots, dimensions)``, for the ``moving``."""
-        gaps = self._gaps(fleet_state, around, moving)
-        velocities = wanted + self._repulsion(gaps, wanted.shape)
-        reaction, braking = self._reaction[gaps.mover], self._braking[gaps.mover]
-        # The speed from which the robot reacts and brakes within its part of the gap.
-        allowed = braking * (np.sqrt(reaction**2 + 2 * gaps.own / braking) - reaction)
-        along = self._driven(fleet_state, gaps.mover, gaps.normals)
-        stopped = np.zeros(len(wanted), dtype=bool)
-        if len(gaps.mover):
-            solved = self._solve(fleet_state, gaps, moving, along, allowed, velocities)
-            stopped[gaps.mover] = solved is None
-            velocities = velocities if solved is None else solved
-        velocities[stopped | ~moving] = 0.0
-        velocities = clip_norm(velocities, self._speed)
-        # The solver is only as exact as its tolerance. Slowing down makes the hard rows exact.
-        closing = (along * velocities[gaps.mover]).sum(axis=1)
-        over, scales = closing > allowed, np.ones(len(wanted))
-        np.minimum.at(scales, gaps.mover[over], allowed[over] / closing[over])
-        return SafeVelocities(in_space(velocities), scales, stopped)
-
-    def _gaps(self, fleet_state: FleetState, around: Surroundings, moving: Mask) -> _Gaps:
-        count, known = around.dimensions, np.flatnonzero(fleet_state.known)
-        places, ahead = fleet_state.positions[:, :count], fleet_state.ahead[:, :count]
-        radius = self._fleet.each("radius") + fleet_state.drift
-        reach = self._range + 2 * (radius[known] + np.linalg.norm(ahead[known], axis=1)).max()
-        pairs = known[cKDTree(places[known]).query_pairs(reach, output_type="ndarray")]
-        mover, other = np.vstack([pairs, pairs[:, ::-1]]).T
-        mover, other = mover[moving[mover]], other[moving[mover]]
-        between = places[other] - places[mover]
-        distance = np.linalg.norm(between, axis=1)
-        between[distance == 0, 0] = np.sign(other - mover)[distance == 0]
-        normals = between / np.where(distance, distance, 1.0)[:, None]
-        size = distance - radius[mover] - radius[other]
-        coming = np.maximum(-(normals * ahead[other]).sum(axis=1), 0.0)
-
-        movers = np.flatnonzero(moving)
-        owner, walls, room = around.faces(places[movers], reach / 2 + self._margin)
-        scales = np.r_[np.full(len(mover), 0.5), np.ones(len(owner))]
-        mover, other = np.r_[mover, movers[owner]], np.r_[other, np.full(len(owner), -1)]
-        normals, size = np.vstack([normals, walls]), np.r_[size, room - radius[movers[owner]]]
-        going = np.maximum((normals * ahead[mover]).sum(axis=1), 0.0)
-        spare = size - going - np.pad(coming, (0, len(owner))) - self._margin / 2
-        return _Gaps(mover, other, normals, size, scales * np.maximum(spare, 0.0))
-
-    def _repulsion(self, gaps: _Gaps, shape: tuple[int, ...]) -> Array:
-        """Return a push out of the margin. As a row it could make the program infeasible."""
-        push = np.zeros(shape)
-        depth = np.clip(1 - gaps.size / (_REPELLED * self._margin), 0.0, 1.0)
-        near = depth > 0
-        strength = depth[near] * np.minimum(self._speed[gaps.mover[near]], 2 * self._margin)
-        np.subtract.at(push, gaps.mover[near], strength[:, None] * gaps.normals[near])
-        return push
-
-    def _driven(self, fleet_state: FleetState, robots: Indices, normals: Array) -> Array:
-        """Return each normal as a robot's true velocity sees it: wheels only roll ahead."""
-        yaws = fleet_state.yaws[robots]
-        headings = np.column_stack([np.cos(yaws), np.sin(yaws), 0 * yaws])[:, : normals.shape[1]]
-        rolled = headings * (headings * normals).sum(axis=1, keepdims=True)
-        return np.where(self._wheeled[robots, None], rolled, normals)
-
-    def _solve(
-        self,
-        fleet_state: FleetState,
-        gaps: _Gaps,
-        moving: Mask,
-        along: Array,
-        allowed: Array,
-        wanted: Array,
-    ) -> Array | None:
-        count, speed = wanted.shape[1], self._speed[gaps.mover]
-        robot = gaps.other >= 0
-        both = robot & moving[gaps.other]
-        closing = np.maximum(gaps.size - self._margin, 0.0) / (
-            _GUIDING * self._reaction[gaps.mover]
+        """Return safe velocities for the ``moving`` robots, ``seconds`` after the last ones."""
+        fleet, bodies, known = self._fleet, self._bodies, np.flatnonzero(state.known)
+        flat = np.arange(3) < around.dimensions
+        motion = barriers.Motion(
+            state.positions * flat,
+            state.ahead * flat,
+            state.commanded * flat,
+            fleet.each("radius") + state.drift,
+            moving,
+            self._own,
         )
-        # Another controller's robot does its half, and may be followed.
-        peer = robot & ~both & fleet_state.healthy[gaps.other]
-        leaving = (gaps.normals[peer] * fleet_state.velocities[gaps.other[peer], :count]).sum(
-            axis=1
+        extent = (motion.radii + np.linalg.norm(motion.ahead, axis=1))[known].max() + self._stopping
+        reach = 2 * extent + fleet.margin
+        pairs = known[cKDTree(motion.positions[known]).query_pairs(reach, output_type="ndarray")]
+        hard = barriers.between_robots(
+            pairs, motion, bodies, _BUFFER * fleet.margin, self._hold, seconds
         )
-        closing[peer] = closing[peer] / 2 + np.maximum(leaving, 0.0)
-        # Rows that no velocity within the limits can break are left out.
-        guiding = (closing < speed + both * self._speed[gaps.other]) & ~(
-            both & (gaps.other < gaps.mover)
+        hard = barriers.Barriers(
+            *map(np.concatenate, zip(hard, self._walls(motion, around, extent), strict=True))
         )
-        hard = allowed < speed * np.linalg.norm(along, axis=1)
-        limits = np.r_[closing[guiding], allowed[hard]]
-        pair = guiding & both
-        rows = np.r_[np.arange(len(limits)), np.flatnonzero(both[guiding])].repeat(count)
-        robots = np.r_[gaps.mover[guiding], gaps.mover[hard], gaps.other[pair]]
-        entries = np.vstack([gaps.normals[guiding], along[hard], -gaps.normals[pair]]).ravel()
-        columns = (count * robots[:, None] + np.arange(count)).ravel()
-        if (np.bincount(rows, entries * wanted.ravel()[columns], len(limits)) <= limits).all():
-            return wanted
-        solver = osqp.OSQP(**_ALGEBRA)
-        solver.setup(
-            sparse.identity(wanted.size, format="csc"),
-            -wanted.ravel(),
-            sparse.csc_matrix((entries, (rows, columns)), shape=(len(limits), wanted.size)),
-            np.full(len(limits), -np.inf),
-            limits,
-            **_SETTINGS,
-            eps_abs=_TOLERANCE * float(speed.min()),
+        target = wanted.velocities * flat * moving[:, None]
+        granted = barriers.nearest_velocities(
+            target,
+            pairs,
+            hard,
+            motion,
+            bodies,
+            _KEPT * fleet.margin,
+            self._soft,
+            self._hold,
+            seconds,
         )
-        result = solver.solve(**_QUIETLY)
-        if result.info.status not in _USABLE or not np.isfinite(result.x).all():
-            return None
-        return np.array(result.x).reshape(wanted.shape)
+        velocities, turn_rates = barriers.next_commands(
+            granted,
+            target,
+            wanted.reversible,
+            state.headings,
+            hard,
+            motion,
+            bodies,
+            self._hold,
+            seconds,
+        )
+        return SafeVelocities(velocities, turn_rates, granted)
 
-
-# A fixed step size keeps one factorisation, and results that do not depend on timing.
-_SETTINGS = {
-    "verbose": False, "max_iter": _ITERATIONS, "eps_rel": 0.0, "rho": 1.0, "adaptive_rho": False,
-    "scaling": 0, "check_termination": 10,
-}  # fmt: skip
-# From version 1 on, OSQP looks for its back ends anew at each call unless it is told one.
-_ALGEBRA = {} if osqp.__version__.startswith("0.") else {"algebra": "builtin"}
-_QUIETLY = {"raise_error": False} if _ALGEBRA else {}
+    def _walls(
+        self, motion: barriers.Motion, around: Surroundings, extent: float
+    ) -> barriers.Barriers:
+        movers = np.flatnonzero(motion.moving)
+        starts, ahead, speeds = (
+            motion.positions[movers],
+            motion.ahead[movers],
+            motion.velocities[movers],
+        )
+        braking = np.linalg.norm(speeds, axis=1) / (2 * self._bodies.braking[movers])
+        ends = starts + ahead + speeds * braking[:, None]
+        owners, normals, distances = around.faces(starts, ends, extent + self._fleet.margin)
+        going = np.maximum((normals * ahead[owners]).sum(axis=1), 0.0)
+        gaps = distances - motion.radii[movers[owners]] - going
+        rooms = gaps - _BUFFER * self._fleet.margin
+        return barriers.Barriers(movers[owners], normals, rooms, gaps)

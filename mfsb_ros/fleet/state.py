@@ -19,13 +19,25 @@ class FleetState:
     ahead: Array  # (robots, 3): how far the commands already sent will still move it
     healthy: Mask  # (robots,): whether its state is fresh and valid
     drift: Array  # (robots,): metres that it may have moved unreported
+    # When the commands already sent have taken effect. For another controller's robot, as measured.
+    commanded: Array  # (robots, 3): its velocity then
+    headings: Array  # (robots,): its yaw then
+
+    @classmethod
+    def reported(
+        cls, positions: Array, velocities: Array, yaws: Array, ahead: Array, healthy: Mask
+    ) -> FleetState:
+        """Return robots of whose commands nothing more is known."""
+        return cls(
+            positions, velocities, yaws, ahead, healthy, np.zeros(len(yaws)), velocities, yaws
+        )
 
     @classmethod
     def at_rest(cls, positions: Array) -> FleetState:
         """Return robots that stand at ``positions`` ``(robots, 3)``, healthy where finite."""
         count, seen = len(positions), np.isfinite(positions).all(axis=1)
         still = np.zeros((count, 3))
-        return cls(positions, still, np.zeros(count), still, seen, np.zeros(count))
+        return cls.reported(positions, still, np.zeros(count), still, seen)
 
     @classmethod
     def unknown(cls, count: int) -> FleetState:
@@ -45,6 +57,15 @@ class FleetState:
     def known(self) -> Mask:
         """Which robots have ever been seen."""
         return np.isfinite(self.positions[:, 0])
+
+    def places(self, dimensions: int) -> Array:
+        """Return where each robot's next command takes effect ``(robots, 3)``; flat in 2-D."""
+        return (self.positions + self.ahead) * (np.arange(3) < dimensions)
+
+    def stopped(self) -> Array:
+        """Return points ``(points, 3)`` along the stretches where unhealthy robots may stand."""
+        lost = self.known & ~self.healthy
+        return np.vstack([self.positions[lost] + share * self.ahead[lost] for share in (0, 0.5, 1)])
 
     def updated(self, robots: Mask | Indices, news: FleetState) -> FleetState:
         """Return a copy in which ``robots`` are as in ``news``."""

@@ -3,12 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mfsb_ros.geometry.faces import Faces
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.vectors import in_space
+
+
+class Planes(NamedTuple):
+    """Each has an obstacle behind it."""
+
+    owners: Indices  # (planes,): the robot that it is near
+    normals: Array  # (planes, 3), toward the obstacle
+    distances: Array  # (planes,), from where the robot's move starts
 
 
 class Surroundings:
@@ -16,34 +26,30 @@ class Surroundings:
 
     def __init__(self, scenario: Scenario) -> None:
         self.dimensions = len(scenario.position_indices)
-        self._world = scenario.world and replace(scenario.world, robot_radius=0.0)
-        self._faces = Faces(self._world) if self._world and len(self._world.edges) else None
-        self.faces(np.zeros((1, self.dimensions)), 1.0)  # compiles, so that no tick has to
+        self.world = scenario.world and replace(scenario.world, robot_radius=0.0)
+        self._faces = Faces(self.world) if self.world and len(self.world.edges) else None
 
     def inside(self, places: Array) -> Mask:
-        """Return which centres are in an obstacle, or outside the arena."""
-        if self._world is None:
+        """Return which centres ``(robots, 3)`` are in an obstacle, or outside the arena."""
+        if self.world is None:
             return np.zeros(len(places), dtype=bool)
-        return self._world.blocks(places[:, :2])
+        return self.world.blocks(places[:, :2])
 
-    def faces(self, places: Array, reach: float) -> tuple[Indices, Array, Array]:
-        """Return the robot, the normal and the distance of each plane within about ``reach``."""
-        owners, normals, rooms = (
-            [np.zeros(0, dtype=np.int64)],
-            [np.zeros((0, self.dimensions))],
-            [np.zeros(0)],
-        )
+    def faces(self, starts: Array, ends: Array, reach: float) -> Planes:
+        """Return the planes within about ``reach`` of moves, whose ends are ``(robots, 3)``."""
+        parts = [Planes(np.zeros(0, dtype=np.int64), np.zeros((0, 3)), np.zeros(0))]
         if self._faces is not None:
-            plane = places[:, :2]
-            metrics = np.broadcast_to(np.eye(2), (len(plane), 2, 2))
-            owner, normal, offset = self._faces.around(plane, plane, metrics, reach)
-            owners.append(owner)
-            normals.append(np.pad(normal, ((0, 0), (0, self.dimensions - 2))))
-            rooms.append(offset - (normal * plane[owner]).sum(axis=1))
-        if self._world is not None and self.dimensions == 3:
-            for sign, height in zip((-1.0, 1.0), self._world.heights, strict=True):
-                room = sign * (height - places[:, 2])
-                owners.append(np.flatnonzero(room < reach))
-                normals.append(np.tile([0.0, 0.0, sign], (len(owners[-1]), 1)))
-                rooms.append(room[owners[-1]])
-        return np.concatenate(owners), np.concatenate(normals), np.concatenate(rooms)
+            metrics = np.broadcast_to(np.eye(2), (len(starts), 2, 2))
+            owners, normals, offsets = self._faces.around(
+                starts[:, :2], ends[:, :2], metrics, reach
+            )
+            distances = offsets - (normals * starts[owners, :2]).sum(axis=1)
+            parts.append(Planes(owners, in_space(normals), distances))
+        if self.world is not None and self.dimensions == 3:
+            for sign, height in zip((-1.0, 1.0), self.world.heights, strict=True):
+                distances = sign * (height - starts[:, 2])
+                near = np.flatnonzero(distances < reach)
+                parts.append(
+                    Planes(near, np.tile([0.0, 0.0, sign], (len(near), 1)), distances[near])
+                )
+        return Planes(*map(np.concatenate, zip(*parts, strict=True)))

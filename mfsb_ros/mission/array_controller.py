@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.mission.controller import BaseController, Roster
+from mfsb_ros.mission.controller import BaseController, MeanField, Roster
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.values import LARGEST
 from mfsb_ros.numerics.arrays import Array
@@ -50,9 +50,9 @@ class ArrayController(BaseController):
         rows = slice(None) if self._valid.all() else self._valid
         valid = states[rows]
         if flying:
-            commands[rows] = self._commands(
-                policy, valid, rows, np.ones(len(valid)) @ valid, len(valid)
-            )
+            field = np.ones(len(valid)) @ valid / len(valid)
+            self.mean_field = MeanField(field, policy.mean_field(self.time), len(valid))
+            commands[rows] = self._commands(policy, valid, rows, field)
         elif len(valid):
             commands[rows] = policy.regulator(self.time).brake(valid)
         return commands

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +90,8 @@ class BaseController(ABC):
         ):
             # It starts where the robots were when it was asked for, and they have moved on.
             late = min(max(self.now - stamp, 0.0), _SKIPPED * policy.plan.horizon)
-            self._follow(late if self.mission.phase == Phase.RUNNING else 0.0, asked=False)
+            running = self.mission.phase == Phase.RUNNING
+            self._follow(self._entry(policy, late) if running else 0.0, asked=False)
 
     def request(self, verb: str) -> None:
         """Carry out one of ``mission.VERBS``, or raise ``RefusalError``."""
@@ -131,7 +133,8 @@ class BaseController(ABC):
             phase, reason = Phase.WAITING, hold
         elif phase == Phase.RUNNING and progress:
             replan = self._replan_timer.reason(self.now, progress)
-            phase = Phase.ARRIVED if progress.is_complete else phase
+            if progress.is_complete and not self._replan_timer.awaits_plan(self.now, progress):
+                phase = Phase.ARRIVED
         (robots, healthy), progress = self._head_count(), progress or Progress()
         return Status(
             phase=phase,
@@ -177,17 +180,10 @@ class BaseController(ABC):
         flying = self.mission.phase == Phase.RUNNING and not self._holdup()
         return self._policies[self.mission.state.plan] if flying else None
 
-    def _commands(
-        self, policy: Policy, states: Array, robots: Mask | slice, total: Array, count: int
-    ) -> Array:
-        """Return the plan's commands for the ``states`` of ``robots``, and set ``mean_field``.
-
-        ``total`` ``(n,)`` is the sum of the states of all ``count`` robots that make the field.
-        """
-        time, field = self.time, total / count
-        bridges = self._bridges(policy, time)
+    def _commands(self, policy: Policy, states: Array, robots: Mask | slice, field: Array) -> Array:
+        """Return the plan's commands for the ``states`` of ``robots``, in the mean ``field``."""
+        time, bridges = self.time, self._bridges(policy, self.time)
         rng = self._rng if self._policy_name == "sampled" else None
-        self.mean_field = MeanField(field, policy.law(time).mean_field, count)
         return policy.commands(
             time, states, field, None if bridges is None else bridges[robots], rng
         )
@@ -203,16 +199,22 @@ class BaseController(ABC):
     def _unready(self) -> str:
         return self._hindrance() if self._loaded else "there is no plan yet"
 
+    def _entry(self, policy: Policy, late: float) -> float:
+        """Return the seconds to skip of a plan that was ``late`` seconds in the making."""
+        return late
+
     def _follow(self, elapsed: float, *, asked: bool) -> None:
         policy = self._policies[self._loaded]
         states, present = self._states(policy)
         bridges = np.tile(present - np.int64(1), (len(policy.plan.legs), 1))
         if self._policy_name == "assigned" and present.any():
-            bridges[:, present] = assign(
-                policy, states[present], policy.time_at(elapsed), self._rng
-            )
+            bridges[:, present] = self._assign(policy, states[present], policy.time_at(elapsed))
         self.mission.follow(self.now, self._loaded, bridges, elapsed, asked=asked)
         self._replan_timer = ReplanTimer()
+
+    def _assign(self, policy: Policy, states: Array, time: float) -> Indices:
+        """Return a bridge for each of ``states``, on each leg or the same on all."""
+        return assign(policy, states, time, self._rng)
 
     def _progress(self) -> Progress | None:
         """Return how far the swarm has got, or None if there is no swarm or no plan to judge."""
@@ -220,7 +222,19 @@ class BaseController(ABC):
         held = self.mission.phase == Phase.RUNNING and self._holdup()
         if policy is None or held or not self._head_count()[1]:
             return None
-        plan, (states, present) = policy.plan, self._states(policy)
+        present, roster = (
+            self._states(policy).present,
+            (self.mission.state.bridges[-1:] >= 0).ravel(),
+        )
+        stayed = int((roster[: len(present)] & present[: len(roster)]).sum())
+        left, joined = int(roster.sum()) - stayed, int(present.sum()) - stayed
+        return self._judged(
+            policy, Progress(elapsed - policy.plan.horizon, left=left, joined=joined)
+        )
+
+    def _judged(self, policy: Policy, progress: Progress) -> Progress:
+        """Return ``progress`` with the shares that have arrived and strayed."""
+        plan, (states, present), elapsed = policy.plan, self._states(policy), self.time
         judged = np.flatnonzero(present)[:: -(-int(present.sum()) // _JUDGED)]
         places = states[judged][:, plan.scenario.position_indices]
 
@@ -236,13 +250,4 @@ class BaseController(ABC):
             if astray.any() and elapsed < plan.horizon:
                 earlier = max(elapsed - late * plan.horizon, 0.0)
                 astray &= excess(earlier, STRAYED) > _LEEWAY * self.spacing
-        roster = (self.mission.state.bridges[-1:] >= 0).ravel()
-        stayed = int((roster[: len(present)] & present[: len(roster)]).sum())
-        strayed = astray.mean()
-        return Progress(
-            elapsed - plan.horizon,
-            float(arrived),
-            float(strayed),
-            int(roster.sum()) - stayed,
-            int(present.sum()) - stayed,
-        )
+        return replace(progress, arrived=float(arrived), strayed=float(astray.mean()))

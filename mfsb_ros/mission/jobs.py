@@ -8,15 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfsb_ros.errors import InputError
-from mfsb_ros.fleet.coordinates import check_fit
-from mfsb_ros.mission.replanning import gathering, timed
+from mfsb_ros.fleet.planner import solve_for
+from mfsb_ros.mission.replanning import gathering, replan, with_goals
+from mfsb_ros.mission.status import Status
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Goal, Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.bodies import with_bodies, with_fleet_warnings
-from mfsb_ros.planning.solve import solve_scenario
 
 
 class AbandonedError(Exception):
@@ -44,10 +43,12 @@ class Job:
 
     def solve(self, scenario: Scenario, states: Array | None) -> PlanData:
         """Return the plan for this fleet, from ``states`` if there are any."""
-        if self.fleet is not None:
-            check_fit(scenario, self.fleet)
-        plan = solve_scenario(with_bodies(scenario, self.fleet), self.method, states, self._note)
-        return with_fleet_warnings(plan, self.fleet)
+        return solve_for(scenario, self.fleet, self.method, states, self._note)
+
+    def replan(self, plan: PlanData, status: Status, states: Array, stopped: Array) -> PlanData:
+        """Return the plan for the rest of a mission. Its warnings were given with the first."""
+        rest = replan(plan, status, states, stopped, self.fleet, self.solve)
+        return replace(rest, report=replace(rest.report, warnings=()))
 
     def send(self, scenario: Scenario, request: GoalRequest, states: Array) -> PlanData:
         """Return the plan for a goal of the action."""
@@ -64,7 +65,7 @@ class Job:
         if goals is not scenario.goals:
             # Routes written by hand belong to the scenario's own target, and errors to the goal.
             scenario = replace(scenario, routes=(), source="goal")
-        return self.solve(timed(scenario, goals, states, self.fleet), states)
+        return self.solve(with_goals(scenario, goals, self.fleet), states)
 
     def _note(self, text: str) -> None:
         if self.abandoned:

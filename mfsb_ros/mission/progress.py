@@ -9,6 +9,7 @@ _ENOUGH = 0.99  # the share at the target that counts as arrival; a Gaussian has
 _TOO_MANY_STRAYS = 0.1
 _PATIENCE = 2.0  # seconds for which a reason to replan must last
 _OVERTIME = 10.0  # seconds past the horizon that latecomers get
+_GRACE = 15.0  # seconds for a planner to close the gaps in a formation, if there is one
 
 
 @dataclass(frozen=True)
@@ -20,18 +21,20 @@ class Progress:
     strayed: float = 0.0
     left: int = 0  # robots that set out and are not healthy now
     joined: int = 0  # the other way round
+    formation: bool = False  # whether each robot has a place, which it leaves empty if it is lost
 
     @property
     def is_complete(self) -> bool:
         """Whether the swarm has arrived."""
-        return self.arrived >= _ENOUGH and self.overtime > -1e-6
+        enough = 1.0 if self.formation and self.overtime < _OVERTIME else _ENOUGH
+        return self.arrived >= enough and self.overtime > -1e-6
 
     @property
     def trouble(self) -> str:
         """Why the plan no longer fits the swarm, or nothing."""
-        if self.joined or (self.left and self.overtime < 0):
+        if self.joined or (self.left and (self.formation or self.overtime < 0)):
             return f"{self.left} robots left and {self.joined} joined"
-        if self.strayed > _TOO_MANY_STRAYS and self.overtime < 0:
+        if self.strayed > (0.0 if self.formation else _TOO_MANY_STRAYS) and self.overtime < 0:
             return f"{self.strayed:.0%} of the swarm has strayed from the plan"
         if self.overtime > _OVERTIME and not self.is_complete:
             return "some robots have not arrived"
@@ -47,6 +50,10 @@ class ReplanTimer:
     def advance(self, now: float, progress: Progress) -> None:
         """Start the timer, let it run, or reset it."""
         self._since = min(self._since, now) if progress.trouble else math.inf
+
+    def awaits_plan(self, now: float, progress: Progress) -> bool:
+        """Return whether a formation has gaps that a new plan is about to close."""
+        return progress.formation and bool(progress.left) and 0 <= now - self._since < _GRACE
 
     def reason(self, now: float, progress: Progress) -> str:
         """Return why the swarm needs a new plan, or nothing."""

@@ -9,25 +9,23 @@ from dataclasses import replace
 import numpy as np
 
 from mfsb_ros.errors import InfeasibleError, InputError, SolverError
+from mfsb_ros.fleet.planner import is_rehearsed
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model.dynamics import Dynamics, Schedule
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.route import Route
-from mfsb_ros.model.scenario import Goal, Scenario
-from mfsb_ros.model.world import Circle
+from mfsb_ros.model.scenario import DEFAULT_RISK, Goal, Scenario
+from mfsb_ros.model.world import Circle, World
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.bodies import with_bodies
+from mfsb_ros.planning.bodies import time_needed, with_bodies
 from mfsb_ros.planning.rest import rest_spread
-from mfsb_ros.planning.time_scaling import CRUISE
 
 _LATE = 0.2  # with less of a leg's time left, its rest gets an automatic horizon
-_GATHERED = 0.25  # spread per spacing and root of the count: bodies then fit in two spreads
+_GATHERED = 0.3  # spread per spacing and root of the count: bodies then fit in two spreads
+_BERTH = 0.8  # margins of extra room around a stopped robot, where there is any
 _OFF_TARGET = 5.0  # standard deviations; a stopped robot any nearer would block the target itself
-_GUESSED = 200  # robots that a horizon is guessed from
-_PEAK = 1.5  # the least-effort speed peaks at this many times its average
-_RAMPS = 3.0  # seconds added to a guess, for starting and stopping
 
 
 def gathering(
@@ -40,11 +38,7 @@ def gathering(
             f"expected {len(position)} finite coordinates, got {place.tolist()}", "position"
         )
     if not spread and fleet is not None and not fleet.is_ideal:
-        spread = (
-            _GATHERED
-            * (2 * fleet.each("radius").max() + fleet.margin)
-            * len(states) ** (1 / len(position))
-        )
+        spread = _GATHERED * fleet.spacing * len(states) ** (1 / len(position))
     target = scenario.target.marginal(position)
     spread = spread or float(
         np.sqrt(np.linalg.eigvalsh(target.covariances)[:, 0].clip(0) @ target.weights)
@@ -58,17 +52,14 @@ def gathering(
     return Mixture(np.ones(1), mean[None], np.diag(deviations**2)[None])
 
 
-def timed(
-    scenario: Scenario, goals: tuple[Goal, ...], states: Array, fleet: Fleet | None
-) -> Scenario:
+def with_goals(scenario: Scenario, goals: tuple[Goal, ...], fleet: Fleet | None) -> Scenario:
     """Return the scenario with new ``goals`` and a measured start.
 
-    An automatic horizon comes from the scenario's limits, else from the fleet's top speed, and
-    else it is the scenario's own.
+    If neither limits nor a fleet's speed settle an automatic horizon, it is the scenario's own.
     """
-    if scenario.limits is None:
-        speed = None if fleet is None or fleet.is_ideal else CRUISE * fleet.each("max_speed").min()
-        goals = _first_guess(scenario, goals, states, speed)
+    if scenario.limits is None and (fleet is None or fleet.is_ideal):
+        own = scenario.goals[-1].horizon
+        goals = tuple(replace(goal, horizon=goal.horizon or own) for goal in goals)
     return replace(scenario, initial=None, goals=goals)
 
 
@@ -82,22 +73,24 @@ def replan(
 ) -> PlanData:
     """Plan the rest of a mission from ``states``, with more time if the limits need it.
 
-    A swarm that is held up is led around the ``stopped`` robots, if that is possible.
+    The swarm is led around the ``stopped`` robots ``(points, 3)``, if that is possible.
     """
-    rest = with_bodies(_remainder(plan, status.elapsed, states, fleet), fleet)
+    rehearsed, rest = (
+        is_rehearsed(plan.scenario, fleet),
+        _remainder(plan, status.elapsed, states, fleet),
+    )
+    rest = rest if rehearsed else with_bodies(rest, fleet)
     tries = [rest]
     if rest.limits is not None and rest.goals[0].horizon is not None:
         tries.append(replace(rest, goals=(Goal(rest.goals[0].target, None), *rest.goals[1:])))
-    if status.strayed and len(stopped) and rest.world and fleet and not fleet.is_ideal:
+    if fleet and len(stopped) and rehearsed:
+        # A gap that only just fits is slow to pass. In a shape that stands, none is passed.
+        berths = (_BERTH * fleet.margin, 0.0) if status.arrived < 0.5 else (0.0,)
+        tries = [_around(s, stopped, fleet, berth) for berth in berths for s in tries] + tries
+    elif fleet and len(stopped) and status.strayed and rest.world and not fleet.is_ideal:
         target = rest.target.marginal(rest.position_indices[:2])
-        places = stopped[target.distances(stopped[:, :2]).min(axis=1) > _OFF_TARGET, :2]
-        bodies = [Circle(place, fleet.each("radius").max()) for place in places]
-        tries.insert(
-            0,
-            replace(
-                tries[-1], world=replace(rest.world, obstacles=(*rest.world.obstacles, *bodies))
-            ),
-        )
+        off_target = target.distances(stopped[:, :2]).min(axis=1) > _OFF_TARGET
+        tries.insert(0, _around(tries[-1], stopped[off_target], fleet, 0.0))
     for scenario in tries[:-1]:
         with suppress(InfeasibleError, SolverError):
             found = solve(scenario, states)
@@ -112,36 +105,22 @@ def _remainder(plan: PlanData, elapsed: float, states: Array, fleet: Fleet | Non
     leg, now = plan.legs[index], min(elapsed, plan.horizon)
     left = leg.end - now if leg.end - now > _LATE * (leg.end - leg.start) else None
     target = scenario.goals[index].target
-    if left and fleet is not None and not fleet.is_ideal:
+    if left and fleet is not None and not fleet.is_ideal and not is_rehearsed(scenario, fleet):
         # A fleet that has fallen behind gets the time that its speed needs.
-        speed = CRUISE * fleet.each("max_speed").min()
-        needed = _first_guess(scenario, (Goal(target, None),), states, speed)[0].horizon
-        left = max(left, needed or 0.0)
+        left = max(left, time_needed(scenario, scenario.goals[index], fleet, states))
     goals = (Goal(target, left), *scenario.goals[index + 1 :])
     dynamics = Dynamics(
         *(Schedule(s.times - now, s.values) for s in scenario.dynamics.schedules().values())
     )
     routes = tuple(_shifted(route, now) for route in scenario.routes)
-    return timed(replace(scenario, dynamics=dynamics, routes=routes), goals, states, fleet)
+    return with_goals(replace(scenario, dynamics=dynamics, routes=routes), goals, fleet)
 
 
-def _first_guess(
-    scenario: Scenario, goals: tuple[Goal, ...], states: Array, speed: float | None
-) -> tuple[Goal, ...]:
-    position = scenario.position_indices
-    places, result = states[:: -(-len(states) // _GUESSED), position], []
-    for goal in goals:
-        means = goal.target.means[:, position]
-        gaps = np.linalg.norm(places[:, None] - means, axis=2)
-        farthest = max(gaps.min(axis=0).max(), gaps.min(axis=1).max())
-        guess = (
-            scenario.goals[-1].horizon
-            if speed is None
-            else float(_PEAK * farthest / speed + _RAMPS)
-        )
-        result.append(replace(goal, horizon=goal.horizon or guess))
-        places = means
-    return tuple(result)
+def _around(scenario: Scenario, stopped: Array, fleet: Fleet, berth: float) -> Scenario:
+    world = scenario.world or World()
+    bodies = [Circle(place[:2], fleet.each("radius").max() + berth) for place in stopped]
+    world = replace(world, obstacles=(*world.obstacles, *bodies))
+    return replace(scenario, world=world, risk=scenario.risk or DEFAULT_RISK)
 
 
 def _shifted(route: Route, now: float) -> Route:

@@ -84,6 +84,11 @@ class Mission:
         if not asked:
             self.state = replace(self.state, stamp=stamp)
 
+    def trade(self, bridges: Indices) -> None:
+        """Give the robots other ``bridges``. Like a replan, this undoes nobody's request."""
+        stamp = self.state.stamp + _NUDGE
+        self.state = replace(self.state, stamp=stamp, author=self._author, bridges=bridges)
+
     def pause(self, now: float, reason: str) -> None:
         """Stop the plan's time."""
         self.require(Phase.RUNNING, Phase.PAUSED)

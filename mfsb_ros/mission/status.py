@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import Any
 
+STATUS_RATE = 5.0  # Hz
+
 
 @dataclass(frozen=True)
 class Status:

@@ -77,6 +77,15 @@ class Dynamics:
         matrices = np.eye(size, k=dimensions), np.zeros((size, size)), inputs, noise * inputs
         return cls(*map(Schedule.constant, matrices))
 
+    def model(self, dimensions: int) -> str:
+        """Return the name of the integrator that this is but for its noise, or nothing."""
+        for name in MODELS if self.is_constant and not self.interacts else ():
+            plain = Dynamics.named(name, dimensions, 0.0)
+            pairs = (self.drift, plain.drift), (self.input, plain.input)
+            if all(np.array_equal(ours.values, theirs.values) for ours, theirs in pairs):
+                return name
+        return ""
+
     def schedules(self) -> dict[str, Schedule]:
         """Return the four matrices under their names in a scenario file."""
         return {"A": self.drift, "A_mean": self.interaction, "B": self.input, "D": self.noise}

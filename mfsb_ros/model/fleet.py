@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 import reprlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,12 +15,16 @@ from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
 from mfsb_ros.numerics.arrays import Array, Mask
 
+if TYPE_CHECKING:
+    from mfsb_ros.model.limits import Limits
+
 PLATFORMS = ("diff_drive", "holonomic", "drone", "model")
 STATES = ("odometry", "pose")
 COMMANDS = ("twist", "twist_stamped", "accel", "accel_stamped", "crazyswarm_velocity")
 FRAMES = ("body", "world")
 POLICIES = ("weighted", "sampled", "assigned")
 MAX_ROBOTS = 5000
+RATE = 20.0  # Hz at which robots are commanded, unless another rate is asked for
 
 _WORD = "[A-Za-z_][A-Za-z0-9_]*"
 ROS_NAME = re.compile(f"/?{_WORD}(/{_WORD})*")
@@ -153,6 +157,45 @@ class Fleet:
         """Whether the robots are points that follow the scenario's dynamics."""
         return self.robots[0].platform == "model"
 
+    @property
+    def has_places(self) -> bool:
+        """Whether each robot is given a place of its own in the target."""
+        return self.policy == "assigned" and not self.is_ideal
+
+    @cached_property
+    def spacing(self) -> float:
+        """Metres between the centres of the largest robots when they stand side by side."""
+        return float(2 * self.each("radius").max() + self.margin)
+
+    def subset(self, robots: Mask) -> Fleet:
+        """Return the fleet of the marked ``robots``."""
+        return replace(self, robots=tuple(self.robots[i] for i in np.flatnonzero(robots)))
+
+    def resized(self, count: int) -> Fleet:
+        """Return this fleet if it has ``count`` robots, else as many of its largest and slowest."""
+        if count == len(self):
+            return self
+        worst = {key: self.each(key).max() for key in ("radius", "latency")}
+        worst |= {
+            key: self.each(key).min() for key in ("max_speed", "max_acceleration", "max_turn_rate")
+        }
+        robots = Fleet.numbered(count, platform=self.robots[0].platform, **worst).robots
+        return replace(self, robots=robots)
+
+    def within(self, limits: Limits | None) -> Fleet:
+        """Return the fleet with no robot quicker than a scenario's ``limits``."""
+        if limits is None:
+            return self
+        robots = (
+            replace(
+                robot,
+                max_speed=min(robot.max_speed, limits.speed or np.inf),
+                max_acceleration=min(robot.max_acceleration, limits.acceleration or np.inf),
+            )
+            for robot in self.robots
+        )
+        return replace(self, robots=tuple(robots))
+
     def select(self, patterns: str) -> Mask:
         """Return the robots that match any of some names, split by commas; ``*`` is a wildcard."""
         chosen = np.zeros(len(self), dtype=bool)
@@ -179,6 +222,21 @@ class Fleet:
     @cached_property
     def _columns(self) -> dict[str, np.ndarray]:
         return {}
+
+
+def require_fleet(fleet: Any) -> None:
+    """Refuse an argument that is not a fleet."""
+    if not isinstance(fleet, Fleet):
+        raise InputError(f"expected what load_fleet returns, got {type(fleet).__name__}", "fleet")
+
+
+def require_bodies(fleet: Any) -> None:
+    """Refuse an argument that is not a fleet of robots with bodies."""
+    require_fleet(fleet)
+    if fleet.is_ideal:
+        raise InputError(
+            "'model' is an ideal agent, and this needs robots with bodies", "platform", fleet.source
+        )
 
 
 def _text(value: Any, key: str) -> str:

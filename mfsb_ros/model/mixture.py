@@ -9,6 +9,7 @@ import numpy as np
 
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
+from mfsb_ros.model.shape import Shape
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import root, times, whitening
 
@@ -22,6 +23,7 @@ class Mixture:
     weights: Array  # (k,), normalised to sum to 1
     means: Array  # (k, n)
     covariances: Array  # (k, n, n)
+    shapes: tuple[Shape, ...] = ()  # of positions, that some of the components were fitted to
 
     def __post_init__(self) -> None:
         weights = values.array(self.weights, "weights", (None,))
@@ -36,6 +38,11 @@ class Mixture:
         stack = values.array(self.covariances, "covariances", (len(weights), size, size))
         checked = [values.covariance(c, f"[{i}].covariance", size) for i, c in enumerate(stack)]
         values.assign(self, weights=weights, means=means, covariances=np.array(checked))
+        fitted = [
+            component for shape in self.shapes for component in shape.components[: len(self) + 1]
+        ]
+        if len(set(fitted)) < len(fitted) or max(fitted, default=0) >= len(self):
+            raise InputError("do not match the components", "shapes")
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -46,9 +53,10 @@ class Mixture:
         return self.weights @ self.means
 
     def marginal(self, coordinates: Sequence[int]) -> Mixture:
-        """Return the mixture of some coordinates alone."""
+        """Return the mixture of some coordinates alone. Its shapes stay those of the position."""
         kept = list(coordinates)
-        return Mixture(self.weights, self.means[:, kept], self.covariances[:, kept][:, :, kept])
+        covariances = self.covariances[:, kept][:, :, kept]
+        return Mixture(self.weights, self.means[:, kept], covariances, self.shapes)
 
     def sample(self, count: int, rng: np.random.Generator, *, exact: bool = False) -> Array:
         """Draw states, ``(count, n)``: independently, or with ``exact`` head counts."""

@@ -153,6 +153,7 @@ class PlanData:
     scenario: Scenario
     legs: tuple[Leg, ...]
     report: Report
+    robots: int = 0  # with bodies, each with a bridge to its own place; 0 for ideal agents
 
     def __post_init__(self) -> None:
         scenario, dynamics = self.scenario, self.scenario.dynamics
@@ -168,12 +169,14 @@ class PlanData:
             )
             if not fits:
                 raise InputError("does not match the scenario", f"legs[{index}]")
+            if self.robots not in (0, len(leg.weights)):
+                raise InputError("do not have a bridge each", "robots")
             start, before = leg.end, goal.target
 
     @property
     def start(self) -> Mixture:
         """The distribution that the plan starts from."""
-        return cast(Mixture, self.scenario.initial)
+        return self.mixture(0.0) if self.robots else cast(Mixture, self.scenario.initial)
 
     @property
     def horizon(self) -> float:

@@ -15,6 +15,7 @@ from mfsb_ros.model.route import Route
 from mfsb_ros.model.world import World
 
 MAX_STEPS = 20_000
+DEFAULT_RISK = 0.01  # among obstacles
 ALLOCATIONS = ("refined", "equal")
 
 
@@ -70,12 +71,8 @@ class Scenario:
             if mixture is not None and mixture.means.shape[1] != size:
                 length = mixture.means.shape[1]
                 raise InputError(f"has {length} coordinates, and the dynamics have {size}", key)
-        for index, goal in enumerate(self.goals):
-            if goal.horizon is None and self.limits is None:
-                raise InputError(
-                    "'auto' needs a speed or an acceleration under 'limits'",
-                    self.key(index, "horizon"),
-                )
+            if mixture and any(s.dimensions != len(self.position_indices) for s in mixture.shapes):
+                raise InputError("has a shape that does not fit the position", key)
         for index, route in enumerate(self.routes):
             with under_key(f"routes[{index}]"):
                 self._check_route(route, self.routes[:index])

@@ -106,7 +106,7 @@ def peer_state_of(message: Any) -> PeerState:
         message.controller,
         seconds_of(message),
         tuple(message.names),
-        FleetState(positions, velocities, yaws[:, 0], ahead, healthy, np.zeros(count)),
+        FleetState.reported(positions, velocities, yaws[:, 0], ahead, healthy),
         np.array(message.total),
         MissionState(
             **{name: getattr(order, name) for name in _ORDER},

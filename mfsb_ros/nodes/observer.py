@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from mfsb_ros.fleet.coordinates import Coordinates
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.mission.peers import PeerState
 from mfsb_ros.mission.status import Status
+from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.values import LARGEST
 from mfsb_ros.nodes.base import BaseNode, best_effort, latched, seconds_of
@@ -83,9 +85,17 @@ class Observer:
         return Snapshot(stamp, rows[(np.abs(rows) < LARGEST).all(axis=1)])
 
     def stopped(self) -> Array:
-        """Return the positions ``(robots, 3)`` of those that are not healthy."""
-        robots = self.robots
-        return robots.positions[robots.known & ~robots.healthy]
+        """Return points ``(points, 3)`` where the robots that are not healthy may stand."""
+        return self.robots.stopped()
+
+    def present(self, fleet: Fleet | None) -> Fleet | None:
+        """Return the robots of ``fleet`` whose states ``measure`` gives, in that order."""
+        peers = [peer for _, (_, peer) in sorted(_recent(self._shares).items())]
+        names = [n for p in peers for n, ok in zip(p.names, p.robots.healthy, strict=True) if ok]
+        known = {robot.name: robot for robot in fleet.robots} if fleet else {}
+        if fleet is None or not names or len(known.keys() & names) < len(names):
+            return fleet
+        return replace(fleet, robots=tuple(known[name] for name in names))
 
     def _on_status(self, message: Any) -> None:
         if is_answerable(message):

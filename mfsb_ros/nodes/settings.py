@@ -82,7 +82,7 @@ SETTINGS = {
     "planner": {
         "scenario": Setting("", "The scenario file to solve, or an example's name."),
         "plan": Setting("", "Where to save its plan. Without a scenario: a plan file to publish."),
-        "fleet": Setting("", "A fleet file, for the robots' size and speed."),
+        "fleet": Setting("", "A fleet file, to plan for these robots and their bodies."),
         "method": Setting("newton", "The solver.", options=("newton", "sdp")),
         "measured": Setting(
             False, "Plan from where the robots are, whatever the scenario's `initial`."
@@ -110,7 +110,7 @@ SETTINGS = {
         "pose_noise": Setting(0.0, "With a fleet: its standard deviation, in metres and radians."),
         "report": Setting("", "A JSON file for the scores."),
         "plot": Setting("", "A PNG, SVG or GIF file for a picture of the flight."),
-        "exit_when_done": Setting(False, "Exit after the scores."),
+        "exit_when_done": Setting(False, "Exit after the scores, with 1 if a fleet gave up."),
     },
     "watchdog": {
         "fleet": _FLEET,

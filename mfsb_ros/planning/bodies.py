@@ -8,10 +8,15 @@ import numpy as np
 
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import Leg, PlanData
-from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.planning.time_scaling import TimeScaling
+from mfsb_ros.model.scenario import Goal, Scenario
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.time_scaling import CRUISE, TimeScaling
 
-_SIGMAS = 3.0
+_SIGMAS = 3.0  # of a bridge's ellipse, that its robots may fill
+_PACKING = 0.7  # the share of it that loosely packed bodies take up
+_GUESSED = 200  # robots that a horizon is guessed from
+_PEAK = 1.5  # the least-effort speed peaks at this many times its average
+_RAMPS = 3.0  # seconds added to a guess, for starting and stopping
 
 
 def with_bodies(scenario: Scenario, fleet: Fleet | None) -> Scenario:
@@ -22,13 +27,37 @@ def with_bodies(scenario: Scenario, fleet: Fleet | None) -> Scenario:
     return replace(scenario, world=replace(scenario.world, robot_radius=radius))
 
 
+def with_horizons(scenario: Scenario, fleet: Fleet, states: Array | None) -> Scenario:
+    """Return the scenario with a time for each ``auto`` that no ``limits`` would settle."""
+    if states is None and scenario.initial is not None:
+        states = scenario.initial.means
+    if scenario.limits is not None or states is None:
+        return scenario
+    goals = []
+    for goal in scenario.goals:
+        goals.append(
+            replace(goal, horizon=goal.horizon or time_needed(scenario, goal, fleet, states))
+        )
+        states = goal.target.means
+    return replace(scenario, goals=tuple(goals))
+
+
+def time_needed(scenario: Scenario, goal: Goal, fleet: Fleet, states: Array) -> float:
+    """Return a guess at the seconds from ``states`` ``(robots, n)`` to a goal, at least effort."""
+    position = scenario.position_indices
+    places = states[:: -(-len(states) // _GUESSED), position]
+    gaps = np.linalg.norm(places[:, None] - goal.target.means[:, position], axis=2)
+    farthest = max(gaps.min(axis=0).max(), gaps.min(axis=1).max())
+    return float(_PEAK * farthest / (CRUISE * fleet.each("max_speed").min()) + _RAMPS)
+
+
 def with_fleet_warnings(plan: PlanData, fleet: Fleet | None) -> PlanData:
     """Return the solution, its report saying where the fleet will not fit or not keep up."""
     if fleet is None or fleet.is_ideal:
         return plan
     scenario, warnings = plan.scenario, list(plan.report.warnings)
     radius = fleet.each("radius").max()
-    if scenario.world is not None and scenario.world.robot_radius < radius:
+    if not plan.robots and scenario.world is not None and scenario.world.robot_radius < radius:
         warnings.append(
             f"robot_radius is {scenario.world.robot_radius:g} m, and the fleet's bodies have "
             f"{radius:g} m: a passage may be too narrow for them"
@@ -38,19 +67,16 @@ def with_fleet_warnings(plan: PlanData, fleet: Fleet | None) -> PlanData:
             f"the plan is too fast for the fleet, which will take {duration:.3g} s in place of "
             f"{plan.horizon:.3g} s"
         )
-    for index, leg in enumerate(plan.legs):
+    for index, leg in enumerate(() if plan.robots else plan.legs):
         warnings += _crowding(scenario, index, leg, fleet)
     return replace(plan, report=replace(plan.report, warnings=tuple(warnings)))
 
 
 def _crowding(scenario: Scenario, index: int, leg: Leg, fleet: Fleet) -> list[str]:
-    position, spacing = (
-        list(scenario.position_indices),
-        2 * fleet.each("radius").max() + fleet.margin,
-    )
+    position, spacing = list(scenario.position_indices), fleet.spacing
     spreads = np.sqrt(np.linalg.eigvalsh(leg.covariances[..., position, :][..., position]))
     # An ellipse holds about this many bodies in a loose packing, and one however small it is.
-    room = np.maximum(0.7 * (2 * _SIGMAS * spreads / spacing + 1).prod(axis=2), 1.0)
+    room = np.maximum(_PACKING * (2 * _SIGMAS * spreads / spacing + 1).prod(axis=2), 1.0)
     warnings = []
     for target, heads in enumerate(len(fleet) * np.bincount(leg.targets, leg.weights)):
         if round(heads) > (fits := room[leg.targets == target, -1].max(initial=1.0)):

@@ -40,6 +40,12 @@ def solve_scenario(
         initial = scenario.initial if states is None else measured_start(scenario, states)
         if initial is None:
             raise InputError("is 'measured', so the robots' states must be given", "initial")
+        for index, goal in enumerate(scenario.goals):
+            if goal.horizon is None and scenario.limits is None:
+                raise InputError(
+                    "'auto' needs a fleet, or a speed or an acceleration under 'limits'",
+                    scenario.key(index, "horizon"),
+                )
         goals, legs, reports = [], [], []
         before, start = initial, 0.0
         for index, goal in enumerate(scenario.goals):

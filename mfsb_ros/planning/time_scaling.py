@@ -10,6 +10,7 @@ from mfsb_ros.model.plan import PlanData
 
 CRUISE = 0.75  # the share of its limits that a plan's means may ask of the slowest robot
 _WINDOW = 7  # steps over which the pace changes
+_REHEARSED = 1.05  # times its top speed; a forecast rounds off the last step onto a place
 
 
 class TimeScaling:
@@ -20,7 +21,9 @@ class TimeScaling:
         speed, acceleration = (fleet.each(name).min() for name in ("max_speed", "max_acceleration"))
         steps = np.concatenate([np.full(leg.steps, leg.step) for leg in plan.legs])
         slowness = np.ones(len(steps))
-        if not fleet.is_ideal:
+        if plan.robots:  # it was rehearsed at some fleet's pace, which this one may not have
+            slowness *= max(top_speed(plan) / (_REHEARSED * fleet.each("max_speed").max()), 1.0)
+        elif not fleet.is_ideal:
             speeds, pushes = [], []
             for leg in plan.legs:
                 velocities = np.diff(leg.means[..., position], axis=1) / leg.step
@@ -48,3 +51,12 @@ class TimeScaling:
     def rate(self, time: float) -> float:
         """Return the plan's seconds per second, at the plan's ``time``."""
         return 1 / float(np.interp(time, (self._plan[:-1] + self._plan[1:]) / 2, self._slowness))
+
+
+def top_speed(plan: PlanData) -> float:
+    """Return the highest speed that a bridge keeps up for several steps."""
+    speeds = []
+    for leg in plan.legs:
+        moves = np.diff(leg.means[:, ::_WINDOW][..., plan.scenario.position_indices], axis=1)
+        speeds.append(np.linalg.norm(moves, axis=2).max(initial=0.0) / (_WINDOW * leg.step))
+    return float(max(speeds))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -18,11 +19,12 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.check import planned_risk
 from mfsb_ros.plotting.formats import picture_format
+from mfsb_ros.plotting.robots import draw_fleet, draw_fleet_moment
 from mfsb_ros.plotting.scene import PALETTE, WALL, Scene, colours
 from mfsb_ros.simulation.scores import Flight
 
 _WIDTH = 8.0  # inches
-_FRAMES = 60  # of a GIF
+_FRAMES = 80  # of a GIF
 _PATHS = 120  # more flown paths than this hide each other
 _FEW = 12  # more ellipses than this hide the swarm
 _SPARSE = 60  # agents, up to which their paths are drawn darker
@@ -30,7 +32,6 @@ _FRAME_MS, _LAST_FRAME_MS = 70, 1500  # a GIF rests on the arrival before it loo
 _STILL_DPI, _GIF_DPI = 120, 90  # a GIF is coarser, to keep its file small
 _GIF_COLOURS = 64  # in one palette for all frames, so that they do not flicker
 _ASPECTS = 0.15, 0.85  # the flattest and the tallest scene that leave room for the labels
-_SAME_CLOCK = 1.02  # horizons: a longer flight is of a slowed fleet, which is on another clock
 
 
 def draw(
@@ -50,7 +51,7 @@ def draw(
         )
     else:
         for scene in scenes:
-            _still(scene, plan, flight)
+            (draw_fleet if _has_bodies(plan, flight) else _still)(scene, plan, flight)
         figure.savefig(buffer, format="svg" if suffix == ".svg" else "png", dpi=_STILL_DPI)
         if suffix == ".gif":
             still, buffer = Image.open(buffer).convert("RGB"), io.BytesIO()
@@ -58,15 +59,22 @@ def draw(
     write_atomically(path, buffer.getvalue())
 
 
+def _has_bodies(plan: PlanData, flight: Flight | None) -> bool:
+    return bool(plan.robots if flight is None else flight.bodies)
+
+
 def _layout(plan: PlanData, flight: Flight | None) -> tuple[Figure, list[Scene], Axes | None]:
     scenario, figure = plan.scenario, Figure(layout="constrained")
     views = [(0, 1), (0, 2)][: len(scenario.position_indices) - 1]
-    risky = bool(scenario.routes or scenario.world)
+    risky = bool(scenario.routes or scenario.world) and not _has_bodies(plan, flight)
     grid = figure.add_gridspec(max(len(views), 1) + risky, 1)
     paths = None if flight is None else flight.paths
     scenes = [
         Scene(figure.add_subplot(grid[row]), plan, view, paths) for row, view in enumerate(views)
     ]
+    for scene, goal in itertools.product(scenes, scenario.goals):
+        if _has_bodies(plan, flight) or goal.target.shapes:
+            scene.target(goal.target)
     heights = [float(np.clip(scene.aspect, *_ASPECTS)) * (_WIDTH - 0.7) for scene in scenes]
     if not scenes:
         _line(figure.add_subplot(grid[0]), plan, flight)
@@ -107,19 +115,7 @@ def _still(scene: Scene, plan: PlanData, flight: Flight | None) -> None:
             "plan, 2 sigma": (PALETTE[0], "-"),
         }
         keys |= {"walls, while in force": (WALL, "-")} if scene.walls(None) else {}
-        handles = [
-            Line2D([], [], color=tuple(c) if np.ndim(c) else c, linestyle=s)
-            for c, s in keys.values()
-        ]
-        scene.axes.legend(
-            handles,
-            list(keys),
-            ncol=4,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1.0),
-            frameon=False,
-            fontsize=9,
-        )
+        scene.legend([Line2D([], [], color=c, linestyle=s, label=k) for k, (c, s) in keys.items()])
 
 
 def _ends(scene: Scene, plan: PlanData) -> None:
@@ -181,7 +177,7 @@ def _animate(
     figure.set_dpi(_GIF_DPI)
     canvas, frames = FigureCanvasAgg(figure), []
     tints = None if flight is None else _tints(plan, flight)
-    for scene in scenes:
+    for scene in () if _has_bodies(plan, flight) else scenes:
         _ends(scene, plan)
     end = plan.horizon if flight is None else flight.times[-1]
     for time in np.linspace(0.0, end, _FRAMES):
@@ -211,12 +207,10 @@ def _moment(
 ) -> list[Any]:
     leg = plan.legs[plan.locate(time)[0]]
     drawn: list[Any] = [scene.lines(scene.walls(time), colors=WALL, linewidths=2.5)]
-    if flight is None or flight.times[-1] < _SAME_CLOCK * plan.horizon:
-        drawn.append(
-            scene.lines(
-                scene.outlines(plan.mixture(time)), colors=colours(leg.targets), linewidths=0.9
-            )
-        )
+    if flight is not None and flight.bodies is not None:
+        return drawn + draw_fleet_moment(scene, flight, flight.bodies, time)
+    outlines = scene.outlines(plan.mixture(time))
+    drawn.append(scene.lines(outlines, colors=colours(leg.targets), linewidths=0.9))
     if flight is not None:
         places = flight.paths[np.abs(flight.times - time).argmin()][:, scene.view]
         drawn.append(scene.axes.scatter(*places.T, s=7, color=tints, linewidths=0, zorder=3))

@@ -44,7 +44,7 @@ class Sketch:
     def scene(self) -> list[Shape]:
         """Return what stays the same throughout the plan."""
         plan, unit = self.plan, self.unit
-        targets = np.vstack([self._outline(goal.target) for goal in plan.scenario.goals])
+        targets = np.vstack([self._target(goal.target) for goal in plan.scenario.goals])
         routes = np.vstack(
             [segments(self._places(leg.means[:, :: -(-leg.steps // 100)])) for leg in plan.legs]
         )
@@ -90,6 +90,19 @@ class Sketch:
 
     def _places(self, states: Array) -> Array:
         return in_space(states[..., self.position])
+
+    def _target(self, target: Mixture) -> Array:
+        """Return the outlines of a target's areas, and the ellipses of the rest."""
+        lines, others = [], np.ones(len(target), dtype=bool)
+        for shape in (shape for shape in target.shapes if shape.area is not None):
+            others[shape.components] = False
+            for ring in shapely.get_rings(shapely.get_parts(shape.area)):
+                corners = in_space(np.array(ring.coords)) + np.array([0, 0, shape.altitude or 0.0])
+                lines.append(segments(corners[None]))
+        if others.any():
+            rest = np.ones(others.sum()), target.means[others], target.covariances[others]
+            lines.append(self._outline(Mixture(*rest)))
+        return np.vstack(lines)
 
     def _outline(self, mixture: Mixture) -> Array:
         """Return an ellipse in each plane of the position, through each component's mean."""

@@ -67,6 +67,10 @@ class Policy:
             last = self._last = time, self._mixture_policy(time)
         return last[1]
 
+    def mean_field(self, time: float) -> Array:
+        """Return the planned mean state ``(n,)``."""
+        return self.law(time).mean_field
+
     def time_at(self, seconds: float) -> float:
         """Return the plan's time after ``seconds`` of flight."""
         return seconds

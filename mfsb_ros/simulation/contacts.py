@@ -1,4 +1,4 @@
-"""Which robots have touched each other or an obstacle."""
+"""Which robots have touched each other, an obstacle, the floor or the ceiling."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ class Contacts:
         world = scenario.world and replace(scenario.world, robot_radius=0.0)
         self._rim = shapely.multilinestrings(world.rings) if world and len(world.edges) else None
         self._clear = np.full(len(fleet), -math.inf)  # a lower bound on each gap to an obstacle
+        self._heights = world.heights if world else (-math.inf, math.inf)
         self._last = np.zeros((len(fleet), 2))
         self.touched, self.least_gap = np.zeros(len(fleet), dtype=bool), _FAR
 
@@ -38,6 +39,12 @@ class Contacts:
         )
         self.touched[pairs[gaps < 0]] = True
         self.least_gap = float(gaps.min(initial=self.least_gap))
+        if self._count == 3:
+            gaps = (
+                np.minimum(places[:, 2] - self._heights[0], self._heights[1] - places[:, 2]) - radii
+            )
+            self.touched |= gaps < 0
+            self.least_gap = float(gaps.min(initial=self.least_gap))
         if self._rim is not None:
             self._clear -= np.linalg.norm(places[:, :2] - self._last, axis=1)
             self._last, near = places[:, :2].copy(), self._clear < max(self.least_gap, 0.0)

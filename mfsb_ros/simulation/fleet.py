@@ -2,44 +2,46 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
-from mfsb_ros.errors import InputError, MfsbError
 from mfsb_ros.fleet.coordinates import Coordinates
-from mfsb_ros.mission.fleet_controller import RATE, FleetController
+from mfsb_ros.mission.fleet_controller import FleetController
+from mfsb_ros.mission.local_planner import LocalPlanner
 from mfsb_ros.mission.phase import Phase
-from mfsb_ros.mission.replanning import replan
 from mfsb_ros.model import values
-from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.fleet import RATE, Fleet, require_bodies
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.solve import solve_scenario
 from mfsb_ros.planning.time_scaling import TimeScaling
 from mfsb_ros.simulation.contacts import Contacts
+from mfsb_ros.simulation.formation import cover, share_at_places
 from mfsb_ros.simulation.placement import place
 from mfsb_ros.simulation.robots import Disturbances, Robots
-from mfsb_ros.simulation.scores import FleetScores, Flight, Recorder
+from mfsb_ros.simulation.scores import Bodies, FleetScores, Flight, Recorder
 
 _SUBSTEPS = 3
-_REVIEW = 10  # ticks between two looks at the status
+_PATIENCE = 2.0, 60.0  # a run gives up after this many times its promise, and these seconds more
 
 
 class FleetSimulation:
-    """Robots in a scenario, and the record of their flight once a plan is known."""
+    """Robots in a scenario or at the start of a plan, and the record of their flight."""
 
     def __init__(
-        self, scenario: Scenario, fleet: Fleet, disturbances: Disturbances, seed: int
+        self, source: Scenario | PlanData, fleet: Fleet, disturbances: Disturbances, seed: int
     ) -> None:
+        scenario = source.scenario if isinstance(source, PlanData) else source
         rng = np.random.default_rng(values.integer(seed, "seed", 0, 2**63 - 1))
-        self.robots = Robots(fleet, *place(scenario, fleet, rng), disturbances, rng)
+        self._fleet, self.robots = (
+            fleet,
+            Robots(fleet, *place(source, fleet, rng), disturbances, rng),
+        )
         self._coordinates, self._contacts = Coordinates(scenario), Contacts(scenario, fleet)
         self._recorder: Recorder | None = None
-        self._began = 0.0
+        self._began = self.promised = 0.0
 
     @property
     def states(self) -> Array:
@@ -51,13 +53,18 @@ class FleetSimulation:
         """Whether the flight is being recorded."""
         return self._recorder is not None
 
+    def is_hopeless(self, seconds: float) -> bool:
+        """Return whether a flight that has run for ``seconds`` should give up."""
+        return seconds > _PATIENCE[0] * self.promised + _PATIENCE[1]
+
     def stop_recording(self) -> None:
         """Forget the flight, whose record would else grow for ever."""
         self._recorder = None
 
     def begin(self, plan: PlanData) -> None:
         """Start to record."""
-        self._recorder, self._began = Recorder(plan, self.states), self.robots.time
+        self._recorder = Recorder(plan, self.states, len(self._fleet))
+        self._began, self.promised = self.robots.time, TimeScaling(plan, self._fleet).duration
 
     def advance(self, seconds: float) -> None:
         """Move for one period."""
@@ -69,13 +76,32 @@ class FleetSimulation:
             effort = ((robots.velocities - before) ** 2).sum(axis=1).mean() / seconds
             self._recorder.record(robots.time - self._began, self.states, float(effort))
 
-    def flight(self) -> Flight:
-        """Return the flight since ``begin``; the dead do not count toward arrival."""
+    def flight(self, last: PlanData, replans: int, *, gave_up: bool) -> Flight:
+        """Return the flight since ``begin``, which ended on the plan ``last``.
+
+        The dead do not count toward arrival.
+        """
         if self._recorder is None:
             raise RuntimeError("the flight has not begun")
-        flight, contacts = self._recorder.flight(self.robots.alive), self._contacts
-        extra = float(flight.times[-1]), int(contacts.touched.sum()), contacts.least_gap
-        return replace(flight, scores=FleetScores(*vars(flight.scores).values(), *extra))  # type: ignore[call-arg]
+        alive = self.robots.alive if self.robots.alive.any() else ~self.robots.alive
+        flight, fleet = self._recorder.flight(alive), self._fleet
+        ends, scores = flight.paths[-1, alive], asdict(flight.scores)
+        if fleet.has_places:
+            scores["arrived"] = share_at_places(last, fleet, ends)
+        return replace(
+            flight,
+            bodies=Bodies(fleet.each("radius"), self.robots.alive.copy()),
+            scores=FleetScores(
+                **scores,
+                seconds=float(flight.times[-1]),
+                contacts=int(self._contacts.touched.sum()),
+                least_gap=self._contacts.least_gap,
+                cover=cover(last, fleet, ends),
+                promised=self.promised,
+                replans=replans,
+                gave_up=gave_up,
+            ),
+        )
 
 
 def fly_fleet(
@@ -88,53 +114,26 @@ def fly_fleet(
     events: Callable[[float, Robots], None] | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Flight:
-    """Fly until all have arrived, or for twice the expected time and a minute.
+    """Fly until all have arrived, or give up after twice the promised time and a minute.
 
     ``events`` is called at each tick with the time and the robots, and may meddle with them.
     """
-    if fleet.is_ideal:
-        raise InputError(
-            "'model' has no body to simulate; give a number of agents", "platform", fleet.source
-        )
+    require_bodies(fleet)
     period = 1 / values.positive(rate, "rate")
+    simulation = FleetSimulation(plan, fleet, disturbances or Disturbances(), seed)
     controller = FleetController("simulation", fleet, period, autostart=True, seed=seed)
-    controller.load("0", controller.prepare(plan))
-    simulation, current, asked = (
-        FleetSimulation(plan.scenario, fleet, disturbances or Disturbances(), seed),
-        plan,
-        0.0,
-    )
-    robots, everyone = simulation.robots, np.arange(len(fleet))
+    planner, robots = LocalPlanner(controller, plan), simulation.robots
     simulation.begin(plan)
-    duration = TimeScaling(plan, fleet).duration
-    for tick in itertools.count(1):
+    while planner.status.phase != Phase.ARRIVED and not simulation.is_hopeless(robots.time):
         now = 1.0 + robots.time  # a stamp of zero means none
         if events:
             events(robots.time, robots)
         for readings in robots.transmit(now):
             controller.estimator.observe(now, readings)
-        robots.command(everyone, controller.tick(now))
+        robots.command(np.arange(len(fleet)), controller.tick(now))
+        planner.step()
         simulation.advance(period)
-        if tick % _REVIEW:
-            continue
-        status = controller.review()
         if progress:
-            progress(min(robots.time / duration, 1.0))
-        if status.phase == Phase.ARRIVED or robots.time > 2 * duration + 60:
-            break
-        if status.replan and now - asked > 5.0:
-            asked, fleet_state = now, controller.fleet_state
-            states = Coordinates(plan.scenario).states(
-                fleet_state.positions, fleet_state.velocities
-            )[fleet_state.healthy]
-            try:
-                stopped = fleet_state.positions[fleet_state.known & ~fleet_state.healthy]
-                current = replan(current, status, states, stopped, fleet, _solve)
-            except MfsbError:
-                continue  # the old plan keeps running, as it does under the planner node
-            controller.load(str(tick), controller.prepare(current), status.plan, now)
-    return simulation.flight()
-
-
-def _solve(scenario: Scenario, states: Array) -> PlanData:
-    return solve_scenario(scenario, "newton", states, lambda _: None)
+            progress(min(robots.time / simulation.promised, 1.0))
+    gave_up = planner.status.phase != Phase.ARRIVED
+    return simulation.flight(planner.plan, planner.replans, gave_up=gave_up)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,17 @@ class FleetScores(Scores):
     seconds: float
     contacts: int  # robots that touched another, or an obstacle
     least_gap: float  # metres between a body and anything else
+    cover: float  # how far the target is from its nearest robot; 1 for an even cover
+    promised: float  # the seconds that the first plan needed of this fleet
+    replans: int
+    gave_up: bool  # whether the run was ended before the shape stood
+
+
+class Bodies(NamedTuple):
+    """The robots of a flight, each ``(robots,)``."""
+
+    radii: Array
+    alive: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +62,14 @@ class Flight:
     times: Array  # (frames,)
     paths: Array  # (frames, some agents, dimensions)
     risks: Array  # (frames,): the worst share in violation since the frame before
+    bodies: Bodies | None = None
 
 
 class Recorder:
-    """Watches agents fly ``plan`` from ``states``."""
+    """Watches agents fly ``plan`` from ``states``, and keeps the paths of the first ``traced``."""
 
-    def __init__(self, plan: PlanData, states: Array) -> None:
+    def __init__(self, plan: PlanData, states: Array, traced: int = _TRACED) -> None:
+        self._traced = traced
         self._plan, self._states, scenario = plan, states, plan.scenario
         self._position = list(scenario.position_indices)
         places = states[:, self._position]
@@ -100,7 +114,7 @@ class Recorder:
         return Flight(scores, self._states, times, paths, risks)
 
     def _frame(self) -> tuple[float, Array, float]:
-        return self._time, self._states[:_TRACED, self._position], self._risk
+        return self._time, self._states[: self._traced, self._position], self._risk
 
 
 def _distance(places: Array, target: Mixture) -> tuple[float, float]:

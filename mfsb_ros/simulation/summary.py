@@ -9,6 +9,7 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.simulation.scores import FleetScores, Scores
 
 _LISTED = 8
+GAVE_UP = "the run gave up before the robots had formed the target"
 
 
 def plan_facts(plan: PlanData) -> dict[str, Any]:
@@ -71,10 +72,18 @@ def describe_flight(plan: PlanData, scores: Scores) -> list[str]:
         ("shares", split + (", ..." if len(shares) > _LISTED else "")),
     ]
     if isinstance(scores, FleetScores):
-        rows[1] = ("time", f"{scores.seconds:.4g} s")
+        rows[1:3] = [
+            ("time", f"{scores.seconds:.4g} s, beside {scores.promised:.4g} s promised"),
+            ("replans", str(scores.replans)),
+            ("cover", f"{scores.cover:.2f}, where 1 is an even cover of the target"),
+        ]
+        if plan.scenario.target.shapes:
+            del rows[-1]  # the shares of Gaussians that nobody asked for
         rows.append(
             ("contacts", f"{scores.contacts}; the narrowest gap was {scores.least_gap:.3f} m")
         )
+        if scores.gave_up:
+            rows.append(("failed", GAVE_UP))
     elif plan.scenario.budget:
         rows.append(
             (

@@ -19,19 +19,15 @@ from mfsb_ros.simulation.scores import Flight, Recorder
 MAX_TICKS = 10_000_000
 
 
-def simulate(
+def fly_swarm(
     plan: PlanData,
-    agents: int = 1000,
-    seed: int = 0,
-    *,
-    policy: str = "weighted",
-    rate: float | None = None,
-    progress: Callable[[float], None] | None = None,
+    agents: int,
+    seed: int,
+    policy: str,
+    rate: float | None,
+    progress: Callable[[float], None] | None,
 ) -> Flight:
-    """Fly ``agents`` drawn from the plan's start, commanded at ``rate`` or else at its steps.
-
-    ``policy`` is weighted, sampled or assigned. ``progress`` is called with the share flown.
-    """
+    """Fly ideal agents, with the arguments of ``simulate``."""
     values.choice(policy, "policy", POLICIES)
     period = None if rate is None else 1 / values.positive(rate, "rate")
     law, swarm = Policy(plan, period), Agents(plan.scenario.dynamics, plan.start, agents, seed)

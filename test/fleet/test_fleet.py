@@ -57,14 +57,36 @@ def test_the_command_supplies_the_drift_that_robots_lack():
 
 
 @pytest.mark.parametrize("platform", ["diff_drive", "holonomic"])
-def test_a_head_on_deadlock_is_resolved(platform):
+def test_robots_that_would_meet_head_on_trade_places(platform):
     ends = [{"position": [x, 0], "spread": 0.05} for x in (-1, 1)]
     plan = solved({"initial": ends, "target": ends, "horizon": 1, "noise": 0.001})
     bench = Bench(plan, Fleet.numbered(2, platform=platform, **QUICK), [[-1, 0], [1, 0]])
     bench.controller.mission.follow(bench.controller.now, "plan", np.array([[1, 0]]))
+    bench.run(5)
+    assert bench.robots.positions[:, 0] == pytest.approx([-1, 1], abs=0.06)
+    assert bench.controller.status().phase == "arrived"
+
+
+@pytest.mark.parametrize("policy", ["assigned", "weighted"])
+@pytest.mark.parametrize("platform", ["diff_drive", "holonomic"])
+def test_a_robot_gets_around_one_that_has_died_right_in_its_way(platform, policy):
+    ends = ({"position": [x, 0], "spread": 0.05} for x in (0, 3))
+    fleet = Fleet.numbered(2, policy, platform=platform, **QUICK)
+    scenario = dict(zip(("initial", "target"), ends, strict=True)) | {"horizon": 8, "noise": 0.001}
+    plan = solved(scenario, fleet=fleet, states=[[0, 0, 0, 0]])
+    bench = Bench(plan, fleet, [[0, 0], [1.5, 0]], quorum=1)
+    bench.robots.alive[1] = False
+    bench.run(1)
+    bench.controller.request("start")
     bench.run(20)
-    assert bench.robots.positions[:, 0] == pytest.approx([1, -1], abs=0.25)
+    assert bench.robots.positions[0, :2] == pytest.approx([3, 0], abs=0.25)
     assert not bench.contacts.touched.any()
+
+
+@pytest.mark.parametrize("policy", ["weighted", "sampled"])
+def test_the_papers_policies_stay_available(course, policy):
+    scores = fly_fleet(course, Fleet.numbered(6, policy, **QUICK), rate=10).scores
+    assert (scores.contacts, scores.arrived, scores.gave_up) == (0, 1, False)
 
 
 def test_nothing_moves_before_the_start_and_limits_hold_after(hop):

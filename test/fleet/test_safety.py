@@ -12,11 +12,10 @@ from scipy.optimize import minimize
 from support import HOP, solved
 
 from benchmarks.cases import box
-from benchmarks.fleets import BURGER
 from mfsb_ros.fleet import safety
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
-from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.fleet import Fleet, Robot
 from mfsb_ros.numerics.vectors import in_space
 from mfsb_ros.simulation.robots import Disturbances
 
@@ -28,10 +27,16 @@ def walled():
     return solved(HOP | {"obstacles": [box(6, -3, 7, 3)]})
 
 
+def wish(velocities):
+    return safety.Wanted(
+        in_space(np.array(velocities, dtype=float)), np.ones(len(velocities), bool)
+    )
+
+
 def reckless(plan, fleet, places, velocities, **options):
     bench = Bench(plan, fleet, places, **options)
     for controller in bench.controllers:
-        controller.guidance.guide = lambda *_: np.array(velocities, dtype=float)
+        controller.guidance.guide = lambda *_: wish(velocities)
     bench.controller.request("start")
     return bench
 
@@ -40,19 +45,24 @@ def test_commands_that_are_still_on_their_way_count(walled):
     fleet = Fleet.numbered(1, **BASE | {"max_speed": 1.5, "latency": 0.4, "state_timeout": 2.0})
     late = Disturbances(lag=0.4)
     bench = reckless(walled, fleet, [[0, 0]], [[1.5, 0]], disturbances=late)
-    bench.run(1)
-    sent = bench.controller.fleet_state.ahead[0, 0]
-    bench.controller.request("pause")
-    before = bench.robots.positions[0, 0]
-    bench.run(4)
-    assert sent == pytest.approx(bench.robots.positions[0, 0] - before, rel=0.3)
+    bench.run(2.5)
+    assert bench.controller.fleet_state.ahead[0, 0] == pytest.approx(1.5 * 0.4)
+    bench.run(6)
+    assert not bench.contacts.touched.any()
+
+
+def test_turns_that_are_still_on_their_way_count(hop):
+    fleet = Fleet.numbered(1, **QUICK | {"latency": 0.4})
+    bench, yaws = reckless(hop, fleet, [[0, 0]], [[0.01, 0.6]], disturbances=Disturbances(0.4)), []
+    for _ in range(80):
+        bench.run(0.05)
+        yaws.append(bench.robots.yaws[0])
+    assert max(yaws) == pytest.approx(np.pi / 2, abs=0.2)
 
 
 def test_a_robot_with_old_states_stops_before_a_wall(walled):
     fleet = Fleet.numbered(1, **BASE | {"max_speed": 1.5, "latency": 0.1, "state_timeout": 2.0})
-    bench = Bench(walled, fleet, [[0, 0]], disturbances=Disturbances(lag=0.05))
-    bench.controller.guidance.guide = lambda *_: np.array([[1.5, 0.0]])
-    bench.controller.request("start")
+    bench = reckless(walled, fleet, [[0, 0]], [[1.5, 0]], disturbances=Disturbances(lag=0.05))
     bench.run(2.9)
     bench.run(1.9, lambda readings: readings[np.arange(0)])  # it drives on, unseen
     assert bench.robots.positions[0, 0] > 5
@@ -73,7 +83,7 @@ def test_a_follower_can_stop_if_its_leader_stops_dead(hop, platform):
 def test_a_robot_does_not_drive_into_a_wall(walled):
     bench = reckless(walled, Fleet.numbered(1, **BASE), [[4, 0]], [[0.6, 0]])
     bench.run(8)
-    assert bench.robots.positions[0, 0] == pytest.approx(6 - 0.12 - 0.1, abs=0.02)
+    assert bench.robots.positions[0, 0] == pytest.approx(6 - 0.12 - 0.05, abs=0.01)
 
 
 def test_wheels_that_turn_along_a_wall_do_not_roll_into_it(walled):
@@ -109,7 +119,7 @@ def test_a_silent_controllers_robots_are_given_the_room_that_they_may_still_use(
     bench.run(0.4)  # r1 drives on, until its watchdog stops it
     bench.commands[1] = 0.0
     bench.run(8)
-    assert np.ptp(bench.robots.positions[:, 0]) < 0.6
+    assert np.ptp(bench.robots.positions[:, 0]) < 0.7
     assert not bench.contacts.touched.any()
 
 
@@ -136,44 +146,76 @@ def test_speed_rises_no_faster_than_the_limit(hop):
     assert 0.1 < bench.commands[0, 0] <= 0.5 * 0.4 + 1e-9
 
 
-def filtered(plan, places, wanted, **settings):
+def test_a_follower_gets_the_whole_gap_behind_a_robot_that_moves_away(hop):
+    fleet = Fleet.numbered(2, **BASE | {"max_acceleration": 0.5})
+    bench = reckless(hop, fleet, [[0.4, 0], [0, 0]], [[0.5, 0], [0.6, 0]])
+    bench.run(12)
+    speed = bench.robots.velocities[1, 0]
+    stopping = speed * (0.2 + 0.075) + speed**2 / (2 * 0.5)
+    assert np.ptp(bench.robots.positions[:, 0]) == pytest.approx(0.29 + stopping, abs=0.06)
+
+
+def filtered(plan, places, wanted, velocities=0.0, **settings):
     fleet = Fleet.numbered(len(places), platform="holonomic", **settings)
     state = FleetState.at_rest(in_space(np.array(places, dtype=float)))
+    state = replace(state, commanded=state.commanded + velocities)
     around = Surroundings(plan.scenario)
-    return safety.SafetyFilter(fleet, 0.05).apply(state, around, state.healthy, np.array(wanted))
+    return safety.SafetyFilter(fleet, 0.05).apply(state, around, state.healthy, wish(wanted), 0.05)
 
 
 def test_the_filter_changes_as_little_as_it_can(hop):
-    wanted = np.array([[0.3, 0.2], [-0.1, 0.0], [0.5, 0.5]])
+    wanted = np.array([[0.3, 0.2], [-0.3, 0.2], [0.5, 0.5]])
     safe = filtered(hop, [[0, 0], [0.4, 0], [5, 5]], wanted, radius=0.1, max_speed=1)
-    # It reacts in 0.2 s and brakes at 1 m/s², in half of 0.15 m.
-    own = np.sqrt(0.2**2 + 2 * 0.075) - 0.2
-    rows = {"type": "ineq", "fun": lambda v: [0.1 / 0.8 - v[0] + v[2], own - v[0], own + v[2]]}
+    # From rest, each may use its half of 0.15 m in 0.3 s.
+    own, closing = 0.075 / 0.3, (0.2 - 0.08) / 0.6
+    rows = {"type": "ineq", "fun": lambda v: [closing - v[0] + v[2], own - v[0], own + v[2]]}
     best = minimize(lambda v: ((v - wanted.ravel()) ** 2).sum(), np.zeros(6), constraints=rows).x
-    assert (safe.velocities[:, :2] * safe.scales[:, None]).ravel() == pytest.approx(best, abs=5e-3)
+    assert safe.granted[:, :2].ravel() == pytest.approx(best, abs=1e-3)
 
 
-def test_a_solver_that_stops_early_still_gives_safe_velocities(hop, monkeypatch):
-    monkeypatch.setattr(safety.SafetyFilter, "_solve", lambda *arguments: arguments[-1])
-    safe = filtered(hop, [[0, 0], [0.4, 0]], [[1.0, 0], [0, 0]], radius=0.1, max_speed=1)
-    assert safe.velocities[0, 0] * safe.scales[0] == pytest.approx(np.sqrt(0.19) - 0.2)
+def test_the_commands_are_safe_whatever_the_search_grants(hop, monkeypatch):
+    monkeypatch.setattr(safety.barriers, "nearest_velocities", lambda wanted, *_: wanted)
+    fleet = Fleet.numbered(2, **BASE)
+    bench = reckless(hop, fleet, [[0, 0], [2, 0]], [[0.6, 0], [-0.6, 0]])
+    bench.run(5)
+    assert 0.24 < np.ptp(bench.robots.positions[:, 0]) < 0.31
+    assert not bench.contacts.touched.any()
 
 
-def test_robots_stop_when_the_filter_has_no_solution(hop, monkeypatch):
-    monkeypatch.setattr(safety, "_USABLE", ())
-    safe = filtered(hop, [[0, 0], [0.35, 0], [9, 9]], [[0.2, 0], [-0.2, 0], [0.2, 0]], **BURGER)
-    assert safe.stopped.tolist() == [True, True, False]
-    assert safe.velocities[:, :2].tolist() == [[0, 0], [0, 0], [0.2, 0]]
+@pytest.mark.parametrize("seed", range(6))
+def test_no_wishes_bring_a_mixed_crowd_into_contact(walled, seed):
+    """Wishes change at random, robots stop dead, and two controllers share the fleet."""
+    rng = np.random.default_rng(seed)
+    robots = [
+        Robot(
+            f"r{index}",
+            platform=rng.choice(["diff_drive", "holonomic"]).item(),
+            radius=rng.uniform(0.08, 0.2),
+            max_speed=rng.uniform(0.3, 1.2),
+            max_acceleration=rng.uniform(0.5, 2),
+            max_turn_rate=3,
+        )
+        for index in range(16)
+    ]
+    places, wishes = 0.6 * np.argwhere(np.ones((4, 4))) + [3.5, -1], np.zeros((16, 2))
+    parts = ["r?", "r1?"] if seed % 2 else ["*"]
+    bench = reckless(walled, Fleet(tuple(robots)), places, wishes, parts=parts)
+    for _ in range(12):
+        wishes[:] = [5.5, 0] - bench.robots.positions[:, :2] + 1.5 * rng.standard_normal((16, 2))
+        bench.run(1)
+        bench.robots.alive[rng.integers(16)] &= rng.random() < 0.6
+    assert 0.02 < bench.contacts.least_gap < 0.1
 
 
-def test_a_robot_behind_a_wall_is_led_back_along_its_bridge():
+@pytest.mark.parametrize("policy", ["assigned", "weighted"])
+def test_a_robot_behind_a_wall_is_led_back_along_its_bridge(policy):
     wall = [box(0, -9, 0.2, 2)]
     start, end = ({"position": [x, 0], "spread": 0.2} for x in (-3, 3))
     plan = solved(
         HOP
         | {"initial": start, "target": end, "obstacles": wall, "robot_radius": 0.4, "horizon": 20}
     )
-    bench = Bench(plan, Fleet.numbered(1, **BASE), [[-3, 0]])
+    bench = Bench(plan, Fleet.numbered(1, policy, **BASE), [[-3, 0]])
     bench.controller.request("start")
     bench.robots.positions[0, :2] = -0.5, -4  # carried off while its clock is wrong
     bench.run(15, lambda readings: replace(readings, stamps=readings.stamps - 99))

@@ -4,8 +4,10 @@ from support import HOP, solved
 
 import mfsb_ros
 from benchmarks.floor_plans import floor_plan
+from mfsb_ros.files.examples import examples
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.simulation.contacts import Contacts
+from mfsb_ros.simulation.formation import cover, share_at_places
 from mfsb_ros.simulation.scores import Recorder
 from mfsb_ros.simulation.violations import ObstacleWatch
 
@@ -41,3 +43,19 @@ def test_contacts_are_seen(course):
     contacts.note(np.array([[-3, 0, 0], [-3, 0.15, 0], [-1.2, 0.58, 0], [3, 0, 0]]))
     assert contacts.touched.tolist() == [True, True, True, False]
     assert contacts.least_gap == pytest.approx(-0.05)
+
+
+def test_the_floor_and_the_ceiling_count():
+    scenario = mfsb_ros.load_scenario(examples("scenarios")["flight"])
+    contacts = Contacts(scenario, Fleet.numbered(3, platform="drone", radius=0.1))
+    contacts.note(np.array([[-5, 0, 0.08], [-5, 1, 2], [-5, 2, 4.95]]))
+    assert contacts.touched.tolist() == [True, False, True]
+
+
+def test_the_cover_tells_a_heap_from_a_shape():
+    square = {"polygon": [[2, -2], [6, -2], [6, 2], [2, 2]], "components": 1}
+    fleet, grid = Fleet.numbered(25, radius=0.1), np.argwhere(np.ones((5, 5))) - 2
+    plan = solved(HOP | {"target": square, "horizon": "auto"}, fleet=fleet)
+    assert cover(plan, fleet, 0.8 * grid + [4, 0]) == pytest.approx(1, abs=0.03)
+    assert cover(plan, fleet, 0.3 * grid + [4, 0]) > 2
+    assert share_at_places(plan, fleet, 0.3 * grid + [4, 0]) < 0.3

@@ -9,14 +9,13 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from mfsb_ros.mission.state import VERBS, RefusalError
+from mfsb_ros.mission.status import STATUS_RATE
 from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.controller.array_link import ArrayLink
 from mfsb_ros.nodes.controller.fleet_link import FleetLink
 from mfsb_ros.nodes.controller.reports import Reports
 from mfsb_ros.nodes.plans import PlanFeed
 from mfsb_ros.nodes.settings import fleet_of
-
-_STATUS_RATE = 5.0  # Hz
 
 
 class ControllerNode(BaseNode):
@@ -33,7 +32,7 @@ class ControllerNode(BaseNode):
         )
         self._controller = self._link.controller
         self._plans = PlanFeed(self, self.settings.plan, self._controller.prepare)
-        self._report_due = Every(1 / _STATUS_RATE)
+        self._report_due = Every(1 / STATUS_RATE)
         for verb in VERBS:
             self.create_service(Trigger, f"~/{verb}", partial(self._serve, verb))
         gc.freeze()  # a full collection of all that is imported would take several periods

@@ -16,6 +16,7 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.msg import Plan
 from mfsb_ros.nodes.base import BaseNode, Every, header, latched
 from mfsb_ros.nodes.messages import plan_id
+from mfsb_ros.nodes.observer import Observer
 
 
 class JobResult(NamedTuple):
@@ -29,8 +30,8 @@ class JobResult(NamedTuple):
 class JobRunner:
     """Keeps the last few plans, so that the one in flight can be replanned."""
 
-    def __init__(self, node: BaseNode, fleet: Fleet | None) -> None:
-        self._node, self.fleet = node, fleet
+    def __init__(self, node: BaseNode, fleet: Fleet | None, observer: Observer) -> None:
+        self._node, self.fleet, self._observer = node, fleet, observer
         self._publisher = node.create_publisher(Plan, "plan", latched())
         self._news = node.create_publisher(String, "planner_status", latched())
         self._job: tuple[Job, Future[tuple[PlanData, bytes]], float] | None = None
@@ -42,16 +43,17 @@ class JobRunner:
         """Whether a job is under way."""
         return self._job is not None
 
-    def begin(self, why: str, work: Work, stamp: float = 0.0) -> None:
+    def begin(self, why: str, work: Work, stamp: float | None = None) -> None:
         """Start a job in place of any other. ``stamp`` is that of the states it plans from."""
         self.abandon()
-        job = Job(self._node.settings.method, self.fleet)
+        fleet = self.fleet if stamp is None else self._observer.present(self.fleet)
+        job = Job(self._node.settings.method, fleet)
 
         def run() -> tuple[PlanData, bytes]:
             plan = work(job)
             return plan, plan_file.encode(plan)
 
-        self._job = job, in_background(run), stamp
+        self._job = job, in_background(run), stamp or 0.0
         self.tell(f"planning: {why}")
 
     def abandon(self) -> None:

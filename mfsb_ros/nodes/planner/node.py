@@ -11,7 +11,6 @@ from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.mission.goal import in_flight
-from mfsb_ros.mission.replanning import replan
 from mfsb_ros.mission.scheduler import PlanScheduler
 from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.observer import Observer
@@ -26,7 +25,8 @@ class PlannerNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("planner")
         settings = self.settings
-        self._runner, self._observer = JobRunner(self, fleet_of(settings)), Observer(self)
+        self._observer = Observer(self)
+        self._runner = JobRunner(self, fleet_of(settings), self._observer)
         if settings.scenario:
             self._scenario = load_scenario(locate(settings.scenario, "scenarios"))
             if settings.measured:
@@ -80,7 +80,7 @@ class PlannerNode(BaseNode):
         self._replaces, stopped = status.plan, self._observer.stopped()
         self._runner.begin(
             status.replan,
-            lambda job: replan(current, status, states, stopped, job.fleet, job.solve),
+            lambda job: job.replan(current, status, states, stopped),
             stamp,
         )
 

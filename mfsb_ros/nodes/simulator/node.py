@@ -10,6 +10,7 @@ from dataclasses import asdict
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
+from mfsb_ros.errors import MfsbError
 from mfsb_ros.files.disk import write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario import load_scenario
@@ -20,8 +21,8 @@ from mfsb_ros.nodes.plans import PlanFeed
 from mfsb_ros.nodes.settings import fleet_of
 from mfsb_ros.nodes.simulator.simulations import LinkedFleet, LinkedSwarm
 from mfsb_ros.plotting.formats import picture_format
-from mfsb_ros.simulation.scores import Flight
-from mfsb_ros.simulation.summary import describe_flight
+from mfsb_ros.simulation.scores import FleetScores, Flight
+from mfsb_ros.simulation.summary import GAVE_UP, describe_flight
 
 _EPOCH = 1.0  # where simulated time begins; a stamp of zero means none
 _REPEAT = 0.25  # seconds after which unanswered states are sent again
@@ -58,8 +59,11 @@ class SimulatorNode(BaseNode):
 
     def step(self) -> float:
         """Advance when it is time."""
-        if (arrival := self._plans.poll()) and self._plan is None:
-            self._take(arrival.prepared)
+        if arrival := self._plans.poll():
+            if self._plan is None:
+                self._take(arrival.prepared)
+            if isinstance(self._simulation, LinkedFleet):
+                self._simulation.plan = arrival.prepared
         if self._writing is not None and self._writing.done():
             self._writing.result()
             self.finished = self.settings.exit_when_done
@@ -74,9 +78,7 @@ class SimulatorNode(BaseNode):
         if fleet is None or fleet.is_ideal:
             self._simulation = LinkedSwarm(self, plan, fleet)
         else:
-            self._simulation = self._simulation or LinkedFleet(self, plan.scenario, fleet)
-        if isinstance(self._simulation, LinkedFleet):
-            self._simulation.plan = plan
+            self._simulation = self._simulation or LinkedFleet(self, plan, fleet)
         self._stepped = time.monotonic()
 
     def _real_time(self, simulation: LinkedSwarm | LinkedFleet) -> float:
@@ -109,9 +111,7 @@ class SimulatorNode(BaseNode):
             self._tenths = tenths
             self.say(f"{10 * tenths}% flown")
         if simulation.progress >= 1 and self._writing is None and self._plan is not None:
-            flight, plan = simulation.flight(), self._plan
-            if isinstance(simulation, LinkedFleet):
-                simulation.stop_recording()
+            flight, plan = simulation.result(), self._plan
             self._scores.publish(String(data=json.dumps(asdict(flight.scores))))
             self.say("\n".join(["the flight is over", *describe_flight(plan, flight.scores)]))
             self._writing = in_background(lambda: self._write(plan, flight))
@@ -125,3 +125,9 @@ class SimulatorNode(BaseNode):
             write_atomically(
                 self.settings.report, json.dumps(asdict(flight.scores), indent=2).encode()
             )
+        if (
+            isinstance(flight.scores, FleetScores)
+            and flight.scores.gave_up
+            and self.settings.exit_when_done
+        ):
+            raise MfsbError(GAVE_UP)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 from mfsb_ros.fleet.coordinates import check_fit
 from mfsb_ros.fleet.estimation import Readings
-from mfsb_ros.mission.fleet_controller import RATE
 from mfsb_ros.mission.phase import Phase
-from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.fleet import RATE, Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.msg import Status
@@ -50,19 +49,19 @@ class LinkedSwarm(SwarmSimulation):
         self.begun |= answer is not None and stamp is not None
         return answer is not None
 
-    def flight(self) -> Flight:
+    def result(self) -> Flight:
         """Return the flight over the plan's horizon."""
         return self.recorder.flight()
 
 
 class LinkedFleet(FleetSimulation):
-    """Robots with bodies. Their flight is over when the controller says that they have arrived."""
+    """Robots with bodies. Their flight is over when they have arrived, or have taken too long."""
 
-    def __init__(self, node: BaseNode, scenario: Scenario, fleet: Fleet) -> None:
+    def __init__(self, node: BaseNode, source: Scenario | PlanData, fleet: Fleet) -> None:
         settings = node.settings
-        check_fit(scenario, fleet)
+        check_fit(source.scenario if isinstance(source, PlanData) else source, fleet)
         super().__init__(
-            scenario,
+            source,
             fleet,
             Disturbances(settings.lag, settings.delay, settings.loss, settings.pose_noise),
             settings.seed,
@@ -70,7 +69,9 @@ class LinkedFleet(FleetSimulation):
         self.period, self.progress = 1 / (settings.rate or RATE), 0.0
         self._link, self._lockstep = FleetLink(node, fleet), settings.lockstep
         self._last: Readings | None = None
-        self.plan: PlanData | None = None
+        self.plan: PlanData | None = None  # the latest
+        self._flown: list[str] = []
+        self._gave_up, self._running, self._looked = False, 0.0, 0.0
         node.create_subscription(Status, "status", self._on_status, latched(20))
 
     def publish(self, stamp: float) -> None:
@@ -93,8 +94,20 @@ class LinkedFleet(FleetSimulation):
                 self.begin(self.plan)
         return answer is not None
 
+    def result(self) -> Flight:
+        """Return the flight, and stop recording it."""
+        replans = max(len(self._flown) - 1, 0)
+        flight = self.flight(cast(PlanData, self.plan), replans, gave_up=self._gave_up)
+        self.stop_recording()
+        return flight
+
     def _on_status(self, status: Any) -> None:
-        if self.has_begun and self.progress < 1 and status.horizon:
-            self.progress = (
-                1.0 if status.phase == Phase.ARRIVED else min(status.elapsed / status.horizon, 0.99)
-            )
+        if not (self.has_begun and self.progress < 1 and status.horizon):
+            return
+        if status.plan not in ("", *self._flown):
+            self._flown.append(status.plan)
+        if status.phase == Phase.RUNNING:  # a pause is no reason to give up
+            self._running += self.robots.time - (self._looked or self.robots.time)
+        self._looked, self._gave_up = self.robots.time, self.is_hopeless(self._running)
+        over = status.phase == Phase.ARRIVED or self._gave_up
+        self.progress = 1.0 if over else min(status.elapsed / status.horizon, 0.99)

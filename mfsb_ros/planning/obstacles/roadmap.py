@@ -92,7 +92,7 @@ class Roadmap:
         graph = sparse.csr_matrix(
             (costs[free][first], np.divmod(pairs, len(nodes))), shape=(len(nodes),) * 2
         )
-        return cls(nodes, clearance, graph.maximum(graph.T).tocsr(), _islands(world))
+        return cls(nodes, clearance, graph.maximum(graph.T).tocsr(), islands(world))
 
 
 def _extent(world: World, ends: Array, wanted: float) -> tuple[Array, Array]:
@@ -147,7 +147,8 @@ def _links(
     return np.vstack(links)
 
 
-def _islands(world: World) -> Array:
+def islands(world: World) -> Array:
+    """Return a point ``(islands, 2)`` in each obstacle that can be passed on either side."""
     parts = shapely.get_parts(world.region)
     if world.arena is not None:
         parts = [shapely.Polygon(ring) for part in parts for ring in part.interiors]

@@ -1,0 +1,80 @@
+"""Spread points evenly over a shape, which is given by many samples of it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+from scipy.spatial import cKDTree
+from scipy.special import ndtri
+
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import root
+
+_ROUNDS = 30  # of Lloyd's algorithm; later ones improve the cover by under a percent
+_MOST_PROBES = 4_000_000  # in the box around an area, however little of it the area fills
+_NEIGHBOURS = 1.3  # times the usual gap, up to which two listed points are joined by a line
+_FEWEST_JOINED = 6  # fewer listed points are spots to gather at, not a figure
+
+
+def even_cover(samples: Array, count: int) -> Array:
+    """Return ``count`` k-means centres of ``samples`` ``(samples, d)``, by Lloyd's algorithm."""
+    centres = np.array(_halved(samples, count))
+    for _ in range(_ROUNDS if count > 1 else 0):
+        nearest = cKDTree(centres).query(samples)[1]
+        sizes = np.bincount(nearest, minlength=count)[:, None]
+        sums = np.column_stack([np.bincount(nearest, axis, count) for axis in samples.T])
+        centres = np.where(sizes > 0, sums / np.maximum(sizes, 1), centres)
+    return centres
+
+
+def mean_square_gap(samples: Array, points: Array) -> float:
+    """Return the mean squared distance from ``samples`` to the nearest of ``points``."""
+    return float(np.mean(cKDTree(points).query(samples)[0] ** 2))
+
+
+def area_samples(area: shapely.Geometry, count: int) -> Array:
+    """Return about ``count`` points ``(points, 2)`` spread evenly over an ``area``."""
+    box = np.array(area.minimum_rotated_rectangle.exterior.coords)
+    probes = min(count * shapely.Polygon(box).area / area.area, _MOST_PROBES)
+    points = box[0] + _spread_evenly(int(probes), 2) @ (box[[1, 3]] - box[0])
+    shapely.prepare(area)
+    return points[shapely.contains_xy(area, *points.T)]
+
+
+def gaussian_samples(mean: Array, covariance: Array, count: int) -> Array:
+    """Return ``count`` points ``(points, d)`` of a Gaussian, with no clumps, in mirrored pairs."""
+    normal = ndtri(_spread_evenly(count // 2, len(mean)))
+    return mean + np.vstack([normal, -normal]) @ root(covariance)
+
+
+def line_samples(points: Array, count: int) -> Array:
+    """Return about ``count`` samples of the figure that joins neighbouring ``points`` (k, d)."""
+    lone, pairs = np.ones(len(points), dtype=bool), np.zeros((0, 2), dtype=np.int64)
+    if len(points) >= _FEWEST_JOINED:
+        tree = cKDTree(points)
+        usual = np.median(tree.query(points, 2)[0][:, 1])
+        pairs = tree.query_pairs(_NEIGHBOURS * usual, output_type="ndarray")
+        lone[pairs] = False
+    ends = points[np.vstack([pairs, np.flatnonzero(lone)[:, None].repeat(2, axis=1)])]
+    each = math.ceil(count / len(ends))
+    along = ((np.arange(each) + 0.5) / each)[:, None]
+    return (ends[:, :1] + along * (ends[:, 1:] - ends[:, :1])).reshape(-1, points.shape[1])
+
+
+def _halved(samples: Array, count: int) -> list[Array]:
+    """Return the centres of ``count`` equal parts, each cut across its longest extent."""
+    centre = samples.mean(axis=0)
+    if count == 1 or len(samples) == 1:
+        return [centre] * count
+    away, half = samples - centre, count // 2
+    order = np.argsort(away @ np.linalg.eigh(away.T @ away)[1][:, -1], kind="stable")
+    cut = max(len(samples) * half // count, 1)
+    return _halved(samples[order[:cut]], half) + _halved(samples[order[cut:]], count - half)
+
+
+def _spread_evenly(count: int, dimensions: int) -> Array:
+    """Return a Kronecker sequence in the unit cube, on the generalised golden ratio."""
+    ratio = np.roots([1, *[0] * (dimensions - 1), -1, -1]).real.max()
+    return (0.5 + np.arange(1, count + 1)[:, None] / ratio ** np.arange(1, dimensions + 1)) % 1

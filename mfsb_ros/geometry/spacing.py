@@ -1,0 +1,74 @@
+"""Move places until they are a body apart, without leaving the free space."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mfsb_ros.errors import InfeasibleError
+from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.vectors import clip_norm
+
+_ROUNDS = 300  # of pushing; what still overlaps then is set down outside the rest
+_OVERSHOOT = 1.02  # spacings that a push aims for, so that it ends
+_STRIDE = 0.25  # spacings that a place moves in one round at most
+_SHAKE = 0.01  # spacings
+_SLACK = 0.15  # spacings from the nearest sample, within which a place is still in the shape
+_ROUNDING = 1 - 1e-9  # points that were listed exactly a spacing apart stay where they are
+_DIRECTIONS = 12  # around a place, in which room for another is sought
+
+
+def spaced(places: Array, samples: Array, free: FreeSpace) -> Array:
+    """Return ``places`` ``(k, d)``, which ``free`` holds, moved as little as their bodies need.
+
+    They leave the shape that ``samples`` ``(samples, d)`` stand for only if it has no room.
+    """
+    places = _pushed_apart(_pushed_apart(places, free, cKDTree(samples)), free, None)
+    spacing = free.spacing * _ROUNDING
+    kept = np.ones(len(places), dtype=bool)
+    for one, other in sorted(cKDTree(places).query_pairs(spacing)):
+        kept[other] &= not kept[one]
+    for index in np.flatnonzero(~kept):
+        places[index], kept[index] = _beside(places[kept], places[index], free), True
+    return places
+
+
+def _pushed_apart(places: Array, free: FreeSpace, shape: cKDTree | None) -> Array:
+    spacing, rng, places = free.spacing * _ROUNDING, np.random.default_rng(0), places.copy()
+    for _ in range(_ROUNDS):
+        one, other = cKDTree(places).query_pairs(spacing, output_type="ndarray").T
+        if not len(one):
+            break
+        # The shake parts places that coincide, or that stand in one line.
+        apart = places[one] - places[other] + _SHAKE * spacing * rng.normal(size=places[one].shape)
+        gaps = np.linalg.norm(apart, axis=1, keepdims=True)
+        push, moves = apart * np.abs(_OVERSHOOT * spacing / gaps - 1) / 2, np.zeros_like(places)
+        np.add.at(moves, one, push)
+        np.subtract.at(moves, other, push)
+        moved = places + clip_norm(moves, np.full(len(places), _STRIDE * spacing))
+        if shape is not None:
+            pushed = np.union1d(one, other)
+            nearest = shape.data[shape.query(moved[pushed])[1]]
+            slack = np.full(len(pushed), _SLACK * spacing)
+            moved[pushed] = nearest + clip_norm(moved[pushed] - nearest, slack)
+        places = np.where(free.allows(places, moved)[:, None], moved, places)
+    return places
+
+
+def _beside(taken: Array, wanted: Array, free: FreeSpace) -> Array:
+    """Return the free spot next to one of the places ``taken`` that is nearest to ``wanted``."""
+    angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
+    steps = np.column_stack([np.cos(angles), np.sin(angles)])
+    if len(wanted) == 3:
+        steps = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if any(step)])
+    steps = _OVERSHOOT * free.spacing * steps / np.linalg.norm(steps, axis=1, keepdims=True)
+    starts = taken.repeat(len(steps), axis=0)
+    spots = starts + np.tile(steps, (len(taken), 1))
+    usable = cKDTree(taken).query(spots)[0] >= free.spacing
+    spots = spots[usable][free.allows(starts[usable], spots[usable])]
+    if not len(spots):
+        raise InfeasibleError(f"has room for about {len(taken)} robots, and the fleet has more")
+    return spots[np.linalg.norm(spots - wanted, axis=1).argmin()]

@@ -1,0 +1,43 @@
+"""A start or a target as its user drew it, before Gaussians were fitted to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from mfsb_ros.errors import InputError
+from mfsb_ros.model import values
+from mfsb_ros.numerics.arrays import Array
+
+_MOST = 2**31
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Listed ``points``, or a flat ``area``. A mixture's components from ``first`` on fit it."""
+
+    first: int
+    count: int  # of those components
+    points: Array | None = None  # (points, dimensions)
+    area: Any = None  # shapely polygons
+    altitude: float | None = None  # of an area in 3-D
+
+    def __post_init__(self) -> None:
+        first = values.integer(self.first, "first", 0, _MOST)
+        values.assign(self, first=first, count=values.integer(self.count, "count", 1, _MOST))
+        if self.points is not None:
+            values.assign(self, points=values.array(self.points, "points", (None, None)))
+        elif self.area is None or not self.area.area > 0:
+            raise InputError("needs points, or an area that is not empty")
+        if self.altitude is not None:
+            values.assign(self, altitude=values.number(self.altitude, "altitude"))
+
+    @property
+    def components(self) -> range:
+        """The components that were fitted to it."""
+        return range(self.first, self.first + self.count)
+
+    @property
+    def dimensions(self) -> int:
+        """The length of a position in it."""
+        return 2 + (self.altitude is not None) if self.points is None else self.points.shape[1]

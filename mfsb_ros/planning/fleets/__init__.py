@@ -1,0 +1,1 @@
+"""What planning needs for robots with bodies: places, traffic and a forecast."""

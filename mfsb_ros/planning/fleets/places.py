@@ -1,0 +1,211 @@
+"""Where each robot of a fleet stands in a start or a target."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from mfsb_ros.errors import InfeasibleError, under_key
+from mfsb_ros.geometry.cover import area_samples, even_cover, gaussian_samples, line_samples
+from mfsb_ros.geometry.ellipses import ellipses
+from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.geometry.spacing import spaced
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.mixture import Mixture, head_counts
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.model.shape import Shape
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.matrices import root, sandwich, spectral
+from mfsb_ros.numerics.vectors import in_space
+
+_SAMPLES = 40  # for each robot; with fewer, Lloyd's algorithm stalls
+_FEWEST_SAMPLES = 1000
+_TRIMMED = 0.03  # the share of a shape that may be out of reach without a warning
+_HOPELESS = 0.02  # with less than this share within reach, the shape is in the wrong place
+_NUDGED = 2.0  # spacings by which a single point may be moved off an obstacle
+_PACKING = 0.8  # the share of an ellipse that bodies fill, margins included
+_MOST_STRETCH = 1.5  # of a few places toward their Gaussian's spread; a row stays a row
+_MOVED = 0.25  # spacings, from which a place counts as off its spot
+_MANY = 0.1  # the share of such places from which a shape counts as widened
+_WIDER = 1.2  # the same for a Gaussian, as a factor on its variance
+_MATCHED = 4  # points a robot, up to which two robots might choose the same one
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """An even cover of a mixture, or of the shapes that it was fitted to."""
+
+    positions: Array  # (robots, dimensions)
+    components: Indices  # (robots,): the component that each stands in
+    samples: Array  # (samples, dimensions): what they cover, each robot's share about equally
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """One entry of the file: a shape, or a single Gaussian."""
+
+    components: range
+    shape: Shape | None
+
+
+def free_space(scenario: Scenario, fleet: Fleet, start: Mixture | Array) -> FreeSpace:
+    """Return the space open to a fleet that comes from some positions, or a mixture of them."""
+    plane = scenario.position_indices[:2]
+    targets = [ellipses(goal.target, plane).reshape(-1, 2) for goal in scenario.goals]
+    if isinstance(start, Mixture):
+        targets.append(ellipses(start, (0, 1)).reshape(-1, 2))
+        start = start.means[start.weights > 0]
+    return FreeSpace(scenario.world, fleet, start, np.vstack(targets))
+
+
+def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Places:
+    """Return ``count`` places in a mixture of positions. Errors and warnings name ``key``."""
+    parts = _parts(mixture)
+    weights = np.array([mixture.weights[part.components].sum() for part in parts])
+    # Among equals, an entry that is taken by an obstacle or a stopped robot goes empty first.
+    blocked = ~free.holds(mixture.means[[part.components[0] for part in parts]])
+    heads = head_counts(weights * (1 - 1e-6 * blocked), count)
+    names = [f"{key}[{index}]" if len(parts) > 1 else key for index in range(len(parts))]
+    covers = {}
+    for index in np.flatnonzero(heads).tolist():
+        with under_key(names[index]):
+            covers[index] = _cover(mixture, parts[index], int(heads[index]), free)
+    owners = np.repeat(np.arange(len(parts)), heads)
+    ideal = np.vstack([cover.positions for cover in covers.values()])
+    samples = np.vstack([cover.samples for cover in covers.values()])
+    with under_key(key):
+        positions = spaced(ideal, samples, free)
+    moved = np.linalg.norm(positions - ideal, axis=1) > _MOVED * free.spacing
+    components, warnings = np.empty(count, dtype=np.int64), []
+    for index, cover in covers.items():
+        own, among = owners == index, np.array(parts[index].components)
+        components[own] = among[cdist(positions[own], mixture.means[among]).argmin(axis=1)]
+        if cover.blocked > _TRIMMED:
+            warnings.append(
+                f"{names[index]} is trimmed: {cover.blocked:.0%} of it is out of the robots' "
+                "reach, or too near an obstacle for their bodies"
+            )
+        if cover.widened or moved[own].mean() > _MANY:
+            warnings.append(
+                f"{names[index]} is too small for {heads[index]} of the robots, which stand "
+                f"{free.spacing:.3g} m apart, so it is widened"
+            )
+    return Places(positions, components, samples, tuple(warnings))
+
+
+@dataclass(frozen=True, eq=False)
+class _Cover:
+    positions: Array  # in free space, and not yet a body apart
+    samples: Array
+    blocked: float  # the share of the entry that was left out
+    widened: bool = False
+
+
+def _parts(mixture: Mixture) -> list[_Part]:
+    parts = {shape.first: _Part(shape.components, shape) for shape in mixture.shapes}
+    fitted = {component for part in parts.values() for component in part.components}
+    parts |= {k: _Part(range(k, k + 1), None) for k in range(len(mixture)) if k not in fitted}
+    return [parts[first] for first in sorted(parts)]
+
+
+def _cover(mixture: Mixture, part: _Part, count: int, free: FreeSpace) -> _Cover:
+    shape, first, wanted = part.shape, part.components[0], max(_SAMPLES * count, _FEWEST_SAMPLES)
+    if shape is None:
+        return _gaussian(mixture.means[first], mixture.covariances[first], count, free)
+    if shape.points is None:
+        samples = area_samples(shape.area, wanted)
+        if shape.altitude is not None:
+            samples = in_space(samples) + np.array([0, 0, np.clip(shape.altitude, *free.heights)])
+        return _evenly(samples, count, free)
+    points, usable = np.array(shape.points), free.holds(shape.points)
+    if len(points) == count and usable.any():
+        return _on_each(points, free)
+    if usable.sum() < count:
+        return _evenly(line_samples(points, wanted), count, free)
+    points = points[usable]
+    centres = even_cover(points[:: -(-len(points) // wanted)], count)
+    if len(points) <= _MATCHED * count:
+        chosen = linear_sum_assignment(cdist(centres, points, "sqeuclidean"))[1]
+    else:
+        chosen = cKDTree(points).query(centres)[1]
+    return _Cover(points[chosen], _thinned(points, count), 1 - float(usable.mean()))
+
+
+def _on_each(points: Array, free: FreeSpace) -> _Cover:
+    """Return a place on each point, or beside it if it is too near an obstacle."""
+    places, blocked = points.copy(), ~free.holds(points)
+    reach = np.eye(points.shape[1]) * (_NUDGED * free.spacing / 2) ** 2
+    for index in np.flatnonzero(blocked):
+        around = gaussian_samples(points[index], reach, _FEWEST_SAMPLES)
+        places[index] = _nearest(_within_reach(around, free), points[index, None])[0]
+    return _Cover(places, _thinned(places, len(places)), float(blocked.mean()))
+
+
+def _evenly(samples: Array, count: int, free: FreeSpace) -> _Cover:
+    usable = _within_reach(samples, free)
+    centres = even_cover(usable, count)
+    # The centre of a bent part, such as a letter's, may lie outside it.
+    nearest = _nearest(usable, centres)
+    gaps = np.linalg.norm(nearest - centres, axis=1)
+    outside = ~free.holds(centres) | (gaps > _MOVED * free.spacing)
+    centres[outside] = nearest[outside]
+    return _Cover(centres, _thinned(usable, count), 1 - len(usable) / len(samples))
+
+
+def _gaussian(mean: Array, covariance: Array, count: int, free: FreeSpace) -> _Cover:
+    if count == 1 and np.trace(covariance) < free.spacing**2:
+        return _on_each(mean[None], free)
+    roomy = _widened(covariance, count, free.spacing)
+    samples = gaussian_samples(mean, roomy, max(_SAMPLES * count, _FEWEST_SAMPLES))
+    usable = _within_reach(samples, free)
+    centres, centre = even_cover(usable, count), usable.mean(axis=0)
+    # The centres of k-means lie further in than what they cover. Give them its spread.
+    hair = (1e-3 * free.spacing) ** 2 * np.eye(len(mean))
+    scale = root(np.cov(usable.T, bias=True) + hair)
+    whitened = (centres - centres.mean(axis=0)) @ np.linalg.inv(scale)
+    stretch = spectral(
+        whitened.T @ whitened / count, lambda levels: np.maximum(levels, _MOST_STRETCH**-2) ** -0.5
+    )
+    centres = centre + whitened @ stretch @ scale
+    blocked = ~free.holds(centres)
+    centres[blocked] = _nearest(usable, centres[blocked])
+    widened = bool(np.trace(roomy) > _WIDER * np.trace(covariance))
+    return _Cover(centres, _thinned(usable, count), 1 - len(usable) / len(samples), widened)
+
+
+def _widened(covariance: Array, count: int, spacing: float) -> Array:
+    """Return a covariance whose ellipse at two standard deviations holds ``count`` bodies."""
+    levels, axes = np.linalg.eigh(covariance)
+    spreads = np.sqrt(np.maximum(levels, 0.0))
+    while _PACKING * np.prod(4 * spreads / spacing + 1) < count:
+        spreads = spreads + spacing / 20
+    return sandwich(axes, np.diag(spreads**2))
+
+
+def _within_reach(samples: Array, free: FreeSpace) -> Array:
+    usable = free.holds(samples)
+    if usable.mean() >= _HOPELESS:
+        return samples[usable]
+    centre = samples.mean(axis=0)
+    where = np.round(centre, 3).tolist()
+    if free.world and (free.allows(samples, samples) & ~free.world.blocks(samples)).mean() > 0.5:
+        raise InfeasibleError(
+            f"cannot be reached at {where}: the obstacles leave no way there that is "
+            f"{2 * free.passing:.3g} m wide"
+        )
+    obstacle = free.world.nearest_key(centre) if free.world else "an obstacle"
+    raise InfeasibleError(f"overlaps {obstacle} at {where}, where no robot can stand. Move it")
+
+
+def _nearest(samples: Array, points: Array) -> Array:
+    return samples[cKDTree(samples).query(points)[1]]
+
+
+def _thinned(samples: Array, count: int) -> Array:
+    """Return as many samples for each robot as every other entry has, so that all weigh alike."""
+    return samples[np.linspace(0, len(samples), _SAMPLES * count, endpoint=False).astype(np.int64)]

@@ -1,0 +1,38 @@
+"""How well robots stand in the shape that was asked for."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mfsb_ros.fleet.guidance.flow import flow_paths
+from mfsb_ros.geometry.cover import mean_square_gap
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import PlanData
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.fleets.places import find_places, free_space
+
+
+def share_at_places(plan: PlanData, fleet: Fleet, positions: Array) -> float:
+    """Return the share of robots, ``(robots, dimensions)``, within a margin of a place each."""
+    if plan.robots:
+        places = plan.legs[-1].means[:, -1, plan.scenario.position_indices]
+    else:
+        places = flow_paths(plan, fleet)[-1][:, -1]
+    gaps, nearest = cKDTree(places).query(positions)
+    return len(np.unique(nearest[gaps < fleet.margin])) / len(positions)
+
+
+def cover(plan: PlanData, fleet: Fleet, positions: Array) -> float:
+    """Return how far the target is from its nearest robot, over what an even cover achieves.
+
+    Both distances are root mean squares. A margin is added to each, as a point has no extent.
+    """
+    scenario = plan.scenario
+    free = free_space(scenario, fleet, plan.start.marginal(scenario.position_indices))
+    target = scenario.target.marginal(scenario.position_indices)
+    even = find_places(target, len(positions), free, "target")
+    ours, best = (mean_square_gap(even.samples, points) for points in (positions, even.positions))
+    return math.sqrt((ours + fleet.margin**2) / (best + fleet.margin**2))
