@@ -13,6 +13,7 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import root
 
 _ROUNDS = 30  # of Lloyd's algorithm; later ones improve the cover by under a percent
+_SNAPPED = (0, 5)  # the rounds that begin with each centre on its nearest sample
 _MOST_PROBES = 4_000_000  # in the box around an area, however little of it the area fills
 _NEIGHBOURS = 1.3  # times the usual gap, up to which two listed points are joined by a line
 _FEWEST_JOINED = 6  # fewer listed points are spots to gather at, not a figure
@@ -21,7 +22,9 @@ _FEWEST_JOINED = 6  # fewer listed points are spots to gather at, not a figure
 def even_cover(samples: Array, count: int) -> Array:
     """Return ``count`` k-means centres of ``samples`` ``(samples, d)``, by Lloyd's algorithm."""
     centres = np.array(_halved(samples, count))
-    for _ in range(_ROUNDS if count > 1 else 0):
+    for turn in range(_ROUNDS if count > 1 else 0):
+        if turn in _SNAPPED:  # a centre in the gap between two letters would stay there
+            centres = samples[cKDTree(samples).query(centres)[1]]
         nearest = cKDTree(centres).query(samples)[1]
         sizes = np.bincount(nearest, minlength=count)[:, None]
         sums = np.column_stack([np.bincount(nearest, axis, count) for axis in samples.T])

@@ -51,6 +51,16 @@ def test_the_stored_files_of_version_1_still_open():
     assert (fleet.robots[1].command, fleet.robots[2].origin) == ("twist", (1, 2, 0.5, 0.3))
 
 
+def test_the_stored_plan_of_version_2_still_opens():
+    plan = mfsb_ros.load_plan(STORED / "plan_v2.npz")
+    drawn = mfsb_ros.load_scenario(STORED / "scenario_v1_fleet.yaml").target.shapes[0]
+    assert plan.robots == 6
+    assert plan.scenario.target.shapes[0].area.equals(drawn.area)
+    fleet = load_fleet({"robots": 6, "defaults": {"radius": 0.1, "max_speed": 0.5}})
+    scores = mfsb_ros.simulate(plan, fleet=fleet).scores
+    assert (scores.arrived, scores.contacts) == (1, 0)
+
+
 def test_damage_is_refused_or_harmless(wide):
     data, rng, refused = plan_file.encode(wide), random.Random(0), 0
     for _ in range(150):

@@ -26,7 +26,9 @@ def test_the_fleet_keeps_up_with_assignment_and_orca(runs):
     if not find_spec("pyrvo"):
         assert not os.environ.get("MFSB_REQUIRE_ALL"), "pyrvo is missing"
         pytest.skip("the rival needs the package pyrvo")
-    ratios = [result.seconds / theirs(job, 200).seconds for job, _, result in runs]
+    pairs = [(result.seconds, theirs(job, 60).seconds) for job, _, result in runs]
+    ratios = [own / rival for own, rival in pairs if rival]  # it can get stuck for good
+    assert len(ratios) > 4
     assert np.mean(ratios) < 1.15
 
 

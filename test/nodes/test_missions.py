@@ -111,7 +111,9 @@ def test_a_robot_that_joins_brings_a_new_plan(graph):
     planner = graph.start("planner", scenario=scenario, fleet=fleet)
     graph.start("simulator", scenario=scenario, fleet=fleet)
     graph.start("controller", "first", fleet=fleet, robots="r0,r1,r2", min_robots=3, autostart=True)
-    old = graph.status("running").plan
+    for_four = graph.status("running").plan
+    old = graph.status(lambda status: status.plan != for_four).plan
+    assert "1 robots left" in planner.log
     graph.start("controller", "second", fleet=fleet, robots=["r3"])
     new = graph.status(
         lambda status: status.controller == "/second" and status.plan not in ("", old)

@@ -46,6 +46,12 @@ def test_text_is_covered_on_its_strokes():
     assert ((radii > 1.5) & (radii < 2.3)).all()
 
 
+def test_no_robot_is_left_between_two_letters():
+    found = places({"text": "ROS", "width": 8, "center": [8, 0], "components": 1}, 60)
+    assert cKDTree(found.positions).query(found.positions, 2)[0][:, 1].max() < 0.55
+    assert cKDTree(found.samples).query(found.positions)[0].max() < 0.05
+
+
 @pytest.mark.parametrize("points", [ring(24), np.argwhere(np.ones((3, 3, 3))) + 1.0], ids=len)
 def test_as_many_points_as_robots_get_one_each(points):
     start = {"position": [0] * points.shape[1], "spread": 0.4}
