@@ -14,6 +14,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Plan.msg
   msg/Share.msg
   msg/Status.msg
+  srv/Altitude.srv
+  srv/ManageRobots.srv
   action/SendSwarm.action
   DEPENDENCIES action_msgs std_msgs)
 

@@ -15,3 +15,5 @@ uint32 legs
 int32[] bridges  # each robot's, leg after leg; -1 for one that was absent. Robots trade them
 float64 halted   # the emergency stop is latched while this is after `released`
 float64 released
+string[] retired    # robots that a person has taken out of service
+string[] forgotten  # those of them that are off the floor, and so are not avoided

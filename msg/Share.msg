@@ -8,3 +8,8 @@ float64[] rows
 bool[] healthy
 float64[] total  # the sum of its healthy robots' states: its part of the mean field
 Order order
+# Four numbers a robot: the metres by which it may be elsewhere, and the position that it claims
+# while that is in doubt, else NaN. It may be empty.
+float64[] doubts
+bool leaving     # the controller is shutting down, so its silence will be no split of the network
+uint64 instance  # drawn at its start, which tells two controllers of one name apart

@@ -31,6 +31,7 @@ class Bench:
             disturbances or Disturbances(),
             np.random.default_rng(0),
         )
+        self.robots.began = 0.0
         self.controllers = [
             FleetController(f"c{i}", fleet, 0.05, own=fleet.select(p), **settings)
             for i, p in enumerate(parts)

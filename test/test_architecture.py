@@ -24,7 +24,16 @@ LAYERS = [
     "cli",
     "__main__",
 ]
-ROS = ("rclpy", "launch", "ament", "rcl_interfaces", "std_srvs", "mfsb_ros.msg", "mfsb_ros.action")
+ROS = (
+    "rclpy",
+    "launch",
+    "ament",
+    "rcl_interfaces",
+    "std_srvs",
+    "mfsb_ros.msg",
+    "mfsb_ros.srv",
+    "mfsb_ros.action",
+)
 
 
 def imports():

@@ -19,6 +19,12 @@ _VERBS = {
     "stop": "end the mission",
     "emergency-stop": "stop, and refuse to move until released",
     "release": "clear the emergency stop",
+    "retire": "take robots out of service; they are still avoided",
+    "forget": "retire robots that have been taken off the floor",
+    "restore": "put robots back in service, and vouch for their poses",
+    "place": "say where a robot stands",
+    "takeoff": "have the drones take off",
+    "land": "stop the mission, and have the drones land",
     "status": "say how the mission stands",
 }
 
@@ -105,6 +111,9 @@ def parser() -> argparse.ArgumentParser:
     disturbances.add_argument(
         "--pose-noise", type=float, metavar="M", help="its standard deviation"
     )
+    disturbances.add_argument(
+        "--faults", metavar="TEXT", help="such as 'held:r1@5-8 flipped:r2@4'; see the manual"
+    )
 
     gazebo = command(
         "gazebo", "writing.gazebo", "write world.sdf, bridge.yaml and fleet.yaml for Gazebo"
@@ -139,5 +148,15 @@ def parser() -> argparse.ArgumentParser:
     for sub in (send, *(command(verb, "remote.request", text) for verb, text in _VERBS.items())):
         sub.add_argument("--namespace", default="", help="of the nodes")
         sub.add_argument("--timeout", type=float, default=10.0, metavar="S", help="to find them")
+    for verb in ("retire", "forget", "restore"):
+        commands.choices[verb].add_argument("robots", nargs="+", help="names; * is a wildcard")
+    commands.choices["place"].add_argument("robot", help="its name")
+    commands.choices["place"].add_argument(
+        "pose", type=float, nargs="+", metavar="X", help="x y yaw, or x y z yaw; yaw in radians"
+    )
+    for verb in ("takeoff", "land"):
+        commands.choices[verb].add_argument(
+            "--height", type=float, default=0.0, metavar="M", help="default: the platform's usual"
+        )
     commands.choices["status"].add_argument("--json", action="store_true", help="print JSON")
     return top

@@ -24,11 +24,12 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.bodies import with_fleet_warnings
 from mfsb_ros.plotting.formats import picture_format
+from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.scores import FleetScores, Flight
 from mfsb_ros.simulation.summary import GAVE_UP, describe_flight, describe_plan, plan_facts
 from mfsb_ros.simulation.swarm import fly_swarm
 
-_DISTURBANCES = ("lag", "delay", "loss", "pose_noise")
+_DISTURBANCES = ("lag", "delay", "loss", "pose_noise", "faults")
 
 
 def plan(options: Namespace) -> None:
@@ -65,6 +66,7 @@ def simulate(options: Namespace) -> None:
         if fleet is not None and real:
             from mfsb_ros.simulation.fleet import Disturbances, fly_fleet  # slow to import
 
+            disturbances["faults"] = parse_faults(options.faults or "", fleet)
             rate = RATE if options.rate is None else options.rate
             flight = fly_fleet(
                 plan, fleet, options.seed, Disturbances(**disturbances), rate, progress=progress

@@ -16,12 +16,16 @@ from mfsb_ros.files.document import MAX_BYTES
 if TYPE_CHECKING:
     from mfsb_ros.nodes.client import Client
 
+_ARGUMENTS = ("robots", "robot", "pose", "height")
+
 
 def request(options: Namespace) -> None:
     """Call one of the controllers' services, or print their status."""
     with _client(options) as client:
         if options.verb != "status":
-            print(getattr(client, options.verb)())
+            given = {key: value for key, value in vars(options).items() if key in _ARGUMENTS}
+            given |= {"robots": ",".join(given["robots"])} if "robots" in given else {}
+            print(getattr(client, options.verb)(**given))
             return
         status, problems = client.status(), client.problems()
     if options.json:

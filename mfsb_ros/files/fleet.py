@@ -43,6 +43,10 @@ _SETTINGS: dict[str, Any] = {
         {"enum": list(model.FRAMES)},
         "Default `body`; `world` for `model` and Crazyswarm2.",
     ),
+    "when_idle": (
+        {"enum": list(model.WHEN_IDLE)},
+        "What it is sent at rest while no mission runs. Default `zeros`; `silent` for Crazyswarm2.",
+    ),
 }
 DEFAULTS = keys(**_SETTINGS)
 ROBOT = keys(

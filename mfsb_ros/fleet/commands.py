@@ -37,6 +37,6 @@ class Commands:
         return Commands(self.linear[robots], self.yaw_rates[robots])
 
     def each(self) -> list[Command]:
-        """Return them one by one. No zero is negative: that is the mark of a watchdog's stop."""
+        """Return them one by one. No zero is negative: such zeros are marks for a watchdog."""
         table = np.column_stack([self.linear, self.yaw_rates]) + 0.0
         return list(map(Command._make, table.tolist()))

@@ -1,9 +1,10 @@
-"""Where the robots are, in one frame, and which of their states can be trusted."""
+"""Where the robots are, in one frame, as far as their messages are well formed."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from transforms3d.euler import euler2mat
@@ -14,14 +15,13 @@ from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.matrices import times
-from mfsb_ros.numerics.vectors import clip_norm
+from mfsb_ros.numerics.vectors import clip_norm, rotate, wrapped
 
 _SMOOTHING = 0.2  # seconds, of a velocity that is worked out from poses
-_JUMP = 0.25  # metres beyond what twice the top speed explains
-_FROZEN = 0.1  # metres that a robot is told to go, at least, before an unchanged pose is doubted
 _FARTHEST = 1e8  # metres; beyond any map projection
 _UNIT = 0.1  # how far a quaternion's length may be from 1: far more than rounding
 _AT_ZERO = 0.01  # metres from the origin within which a robot may truly report it
+_RESTARTED = 0.1, 0.3  # metres and radians from zero, within which odometry may have just begun
 _CLOSEST = 1e-4  # seconds between two stamps, below which they give no velocity
 
 
@@ -42,21 +42,27 @@ class Readings:
         return Readings(self.robots[kept], self.stamps[kept], frame_ids, *motion)
 
 
+class Sightings(NamedTuple):
+    """What a robot's last state says beside its pose. Each ``(robots,)``."""
+
+    stamps: Array
+    at_zero: Mask  # whether it is odometry at about the zero of its own frame
+    anchored: Mask  # whether it is odometry that only its ``origin`` ties to the fleet's frame
+
+
 class StateEstimator:
-    """Keeps each robot's last trusted state, in the fleet's frame."""
+    """Keeps each robot's last well-formed state, in the fleet's frame."""
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet, count = fleet, len(fleet)
         self.positions, self.velocities = np.zeros((count, 3)), np.zeros((count, 3))
         self.yaws = np.zeros(count)
         self.stamps = np.full(count, -np.inf)
+        self.origins = fleet.origins.copy()  # a person may place a robot anew
         self._turns = np.array([euler2mat(0.0, 0.0, yaw) for yaw in fleet.origins[:, 3]])
         self._frame_ids = [r.frame_id or (None if r.origin else fleet.frame) for r in fleet.robots]
         self._faults: dict[int, str] = {}
-        self._candidates: dict[int, tuple[Array, float, float]] = {}  # place, since, last seen
         self._misplaced = np.full(count, -np.inf)  # when it last had the wrong frame or clock
-        self._poses = np.full((count, 7), np.nan)  # as last sent
-        self._owed = np.zeros(count)  # metres that it has been told to go since that changed
         self._anchored = np.array([robot.origin is not None for robot in fleet.robots])
 
     def observe(self, now: float, readings: Readings) -> None:
@@ -70,7 +76,7 @@ class StateEstimator:
         bodies = turns @ np.array(
             [quat2mat(q) for q in np.roll(readings.orientations, 1, 1).tolist()]
         )
-        places = times(turns, readings.positions) + fleet.origins[robots, :3]
+        places = times(turns, readings.positions) + self.origins[robots, :3]
         in_body = (fleet.each("twist_frame")[robots] == "body")[:, None, None]
         speeds = times(np.where(in_body, bodies, turns), readings.velocities)
 
@@ -85,44 +91,52 @@ class StateEstimator:
         if not fleet.is_ideal:  # Gazebo's first twist is the whole way from the origin
             speeds = clip_norm(speeds, 2 * fleet.each("max_speed")[robots])
 
-        trusted = gaps > 0
-        # A stale robot has been told to stop, so a long silence explains no long way.
-        driven = np.clip(gaps, 0.0, 2 * fleet.each("state_timeout")[robots])
-        distances = np.linalg.norm(moves, axis=1)
         # Only a frame of the robot's own begins at exactly zero.
-        unexplained = np.where(np.isfinite(gaps), distances > _AT_ZERO, ~self._anchored[robots])
-        hidden = posed & ~readings.positions.any(axis=1) & unexplained
-        jumped = (distances > self._reach(robots, driven)) & np.isfinite(gaps)
-        trusted &= ~self._note_frozen(
-            robots, np.hstack([readings.positions, readings.orientations])
+        leapt = np.where(
+            np.isfinite(gaps), np.linalg.norm(moves, axis=1) > _AT_ZERO, ~self._anchored[robots]
         )
-        for row in np.flatnonzero(hidden | jumped):
-            robot = int(robots[row])
-            trusted[row] &= self._note_jump(robot, places[row], stamps[row], hidden[row])
-        kept = robots[trusted]
-        self.positions[kept], self.velocities[kept] = places[trusted], speeds[trusted]
-        self.yaws[kept] = np.arctan2(bodies[trusted, 1, 0], bodies[trusted, 0, 0])
-        self.stamps[kept] = stamps[trusted]
+        hidden = posed & ~readings.positions.any(axis=1) & leapt
+        for robot in robots[hidden].tolist():
+            self._faults[robot] = "its position is exactly zero, as when motion capture loses it"
+        usable = (gaps > 0) & ~hidden
+        kept = robots[usable]
+        self.positions[kept], self.velocities[kept] = places[usable], speeds[usable]
+        self.yaws[kept] = np.arctan2(bodies[usable, 1, 0], bodies[usable, 0, 0])
+        self.stamps[kept] = stamps[usable]
         for robot in set(self._faults).intersection(kept.tolist()):
             del self._faults[robot]
-            self._candidates.pop(robot, None)
 
-    def expect(self, moves: Array, running: bool) -> None:
-        """Note the ``moves`` (robots, 3) commanded. A pause gives a frozen robot a new chance."""
-        self._owed = (self._owed + np.linalg.norm(moves, axis=1)) * running
+    def sightings(self) -> Sightings:
+        """Return what the last states say beside their poses."""
+        odometry = self._fleet.each("state") == "odometry"
+        near = np.linalg.norm((self.positions - self.origins[:, :3])[:, :2], axis=1) < _RESTARTED[0]
+        near &= np.abs(wrapped(self.yaws - self.origins[:, 3])) < _RESTARTED[1]
+        return Sightings(self.stamps, odometry & near, odometry & self._anchored)
+
+    def place(self, robot: int, pose: Array) -> None:
+        """Move a robot's own frame, so that its last state is ``pose``: x, y, z and yaw."""
+        origin, turn = self.origins[robot], pose[3:] - self.yaws[robot]
+        own = rotate(self.positions[robot, None] - origin[:3], turn)[0]
+        origin[:3], origin[3] = pose[:3] - own, wrapped(origin[3] + turn[0])
+        self.positions[robot], self.yaws[robot] = pose[:3], pose[3]
+        self._turns[robot], self._anchored[robot] = euler2mat(0.0, 0.0, origin[3]), True
 
     def misplaced(self, now: float) -> list[int]:
         """Return the robots that are sending states in the wrong frame or on another clock."""
         sending = np.abs(now - self._misplaced) <= self._fleet.each("state_timeout")
         return [robot for robot in self._faults if sending[robot]]
 
-    def estimate(self, now: float, sent: InFlight) -> FleetState:
-        """Return the robots as last trusted, and what the commands ``sent`` will make of them."""
+    def healthy(self, now: float) -> Mask:
+        """Return whose last state is fresh and well formed."""
         healthy = now - self.stamps <= self._fleet.each("state_timeout")
         healthy[list(self._faults)] = False
+        return healthy
+
+    def estimate(self, now: float, sent: InFlight) -> FleetState:
+        """Return the robots as last reported, and what the commands ``sent`` will make of them."""
         positions = np.where(np.isfinite(self.stamps)[:, None], self.positions, np.nan)
         seen = FleetState.reported(
-            positions, self.velocities.copy(), self.yaws.copy(), sent.moves, healthy
+            positions, self.velocities.copy(), self.yaws.copy(), sent.moves, self.healthy(now)
         )
         return replace(seen, commanded=sent.velocities, headings=self.yaws + sent.turns)
 
@@ -138,7 +152,6 @@ class StateEstimator:
         """After a jump of the clock: keep the places, and trust only what comes next."""
         known = np.isfinite(self.stamps)
         self.stamps[known] = (now - 2 * self._fleet.each("state_timeout"))[known]
-        self._candidates.clear()
 
     def _note_malformed(self, now: float, readings: Readings) -> Mask:
         """Note the fault of each malformed message, and return which are well formed."""
@@ -177,37 +190,3 @@ class StateEstimator:
                 )
             self._faults[robot] = fault
         return good
-
-    def _note_frozen(self, robots: Indices, poses: Array) -> Mask:
-        """Note and return which poses repeat to the last bit, though they should have moved."""
-        fleet = self._fleet
-        self._owed[robots] *= (poses == self._poses[robots]).all(axis=1)
-        self._poses[robots] = poses
-        unseen = fleet.each("max_speed") * (fleet.each("latency") + fleet.each("state_timeout"))
-        frozen = self._owed[robots] > np.maximum(unseen[robots], _FROZEN)
-        for robot in robots[frozen].tolist():
-            self._faults[robot] = "its pose is frozen though it was told to move"
-        return frozen
-
-    def _reach(self, robots: Indices | int, seconds: Array | float) -> Array:
-        if self._fleet.is_ideal:
-            return np.full(np.shape(robots), np.inf)
-        return _JUMP + 2 * self._fleet.each("max_speed")[robots] * seconds
-
-    def _note_jump(self, robot: int, place: Array, stamp: float, at_zero: bool) -> bool:
-        """Note a jump, and return whether the robot has stayed long enough to be believed."""
-        if at_zero:
-            self._faults[robot] = "its position is exactly zero, as when motion capture loses it"
-            self._candidates.pop(robot, None)
-            return False
-        before, since, seen = self._candidates.get(robot, (place, stamp, stamp))
-        timeout = self._fleet.robots[robot].state_timeout
-        if stamp - seen > timeout or np.linalg.norm(place - before) > self._reach(
-            robot, stamp - seen
-        ):
-            since = stamp
-        self._candidates[robot] = place, since, stamp
-        self._faults[robot] = (
-            f"its position jumped by {np.linalg.norm(place - self.positions[robot]):.1f} m"
-        )
-        return bool(stamp - since >= timeout)

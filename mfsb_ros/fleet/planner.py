@@ -86,7 +86,9 @@ def _rehearsed(
         with under_key(key):
             gaps = headways(fleet, 1 / RATE)
             traffic = plan_traffic(positions, places.positions, fleet, free, gaps, progress)
-            drive = rehearse(traffic, velocities, fleet, around, free.grid, progress)
+            drive = rehearse(
+                traffic, velocities, fleet, around, free.grid, progress, is_first=not index
+            )
         longest = max(np.linalg.norm(np.diff(path, axis=0), axis=1).sum() for path in traffic.paths)
         needed, asked = float(drive.times[-1]), goal.horizon or 0.0
         warnings += [*places.warnings, *_delay(scenario, index, needed, longest)]

@@ -41,6 +41,11 @@ class FleetPolicy(Policy):
         """The way back for a robot that follows the paper's policies."""
         return Trail(self.plan)
 
+    @property
+    def duration(self) -> float:
+        """The seconds that this fleet's flight takes."""
+        return self.time_scaling.duration
+
     def time_at(self, seconds: float) -> float:
         """Return the plan's time after ``seconds`` of flight."""
         return self.time_scaling.time_at(seconds)

@@ -12,6 +12,7 @@ from mfsb_ros.fleet.guidance import trading
 from mfsb_ros.fleet.guidance.following import ARRIVED, Follower
 from mfsb_ros.fleet.guidance.sidestep import Sidestep
 from mfsb_ros.fleet.guidance.tracks import Standing, Tracks, resampled
+from mfsb_ros.fleet.motion_check import creeping_speeds
 from mfsb_ros.fleet.safety import SafetyFilter
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.clearance import EdgeGrid
@@ -25,6 +26,7 @@ _CRUISE = 0.98  # of its top speed; the rest lets a robot catch up
 _STEP = 2 / RATE  # seconds: coarser than the controller, and as safe
 _ASKEW = np.pi / 2  # wheels face anywhere at the start, which is this far off on average
 _ROLLING = 0.25  # of its top speed; a lower measured one may be noise
+_PROBATION = 0.4  # seconds beyond its latency, in which a robot shows that it follows
 _STALLED = 30.0  # the time to drive this many spacings, in which the fleet must gain one
 
 
@@ -44,8 +46,13 @@ def rehearse(
     around: Surroundings,
     grid: EdgeGrid,
     progress: Callable[[str], None],
+    *,
+    is_first: bool,
 ) -> Rehearsal:
-    """Drive ``traffic`` from the first ``velocities`` ``(robots, 3)`` until all have arrived."""
+    """Drive ``traffic`` from the first ``velocities`` ``(robots, 3)`` until all have arrived.
+
+    On the first leg, robots that start from rest creep until their motion is confirmed.
+    """
     count, everyone = len(fleet), np.ones(len(fleet), dtype=bool)
     tracks = Tracks(in_space(resampled(traffic.paths, fleet.spacing / 2)), 0.0, 1.0, fleet, grid)
     follower, sidestep = Follower(count, _STEP / 2), Sidestep(fleet)
@@ -53,6 +60,8 @@ def rehearse(
     state, latency = _first_state(tracks, velocities, fleet), fleet.each("latency")[:, None]
     first = state.velocities[:, : around.dimensions]
     cruise, path = _CRUISE * fleet.each("max_speed"), [state.positions]
+    creep = np.minimum(creeping_speeds(fleet), cruise)
+    confirmed = (traffic.departures + latency[:, 0] + _PROBATION) * (is_first & ~first.any(axis=1))
     patience = _STALLED * fleet.spacing / cruise.min()
     least, gained = np.inf, traffic.departures.max()
     while True:
@@ -70,7 +79,7 @@ def rehearse(
             elif time > gained + patience:
                 where = np.round(places[left.argmax(), : around.dimensions], 2).tolist()
                 raise InfeasibleError(f"cannot be reached: the robots jam near {where}")
-        speeds = cruise * (time >= traffic.departures)
+        speeds = np.where(time < confirmed, creep, cruise) * (time >= traffic.departures)
         wanted = follower.guide(tracks, time, 1.0, standing, held, everyone, speeds)
         wanted = wanted._replace(velocities=sidestep.turn(wanted.velocities))
         safe = safety.apply(state, around, everyone, wanted, _STEP)

@@ -21,9 +21,10 @@ from scipy.spatial import cKDTree
 
 from mfsb_ros.fleet import barriers
 from mfsb_ros.fleet.state import FleetState
-from mfsb_ros.geometry.surroundings import Surroundings
+from mfsb_ros.geometry.surroundings import Planes, Surroundings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Mask
+from mfsb_ros.numerics.vectors import clip_norm
 
 _HOLD = 1.5  # periods that a command may last: half a one for the steps of braking, and a lost one
 _BUFFER = 0.5  # of the margin, which the hard barrier keeps against noise in the poses
@@ -98,9 +99,8 @@ class SafetyFilter:
         hard = barriers.between_robots(
             pairs, motion, bodies, _BUFFER * fleet.margin, self._hold, seconds
         )
-        hard = barriers.Barriers(
-            *map(np.concatenate, zip(hard, self._walls(motion, around, extent), strict=True))
-        )
+        walls = self._walls(motion, around, state.claimed * flat, extent)
+        hard = barriers.Barriers(*map(np.concatenate, zip(hard, walls, strict=True)))
         target = wanted.velocities * flat * moving[:, None]
         granted = barriers.nearest_velocities(
             target,
@@ -114,20 +114,20 @@ class SafetyFilter:
             seconds,
         )
         velocities, turn_rates = barriers.next_commands(
-            granted,
+            clip_norm(granted, np.minimum(state.top_speeds, bodies.speed)),
             target,
             wanted.reversible,
             state.headings,
             hard,
             motion,
-            bodies,
+            bodies._replace(turn_rate=np.minimum(bodies.turn_rate, state.top_turn_rates)),
             self._hold,
             seconds,
         )
         return SafeVelocities(velocities, turn_rates, granted)
 
     def _walls(
-        self, motion: barriers.Motion, around: Surroundings, extent: float
+        self, motion: barriers.Motion, around: Surroundings, claimed: Array, extent: float
     ) -> barriers.Barriers:
         movers = np.flatnonzero(motion.moving)
         starts, ahead, speeds = (
@@ -137,7 +137,14 @@ class SafetyFilter:
         )
         braking = np.linalg.norm(speeds, axis=1) / (2 * self._bodies.braking[movers])
         ends = starts + ahead + speeds * braking[:, None]
-        owners, normals, distances = around.faces(starts, ends, extent + self._fleet.margin)
+        faces = around.faces(starts, ends, extent + self._fleet.margin)
+        # A robot that may have been carried elsewhere is avoided there too.
+        for robot in np.flatnonzero(np.isfinite(claimed[:, 0])):
+            toward = claimed[robot] - starts
+            gaps = np.linalg.norm(toward, axis=1) + 1e-9
+            body = np.arange(len(starts)), toward / gaps[:, None], gaps - motion.radii[robot]
+            faces = Planes(*map(np.concatenate, zip(faces, body, strict=True)))
+        owners, normals, distances = faces
         going = np.maximum((normals * ahead[owners]).sum(axis=1), 0.0)
         gaps = distances - motion.radii[movers[owners]] - going
         rooms = gaps - _BUFFER * self._fleet.margin

@@ -8,6 +8,8 @@ import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
+_AROUND = np.array([[np.cos(angle), np.sin(angle), 0] for angle in np.arange(6) * np.pi / 3])
+
 
 @dataclass(frozen=True, eq=False)
 class FleetState:
@@ -18,19 +20,21 @@ class FleetState:
     yaws: Array  # (robots,)
     ahead: Array  # (robots, 3): how far the commands already sent will still move it
     healthy: Mask  # (robots,): whether its state is fresh and valid
-    drift: Array  # (robots,): metres that it may have moved unreported
+    drift: Array  # (robots,): metres by which it may be elsewhere, in any direction
     # When the commands already sent have taken effect. For another controller's robot, as measured.
     commanded: Array  # (robots, 3): its velocity then
     headings: Array  # (robots,): its yaw then
+    claimed: Array  # (robots, 3): where it says that it is, if that is in doubt; else NaN
+    top_speeds: Array  # (robots,): infinite, unless its motion is unconfirmed
+    top_turn_rates: Array  # (robots,): the same
 
     @classmethod
     def reported(
         cls, positions: Array, velocities: Array, yaws: Array, ahead: Array, healthy: Mask
     ) -> FleetState:
         """Return robots of whose commands nothing more is known."""
-        return cls(
-            positions, velocities, yaws, ahead, healthy, np.zeros(len(yaws)), velocities, yaws
-        )
+        known = positions, velocities, yaws, ahead, healthy, np.zeros(len(yaws)), velocities, yaws
+        return cls(*known, np.full(ahead.shape, np.nan), *np.full((2, len(yaws)), np.inf))
 
     @classmethod
     def at_rest(cls, positions: Array) -> FleetState:
@@ -63,9 +67,15 @@ class FleetState:
         return (self.positions + self.ahead) * (np.arange(3) < dimensions)
 
     def stopped(self) -> Array:
-        """Return points ``(points, 3)`` along the stretches where unhealthy robots may stand."""
+        """Return points ``(points, 3)`` that outline where unhealthy robots may stand."""
         lost = self.known & ~self.healthy
-        return np.vstack([self.positions[lost] + share * self.ahead[lost] for share in (0, 0.5, 1)])
+        if not lost.any():
+            return np.zeros((0, 3))
+        stretch = self.positions + np.array([0, 0.5, 1])[:, None, None] * self.ahead
+        vague = lost & (self.drift > 0)
+        berth = stretch[::2, vague, None] + self.drift[vague, None, None] * _AROUND
+        claimed = self.claimed[np.isfinite(self.claimed[:, 0])]
+        return np.vstack([stretch[:, lost].reshape(-1, 3), berth.reshape(-1, 3), claimed])
 
     def updated(self, robots: Mask | Indices, news: FleetState) -> FleetState:
         """Return a copy in which ``robots`` are as in ``news``."""

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.fleet.guidance.arrival import ARRIVED, STRAYED, outside
+from mfsb_ros.mission.entry import Entry, find_entry
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.progress import Progress, ReplanTimer
 from mfsb_ros.mission.state import Mission, RefusalError
-from mfsb_ros.mission.status import Status
+from mfsb_ros.mission.status import Status, listed
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.policy.assignment import assign
@@ -21,7 +22,6 @@ from mfsb_ros.policy.feedback import Policy
 _JUDGED = 1000  # agents that progress is estimated from
 _LEEWAY = 3  # bodies
 _QUEUE = (0.07, 0.14, 0.21)  # shares of the horizon: a robot that is this late is only queueing
-_SKIPPED = 0.25  # the most of a replacing plan that is skipped for the time spent planning it
 
 
 class MeanField(NamedTuple):
@@ -39,6 +39,12 @@ class Roster(NamedTuple):
     present: Mask
 
 
+class _Handover(NamedTuple):
+    replaces: str
+    stamp: float  # of the states that the new plan starts from
+    time: float  # in the replaced plan
+
+
 class BaseController(ABC):
     """The part that does not depend on how states come in and commands go out."""
 
@@ -51,6 +57,7 @@ class BaseController(ABC):
         self._rng = np.random.default_rng([seed, 1])
         self._policies: dict[str, Policy] = {}
         self._loaded = ""
+        self._handover: _Handover | None = None  # to the loaded plan
         self._replan_timer = ReplanTimer()
 
     @abstractmethod
@@ -74,8 +81,15 @@ class BaseController(ABC):
         )
         return policy.time_at(seconds) if policy else seconds
 
-    def load(self, plan_id: str, policy: Policy, replaces: str = "", stamp: float = 0.0) -> None:
-        """Keep a plan for the next start. If it ``replaces`` the one in flight, switch now."""
+    def load(
+        self,
+        plan_id: str,
+        policy: Policy,
+        replaces: str = "",
+        stamp: float = 0.0,
+        handover: float = 0.0,
+    ) -> None:
+        """Keep a plan for the next start, or let it take over. The rest is as in ``Plan.msg``."""
         state = self.mission.state
         kept = {
             name: self._policies[name]
@@ -83,24 +97,21 @@ class BaseController(ABC):
             if name in self._policies
         }
         self._policies, self._loaded = kept | {plan_id: policy}, plan_id
-        if (
-            replaces
-            and replaces == state.plan
-            and self.mission.phase in (Phase.RUNNING, Phase.PAUSED)
-        ):
-            # It starts where the robots were when it was asked for, and they have moved on.
-            late = min(max(self.now - stamp, 0.0), _SKIPPED * policy.plan.horizon)
-            running = self.mission.phase == Phase.RUNNING
-            self._follow(self._entry(policy, late) if running else 0.0, asked=False)
+        self._handover = _Handover(replaces, stamp, handover) if replaces else None
+        self._hand_over()
 
     def request(self, verb: str) -> None:
         """Carry out one of ``mission.VERBS``, or raise ``RefusalError``."""
         mission, now = self.mission, self.now
         if verb == "start":
-            mission.require(Phase.IDLE, Phase.STOPPED)
+            if self.status().phase != Phase.ARRIVED:
+                mission.require(Phase.IDLE, Phase.STOPPED)
             if reason := self._unready():
                 raise RefusalError(reason)
-            self._follow(0.0, asked=True)
+            entry = self._entry()
+            if entry.is_off and mission.state.plan:
+                raise RefusalError("the swarm is far from all of the plan; send it a goal")
+            self._follow(entry.seconds, asked=True)
         elif verb == "pause":
             mission.pause(now, "paused on request")
         elif verb == "stop":
@@ -135,6 +146,7 @@ class BaseController(ABC):
             replan = self._replan_timer.reason(self.now, progress)
             if progress.is_complete and not self._replan_timer.awaits_plan(self.now, progress):
                 phase = Phase.ARRIVED
+                reason = f"without {listed(self._missing())}" * bool(self._missing())
         (robots, healthy), progress = self._head_count(), progress or Progress()
         return Status(
             phase=phase,
@@ -149,6 +161,10 @@ class BaseController(ABC):
             strayed=progress.strayed,
             replan=replan,
             decided=state.stamp,
+            remaining=progress.remaining,
+            on_time=progress.on_time,
+            missing=self._missing(),
+            late=progress.late,
         )
 
     def clock_jumped(self, seconds: float) -> None:
@@ -161,6 +177,10 @@ class BaseController(ABC):
     @abstractmethod
     def _head_count(self) -> tuple[int, int]:
         """Return how many robots there are, and how many of them count."""
+
+    def _missing(self) -> tuple[str, ...]:
+        """Return the names of the robots that do not count."""
+        return ()
 
     def _holdup(self) -> str:
         """Return why this controller holds its robots although the mission runs, or nothing."""
@@ -176,7 +196,8 @@ class BaseController(ABC):
         """Set the clock, start if that is automatic, and return the policy to fly, if any."""
         self.now, self.mean_field = now, None
         if self.mission.phase == Phase.IDLE and self._may_autostart() and not self._unready():
-            self._follow(0.0, asked=False)
+            self._follow(self._entry().seconds, asked=False)
+        self._hand_over()
         flying = self.mission.phase == Phase.RUNNING and not self._holdup()
         return self._policies[self.mission.state.plan] if flying else None
 
@@ -199,9 +220,24 @@ class BaseController(ABC):
     def _unready(self) -> str:
         return self._hindrance() if self._loaded else "there is no plan yet"
 
-    def _entry(self, policy: Policy, late: float) -> float:
-        """Return the seconds to skip of a plan that was ``late`` seconds in the making."""
-        return late
+    def _entry(self, latest: float = np.inf) -> Entry:
+        policy = self._policies[self._loaded]
+        states, present = self._states(policy)
+        return find_entry(policy, states[present], min(latest, policy.duration), self.spacing)
+
+    def _hand_over(self) -> None:
+        """Switch to the loaded plan, if it replaces the one in flight and its time has come."""
+        handover, phase = self._handover, self.mission.phase
+        if handover is None or handover.replaces != self.mission.state.plan:
+            return
+        if phase not in (Phase.RUNNING, Phase.PAUSED):
+            self._handover = None
+        elif not handover.time:  # the robots may have moved on since it was asked for
+            self._follow(self._entry(max(self.now - handover.stamp, 0.0)).seconds, asked=False)
+        elif self.time >= handover.time - 1e-9:
+            old = self._policies.get(handover.replaces)
+            moving = old is not None and handover.time < old.plan.horizon
+            self._follow(max(self.time - handover.time, 0.0) * moving, asked=False)
 
     def _follow(self, elapsed: float, *, asked: bool) -> None:
         policy = self._policies[self._loaded]
@@ -210,7 +246,7 @@ class BaseController(ABC):
         if self._policy_name == "assigned" and present.any():
             bridges[:, present] = self._assign(policy, states[present], policy.time_at(elapsed))
         self.mission.follow(self.now, self._loaded, bridges, elapsed, asked=asked)
-        self._replan_timer = ReplanTimer()
+        self._replan_timer, self._handover = ReplanTimer(), None
 
     def _assign(self, policy: Policy, states: Array, time: float) -> Indices:
         """Return a bridge for each of ``states``, on each leg or the same on all."""
@@ -250,4 +286,10 @@ class BaseController(ABC):
             if astray.any() and elapsed < plan.horizon:
                 earlier = max(elapsed - late * plan.horizon, 0.0)
                 astray &= excess(earlier, STRAYED) > _LEEWAY * self.spacing
-        return replace(progress, arrived=float(arrived), strayed=float(astray.mean()))
+        return replace(
+            progress,
+            arrived=float(arrived),
+            strayed=float(astray.mean()),
+            remaining=100 * float(1 - arrived),
+            on_time=progress.overtime < 0,
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import secrets
 from dataclasses import replace
 from typing import cast
 
@@ -13,11 +14,11 @@ from mfsb_ros.fleet.estimation import StateEstimator
 from mfsb_ros.fleet.guidance import formation, trading
 from mfsb_ros.fleet.guidance.guidance import Guidance, Moment
 from mfsb_ros.fleet.guidance.tracks import Standing
+from mfsb_ros.fleet.motion_check import MotionCheck, Situation
 from mfsb_ros.fleet.platforms import Platforms, command_headings
 from mfsb_ros.fleet.policy import FleetPolicy
 from mfsb_ros.fleet.safety import SafetyFilter, SafeVelocities
 from mfsb_ros.fleet.state import FleetState
-from mfsb_ros.geometry.cover import mean_square_gap
 from mfsb_ros.mission.controller import BaseController, MeanField, Roster
 from mfsb_ros.mission.peers import CLOCK_TOLERANCE, Peers, PeerState
 from mfsb_ros.mission.phase import Phase
@@ -28,7 +29,7 @@ from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import in_space, rotate
 from mfsb_ros.policy.feedback import Policy
 
-_ENTRIES = 5  # times in a new plan that are tried, for the one where the robots are
+_ON_TIME = 2.0  # spacings that a robot may be behind its track
 _DISCOVERY = 3.0  # seconds in which the other controllers are found
 _LONGEST_TICK = 4  # periods; after a longer silence a watchdog has stopped the robots
 
@@ -55,6 +56,7 @@ class FleetController(BaseController):
         self._name, self._quorum = name, quorum or len(fleet)
         self.period = period = period or 1 / RATE
         self.estimator, self._peers = StateEstimator(fleet), Peers(fleet, self.own)
+        self.check = MotionCheck(fleet, period)
         self.guidance = Guidance(fleet, period, self._rng)
         self._filter = SafetyFilter(fleet, period, self.own)
         self._platforms = Platforms(fleet, period)
@@ -63,7 +65,9 @@ class FleetController(BaseController):
         self._names = tuple(fleet.each("name")[self.own].tolist())
         self.leaving = False  # stops its own robots, and lets the other controllers carry on
         self._total = np.zeros(0)
-        self._lost: list[int] = []  # healthy robots that are not in the free space
+        self.clash = ""  # what the ROS graph shows to be wrong with the command topics
+        self._outside = self._retired = np.zeros(len(fleet), dtype=bool)  # both are left out
+        self._flying, self.instance = False, secrets.randbits(63)
         self._listened = self._traded = 0.0
 
     def prepare(self, plan: PlanData) -> Policy:
@@ -75,8 +79,10 @@ class FleetController(BaseController):
 
     def hear(self, now: float, peer: PeerState) -> None:
         """Take in what another controller says."""
-        if peer.controller == self._name:
+        if peer.instance == self.instance:
             return
+        if peer.controller == self._name:
+            peer = replace(peer, controller=f"another {self._name}")
         self._peers.hear(now, peer)
         released = max(peer.mission.released, self.mission.state.released)
         if abs(peer.stamp - now) <= CLOCK_TOLERANCE:
@@ -87,25 +93,30 @@ class FleetController(BaseController):
     def tick(self, now: float) -> Commands:
         """Return the command of every robot. Those for other controllers' robots mean nothing."""
         seconds = min(max(now - self.now, 0.0), _LONGEST_TICK * self.period)
-        self._listened, self._total, self._lost = self._listened + seconds, np.zeros(0), []
+        self._listened, self._total = self._listened + seconds, np.zeros(0)
 
         # Estimate.
-        running = self.mission.phase == Phase.RUNNING
-        self.estimator.expect(self._platforms.velocities * seconds, running)
-        own = self.estimator.estimate(now, self._platforms.advance(now, self.estimator.stamps))
-        state = self._peers.merged(now, self.fleet_state)
-        self.fleet_state = state = state.updated(self.own & own.known, own[self.own & own.known])
+        sent = self._platforms.advance(now, self.estimator.stamps)
+        own = self.estimator.estimate(now, sent)
 
         # Check health.
+        if not self.fleet.is_ideal:
+            idle = self.mission.phase not in (Phase.RUNNING, Phase.PAUSED)
+            situation = Situation(
+                now, seconds, self.fleet_state, idle, self._flying & ~self._retired
+            )
+            own = self.check.judge(own, self.estimator.sightings(), sent, situation)
+        state = self._peers.merged(now, self.fleet_state)
+        state = state.updated(self.own & own.known, own[self.own & own.known])
+        self.fleet_state = state = self._left_out(state)
         policy = cast("FleetPolicy | None", self._begin_tick(now))
+        self._flying = policy is not None
         if self.fleet.is_ideal:
             return self._ideal(policy, self.own & state.healthy)
-        moving = state.healthy & (policy is not None)
+        moving = state.healthy & self._flying
         if policy is None or not moving.any():
             self.guidance.reset()
-            return self._platforms.commands(SafeVelocities.zero(len(moving)), state, moving)
-        moving[state.healthy] = ~policy.surroundings.inside(state.positions[state.healthy])
-        self._lost = np.flatnonzero(self.own & state.healthy & ~moving).tolist()
+            return self._convert(SafeVelocities.zero(len(moving)), state, moving)
 
         # Guide.
         self._trade(policy, moving)
@@ -118,27 +129,74 @@ class FleetController(BaseController):
         self.guidance.note(wanted, safe, seconds)
 
         # Convert.
-        return self._platforms.commands(safe, state, moving & self.own)
+        return self._convert(safe, state, moving)
 
     def peer_state(self) -> PeerState:
         """Return what the other controllers need to know."""
         robots = self.fleet_state[self.own]
-        return PeerState(self._name, self.now, self._names, robots, self._total, self.mission.state)
+        return PeerState(
+            self._name,
+            self.now,
+            self._names,
+            robots,
+            self._total,
+            self.mission.state,
+            self.leaving,
+            self.instance,
+        )
 
     def problems(self) -> dict[str, str]:
         """Return what is wrong, by the name of the robot or the controller that it concerns."""
         names = self.fleet.each("name").tolist()
-        faulty = np.flatnonzero(self.own & ~self.fleet_state.healthy).tolist()
-        faults = {robot: self.estimator.fault(self.now, robot) for robot in faulty}
-        faults |= dict.fromkeys(self._lost, "its position is in an obstacle or outside the arena")
-        problems = {names[robot]: text for robot, text in faults.items()}
-        return problems | self._peers.problems(self.now)
+        faulty = np.flatnonzero(self.own & ~self.fleet_state.healthy & ~self._retired).tolist()
+        problems = {names[robot]: self._fault(robot) for robot in faulty}
+        return problems | self._peers.problems(self.now, self.mission.state.retired)
 
     def clock_jumped(self, seconds: float) -> None:
         """Pause, and drop all that was timed by the old clock."""
         super().clock_jumped(seconds)
         self.estimator.forget_times(self.now + seconds)
         self._platforms.forget_times()
+
+    def _left_out(self, state: FleetState) -> FleetState:
+        """Return ``state`` with no robot healthy that is retired, or outside the free space."""
+        mission, names = self.mission.state, self.fleet.each("name")
+        self._retired = np.isin(names, mission.retired) if mission.retired else names == ""
+        if mission.forgotten:
+            gone = np.isin(names, mission.forgotten)
+            state = state.updated(gone, FleetState.unknown(int(gone.sum())))
+        policy = cast("FleetPolicy | None", self._policies.get(mission.plan or self._loaded))
+        self._outside = state.known & (policy is not None and not self.fleet.is_ideal)
+        if policy is not None and self._outside.any():
+            self._outside[state.known] = policy.surroundings.inside(state.positions[state.known])
+        return replace(state, healthy=state.healthy & ~self._retired & ~self._outside)
+
+    def _fault(self, robot: int) -> str:
+        """Say why a robot is not healthy."""
+        if not self.own[robot]:
+            return "no controller reports it healthy"
+        doubt = self.check.doubts.get(robot)
+        if self.estimator.healthy(self.now)[robot]:
+            if doubt is not None:
+                return doubt.text
+            if self._outside[robot]:
+                return "its position is in an obstacle or outside the arena, so it is left out"
+        return self.estimator.fault(self.now, robot)
+
+    def _convert(self, safe: SafeVelocities, state: FleetState, moving: Mask) -> Commands:
+        """Return the commands for the ``safe`` velocities, and for the nudges under way."""
+        velocities, turn_rates, driven = (
+            safe.velocities.copy(),
+            safe.turn_rates.copy(),
+            moving & self.own,
+        )
+        for robot, nudge in self.check.nudges(state.headings).items() if self._flying else ():
+            velocities[robot], turn_rates[robot], driven[robot] = nudge[:3], nudge[3], True
+        safe = replace(safe, velocities=velocities, turn_rates=turn_rates)
+        return self._platforms.commands(safe, state, driven, self.estimator.origins)
+
+    def _missing(self) -> tuple[str, ...]:
+        return tuple(self.fleet.each("name")[~self.fleet_state.healthy].tolist())
 
     def _warm_up(self, policy: FleetPolicy) -> None:
         """Compile the kernels of a tick, on a stand-in, so that no real tick has to."""
@@ -183,19 +241,6 @@ class FleetController(BaseController):
         places = policy.coordinates.vectors(states).positions
         return trading.first_match(policy.tracks_at(time), time, places)
 
-    def _entry(self, policy: Policy, late: float) -> float:
-        """Robots that have stood still meanwhile begin at the plan's beginning."""
-        roster = self._states(policy)
-        if not (isinstance(policy, FleetPolicy) and policy.tracks and roster.present.any()):
-            return late
-        places = policy.coordinates.vectors(roster.states[roster.present]).positions
-
-        def misfit(seconds: float) -> float:
-            time = policy.time_at(seconds)
-            return mean_square_gap(places, policy.tracks_at(time).points_at(time))
-
-        return min(np.linspace(0.0, late, _ENTRIES).tolist(), key=misfit)
-
     def _judged(self, policy: Policy, progress: Progress) -> Progress:
         if not (isinstance(policy, FleetPolicy) and policy.tracks):
             return super()._judged(policy, progress)
@@ -205,11 +250,19 @@ class FleetController(BaseController):
             policy.surroundings.dimensions,
         )
         there = formation.at_places(policy.tracks[-1], state, held, count)
-        astray = formation.strayed(policy.tracks_at(self.time), self.time, state, held, count)
-        # A plan for more robots than set out leaves gaps from the start.
-        left = max(progress.left, policy.plan.robots - int(state.healthy.sum()))
-        shares = float(there[state.healthy].mean()), float(astray[state.healthy].mean())
-        return replace(progress, arrived=shares[0], strayed=shares[1], left=left, formation=True)
+        lags = formation.lags(policy.tracks_at(self.time), self.time, state, held, count)
+        on_time = bool(progress.overtime < 0 and lags.behind.max() < _ON_TIME)
+        return replace(
+            progress,
+            arrived=float(there[state.healthy].mean()),
+            strayed=float(lags.astray[state.healthy].mean()),
+            # A plan for more robots than set out leaves gaps from the start.
+            left=max(progress.left, policy.plan.robots - int(state.healthy.sum())),
+            formation=True,
+            remaining=float(lags.remaining.sum()),
+            on_time=on_time,
+            late=() if on_time else tuple(self.fleet.each("name")[state.healthy & ~there].tolist()),
+        )
 
     def _ideal(self, flying: Policy | None, moving: Mask) -> Commands:
         """Return the plan's own commands: points need no guidance and no filter."""
@@ -221,7 +274,7 @@ class FleetController(BaseController):
                 vectors[moving] = in_space(self._commands(policy, states, moving, field))
             else:
                 vectors[moving] = in_space(policy.regulator(self.time).brake(states))
-        headings = command_headings(self.fleet, self.fleet_state.yaws)
+        headings = command_headings(self.fleet, self.fleet_state.yaws, self.estimator.origins)
         return Commands(rotate(vectors, -headings), np.zeros(len(vectors)))
 
     def _states(self, policy: Policy) -> Roster:
@@ -238,17 +291,15 @@ class FleetController(BaseController):
 
     def _hindrance(self) -> str:
         names, healthy = self.fleet.each("name"), self.fleet_state.healthy
-        if healthy.sum() < self._quorum:
-            missing = np.flatnonzero(~healthy)
+        awaited = ~self._retired & ~self._outside
+        if healthy.sum() < (quorum := max(min(self._quorum, int(awaited.sum())), 1)):
+            missing = np.flatnonzero(~healthy & awaited if awaited.any() else ~healthy)
             first = int(missing[self.own[missing].argmax()])
-            why = (
-                self.estimator.fault(self.now, first)
-                if self.own[first]
-                else "no controller reports it healthy"
-            )
-            return f"{healthy.sum()} of {self._quorum} robots are ready; {names[first]}: {why}"
+            why = "it is retired" if self._retired[first] else self._fault(first)
+            return f"{healthy.sum()} of {quorum} robots are ready; {names[first]}: {why}"
         for robot in self.estimator.misplaced(self.now):  # the others could not avoid it
-            return f"{names[robot]}: {self.estimator.fault(self.now, robot)}"
+            if names[robot] not in self.mission.state.forgotten:
+                return f"{names[robot]}: {self._fault(robot)}"
         tree = cKDTree(self.fleet_state.positions[healthy])
         pairs = tree.query_pairs(self.fleet.each("radius").min(), output_type="ndarray")
         # Ideal agents are points, and a plan may start them all at one.
@@ -258,10 +309,10 @@ class FleetController(BaseController):
                 f"{one} and {other} report the same spot; if each odometry starts at zero, give "
                 "each robot its 'origin'"
             )
-        return self._peers.conflict(self.now)
+        return self._peers.conflict(self.now) or self.clash
 
     def _holdup(self) -> str:
         if self.leaving:
             return "this controller is shutting down"
-        trouble = self._peers.isolation(self.now) or self._peers.conflict(self.now)
-        return trouble or super()._holdup()
+        isolation = self._peers.isolation(self.now, self._name, self.mission.state.retired)
+        return isolation or self._peers.conflict(self.now) or super()._holdup()

@@ -1,16 +1,19 @@
-"""One goal of the action, followed through the controllers' statuses."""
+"""One goal of the action, followed through the controllers' statuses until it ends."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
 from mfsb_ros.mission.phase import IN_FLIGHT, Phase
-from mfsb_ros.mission.status import Status
+from mfsb_ros.mission.status import Status, listed
 
-_PATIENCE = 30.0  # seconds for the controllers to take a plan, or to be heard again
+ENOUGH = 0.9  # the share of the robots that set out which must arrive, by default
+PATIENCE = 30.0  # seconds without progress after which a goal ends, by default
 _KEPT = 3  # earlier plans of a goal that a controller may still be flying
+_LONGEST = 3.0, 4.0  # times its first plan, and patiences more: even with progress, a goal ends
 
 
 class Step(Enum):
@@ -23,10 +26,11 @@ class Step(Enum):
 
 
 class Decision(NamedTuple):
-    """A step, and the reason to give for it."""
+    """A step, the reason to give for it, and whether the robots must then be stopped."""
 
     step: Step
     reason: str
+    stop: bool = False
 
 
 def in_flight(statuses: Sequence[Status]) -> str:
@@ -34,18 +38,79 @@ def in_flight(statuses: Sequence[Status]) -> str:
     return next((status.plan for status in statuses if status.phase in IN_FLIGHT), "")
 
 
+class _Flight:
+    """Who has set out, and for how long nobody has got any nearer, on the mission's clock."""
+
+    def __init__(self, first: Status) -> None:
+        self._first = self._last = first
+        self._best, self.stalled, self.seconds = math.inf, 0.0, 0.0
+        self.promised = first.horizon
+
+    def advance(self, status: Status, waited: float) -> None:
+        """Take in a status, ``waited`` steady seconds after the last."""
+        last, self._last = self._last, status
+        seconds = max(status.elapsed - last.elapsed, 0.0) * (status.plan == last.plan)
+        if status.phase == Phase.WAITING:  # the mission's clock may have stopped with the states
+            seconds = waited
+        self.seconds += seconds
+        if (status.plan, status.healthy) != (last.plan, last.healthy) or math.isinf(self._best):
+            self._best = status.remaining
+        if status.remaining <= self._best - 1 and status.phase != Phase.WAITING:
+            self._best, self.stalled = status.remaining, 0.0
+        elif not status.on_time:
+            self.stalled += seconds
+
+    @property
+    def share(self) -> float:
+        """The share of those that set out which has arrived."""
+        first, last = self._first, self._last
+        joined = set(first.missing) - set(last.missing) - set(last.late)
+        arrived = round(last.arrived * last.healthy) - len(joined)
+        return min(max(arrived, 0) / max(first.healthy, 1), 1.0)
+
+    @property
+    def outcome(self) -> str:
+        """How many have arrived, and which have not."""
+        first, last = self._first, self._last
+        absent = set(first.missing)
+        groups = {
+            "lost on the way": [name for name in last.missing if name not in absent],
+            "not at their places": last.late,
+            "left out from the start": [name for name in last.missing if name in absent],
+        }
+        head = f"{math.floor(100 * self.share + 1e-9)}% of {first.healthy} robots have arrived"
+        return "; ".join([head, *(f"{k}: {listed(names)}" for k, names in groups.items() if names)])
+
+
 class GoalTracker:
     """``now`` is in seconds on any steady clock."""
 
-    def __init__(self, now: float, statuses: Sequence[Status]) -> None:
+    def __init__(
+        self,
+        now: float,
+        statuses: Sequence[Status],
+        enough: float = ENOUGH,
+        patience: float = PATIENCE,
+    ) -> None:
         self.plans: list[str] = []  # its own, and those that replanning has made of it
-        self.flying = False
+        self._enough, self._patience = enough, patience
         self._known = max((status.decided for status in statuses), default=-1.0)
-        self._since = now
+        self._since, self._replaces = now, ""
+        self._flight: _Flight | None = None
 
-    def add(self, now: float, plan: str) -> None:
+    @property
+    def flying(self) -> bool:
+        """Whether the swarm has set out for it."""
+        return self._flight is not None
+
+    @property
+    def flown_for_it(self) -> set[str]:
+        """The plans that would drive the swarm on for nobody, if this goal ended now."""
+        return {*self.plans, self._replaces} - {""}
+
+    def add(self, now: float, plan: str, replaces: str = "") -> None:
         """Note a plan that has been published for this goal."""
-        self.plans, self._since = [*self.plans[-_KEPT:], plan], now
+        self.plans, self._since, self._replaces = [*self.plans[-_KEPT:], plan], now, replaces
 
     def advance(self, now: float, statuses: Sequence[Status]) -> Decision:
         """Take in the latest statuses, and return what to do next."""
@@ -53,33 +118,55 @@ class GoalTracker:
         for status in statuses:
             # Whoever stopped the swarm while this goal was being planned does not want it to start.
             stopped = status.phase == Phase.STOPPED and (
-                status in ours or status.decided > self._known
+                (status in ours and self.flying) or status.decided > self._known
             )
             if stopped or status.phase == Phase.EMERGENCY:
                 return Decision(Step.FAIL, status.reason)
-        if ours:
-            self.flying, self._since = True, now
-            if all(status.phase == Phase.ARRIVED for status in statuses):
-                return Decision(
-                    Step.SUCCEED, f"{ours[0].arrived:.0%} of {ours[0].healthy} robots have arrived"
-                )
-            return Decision(Step.WAIT, ours[0].reason)
+        # The same job gives the same plan, so a stopped flight of it may be an earlier goal's.
+        if ours := [status for status in ours if status.phase != Phase.STOPPED]:
+            waited, self._since = now - self._since, now
+            return self._judge(ours, len(ours) == len(statuses), waited)
         if self.flying and statuses:
-            return Decision(Step.FAIL, "another plan has taken over")
+            if any(status.plan for status in statuses):
+                return Decision(Step.FAIL, "another plan has taken over")
+            return Decision(
+                Step.FAIL, "the controller has restarted; send the goal again, or call start"
+            )
         if not self.plans:
             return Decision(Step.WAIT, "planning")
-        missing = [status for status in statuses if status.loaded != self.plans[-1]]
-        if (
-            statuses
-            and not missing
-            and all(s.phase in (Phase.READY, Phase.STOPPED) for s in statuses)
-        ):
-            step, why = Step.START, "starting"
-        elif missing or not statuses:
-            step, why = (
-                Step.WAIT,
-                "the controllers have not taken the plan" if statuses else "no controller is heard",
-            )
+        step, why = self._before_flight(statuses)
+        if why == "handing over":
+            self._since = now
+        if now - self._since > max(self._patience, PATIENCE):
+            return Decision(Step.FAIL, why, stop=True)
+        return Decision(step, why)
+
+    def _before_flight(self, statuses: Sequence[Status]) -> tuple[Step, str]:
+        if not statuses:
+            return Step.WAIT, "no controller is heard"
+        if any(status.loaded != self.plans[-1] for status in statuses):
+            return Step.WAIT, "the controllers have not taken the plan"
+        if all(status.phase in (Phase.READY, Phase.STOPPED) for status in statuses):
+            return Step.START, "starting"
+        if self._replaces and in_flight(statuses) == self._replaces:
+            return Step.WAIT, "handing over"
+        return Step.WAIT, statuses[0].reason or "the swarm is flying another plan"
+
+    def _judge(self, ours: Sequence[Status], is_all: bool, waited: float) -> Decision:
+        # A controller that is cut off knows least.
+        status = min(ours, key=lambda status: status.phase == Phase.WAITING)
+        flight = self._flight = self._flight or _Flight(status)
+        flight.advance(status, waited)
+        enough = flight.share >= self._enough - 1e-9
+        if enough and is_all and all(status.phase == Phase.ARRIVED for status in ours):
+            return Decision(Step.SUCCEED, flight.outcome)
+        if flight.stalled > self._patience:
+            why = f"no progress for {self._patience:g} s"
+        elif flight.seconds > _LONGEST[0] * flight.promised + _LONGEST[1] * self._patience:
+            why = f"still under way after {flight.seconds:.0f} s"
         else:
-            step, why = Step.WAIT, statuses[0].reason or "the swarm is flying another plan"
-        return Decision(Step.FAIL if now - self._since > _PATIENCE else step, why)
+            return Decision(Step.WAIT, status.reason)
+        if enough:
+            return Decision(Step.SUCCEED, flight.outcome, stop=status.phase != Phase.ARRIVED)
+        why += f" ({status.reason})" * (status.phase == Phase.WAITING)
+        return Decision(Step.FAIL, f"{why}; {flight.outcome}", stop=True)

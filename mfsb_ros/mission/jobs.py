@@ -10,7 +10,7 @@ import numpy as np
 from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.planner import solve_for
 from mfsb_ros.mission.replanning import gathering, replan, with_goals
-from mfsb_ros.mission.status import Status
+from mfsb_ros.mission.status import Status, listed
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
@@ -43,11 +43,14 @@ class Job:
 
     def solve(self, scenario: Scenario, states: Array | None) -> PlanData:
         """Return the plan for this fleet, from ``states`` if there are any."""
-        return solve_for(scenario, self.fleet, self.method, states, self._note)
+        states, warnings = (None, ()) if states is None else self._in_free_space(scenario, states)
+        plan = self._solve(scenario, states)
+        return replace(plan, report=replace(plan.report, warnings=plan.report.warnings + warnings))
 
     def replan(self, plan: PlanData, status: Status, states: Array, stopped: Array) -> PlanData:
         """Return the plan for the rest of a mission. Its warnings were given with the first."""
-        rest = replan(plan, status, states, stopped, self.fleet, self.solve)
+        states = self._in_free_space(plan.scenario, states)[0]
+        rest = replan(plan, status, states, stopped, self.fleet, self._solve)
         return replace(rest, report=replace(rest.report, warnings=()))
 
     def send(self, scenario: Scenario, request: GoalRequest, states: Array) -> PlanData:
@@ -67,10 +70,28 @@ class Job:
             scenario = replace(scenario, routes=(), source="goal")
         return self.solve(with_goals(scenario, goals, self.fleet), states)
 
+    def _solve(self, scenario: Scenario, states: Array | None) -> PlanData:
+        return solve_for(scenario, self.fleet, self.method, states, self._note)
+
+    def _in_free_space(self, scenario: Scenario, states: Array) -> tuple[Array, tuple[str, ...]]:
+        """Drop those in an obstacle from ``states`` and from the fleet, and warn of it."""
+        states = values.array(states, "states", (None, scenario.dynamics.state_size))
+        places, world = states[:, scenario.position_indices[:2]], scenario.world
+        if world is None or not world.blocks(places).any():
+            return states, ()
+        outside = replace(world, robot_radius=0.0).blocks(places)
+        if outside.all() or not outside.any():
+            return states, ()
+        who = f"{outside.sum()} agents"
+        if self.fleet is not None and len(self.fleet) == len(states):
+            who, self.fleet = listed(self.fleet.each("name")[outside]), self.fleet.subset(~outside)
+        return states[~outside], (f"left out, in an obstacle or outside the arena: {who}",)
+
     def _note(self, text: str) -> None:
         if self.abandoned:
             raise AbandonedError
         self.progress = text
 
 
-Work = Callable[[Job], PlanData]
+# A job for the swarm as measured: it gets the states, and their time in the plan in flight.
+Work = Callable[[Job, Array, float], PlanData]

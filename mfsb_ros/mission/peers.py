@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +26,8 @@ class PeerState:
     robots: FleetState
     total: Array  # (n,): the sum of its healthy robots' states; empty while nothing moves
     mission: MissionState
+    leaving: bool = False
+    instance: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,9 @@ class _Peer:
 
     def is_live(self, now: float) -> bool:
         return abs(now - self.heard) <= PEER_TIMEOUT
+
+    def is_retired(self, retired: Collection[str]) -> bool:
+        return all(name in retired for name in self.state.names)
 
     @property
     def skew(self) -> float:
@@ -76,14 +82,16 @@ class Peers:
             drift = self._fleet.each("max_speed")[robots] * np.minimum(
                 abs(now - peer.heard), longest
             )
-            news = replace(news, healthy=news.healthy & peer.is_live(now), drift=drift)
+            news = replace(news, healthy=news.healthy & peer.is_live(now), drift=news.drift + drift)
             state = state.updated(robots, news)
         return state
 
-    def problems(self, now: float) -> dict[str, str]:
+    def problems(self, now: float, retired: Collection[str]) -> dict[str, str]:
         """Return what is wrong, by the name of the controller that it concerns."""
         problems = {}
         for name, peer in self._peers.items():
+            if peer.is_retired(retired):
+                continue
             if not peer.is_live(now):
                 problems[name] = (
                     "this controller has fallen silent; its robots are avoided where they were"
@@ -92,10 +100,23 @@ class Peers:
                 problems[name] = f"its clock differs from this controller's by {peer.skew:+.2g} s"
         return problems
 
-    def isolation(self, now: float) -> str:
-        """Return that this controller is on the smaller side of a split network, or nothing."""
-        known, heard = len(self) + 1, len(self.live(now)) + 1
-        return f"cut off: only {heard} of {known} controllers are heard" * (2 * heard < known)
+    def isolation(self, now: float, own: str, retired: Collection[str]) -> str:
+        """Return that the controller ``own`` is on the losing side of a split network, or nothing.
+
+        Of two equal sides, that with the first controller by name wins. One that has shut down,
+        or whose robots are all retired, is on no side.
+        """
+        heard = {own: True} | {
+            name: peer.is_live(now)
+            for name, peer in self._peers.items()
+            if not (peer.state.leaving or peer.is_retired(retired))
+        }
+        if 2 * sum(heard.values()) + heard[min(heard)] > len(heard):
+            return ""
+        return (
+            f"cut off: only {sum(heard.values())} of {len(heard)} controllers are heard; if the "
+            "others are gone for good, retire their robots"
+        )
 
     def conflict(self, now: float) -> str:
         """Return how another controller contradicts this one, or nothing."""

@@ -22,6 +22,9 @@ class Progress:
     left: int = 0  # robots that set out and are not healthy now
     joined: int = 0  # the other way round
     formation: bool = False  # whether each robot has a place, which it leaves empty if it is lost
+    remaining: float = 0.0  # these three as in ``Status.msg``
+    on_time: bool = False
+    late: tuple[str, ...] = ()
 
     @property
     def is_complete(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from mfsb_ros.mission.phase import Phase
 from mfsb_ros.numerics.arrays import Indices
 
 VERBS = ("start", "pause", "resume", "stop", "emergency_stop", "release")
+ROBOT_VERBS = ("retire", "forget", "restore", "place")
 _TICK = 1e-3  # seconds by which a new decision outranks the last, whatever the clock says
 _NUDGE = 1e-5  # the same, for one that nobody asked for
 
@@ -35,6 +37,8 @@ class MissionState:
     # These two only ever grow, so that no other decision can undo an emergency stop.
     halted: float = 0.0
     released: float = 0.0
+    retired: tuple[str, ...] = ()  # robots that a person has taken out of service
+    forgotten: tuple[str, ...] = ()  # those of them that are off the floor
 
 
 class Mission:
@@ -114,6 +118,22 @@ class Mission:
             raise RefusalError("the emergency stop is not latched")
         self.stop(now, "the emergency stop was released")
         self._decide(now, released=max(self.state.stamp, self.state.halted))
+
+    def latch(self, halted: float) -> None:
+        """Take up an emergency stop that was called at ``halted``, before this controller began."""
+        reason = "the emergency stop was called before this controller started"
+        self.state = replace(self.state, phase=Phase.STOPPED, reason=reason, halted=halted)
+
+    def set_roster(self, now: float, names: Collection[str], verb: str) -> None:
+        """``retire``, ``forget`` or ``restore`` the robots of these ``names``."""
+
+        def amended(listed: tuple[str, ...], verbs: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(sorted({*listed, *names} if verb in verbs else set(listed) - set(names)))
+
+        retired = amended(self.state.retired, ("retire", "forget"))
+        forgotten = amended(self.state.forgotten, ("forget",))
+        if (retired, forgotten) != (self.state.retired, self.state.forgotten):
+            self._decide(now, retired=retired, forgotten=forgotten)
 
     def merge(self, other: MissionState) -> None:
         """Take in what another controller holds."""

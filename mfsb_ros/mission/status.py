@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
 STATUS_RATE = 5.0  # Hz
+_NAMED = 20
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,19 @@ class Status:
     strayed: float
     replan: str
     decided: float
+    remaining: float = 0.0
+    on_time: bool = False
+    missing: tuple[str, ...] = ()
+    late: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, message: Any) -> Status:
         """Return those fields of a message."""
-        return cls(*(getattr(message, field.name) for field in fields(cls)))
+        found = (getattr(message, field.name) for field in fields(cls))
+        return cls(*(tuple(value) if isinstance(value, list) else value for value in found))  # type: ignore[arg-type]
+
+
+def listed(names: Iterable[str]) -> str:
+    """Return some robots' names for a message; of many, the first few."""
+    names = list(names)
+    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)

@@ -6,6 +6,7 @@ import math
 
 _JUMP = 0.5  # seconds; more than any scheduling hiccup
 _FASTEST = 50.0  # times real time, for a simulated clock
+_BACKLOG = 30.0  # seconds of a simulated clock that may come late, and then all at once
 
 # In periods:
 _SOONEST = 0.7  # between two ticks, so that fast states do not raise the rate without bound
@@ -20,19 +21,22 @@ class ClockWatch:
 
     def __init__(self, simulated: bool) -> None:
         self._simulated = simulated
-        self._now = self._steady = 0.0
+        self._now = self._steady = self._credit = 0.0
 
     def advance(self, now: float, steady: float, step: float = 0.0) -> float:
         """Note both clocks, and return by how much the first has jumped since last time, or 0.
 
-        A simulated clock may stand still, run fast, or move by one ``step`` in no time.
+        A simulated clock may stand still, run fast, move by one ``step`` in no time, or make up
+        for messages that were held up.
         """
         moved, passed, known = now - self._now, steady - self._steady, bool(self._now)
         self._now, self._steady = now, steady
         if not known:  # a simulated clock, too, reads zero until it is first heard
             return 0.0
         if self._simulated:
-            return moved if not -1e-6 < moved < _JUMP + 2 * step + _FASTEST * passed else 0.0
+            allowed = self._credit + _FASTEST * passed
+            self._credit = min(max(allowed - moved, 0.0), _BACKLOG)
+            return 0.0 if -_JUMP < moved < _JUMP + 2 * step + allowed else moved
         return moved if abs(moved - passed) > _JUMP else 0.0
 
 

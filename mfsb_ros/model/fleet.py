@@ -21,11 +21,13 @@ if TYPE_CHECKING:
 PLATFORMS = ("diff_drive", "holonomic", "drone", "model")
 STATES = ("odometry", "pose")
 COMMANDS = ("twist", "twist_stamped", "accel", "accel_stamped", "crazyswarm_velocity")
+WHEN_IDLE = ("zeros", "silent")
 FRAMES = ("body", "world")
 POLICIES = ("weighted", "sampled", "assigned")
 MAX_ROBOTS = 5000
 RATE = 20.0  # Hz at which robots are commanded, unless another rate is asked for
 
+_SETTLING = 0.5  # seconds in which a drone stops swaying
 _WORD = "[A-Za-z_][A-Za-z0-9_]*"
 ROS_NAME = re.compile(f"/?{_WORD}(/{_WORD})*")
 
@@ -50,6 +52,7 @@ class Robot:
     max_acceleration: float = 1.0
     latency: float = 0.2
     state_timeout: float = 0.5
+    when_idle: str = ""
 
     def __post_init__(self) -> None:
         _text(self.name, "name")
@@ -72,6 +75,9 @@ class Robot:
             self,
             latency=values.positive(self.latency, "latency", or_zero=True),
             command_frame=values.choice(self.command_frame or frame, "command_frame", FRAMES),
+            when_idle=values.choice(
+                self.when_idle or WHEN_IDLE[crazyswarm], "when_idle", WHEN_IDLE
+            ),
             state_topic=self._topic("state_topic", state),
             command_topic=self._topic("command_topic", command),
         )
@@ -98,6 +104,12 @@ class Robot:
     def accelerates(self) -> bool:
         """Whether its command is an acceleration, not a velocity."""
         return self.command.startswith("accel")
+
+    @property
+    def stopping_time(self) -> float:
+        """Seconds from the first command to stop until it is surely at rest."""
+        lags = 7 if self.accelerates else 1  # braking by accelerations dies away slowly
+        return self.max_speed / self.max_acceleration + lags * self.latency + _SETTLING
 
     def _topic(self, key: str, leaf: str) -> str:
         given = getattr(self, key)

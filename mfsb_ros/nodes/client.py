@@ -22,6 +22,7 @@ from mfsb_ros.errors import InputError, MfsbError
 from mfsb_ros.mission.status import Status
 from mfsb_ros.nodes.base import latched
 from mfsb_ros.nodes.messages import is_answerable
+from mfsb_ros.srv import Altitude, ManageRobots
 
 __all__ = ["Client"]
 
@@ -98,6 +99,33 @@ class Client:
         """Clear the emergency stop."""
         return self._request("release")
 
+    def retire(self, robots: str) -> str:
+        """Take robots out of service. This and the next five return what was done."""
+        return self._tell_all("retire", ManageRobots, robots=robots)
+
+    def forget(self, robots: str) -> str:
+        """Retire robots, and say that they are off the floor."""
+        return self._tell_all("forget", ManageRobots, robots=robots)
+
+    def restore(self, robots: str) -> str:
+        """Put robots back in service, and vouch for their poses."""
+        return self._tell_all("restore", ManageRobots, robots=robots)
+
+    def place(self, robot: str, pose: Sequence[float]) -> str:
+        """Say where a robot stands: x, y and yaw, or x, y, z and yaw, in the fleet's frame."""
+        done = self._tell_all("place", ManageRobots, robots=robot, pose=[float(x) for x in pose])
+        if not done:
+            raise MfsbError(f"cannot place: no controller that is heard drives {robot}")
+        return done
+
+    def takeoff(self, height: float = 0.0) -> str:
+        """Have the drones take off, through their own services; 0 is their usual height."""
+        return self._fly("takeoff", height)
+
+    def land(self, height: float = 0.0) -> str:
+        """Stop the mission, and have the drones land."""
+        return self._fly("land", height)
+
     def send(
         self,
         mission: str = "",
@@ -144,16 +172,25 @@ class Client:
     def _request(self, verb: str) -> str:
         """Ask one controller, which tells the others. A stop goes to all that are heard."""
         names = [status.controller for status in self._statuses()]
-        clients = [
-            self._node.create_client(Trigger, f"{name}/{verb}")
-            for name in (names if "stop" in verb else names[:1])
-        ]
+        return self._call(names if "stop" in verb else names[:1], verb, Trigger)[0]
+
+    def _tell_all(self, verb: str, kind: Any, **fields: Any) -> str:
+        names = [status.controller for status in self._statuses()]
+        return "; ".join(dict.fromkeys(filter(None, self._call(names, verb, kind, **fields))))
+
+    def _fly(self, verb: str, height: float) -> str:
+        if not (done := self._tell_all(verb, Altitude, height=float(height))):
+            raise MfsbError(f"cannot {verb}: the fleet has no drones")
+        return done
+
+    def _call(self, controllers: list[str], verb: str, kind: Any, **fields: Any) -> list[str]:
+        clients = [self._node.create_client(kind, f"{name}/{verb}") for name in controllers]
         calls: dict[Any, Any] = {}
 
         def answered() -> bool:
             for client in clients:
                 if client not in calls and client.service_is_ready():
-                    calls[client] = client.call_async(Trigger.Request())
+                    calls[client] = client.call_async(kind.Request(**fields))
             return len(calls) == len(clients) and all(call.done() for call in calls.values())
 
         try:
@@ -161,10 +198,11 @@ class Client:
         finally:
             for client in clients:
                 self._node.destroy_client(client)
-        response = calls[clients[0]].result()
-        if not response.success:
-            raise MfsbError(f"cannot {verb}: {response.message}")
-        return str(response.message)
+        responses = [calls[client].result() for client in clients]
+        for response in responses:
+            if not response.success:
+                raise MfsbError(f"cannot {verb}: {response.message}")
+        return [str(response.message) for response in responses]
 
     def _statuses(self) -> list[Any]:
         """Return each controller's status, with what has queued up since the last call read."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import array
 import hashlib
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from mfsb_ros.nodes.base import header, seconds_of
 from mfsb_ros.numerics.arrays import Array
 
 _ORDER = [field.name for field in fields(MissionState) if field.name not in ("bridges", "phase")]
+_NAMES = ("retired", "forgotten")
 _WIDTH = 10  # numbers a robot in ``Share.rows``
 _FARTHEST = 1e9  # metres; a robot beyond it counts as never seen
 _LATEST = 2**32  # seconds; the most that a ROS stamp holds
@@ -69,6 +70,9 @@ def share_message(peer: PeerState, frame: str) -> Any:
         healthy=robots.healthy.tolist(),
         total=doubles(peer.total),
         order=order,
+        doubts=doubles(np.column_stack([robots.drift, robots.claimed])),
+        leaving=peer.leaving,
+        instance=peer.instance,
     )
 
 
@@ -102,15 +106,23 @@ def peer_state_of(message: Any) -> PeerState:
     )
     positions, velocities, ahead, yaws = np.split(rows, [3, 6, 9], axis=1)
     healthy = np.array(message.healthy, dtype=bool) & seen
+    robots = FleetState.reported(positions, velocities, yaws[:, 0], ahead, healthy)
+    if len(message.doubts):
+        if len(message.doubts) != 4 * count:
+            raise InputError(f"do not fit the {count} names", "doubts")
+        doubts = np.array(message.doubts).reshape(count, 4)
+        drift = values.array(doubts[:, 0], "doubts", (count,)).clip(0.0)
+        placed = (np.abs(doubts[:, 1:]) < _FARTHEST).all(axis=1, keepdims=True)
+        robots = replace(robots, drift=drift, claimed=np.where(placed, doubts[:, 1:], np.nan))
+    decided = {name: getattr(order, name) for name in _ORDER}
+    decided |= {name: tuple(decided[name]) for name in _NAMES}
     return PeerState(
         message.controller,
         seconds_of(message),
         tuple(message.names),
-        FleetState.reported(positions, velocities, yaws[:, 0], ahead, healthy),
+        robots,
         np.array(message.total),
-        MissionState(
-            **{name: getattr(order, name) for name in _ORDER},
-            phase=phase,
-            bridges=np.maximum(bridges, -1),
-        ),
+        MissionState(**decided, phase=phase, bridges=np.maximum(bridges, -1)),
+        message.leaving,
+        message.instance,
     )

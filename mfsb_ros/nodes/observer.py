@@ -13,6 +13,7 @@ from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.coordinates import Coordinates
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.mission.peers import PeerState
+from mfsb_ros.mission.phase import IN_FLIGHT, Phase
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.scenario import Scenario
@@ -38,6 +39,7 @@ class Observer:
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._statuses: dict[str, tuple[float, Status]] = {}
+        self._stamps: dict[str, float] = {}  # of the statuses
         self._shares: dict[str, tuple[float, PeerState]] = {}
         self._array: tuple[float, Snapshot] | None = None
         node.create_subscription(msg.Status, "status", self._on_status, latched(20))
@@ -84,6 +86,14 @@ class Observer:
         stamp, rows = self.array or (0.0, np.zeros((0, 1)))
         return Snapshot(stamp, rows[(np.abs(rows) < LARGEST).all(axis=1)])
 
+    def flight(self, stamp: float) -> Status | None:
+        """Return the status of a mission in flight, with ``elapsed`` brought up to ``stamp``."""
+        for name, status in self.statuses.items():
+            if status.phase in IN_FLIGHT:
+                ahead = (stamp - self._stamps[name]) * (status.phase != Phase.PAUSED)
+                return replace(status, elapsed=max(status.elapsed + ahead, 0.0))
+        return None
+
     def stopped(self) -> Array:
         """Return points ``(points, 3)`` where the robots that are not healthy may stand."""
         return self.robots.stopped()
@@ -100,6 +110,7 @@ class Observer:
     def _on_status(self, message: Any) -> None:
         if is_answerable(message):
             self._statuses[message.controller] = time.monotonic(), Status.of(message)
+            self._stamps[message.controller] = seconds_of(message)
         else:
             self._node.refuse("status", InputError("is not a node's full name", "controller"))
 

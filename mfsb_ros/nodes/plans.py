@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -12,6 +13,7 @@ from mfsb_ros.errors import in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes
 from mfsb_ros.mission.worker import in_background
+from mfsb_ros.model import values
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.msg import Plan
 from mfsb_ros.nodes.base import BaseNode, latched, seconds_of
@@ -26,42 +28,55 @@ class Arrival(Generic[Prepared]):
 
     id: str
     prepared: Prepared
-    replaces: str = ""
-    stamp: float = 0.0
+    message: Any  # the ``Plan`` that it came in, or that holds its file
+
+    @property
+    def stamp(self) -> float:
+        """That of the states which it starts from."""
+        return seconds_of(self.message)
 
 
 class PlanFeed(Generic[Prepared]):
     """A bad ``file`` raises at once. A bad message is logged and kept as ``problem``."""
 
-    def __init__(self, node: BaseNode, file: str, prepare: Callable[[PlanData], Prepared]) -> None:
-        self._node, self._prepare = node, prepare
+    def __init__(
+        self,
+        node: BaseNode,
+        file: str,
+        prepare: Callable[[PlanData], Prepared],
+        topic: str = "plan",
+    ) -> None:
+        self._node, self._prepare, self._topic = node, prepare, topic
         self._pending: deque[Any] = deque(maxlen=4)
         self._working: Future[Arrival[Prepared]] | None = None
         self.problem = ""
         if file:
             with in_file(file):
                 self._working = Future()
-                self._working.set_result(self._open(read_bytes(file, plan_file.MAX_BYTES)))
+                data = read_bytes(file, plan_file.MAX_BYTES)
+                self._working.set_result(
+                    self._open(Plan(id=plan_id(data), data=array.array("B", data)))
+                )
         node.create_subscription(
-            Plan, "plan", lambda message: self._pending.append(message), latched()
+            Plan, topic, lambda message: self._pending.append(message), latched()
         )
 
     def poll(self) -> Arrival[Prepared] | None:
         """Return the next plan, if one is ready."""
         if self._working is None and self._pending:
             message = self._pending.popleft()
-            self._working = in_background(
-                lambda: self._open(bytes(message.data), message.replaces, seconds_of(message))
-            )
+            self._working = in_background(lambda: self._open(message))
         if self._working is None or not self._working.done():
             return None
         done, self._working = self._working, None
         if error := done.exception():
             self.problem = f"the last one was refused: {error}"
-            self._node.refuse("plan", error)
+            self._node.refuse(self._topic, error)
             return None
         self.problem = ""
         return done.result()
 
-    def _open(self, data: bytes, replaces: str = "", stamp: float = 0.0) -> Arrival[Prepared]:
-        return Arrival(plan_id(data), self._prepare(plan_file.decode(data)), replaces, stamp)
+    def _open(self, message: Any) -> Arrival[Prepared]:
+        data = bytes(message.data)
+        values.positive(message.handover, "handover", or_zero=True)
+        return Arrival(plan_id(data), self._prepare(plan_file.decode(data)), message)

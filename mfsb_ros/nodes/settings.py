@@ -10,6 +10,7 @@ from typing import Any
 from mfsb_ros.errors import InputError
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.mission.goal import ENOUGH, PATIENCE
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import POLICIES, Fleet
 
@@ -88,6 +89,10 @@ SETTINGS = {
             False, "Plan from where the robots are, whatever the scenario's `initial`."
         ),
         "replan": Setting(True, "Plan anew when robots stray, leave or join."),
+        "min_arrived": Setting(
+            ENOUGH, "The share of the robots that set out which a goal needs at the target.", high=1
+        ),
+        "patience": Setting(PATIENCE, "Seconds without progress after which a goal ends.", 1),
     },
     "controller": {
         "plan": Setting("", "A plan file to load. Plans on the topic are taken as well."),
@@ -108,6 +113,7 @@ SETTINGS = {
         "delay": Setting(0.0, "With a fleet: seconds that a message takes."),
         "loss": Setting(0.0, "With a fleet: the share of messages lost.", high=0.99),
         "pose_noise": Setting(0.0, "With a fleet: its standard deviation, in metres and radians."),
+        "faults": Setting("", "With a fleet: [faults to play](deployment.md#rehearsing-faults)."),
         "report": Setting("", "A JSON file for the scores."),
         "plot": Setting("", "A PNG, SVG or GIF file for a picture of the flight."),
         "exit_when_done": Setting(False, "Exit after the scores, with 1 if a fleet gave up."),

@@ -25,3 +25,8 @@ def in_space(vectors: Array) -> Array:
     filled = np.zeros((*vectors.shape[:-1], 3))
     filled[..., : vectors.shape[-1]] = vectors
     return filled
+
+
+def wrapped(angles: Array) -> Array:
+    """Return ``angles`` between −π and π."""
+    return (angles + np.pi) % (2 * np.pi) - np.pi

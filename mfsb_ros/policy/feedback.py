@@ -71,6 +71,11 @@ class Policy:
         """Return the planned mean state ``(n,)``."""
         return self.law(time).mean_field
 
+    @property
+    def duration(self) -> float:
+        """The seconds that a flight takes."""
+        return self.plan.horizon
+
     def time_at(self, seconds: float) -> float:
         """Return the plan's time after ``seconds`` of flight."""
         return seconds

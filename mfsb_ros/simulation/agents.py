@@ -9,9 +9,8 @@ import numpy as np
 from mfsb_ros.model import values
 from mfsb_ros.model.dynamics import Dynamics
 from mfsb_ros.model.mixture import Mixture
-from mfsb_ros.model.transition import discretise
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.matrices import root
+from mfsb_ros.policy.rollout import held
 
 MAX_AGENTS = 1_000_000
 SUBSTEPS = 10
@@ -29,16 +28,9 @@ class Agents:
 
     def advance(self, commands: Array, seconds: float, substeps: int = SUBSTEPS) -> Iterator[float]:
         """Hold ``commands`` for ``seconds``, and yield the length of each substep after it."""
-        size, began, length = self._dynamics.state_size, self.time, seconds / substeps
-        steps = discretise(self._dynamics, began + length * np.arange(substeps), length)
-        even = np.full(len(commands), 1 / len(commands))
-        mean_command = even @ commands
-        for k, (own, field, noise) in enumerate(
-            zip(steps.own, steps.field, root(steps.noise), strict=True)
-        ):
-            moved = self.states @ own[:, :size].T + commands @ own[:, size:].T
-            moved += self._rng.standard_normal(moved.shape) @ noise
-            if self._dynamics.interacts:
-                moved += field @ np.r_[even @ self.states, mean_command]
-            self.states, self.time = moved, began + (k + 1) * length
+        began, length = self.time, seconds / substeps
+        times = began + length * np.arange(substeps)
+        moves = held(self._dynamics, self.states, commands, times, length, self._rng)
+        for k, states in enumerate(moves):
+            self.states, self.time = states, began + (k + 1) * length
             yield length

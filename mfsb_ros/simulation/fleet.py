@@ -65,6 +65,7 @@ class FleetSimulation:
         """Start to record."""
         self._recorder = Recorder(plan, self.states, len(self._fleet))
         self._began, self.promised = self.robots.time, TimeScaling(plan, self._fleet).duration
+        self.robots.began = self._began
 
     def advance(self, seconds: float) -> None:
         """Move for one period."""

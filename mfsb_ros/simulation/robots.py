@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import dataclass, fields
 from typing import Generic, TypeVar
@@ -14,8 +15,9 @@ from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.fleet.platforms import command_headings
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import clip_norm, rotate
+from mfsb_ros.simulation.faults import Fault, FaultPlayer, Poses
 
 Item = TypeVar("Item")
 
@@ -28,9 +30,10 @@ class Disturbances:
     delay: float = 0.0  # seconds, for each message, in both directions
     loss: float = 0.0  # the share of messages that are lost, in both directions
     pose_noise: float = 0.0  # metres on each coordinate, and as many radians on the yaw
+    faults: tuple[Fault, ...] = ()
 
     def __post_init__(self) -> None:
-        for flaw in fields(self):
+        for flaw in fields(self)[:-1]:
             values.positive(getattr(self, flaw.name), flaw.name, or_zero=True)
         if self.loss >= 1:
             raise InputError(f"must be a share below 1 (5% is 0.05), got {self.loss:g}", "loss")
@@ -68,12 +71,22 @@ class Robots:
         self.positions, self.yaws, self.time = positions, yaws, 0.0
         self.velocities = np.zeros_like(positions)
         self.alive = np.ones(len(fleet), dtype=bool)  # a dead robot stands still and is silent
+        self.began = math.inf  # the time from which the faults' times count
+        self._faults = FaultPlayer(fleet, disturbances.faults)
         self._turning = np.zeros(len(fleet))
         self._held = Commands(np.zeros((len(fleet), 3)), np.zeros(len(fleet)))
         self._inbound: _DelayLine[tuple[Indices, Commands]] = _DelayLine(disturbances.delay)
         self._outbound: _DelayLine[Readings] = _DelayLine(disturbances.delay)
         self._wheeled = fleet.each("platform") == "diff_drive"
         self._grounded = fleet.each("platform") != "drone"
+
+    @property
+    def _poses(self) -> Poses:
+        return Poses(self.positions, self.yaws, self.velocities)
+
+    @property
+    def _heard(self) -> Mask:
+        return self.alive & ~self._faults.having("silent")
 
     def command(self, robots: Indices, commands: Commands) -> None:
         """Send each of ``robots`` its command."""
@@ -87,7 +100,11 @@ class Robots:
         for robots, commands in self._inbound.take(self.time):
             self._held.linear[robots] = commands.linear
             self._held.yaw_rates[robots] = commands.yaw_rates
-        vectors = self._held.linear.copy()
+        dead = self._faults.having("dead")
+        self.positions = self._faults.advance(self.time - self.began, self._poses)
+        self.alive ^= dead ^ self._faults.having("dead")
+        driven, free = self._faults.motors(self._held), self.alive & ~self._faults.having("held")
+        vectors = driven.linear.copy()
         vectors[self._wheeled, 1] = vectors[self._grounded, 2] = 0.0
         vectors = rotate(vectors, command_headings(fleet, self.yaws))
         share = -np.expm1(-seconds / self._disturbances.lag) if self._disturbances.lag else 1.0
@@ -95,32 +112,27 @@ class Robots:
         change = np.where(fleet.each("accelerates")[:, None], vectors * seconds, change)
         change = clip_norm(change, fleet.each("max_acceleration") * seconds)
         top = fleet.each("max_turn_rate")
-        self._turning += share * (np.clip(self._held.yaw_rates, -top, top) - self._turning)
-        turn = self._turning * seconds * self.alive
+        self._turning += share * (np.clip(driven.yaw_rates, -top, top) - self._turning)
+        turn = self._turning * seconds * free
         self.yaws = self.yaws + turn
-        self.velocities = (
-            rotate(self.velocities + change, turn * self._wheeled) * self.alive[:, None]
-        )
+        self.velocities = rotate(self.velocities + change, turn * self._wheeled) * free[:, None]
         self.positions = self.positions + self.velocities * seconds
         self.time += seconds
 
     def measure(self, stamp: float) -> Readings:
-        """Return the state messages that all robots would send now."""
+        """Return the state messages that all robots would send now; a silent one's is NaN."""
         noise = self._disturbances.pose_noise * self._rng.standard_normal((len(self.yaws), 4))
         noise[self._grounded, 2] = 0.0
-        return report(
-            self._fleet,
-            stamp,
-            self.positions + noise[:, :3],
-            self.yaws + noise[:, 3],
-            self.velocities,
-        )
+        noise[self._faults.having("frozen")] = 0.0
+        positions, yaws, velocities = self._faults.sensors(self._poses)
+        positions = np.where(self._heard[:, None], positions + noise[:, :3], np.nan)
+        return report(self._fleet, stamp, positions, yaws + noise[:, 3], velocities)
 
     def transmit(self, stamp: float) -> list[Readings]:
         """Send the states, and return those that get through now."""
         sent = self.measure(stamp)
         kept = np.flatnonzero(
-            self.alive & (self._rng.random(len(self.alive)) >= self._disturbances.loss)
+            self._heard & (self._rng.random(len(self.alive)) >= self._disturbances.loss)
         )
         self._outbound.put(self.time, sent[kept])
         return self._outbound.take(self.time)

@@ -12,6 +12,7 @@ from mfsb_ros.mission.replanning import replan
 from mfsb_ros.mission.state import Mission, RefusalError
 from mfsb_ros.mission.status import Status
 from mfsb_ros.mission.timing import Cadence, ClockWatch
+from mfsb_ros.model.fleet import Fleet
 
 NONE = np.zeros((1, 0), dtype=int)
 READY = Status("ready", "", "", "a", 0.0, 9.0, 3, 3, 0.0, 0.0, "", 0.0)
@@ -41,21 +42,23 @@ def test_the_emergency_stop_outlasts_a_later_start_elsewhere():
 
 def test_a_goal_starts_follows_and_ends():
     goal = GoalTracker(0, [READY])
-    assert goal.advance(1, [READY]) == (Step.WAIT, "planning")
+    assert goal.advance(1, [READY]) == (Step.WAIT, "planning", False)
     goal.add(1, "b")
     assert goal.advance(2, [READY])[0] == Step.WAIT
     assert goal.advance(3, [replace(READY, loaded="b")])[0] == Step.START
     assert goal.advance(4, [replace(READY, plan="b", phase="running")])[0] == Step.WAIT
-    assert goal.advance(5, [replace(READY, plan="b", phase="arrived")])[0] == Step.SUCCEED
-    assert goal.advance(99, []) == (Step.FAIL, "no controller is heard")
+    assert (
+        goal.advance(5, [replace(READY, plan="b", phase="arrived", arrived=1)])[0] == Step.SUCCEED
+    )
+    assert goal.advance(99, []) == (Step.FAIL, "no controller is heard", True)
 
 
 def test_a_stop_during_planning_ends_the_goal():
     stopped = replace(READY, phase="stopped", reason="asked", decided=1.0)
-    assert GoalTracker(0, [READY]).advance(1, [stopped]) == (Step.FAIL, "asked")
+    assert GoalTracker(0, [READY]).advance(1, [stopped])[:2] == (Step.FAIL, "asked")
     again = GoalTracker(0, [stopped])
-    assert again.advance(1, [stopped]) == (Step.WAIT, "planning")
-    assert again.advance(2, [replace(stopped, decided=2.0)]) == (Step.FAIL, "asked")
+    assert again.advance(1, [stopped])[:2] == (Step.WAIT, "planning")
+    assert again.advance(2, [replace(stopped, decided=2.0)])[:2] == (Step.FAIL, "asked")
 
 
 @pytest.mark.parametrize(
@@ -92,14 +95,14 @@ def test_every_state_is_answered_within_a_period_whatever_its_phase():
 
 
 def test_the_watchdog_stops_the_silent_until_they_are_commanded():
-    timeout = CommandTimeout(2, 0.3, 0.0)
+    timeout = CommandTimeout(Fleet.numbered(2).robots, 0.3, 0.0)
     assert [timeout.silent(now) for now in (0.2, 0.4, 60)] == [[], [0, 1], [0, 1]]
     timeout.hear(1, 60, Command())
     assert timeout.silent(60.1) == [0]
 
 
 def test_only_a_watchdogs_stop_is_no_sign_of_life():
-    timeout = CommandTimeout(2, 0.3, 0.0)
+    timeout = CommandTimeout(Fleet.numbered(2).robots, 0.3, 0.0)
     timeout.hear(0, 1.0, STOP)
     timeout.hear(1, 1.0, Commands.of([STOP]).each()[0])  # as a controller would send these numbers
     assert timeout.silent(1.1) == [0]

@@ -112,6 +112,7 @@ def _as_simulated(robot: Robot) -> Robot:
         frame_id=None,
         command=command,
         command_frame="body",
+        when_idle="zeros",
     )
 
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from mfsb_ros.fleet.guidance.following import ARRIVED
 from mfsb_ros.fleet.guidance.tracks import Standing, Tracks
 from mfsb_ros.fleet.state import FleetState
-from mfsb_ros.numerics.arrays import Indices, Mask
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
 _ASTRAY = 8.0  # spacings from its track; making way for others never takes a robot this far
 
@@ -22,16 +24,25 @@ def at_places(tracks: Tracks, state: FleetState, held: Indices, dimensions: int)
     gaps = np.linalg.norm(state.positions[:, :dimensions] - places, axis=1)
     allowed = np.full(len(held), ARRIVED * fleet.margin)
     if len(stopped := state.stopped()[:, :dimensions]):
-        reach = fleet.spacing + state.drift[state.known & ~state.healthy].max()
-        depth = reach - cKDTree(stopped).query(places)[0]
+        depth = fleet.spacing - cKDTree(stopped).query(places)[0]
         allowed += np.where(depth > fleet.margin / 2, depth + fleet.spacing, 0.0)
     return (gaps < allowed) & (held >= 0)
 
 
-def strayed(tracks: Tracks, time: float, state: FleetState, held: Indices, dimensions: int) -> Mask:
-    """Return which healthy robots cannot see their track, or are both far from it and late."""
-    robots, astray = np.flatnonzero(state.healthy & (held >= 0)), np.zeros(len(held), dtype=bool)
+class Lags(NamedTuple):
+    """How robots keep up with their tracks. Each ``(robots,)``, and zero for the unhealthy."""
+
+    remaining: Array  # spacings to its place
+    behind: Array  # spacings more than its track has left
+    astray: Mask  # whether it cannot see its track, or is both far from it and late
+
+
+def lags(tracks: Tracks, time: float, state: FleetState, held: Indices, dimensions: int) -> Lags:
+    """Return how the healthy robots keep up with the tracks that they have ``held``."""
+    robots, spacing = np.flatnonzero(state.healthy & (held >= 0)), tracks.fleet.spacing
+    found = Lags(np.zeros(len(held)), np.zeros(len(held)), np.zeros(len(held), dtype=bool))
     aim = tracks.aim(time, Standing.of(state, dimensions), robots, held[robots], search=True)
     behind = aim.lengths - tracks.at(time, held[robots], tracks.remaining)
-    astray[robots] = ~aim.seen | (np.minimum(aim.offsets, behind) > _ASTRAY * tracks.fleet.spacing)
-    return astray
+    found.remaining[robots], found.behind[robots] = aim.lengths / spacing, behind / spacing
+    found.astray[robots] = ~aim.seen | (np.minimum(aim.offsets, behind) > _ASTRAY * spacing)
+    return found

@@ -14,7 +14,9 @@ from mfsb_ros.fleet.policy import FleetPolicy
 from mfsb_ros.fleet.safety import SafeVelocities, Wanted
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.values import LARGEST
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.vectors import clip_norm
 
 
 class Moment(NamedTuple):
@@ -45,7 +47,8 @@ class Guidance:
                 policy, time, moment.seconds, state, moving, moment.mean_field
             )
             wanted = Wanted(velocities, np.full(len(moving), time >= policy.plan.horizon))
-        return wanted._replace(velocities=self._sidestep.turn(wanted.velocities))
+        allowed = clip_norm(wanted.velocities, np.minimum(state.top_speeds, LARGEST))
+        return wanted._replace(velocities=self._sidestep.turn(allowed))
 
     def note(self, wanted: Wanted, safe: SafeVelocities, seconds: float) -> None:
         """Learn what the safety filter has made of ``wanted``."""

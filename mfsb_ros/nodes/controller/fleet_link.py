@@ -9,12 +9,15 @@ import numpy as np
 from mfsb_ros.errors import InputError, under_key
 from mfsb_ros.fleet.commands import Command
 from mfsb_ros.mission.fleet_controller import FleetController
+from mfsb_ros.mission.phase import Phase
+from mfsb_ros.mission.streams import Streams
 from mfsb_ros.mission.timing import Cadence, ClockWatch
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.msg import Share
 from mfsb_ros.nodes import states
 from mfsb_ros.nodes.base import BaseNode, Every, best_effort
 from mfsb_ros.nodes.commands import Outbox
+from mfsb_ros.nodes.controller.drones import Drones
 from mfsb_ros.nodes.controller.reports import Reports
 from mfsb_ros.nodes.controller.topic_diagnostics import TopicDiagnostics
 from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
@@ -34,10 +37,15 @@ class FleetLink:
         settings, self._node, self._reports, self._fleet = node.settings, node, reports, fleet
         with under_key("parameters"):
             own = fleet.select(settings.robots)
-        self._name = node.get_fully_qualified_name()
         period = 1 / settings.rate if settings.rate else None
         self.controller = FleetController(
-            self._name, fleet, period, settings.autostart, settings.seed, own, settings.min_robots
+            node.get_fully_qualified_name(),
+            fleet,
+            period,
+            settings.autostart,
+            settings.seed,
+            own,
+            settings.min_robots,
         )
         self._own = np.flatnonzero(own).tolist()
         self._robots = [fleet.robots[index] for index in self._own]
@@ -47,6 +55,8 @@ class FleetLink:
             Outbox(node, fleet, self._robots),
             TopicDiagnostics(node, self._robots),
         )
+        self._streams = Streams(() if settings.lockstep else self._robots)
+        self.drones = Drones(node, self.controller, self._robots, self._streams)
         self._shares = quiet_publisher(node, Share, "shares", best_effort())
         self._peers = Inbox(
             node, [("shares", Share)], best_effort(4 * (len(fleet) - len(self._own)) + 4)
@@ -71,6 +81,7 @@ class FleetLink:
     def step(self) -> float:
         """Tick if it is time."""
         if self._poll.fire():
+            self.drones.step()
             self._collect(again=False)
             if self._node.settings.lockstep:
                 self._lockstep()
@@ -86,10 +97,12 @@ class FleetLink:
                     self._tick(self._node.now)
         return self._poll.remaining
 
-    def diagnose(self) -> dict[str, str]:
-        """Look at a few more topics, and return what is wrong, by name."""
-        self._topics.scan()
-        return self.controller.problems() | self._topics.problems()
+    def diagnose(self, *, thorough: bool = False) -> dict[str, str]:
+        """Look at a few more topics, or at all, and return what is wrong, by name."""
+        retired = self.controller.mission.state.retired
+        self._topics.scan(everything=thorough)
+        self.controller.clash = self._topics.clash(retired)
+        return self.controller.problems() | self._topics.problems(retired)
 
     def close(self) -> None:
         """Bring this controller's robots to a stop. The mission goes on for the others."""
@@ -105,10 +118,21 @@ class FleetLink:
                     break
                 time.sleep(self.controller.period)
         finally:
-            for _ in range(3):  # for subscribers that take their chances with best effort
-                self._outbox.send(self._node.now, zeros)
+            repeats = 3  # for subscribers that take their chances with best effort
+            while self.drones.step() or repeats > 0 or any(map(self._streams.is_open, zeros)):
+                self._send(self._node.now, zeros)
+                self._shares.publish(share_message(self.controller.peer_state(), self._fleet.frame))
+                repeats -= 1
                 time.sleep(0.02)
             self._outbox.flush(0.5)
+
+    def _send(self, now: float, commands: dict[int, Command]) -> None:
+        mission, steady = self.controller.mission, time.monotonic()
+        if mission.phase in (Phase.RUNNING, Phase.PAUSED) and not self.controller.leaving:
+            for place, robot in enumerate(self._robots):
+                if robot.name not in mission.state.retired:
+                    self._streams.needed(place, steady)
+        self._outbox.send(now, self._streams.filtered(steady, commands))
 
     def _collect(self, *, again: bool) -> None:
         """Take the states that have come; ``again`` also where an older one is waiting."""
@@ -135,12 +159,12 @@ class FleetLink:
         controller = self.controller
         if jump := self._clock.advance(now, time.monotonic(), controller.period):
             controller.clock_jumped(jump)
-        if self._fresh:
+        if self._fresh and now:  # a simulated clock reads zero until it is first heard
             controller.estimator.observe(now, states.collected(self._fresh))
-            self._fresh.clear()
+        self._fresh.clear()
         for _, message in self._peers.drain():
             try:
-                if message.controller != self._name:
+                if message.instance != controller.instance:
                     controller.hear(now, peer_state_of(message))
             except InputError as error:
                 self._node.refuse("shares", error)
@@ -149,7 +173,7 @@ class FleetLink:
         # first step.
         if not self._node.settings.lockstep or controller.mission.state.plan:
             self._sent = dict(enumerate(commands[controller.own].each()))
-            self._outbox.send(now, self._sent)
+            self._send(now, self._sent)
         self._shares.publish(share_message(controller.peer_state(), self._fleet.frame))
         self._reports.mean_field(controller)
         self._ticked = time.monotonic()

@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 import gc
+import os
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from std_srvs.srv import Trigger
 
-from mfsb_ros.mission.state import VERBS, RefusalError
+from mfsb_ros.files.latch import EmergencyLatch
+from mfsb_ros.mission.phase import Phase
+from mfsb_ros.mission.roster import manage
+from mfsb_ros.mission.state import ROBOT_VERBS, VERBS, RefusalError
 from mfsb_ros.mission.status import STATUS_RATE
-from mfsb_ros.nodes.base import BaseNode, Every
+from mfsb_ros.msg import Plan
+from mfsb_ros.nodes.base import BaseNode, Every, latched
+from mfsb_ros.nodes.controller import drones
 from mfsb_ros.nodes.controller.array_link import ArrayLink
 from mfsb_ros.nodes.controller.fleet_link import FleetLink
 from mfsb_ros.nodes.controller.reports import Reports
+from mfsb_ros.nodes.inbox import quiet_publisher
 from mfsb_ros.nodes.plans import PlanFeed
 from mfsb_ros.nodes.settings import fleet_of
+from mfsb_ros.srv import Altitude, ManageRobots
 
 
 class ControllerNode(BaseNode):
@@ -32,15 +41,30 @@ class ControllerNode(BaseNode):
         )
         self._controller = self._link.controller
         self._plans = PlanFeed(self, self.settings.plan, self._controller.prepare)
+        self._flown = quiet_publisher(self, Plan, "flown_plan", latched())
+        self._unflown: dict[str, Any] = {}  # the messages of the last few plans
         self._report_due = Every(1 / STATUS_RATE)
-        for verb in VERBS:
-            self.create_service(Trigger, f"~/{verb}", partial(self._serve, verb))
+        file = os.path.realpath(fleet.source) if fleet and fleet.source else ""
+        self._latch = EmergencyLatch(str(self.context.get_domain_id()), self.get_namespace(), file)
+        if not self.settings.lockstep and (halted := self._latch.read()):
+            self._controller.mission.latch(halted)
+        for kind, verbs, handler in (
+            (Trigger, VERBS, self._request),
+            (ManageRobots, ROBOT_VERBS, self._manage),
+            (Altitude, drones.VERBS, self._fly),
+        ):
+            for verb in verbs:
+                self.create_service(kind, f"~/{verb}", partial(self._serve, partial(handler, verb)))
         gc.freeze()  # a full collection of all that is imported would take several periods
 
     def step(self) -> float:
         """Take a new plan, tick, and report."""
         if plan := self._plans.poll():
-            self._controller.load(plan.id, plan.prepared, plan.replaces, plan.stamp)
+            message = plan.message
+            self._controller.load(
+                plan.id, plan.prepared, message.replaces, plan.stamp, message.handover
+            )
+            self._unflown = dict(list(self._unflown.items())[-2:]) | {plan.id: message}
             self.say(f"plan {plan.id} is loaded")
         wait = self._link.step()
         if self._link.is_idle and self._report_due.fire():
@@ -52,17 +76,37 @@ class ControllerNode(BaseNode):
         self._link.close()
 
     def _report(self) -> None:
-        refused = {"plan": self._plans.problem} if self._plans.problem else {}
-        self._reports.status(
-            self._controller.now, self._controller.review(), self._link.diagnose() | refused
-        )
+        mission = self._controller.mission
+        if not self.settings.lockstep:  # a simulation in lockstep ends with its nodes
+            self._latch.store(mission.state.halted * (mission.phase == Phase.EMERGENCY))
+        if message := self._unflown.pop(mission.state.plan, None):
+            self._flown.publish(message)
+        problems = {"plan": self._plans.problem, "emergency stop": self._latch.problem}
+        problems = self._link.diagnose() | {name: text for name, text in problems.items() if text}
+        self._reports.status(self._controller.now, self._controller.review(), problems)
 
-    def _serve(self, verb: str, _: Any, response: Any) -> Any:
+    def _serve(self, handler: Callable[[Any], str], request: Any, response: Any) -> Any:
         try:
-            self._controller.request(verb)
+            response.message, response.success = handler(request), True
         except RefusalError as error:
             response.message = str(error)
-        else:
-            response.success, response.message = True, str(self._controller.mission.phase)
         self._report()
         return response
+
+    def _request(self, verb: str, _: Any) -> str:
+        if verb == "start" and isinstance(self._link, FleetLink):
+            self._link.diagnose(thorough=True)
+        self._controller.request(verb)
+        return str(self._controller.mission.phase)
+
+    def _manage(self, verb: str, request: Any) -> str:
+        return manage(self._fleet_link.controller, verb, request.robots, list(request.pose))
+
+    def _fly(self, verb: str, request: Any) -> str:
+        return self._fleet_link.drones.request(verb, request.height)
+
+    @property
+    def _fleet_link(self) -> FleetLink:
+        if not isinstance(self._link, FleetLink):
+            raise RefusalError("this needs a fleet; agents on arrays have no names")
+        return self._link

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import asdict
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -9,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from mfsb_ros import msg
 from mfsb_ros.mission.controller import BaseController
 from mfsb_ros.mission.phase import Phase
+from mfsb_ros.mission.problems import ProblemLog
 from mfsb_ros.mission.status import Status
 from mfsb_ros.nodes.base import BaseNode, Every, header, latched
 from mfsb_ros.nodes.inbox import quiet_publisher
@@ -27,7 +29,7 @@ class Reports:
         self._diagnostics = quiet_publisher(node, DiagnosticArray, "/diagnostics", 10)
         self._diagnose = Every(1.0)
         self._phase, self._problems = "", set[str]()
-        self._headline = ""
+        self._headline, self._log = "", ProblemLog()
 
     def mean_field(self, controller: BaseController) -> None:
         """Publish the mean field of the last tick, if it had one."""
@@ -46,6 +48,9 @@ class Reports:
     def status(self, now: float, status: Status, problems: dict[str, str]) -> None:
         """Publish the status, and once a second the diagnostics."""
         problems = dict(list(problems.items())[:_LISTED])
+        problems, news = self._log.sift(time.monotonic(), problems, starting=not status.plan)
+        if news:
+            self._node.warn("\n".join(f"{name}: {problems[name]}" for name in news))
         lines = [f"{name}: {text}" for name, text in problems.items()]
         self._status.publish(
             msg.Status(
@@ -61,14 +66,6 @@ class Reports:
             self._phase, self._headline = status.phase, headline
         if not due:
             return
-        # While it waits, the reason names the first of them, and robots are still coming up.
-        fresh = (
-            []
-            if status.phase == Phase.WAITING
-            else [name for name in problems if name not in self._problems]
-        )
-        for name in fresh[:5]:
-            self._node.warn(f"{name}: {problems[name]}")
         troubled = problems or status.phase in (Phase.WAITING, Phase.PAUSED)
         level = DiagnosticStatus.WARN if troubled else DiagnosticStatus.OK
         mission = self._entry(

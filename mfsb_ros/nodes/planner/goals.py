@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from mfsb_ros.errors import MfsbError
 from mfsb_ros.files.goal import parse_goal
 from mfsb_ros.mission.goal import GoalTracker, Step
 from mfsb_ros.mission.jobs import GoalRequest
+from mfsb_ros.mission.phase import Phase
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.observer import Observer
@@ -26,17 +28,24 @@ from mfsb_ros.nodes.planner.job_runner import JobRunner
 _PATIENCE = 10.0  # seconds for the robots' states to be heard
 
 
+@dataclass(eq=False)
+class _Goal:
+    tracker: GoalTracker
+    handle: Any  # None for a goal from rviz
+    request: Any  # until its job has begun
+    since: float
+
+
 class Goals:
-    """One goal at a time: a new one replaces the last, whose plan runs on until then."""
+    """A new goal replaces the last once it has a plan. Until then the last one lives on."""
 
     def __init__(
         self, node: BaseNode, runner: JobRunner, observer: Observer, scenario: Scenario
     ) -> None:
         self._node, self._runner, self._observer, self._scenario = node, runner, observer, scenario
-        self.goal: GoalTracker | None = None
-        self._handle: Any = None  # None for a goal from rviz
-        self._request: Any = None  # until its job has begun
-        self._since = 0.0
+        self._current: _Goal | None = None  # it has a plan
+        self._next: _Goal | None = None  # it has none yet
+        self._unwanted: set[str] = set()  # plans of ended goals, which nobody may fly on
         self._clients: dict[str, Any] = {}
         self._call_due = Every(0.5)
         self._server = ActionServer(
@@ -50,40 +59,88 @@ class Goals:
         )
         node.create_subscription(PoseStamped, "goal_pose", self._on_pose, 1)
 
+    @property
+    def is_planning(self) -> bool:
+        """Whether a goal waits for its first plan."""
+        return self._next is not None
+
+    @property
+    def is_starting(self) -> bool:
+        """Whether the swarm has yet to set out for a goal."""
+        return self.is_planning or (self._current is not None and not self._current.tracker.flying)
+
     def step(self) -> None:
-        """Move the goal along."""
-        now, statuses = time.monotonic(), self._observer.statuses
-        for controller in statuses:  # made early, so that they are connected when needed
+        """Move the goals along."""
+        for controller in self._observer.statuses:  # made early, to be connected when needed
             for verb in ("start", "stop"):
                 self._client(controller, verb)
-        if self.goal is None:
-            return
-        if self._handle is not None and self._handle.is_cancel_requested:
+        for goal in filter(None, (self._current, self._next)):
+            self._advance(goal)
+        if self._unwanted and not self.is_planning:
+            self._stop_unwanted()
+
+    def note_plan(self, name: str, replaces: str) -> None:
+        """Note a plan that was published: the first of a new goal, or a replan."""
+        if self._next is not None:
+            if self._current is not None:
+                self._finish(self._current, False, "replaced by a newer goal")
+            self._current, self._next = self._next, None
+            self._unwanted.clear()
+        if self._current is not None:
+            self._current.tracker.add(time.monotonic(), name, replaces)
+
+    def refuse(self, why: str) -> None:
+        """End the goal that waits for a plan. The one before it goes on."""
+        if self._next is not None:
+            self._finish(self._next, False, why)
+
+    def _advance(self, goal: _Goal) -> None:
+        now, statuses = time.monotonic(), self._observer.statuses
+        if goal.handle is not None and goal.handle.is_cancel_requested:
             for controller in statuses:
                 self._call(controller, "stop")
-            return self.finish(False, "cancelled")
-        step, why = self.goal.advance(now, list(statuses.values()))
+            return self._finish(goal, False, "cancelled", stop=True)
+        step, why, stop = goal.tracker.advance(now, list(statuses.values()))
         if step in (Step.SUCCEED, Step.FAIL):
-            return self.finish(step is Step.SUCCEED, why)
-        if self._request is not None:
-            self._begin(now)
-        elif step is Step.START and self._call_due.fire():
-            self._call(min(statuses), "start")
-        if self._handle is not None:
+            return self._finish(goal, step is Step.SUCCEED, why, stop=stop)
+        if goal.handle is not None:
             feedback = SendSwarm.Feedback(phase=SendSwarm.Feedback.PLANNING, message=why)
-            if self.goal.flying and statuses:
+            if goal.tracker.flying and statuses:
                 for name in ("phase", "elapsed", "horizon", "arrived"):
                     setattr(feedback, name, getattr(statuses[min(statuses)], name))
-            self._handle.publish_feedback(feedback)
+            goal.handle.publish_feedback(feedback)
+        if goal.request is not None:
+            self._begin(goal, now)
+        elif step is Step.START and not self.is_planning and self._call_due.fire():
+            self._call(min(statuses), "start")
 
-    def finish(self, success: bool, message: str) -> None:
-        """End the goal."""
-        self._runner.abandon()
+    def _finish(self, goal: _Goal, success: bool, message: str, *, stop: bool = False) -> None:
+        if goal is self._next or not self.is_planning:
+            self._runner.abandon()
         self._runner.tell(f"the goal {'is reached' if success else 'has ended'}: {message}")
-        if self._handle is not None:
+        if goal.handle is not None:
             result = SendSwarm.Result(success=success, message=message)
-            self._server.notify_execute(self._handle, partial(_conclude, result))
-        self.goal = self._handle = self._request = None
+            self._server.notify_execute(goal.handle, partial(_conclude, result))
+        if stop:
+            self._unwanted |= goal.tracker.flown_for_it
+        self._current, self._next = (
+            g if g is not goal else None for g in (self._current, self._next)
+        )
+
+    def _stop_unwanted(self) -> None:
+        """Call ``stop`` until no controller is heard to fly on."""
+        statuses = self._observer.statuses
+        flying = [
+            name
+            for name, status in statuses.items()
+            if status.plan in self._unwanted
+            and status.phase not in (Phase.STOPPED, Phase.EMERGENCY)
+        ]
+        if statuses and not flying:
+            self._unwanted.clear()
+        elif self._call_due.fire():
+            for controller in flying:
+                self._call(controller, "stop")
 
     def _accept(self, handle: Any) -> None:
         # Only marked as executing: a callback that waited for the end would keep the executor busy.
@@ -91,24 +148,28 @@ class Goals:
         self._take(handle.request, handle)
 
     def _take(self, request: Any, handle: Any) -> None:
-        if self.goal is not None:
-            self.finish(False, "replaced by a newer goal")
+        self.refuse("replaced by a newer goal")
         self._runner.abandon()
-        self._since, self._request, self._handle = time.monotonic(), request, handle
-        self.goal = GoalTracker(self._since, list(self._observer.statuses.values()))
+        now, settings = time.monotonic(), self._node.settings
+        statuses = list(self._observer.statuses.values())
+        tracker = GoalTracker(now, statuses, settings.min_arrived, settings.patience)
+        self._next = _Goal(tracker, handle, request, now)
 
-    def _begin(self, now: float) -> None:
+    def _begin(self, goal: _Goal, now: float) -> None:
         try:
-            stamp, states = self._observer.measure(self._scenario)
+            states = self._observer.measure(self._scenario).states
         except MfsbError as error:
-            return self.finish(False, str(error))
+            return self.refuse(str(error))
         if len(states):
-            request, self._request = self._read(self._request), None
-            self._runner.begin(
-                "a new goal", lambda job: job.send(self._scenario, request, states), stamp
+            request, goal.request = self._read(goal.request), None
+            self._runner.begin_measured(
+                "a new goal",
+                self._scenario,
+                lambda job, states, _: job.send(self._scenario, request, states),
+                replaces=True,
             )
-        elif now - self._since > _PATIENCE:
-            self.finish(False, "no robot's state is known; is a controller running?")
+        elif now - goal.since > _PATIENCE:
+            self.refuse("no robot's state is known; is a controller running?")
 
     def _read(self, goal: Any) -> GoalRequest:
         folder = Path(goal.folder) if goal.folder else None

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import array
+import time
+from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from std_msgs.msg import String
 
 from mfsb_ros.files import plan as plan_file
+from mfsb_ros.mission.handover import Handover
 from mfsb_ros.mission.jobs import Job, Work
 from mfsb_ros.mission.worker import in_background
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
+from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.msg import Plan
 from mfsb_ros.nodes.base import BaseNode, Every, header, latched
 from mfsb_ros.nodes.messages import plan_id
@@ -20,11 +25,22 @@ from mfsb_ros.nodes.observer import Observer
 
 
 class JobResult(NamedTuple):
-    """A plan, its file, and the stamp of the states that it starts from."""
+    """A plan and its file. The rest is as in ``Plan.msg``."""
 
     plan: PlanData
     data: bytes
+    stamp: float = 0.0
+    handover: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Running:
+    job: Job
+    result: Future[JobResult]
+    again: Callable[[], None] | None  # begins it anew, if it is for the measured swarm
     stamp: float
+    handover: Handover | None
+    started: float
 
 
 class JobRunner:
@@ -34,53 +50,76 @@ class JobRunner:
         self._node, self.fleet, self._observer = node, fleet, observer
         self._publisher = node.create_publisher(Plan, "plan", latched())
         self._news = node.create_publisher(String, "planner_status", latched())
-        self._job: tuple[Job, Future[tuple[PlanData, bytes]], float] | None = None
+        self._running: _Running | None = None
         self._news_due, self._last = Every(1.0), ""
+        self._delay = 0.0  # seconds that the last job took
         self.plans: dict[str, PlanData] = {}
+        self.has_published = False
 
     @property
     def is_busy(self) -> bool:
         """Whether a job is under way."""
-        return self._job is not None
+        return self._running is not None
 
-    def begin(self, why: str, work: Work, stamp: float | None = None) -> None:
-        """Start a job in place of any other. ``stamp`` is that of the states it plans from."""
-        self.abandon()
-        fleet = self.fleet if stamp is None else self._observer.present(self.fleet)
-        job = Job(self._node.settings.method, fleet)
+    def begin(self, scenario: Scenario) -> None:
+        """Start to solve a scenario from its own start."""
+        self._begin(scenario.source, self.fleet, lambda job: job.solve(scenario, None))
 
-        def run() -> tuple[PlanData, bytes]:
-            plan = work(job)
-            return plan, plan_file.encode(plan)
+    def begin_measured(self, why: str, scenario: Scenario, work: Work, *, replaces: bool) -> None:
+        """Start a job for the swarm as it is, or will be when the plan ``replaces`` another."""
+        stamp, states = self._observer.measure(scenario)
+        status, handover = self._observer.flight(stamp) if replaces else None, None
+        if status and status.plan in self.plans and (self.fleet is None or self.fleet.is_ideal):
+            handover = Handover.after(self._delay, status, self.plans[status.plan])
 
-        self._job = job, in_background(run), stamp or 0.0
-        self.tell(f"planning: {why}")
+        def run(job: Job) -> PlanData:
+            if handover is None:
+                return work(job, states, status.elapsed if status else 0.0)
+            return work(job, handover.forecast(states), handover.time)
+
+        def again() -> None:
+            self.begin_measured(f"{why}, for a later handover", scenario, work, replaces=replaces)
+
+        self._begin(why, self._observer.present(self.fleet), run, again, stamp, handover)
 
     def abandon(self) -> None:
         """Drop the job that is under way."""
-        if self._job is not None:
-            self._job[0].abandoned, self._job = True, None
+        if self._running is not None:
+            self._running.job.abandoned, self._running = True, None
 
     def collect(self) -> JobResult | None:
         """Return the finished job's result, or raise what the job raised."""
-        if self._job is None:
+        if (running := self._running) is None:
             return None
-        job, future, stamp = self._job
-        if not future.done():
-            if self._news_due.fire() and job.progress != "starting":
-                self.tell(f"planning: {job.progress}")
+        if not running.result.done():
+            if self._news_due.fire() and running.job.progress != "starting":
+                self.tell(f"planning: {running.job.progress}")
             return None
-        self._job = None
-        return JobResult(*future.result(), stamp)
+        self._running, result = None, running.result.result()
+        if running.again is None:
+            return result
+        self._delay = time.monotonic() - running.started
+        if (handover := running.handover) is not None:
+            self._observer.poll()
+            stamp = self._observer.measure(handover.plan.scenario).stamp
+            if status := self._observer.flight(stamp):
+                self._delay = max(stamp - running.stamp, 0.0)  # on the mission's clock
+                if handover.is_missed(status):
+                    return running.again()
+        return result._replace(stamp=running.stamp, handover=handover.time if handover else 0.0)
 
-    def publish(self, plan: PlanData, data: bytes, stamp: float = 0.0, replaces: str = "") -> str:
+    def keep(self, name: str, plan: PlanData) -> None:
+        """Keep a plan, beside the last two and those in flight."""
+        kept = [*list(self.plans)[-2:], *(s.plan for s in self._observer.statuses.values())]
+        self.plans = {key: plan for key, plan in self.plans.items() if key in kept} | {name: plan}
+
+    def publish(self, result: JobResult, replaces: str = "") -> str:
         """Publish a plan, and return its id."""
-        name = plan_id(data)
-        recent = [*list(self.plans)[-2:], replaces]
-        self.plans = {key: plan for key, plan in self.plans.items() if key in recent} | {name: plan}
+        name, plan, self.has_published = plan_id(result.data), result.plan, True
+        self.keep(name, plan)
         message = Plan(id=name, replaces=replaces, horizon=plan.horizon, cost_bound=plan.cost_bound)
-        message.header = header(stamp, self.fleet.frame if self.fleet else "map")
-        message.data = array.array("B", data)
+        message.header = header(result.stamp, self.fleet.frame if self.fleet else "map")
+        message.data, message.handover = array.array("B", result.data), float(result.handover)
         self._publisher.publish(message)
         for line in plan.report.dropped[:5]:
             self._node.say(f"dropped {line}")
@@ -95,3 +134,22 @@ class JobRunner:
             self._last = text
             self._news.publish(String(data=text))
             self._node.say(text)
+
+    def _begin(
+        self,
+        why: str,
+        fleet: Fleet | None,
+        work: Callable[[Job], PlanData],
+        again: Callable[[], None] | None = None,
+        stamp: float = 0.0,
+        handover: Handover | None = None,
+    ) -> None:
+        self.abandon()
+        job = Job(self._node.settings.method, fleet)
+
+        def run() -> JobResult:
+            plan = work(job)
+            return JobResult(plan, plan_file.encode(plan))
+
+        self._running = _Running(job, in_background(run), again, stamp, handover, time.monotonic())
+        self.tell(f"planning: {why}")

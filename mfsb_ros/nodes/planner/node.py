@@ -12,10 +12,12 @@ from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.mission.goal import in_flight
 from mfsb_ros.mission.scheduler import PlanScheduler
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.planner.goals import Goals
-from mfsb_ros.nodes.planner.job_runner import JobRunner
+from mfsb_ros.nodes.planner.job_runner import JobResult, JobRunner
+from mfsb_ros.nodes.plans import PlanFeed
 from mfsb_ros.nodes.settings import fleet_of
 
 
@@ -36,12 +38,14 @@ class PlannerNode(BaseNode):
                 data = read_bytes(settings.plan, plan_file.MAX_BYTES)
                 plan = plan_file.decode(data)
             self._scenario = plan.scenario
-            self._runner.publish(plan, data)
+            self._runner.publish(JobResult(plan, data))
         else:
             raise InputError("is needed, or else 'plan'", "parameters.scenario")
         self._goals = Goals(self, self._runner, self._observer, self._scenario)
         self._due, self._replaces = Every(0.1), ""
+        self._awaited = ""  # a plan whose handover may be yet to come
         self._scheduler = PlanScheduler(replanning=settings.replan)
+        self._flown: PlanFeed[PlanData] | None = None
 
     def step(self) -> float:
         """Collect a finished job, and begin the next."""
@@ -49,65 +53,75 @@ class PlannerNode(BaseNode):
         if self._due.fire():
             self._observer.poll()
             self._goals.step()
-            goal = self._goals.goal
-            if (
-                not self._runner.is_busy
-                and self._scheduler.is_rested(time.monotonic())
-                and (not goal or goal.flying)
-            ):
-                (self._replan if self._runner.plans else self._plan_first)()
+            self._take_up()
+            free = not (self._runner.is_busy or self._goals.is_starting)
+            if free and self._scheduler.is_rested(time.monotonic()):
+                self._replan()
+                if not (self._runner.is_busy or self._runner.has_published):
+                    self._plan_first()
         return 0.02 if self._runner.is_busy else self._due.remaining
 
+    def _take_up(self) -> None:
+        """Get the plan in flight from the controllers, if it was made before this node began."""
+        flying = in_flight(list(self._observer.statuses.values()))
+        if flying and flying not in self._runner.plans:
+            self._flown = self._flown or PlanFeed(self, "", lambda plan: plan, "flown_plan")
+            if arrival := self._flown.poll():
+                self._runner.keep(arrival.id, arrival.prepared)
+                self._runner.tell(f"taking up the mission in flight, on plan {arrival.id}")
+
     def _plan_first(self) -> None:
-        scenario = self._scenario
+        scenario, self._replaces = self._scenario, ""
         if scenario.initial is not None:
-            return self._runner.begin(scenario.source, lambda job: job.solve(scenario, None))
-        stamp, states = self._observer.measure(scenario)
-        self._scheduler.count(time.monotonic(), len(states))
+            return self._runner.begin(scenario)
+        count = len(self._observer.measure(scenario).states)
+        self._scheduler.count(time.monotonic(), count)
         if self._scheduler.has_all_robots(time.monotonic(), self._observer.statuses.values()):
-            self._runner.begin(
-                f"from {len(states)} robots", lambda job: job.solve(scenario, states), stamp
+            self._runner.begin_measured(
+                f"from {count} robots",
+                scenario,
+                lambda job, states, _: job.solve(scenario, states),
+                replaces=False,
             )
         else:
             self._runner.tell("waiting for the robots' states")
 
     def _replan(self) -> None:
         status = self._scheduler.wanted(self._observer.statuses.values(), self._runner.plans)
-        if status is None:
+        if status is None or status.loaded == self._awaited != status.plan:
             return
         current = self._runner.plans[status.plan]
-        stamp, states = self._observer.measure(current.scenario)
         self._replaces, stopped = status.plan, self._observer.stopped()
-        self._runner.begin(
+        self._runner.begin_measured(
             status.replan,
-            lambda job: job.replan(current, status, states, stopped),
-            stamp,
+            current.scenario,
+            lambda job, states, at: job.replan(
+                current, replace(status, elapsed=at), states, stopped
+            ),
+            replaces=True,
         )
 
     def _collect(self) -> None:
-        goal, first = self._goals.goal, not self._runner.plans
-        for_goal = goal is not None and not goal.plans
+        for_goal = self._goals.is_planning
+        first = not (self._runner.has_published or for_goal or self._replaces)
         try:
             result = self._runner.collect()
         except Exception as error:  # whatever a goal makes the solver do, the swarm still needs us
-            if (
-                first
-                and not for_goal
-                and (self._scenario.initial or not isinstance(error, MfsbError))
-            ):
+            if first and (self._scenario.initial or not isinstance(error, MfsbError)):
                 raise
             self._scheduler.rest(time.monotonic())
             if for_goal:
-                self._goals.finish(False, str(error))
+                self._goals.refuse(str(error))
             else:
                 self._runner.tell(f"planning failed: {error}")
             return
         if result is None:
             return
-        if first and not for_goal and self.settings.plan:
+        if first and self.settings.plan:
             write_atomically(self.settings.plan, result.data)
         replaces = in_flight(list(self._observer.statuses.values())) if for_goal else self._replaces
-        name = self._runner.publish(*result, replaces)
+        name = self._runner.publish(result, replaces)
+        self._awaited = name if result.handover else ""
         self._scheduler.rest(time.monotonic())
-        if goal is not None:
-            goal.add(time.monotonic(), name)
+        if not first:
+            self._goals.note_plan(name, replaces)

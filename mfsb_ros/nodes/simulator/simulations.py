@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, cast
 
+from mfsb_ros.errors import under_key
 from mfsb_ros.fleet.coordinates import check_fit
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.mission.phase import Phase
@@ -13,6 +14,7 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.msg import Status
 from mfsb_ros.nodes.base import BaseNode, latched
 from mfsb_ros.nodes.simulator.links import ArrayLink, FleetLink
+from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.fleet import FleetSimulation
 from mfsb_ros.simulation.robots import Disturbances
 from mfsb_ros.simulation.scores import Flight
@@ -60,10 +62,12 @@ class LinkedFleet(FleetSimulation):
     def __init__(self, node: BaseNode, source: Scenario | PlanData, fleet: Fleet) -> None:
         settings = node.settings
         check_fit(source.scenario if isinstance(source, PlanData) else source, fleet)
+        with under_key("parameters"):
+            faults = parse_faults(settings.faults, fleet)
         super().__init__(
             source,
             fleet,
-            Disturbances(settings.lag, settings.delay, settings.loss, settings.pose_noise),
+            Disturbances(settings.lag, settings.delay, settings.loss, settings.pose_noise, faults),
             settings.seed,
         )
         self.period, self.progress = 1 / (settings.rate or RATE), 0.0

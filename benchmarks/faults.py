@@ -1,0 +1,145 @@
+"""Short missions with faults thrown in at random, judged by where the robots truly are."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial.distance import cdist
+
+import mfsb_ros
+from benchmarks.cases import box
+from benchmarks.race.jobs import ROBOT, apart
+from mfsb_ros.mission.fleet_controller import FleetController
+from mfsb_ros.mission.goal import GoalTracker, Step
+from mfsb_ros.mission.local_planner import LocalPlanner
+from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.simulation.contacts import Contacts
+from mfsb_ros.simulation.faults import KINDS, Fault
+from mfsb_ros.simulation.robots import Disturbances, Robots
+
+PERIOD, PATIENCE, LIMIT = 0.05, 8.0, 150.0
+ROUGH = {"delay": 0.1, "loss": 0.05, "pose_noise": 0.01}
+TARGET = 1.2, -1.0, 3.0, 1.0
+
+
+class Outcome(NamedTuple):
+    step: Step  # WAIT if the goal was left open
+    reason: str
+    there: float  # the share of the robots that truly stand in the target
+    contacts: int
+    gap: float
+    alarms: dict  # the first problem of each robot
+    faults: tuple
+
+
+def _world(rng):
+    door = rng.uniform(0.4, 0.8)
+    floors = (
+        [],
+        [box(-0.1, -2, 0.1, -door), box(-0.1, door, 0.1, 2)],
+        [{"circle": {"center": [0, rng.uniform(-0.5, 0.5)], "radius": 0.4}}],
+    )
+    scenario = {"bounds": [[-3.4, -2], [3.4, 2]], "obstacles": floors[rng.integers(3)]}
+    target = box(*TARGET) | {"components": 1}
+    return mfsb_ros.load_scenario(
+        scenario | {"initial": "measured", "target": target, "horizon": "auto"}
+    )
+
+
+def _faults(rng, count, own_frames, wheels):
+    """One or two faults, on different robots. Motors are wired wrong from the start."""
+    unfit = {"swapped", "flipped", "carried"} if own_frames else {"odometry_reset"}
+    kinds = [k for k in KINDS if k not in unfit and (wheels or k != "swapped_motors")]
+    robots, faults = iter(rng.permutation(count).tolist()), []
+    for kind in rng.choice(kinds, rng.integers(1, 3), replace=False).tolist():
+        start = 0.0 if "motors" in kind or kind == "deadband" else rng.uniform(0, 8)
+        passes = kind in ("silent", "frozen", "held", "swapped", "flipped") and rng.random() < 0.5
+        end = start + rng.uniform(0.3, 5) if passes else np.inf
+        chosen = tuple(next(robots) for _ in range(1 + (kind == "swapped")))
+        corner = (-3.05, 1.65 * rng.choice([-1, 1])) if kind == "carried" else None
+        faults.append(Fault(kind, chosen, start, end, corner))
+    return tuple(faults)
+
+
+def mission(seed, faulty=True):
+    """Send 4 to 12 robots, under delay, loss and noise, to a rectangle 4 m away."""
+    rng = np.random.default_rng([seed, 12])
+    starts = apart(shapely.box(-2.8, -1, -1, 1), rng.integers(4, 13), 0.36, rng)
+    yaws, scenario = rng.uniform(-np.pi, np.pi, len(starts)), _world(rng)
+    own_frames, wheels = rng.random(2) < (0.4, 0.6)
+    defaults = ROBOT | {"platform": "diff_drive" if wheels else "holonomic", "latency": 0.3}
+    entries = [
+        {"name": f"r{i}"} | ({"origin": [*start, yaw]} if own_frames else {"state": "pose"})
+        for i, (start, yaw) in enumerate(zip(starts.tolist(), yaws.tolist(), strict=True))
+    ]
+    fleet = mfsb_ros.load_fleet({"defaults": defaults, "robots": entries})
+    faults = _faults(rng, len(fleet), own_frames, wheels) if faulty else ()
+    robots = Robots(fleet, in_space(starts), yaws, Disturbances(**ROUGH, faults=faults), rng)
+    plan = mfsb_ros.solve(scenario, fleet=fleet, states=np.pad(starts, ((0, 0), (0, 2))))
+    controller = FleetController("controller", fleet, PERIOD, autostart=True)
+    planner, goal = LocalPlanner(controller, plan), GoalTracker(0.0, [], patience=PATIENCE)
+    contacts, alarms, status, ended = Contacts(scenario, fleet), {}, None, LIMIT
+    step, reason = Step.WAIT, ""
+    while robots.time < ended:
+        now = 1 + robots.time
+        for readings in robots.transmit(now):
+            controller.estimator.observe(now, readings)
+        robots.command(np.arange(len(fleet)), controller.tick(now))
+        robots.advance(PERIOD)
+        contacts.note(robots.positions)
+        planner.step()
+        if goal.flying:
+            alarms = controller.problems() | alarms
+        if planner.status is not status and step not in (Step.SUCCEED, Step.FAIL):
+            status = planner.status
+            if status.loaded not in goal.plans:
+                goal.add(now, status.loaded)
+            step, reason, stop = goal.advance(now, [status])
+            robots.began = min(robots.began, robots.time if goal.flying else np.inf)
+            if step in (Step.SUCCEED, Step.FAIL):
+                ended = robots.time + 1.0
+                if stop:
+                    controller.request("stop")
+    places = planner.plan.legs[-1].means[:, -1, :2]
+    near = cdist(robots.positions[:, :2], places).min(axis=1) < 2 * fleet.spacing
+    there = near & shapely.dwithin(
+        shapely.box(*TARGET), shapely.points(robots.positions[:, :2]), 0.2
+    )
+    touched = int(contacts.touched.sum())
+    return Outcome(step, reason, there.mean(), touched, contacts.least_gap, alarms, faults)
+
+
+def flaws(outcome):
+    """Name what must never happen, and did."""
+    found = {
+        "contact": outcome.contacts,
+        "open goal": outcome.step not in (Step.SUCCEED, Step.FAIL),
+        "false success": outcome.step is Step.SUCCEED and outcome.there < 0.9,
+    }
+    return [name for name, happened in found.items() if happened]
+
+
+def random_faults(seeds=range(1000)):
+    """Missions with one or two faults each."""
+    counts, gap = Counter(), np.inf
+    for seed in seeds:
+        outcome = mission(seed)
+        counts.update([outcome.step.name.lower(), *flaws(outcome)])
+        gap = min(gap, outcome.gap)
+        if flaws(outcome):
+            yield f"seed {seed}: {', '.join(flaws(outcome))}; {outcome}"
+        if seed % 100 == 99:
+            yield f"up to seed {seed}: {dict(counts)}; the narrowest gap is {gap:.3f} m"
+
+
+def false_alarms(seeds=range(500)):
+    """The same missions with no fault."""
+    alarmed = 0
+    for count, seed in enumerate(seeds, 1):
+        outcome = mission(seed, faulty=False)
+        if outcome.alarms or outcome.step is not Step.SUCCEED or flaws(outcome):
+            alarmed += 1
+            yield f"seed {seed}: {outcome}"
+        if count % 100 == 0:
+            yield f"{alarmed} of {count} missions had an alarm, a contact or no success"

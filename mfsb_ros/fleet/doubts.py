@@ -1,0 +1,45 @@
+"""Why a robot's pose is not believed, and what ends each doubt."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+
+from mfsb_ros.fleet.nudges import Nudge
+
+_TRIES = 2  # nudges that may go wrong; the second undoes the first
+
+
+class Cause(Enum):
+    """The values are what the user reads."""
+
+    STUCK = "it does not move as told: it is stuck or held, or its pose is frozen"
+    PUSHED = "it moved as it was not told to: it was pushed, or its heading or a motor is wrong"
+    BACKWARDS = "it drives against its commands: its heading is flipped, or its motors are reversed"
+    MISTURNED = "it turns against its commands: its motors are swapped or reversed"
+    FLIPPED = "its heading jumped, as when motion capture flips a body"
+    JUMPED = "its position jumped by {metres:.1f} m"
+    SWAPPED = "its position jumped to that of {other}, as when motion capture swaps bodies"
+    RESET = "its odometry has restarted or jumped; say where it is with 'mfsb place'"
+
+
+@dataclass(eq=False)
+class Doubt:
+    """One robot that is stopped although its states come."""
+
+    cause: Cause
+    text: str
+    since: float
+    located: bool  # whether its reported position is believed all the same
+    nudge: Nudge
+    failures: int = 0
+
+    @property
+    def is_testable(self) -> bool:
+        """Whether a nudge could end it. Another body, or a new zero, would follow one too."""
+        return self.cause not in (Cause.SWAPPED, Cause.RESET) and self.failures < _TRIES
+
+    @property
+    def lapses(self) -> bool:
+        """Whether it ends when no mission runs, so that the next start can try the robot."""
+        return self.is_testable and self.cause not in (Cause.BACKWARDS, Cause.MISTURNED)

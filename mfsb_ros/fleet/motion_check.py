@@ -1,0 +1,226 @@
+"""Believe a pose only while it agrees with the commands.
+
+A robot whose motion is not confirmed may only creep. One whose motion contradicts its commands is
+stopped and given a berth, until a nudge confirms its pose or a person vouches for it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mfsb_ros.fleet.agreement import Agreement, Bounds, Steps
+from mfsb_ros.fleet.doubts import Cause, Doubt
+from mfsb_ros.fleet.estimation import Sightings
+from mfsb_ros.fleet.nudges import Nudge, Response
+from mfsb_ros.fleet.platforms import InFlight, latest_effect
+from mfsb_ros.fleet.pose_noise import PoseNoise
+from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.vectors import wrapped
+
+# In margins (a drone drifts, and gets twice as much), and in standard deviations of the noise:
+_NOISE = 0.4, 7.0
+_PROOF = 0.15, 4.5
+_PATIENCE = 1.0, 12.0
+_LEAP = 0.6, 8.5
+_NUDGE = 0.5, 4.0
+# In radians, where the noise is no concern:
+_TURNING = 0.3, 0.1, 1.2  # as the first three above
+_FLIP = 0.6
+
+_REACTION = 0.6  # seconds beyond its latency in which a creeping robot makes a margin
+_CREEPING_TURN = 1.5  # rad/s; with one motor reversed, a turn is a drive
+_BERTH = 1.5  # margins; a stuck robot gets half of it, which is room for its nudges
+_ARM = 0.25  # metres that a person may move a robot at a stroke, beyond twice its top speed
+
+
+def creeping_speeds(fleet: Fleet) -> Array:
+    """Return each robot's top speed while its motion is not confirmed."""
+    return fleet.margin / (fleet.each("latency") + _REACTION)
+
+
+class Situation(NamedTuple):
+    """What a tick knows beside the poses."""
+
+    now: float
+    seconds: float  # since the last tick
+    fleet: FleetState  # all robots, at the last tick
+    idle: bool  # no mission is on, so people and autopilots move the robots
+    testable: Mask  # (robots,): which may be nudged now
+
+
+class MotionCheck:
+    """Turns the states that robots report into those that are believed."""
+
+    def __init__(self, fleet: Fleet, period: float) -> None:
+        self._fleet, self._period, count = fleet, period, len(fleet)
+        self._way, self._turn = Agreement(count, 3), Agreement(count, 1)
+        self._noise, self.doubts = PoseNoise(fleet), dict[int, Doubt]()
+        self._stamps, self._poses = np.full(count, -np.inf), np.zeros((count, 4))  # as reported
+        self._odometers = np.zeros((3, count, 4))
+        self._believed, self._unseen = np.full((count, 3), np.nan), np.zeros((count, 3))
+        self._courses = np.tile([1.0, 0.0, 0.0], (count, 1))
+        flying = fleet.each("platform") == "drone"
+        self._margins, self._axes = fleet.margin * (1 + flying), np.ones((count, 4))
+        self._axes[:, 2], self._axes[:, 3] = flying, fleet.each("command_frame") == "body"
+        self._creep = creeping_speeds(fleet)
+
+    def judge(
+        self, reported: FleetState, seen: Sightings, sent: InFlight, situation: Situation
+    ) -> FleetState:
+        """Take in the latest states, and return them as far as they are believed."""
+        poses = np.column_stack([reported.positions, reported.yaws])
+        fresh = np.flatnonzero((seen.stamps != self._stamps) & reported.healthy)
+        self._compare(fresh[np.isfinite(self._stamps[fresh])], poses, seen, sent, situation)
+        self._stamps[fresh], self._poses[fresh] = seen.stamps[fresh], poses[fresh]
+        self._odometers[:, fresh] = sent.odometers[:, fresh]
+        for robot, doubt in list(self.doubts.items()):
+            self._test(robot, doubt, bool(reported.healthy[robot]), situation)
+        return self._state(reported)
+
+    def nudges(self, headings: Array) -> dict[int, Array]:
+        """Return the velocity and turn rate ``(4,)`` of each robot that is being nudged."""
+        under_way = (item for item in self.doubts.items() if item[1].nudge.is_under_way)
+        return {robot: doubt.nudge.command(headings[robot]) for robot, doubt in under_way}
+
+    def vouch(self, robot: int) -> None:
+        """Believe a robot's next state, whatever its last was. It is then on probation."""
+        self.doubts.pop(robot, None)
+        self._stamps[robot], self._unseen[robot] = -np.inf, 0.0
+        self._way.restart(robot)
+        self._turn.restart(robot)
+
+    def _metres(self, bound: tuple[float, float], robots: Indices | int) -> Array:
+        return np.maximum(bound[0] * self._margins[robots], bound[1] * self._noise.spreads[robots])
+
+    def _compare(
+        self, robots: Indices, poses: Array, seen: Sightings, sent: InFlight, situation: Situation
+    ) -> None:
+        gaps = np.abs(seen.stamps[robots] - self._stamps[robots])
+        moves = (poses - self._poses)[robots] * self._axes[robots]
+        told = (sent.odometers - self._odometers)[:, robots] * self._axes[robots]
+        way = Steps(robots, gaps, moves[:, :3], told[..., :3])
+        # A long silence may hide whole turns.
+        turn = Steps(robots, gaps, told[1, :, 3:] + wrapped(moves - told[1])[:, 3:], told[..., 3:])
+        leaps, flips = self._way.leaps(way), self._turn.leaps(turn) > _FLIP
+        leapt = leaps > self._metres(_LEAP, robots)
+        beyond = leaps > _ARM + 2 * self._fleet.each("max_speed")[robots] * gaps
+        reset = (leapt | flips) & seen.at_zero[robots] | beyond & seen.anchored[robots]
+        if situation.idle:
+            leapt, flips = beyond, np.zeros_like(flips)
+        for row in np.flatnonzero(reset | leapt | flips):
+            robot = int(robots[row])
+            cause = Cause.RESET if reset[row] else Cause.JUMPED if leapt[row] else Cause.FLIPPED
+            self._note_leap(robot, cause, poses[robot], situation)
+        self._noise.add(robots, way.seen, way.told[1], ~(reset | leapt))
+
+        free = np.ones(len(self._stamps), dtype=bool)
+        free[list(self.doubts)] = False
+        self._unseen[robots] += (way.told[1] - way.seen * ~leapt[:, None]) * ~free[robots, None]
+        silent = robots[gaps > self._fleet.each("state_timeout")[robots]]  # it may have rebooted
+        rows = free[robots]
+        way, turn = (
+            Steps(robots[rows], gaps[rows], s.seen[rows], s.told[:, rows]) for s in (way, turn)
+        )
+        self._add(way, turn, poses, situation)
+        for agreement in self._way, self._turn:
+            agreement.restart(silent[free[silent]])
+            if situation.idle:
+                agreement.restart(free & ~agreement.confirmed)
+
+    def _add(self, way: Steps, turn: Steps, poses: Array, situation: Situation) -> None:
+        robots, lengths = way.robots, np.linalg.norm(way.told[1], axis=1)
+        self._courses[robots[lengths > 0]] = way.told[1, lengths > 0] / lengths[lengths > 0, None]
+        drove = self._way.add(
+            way, Bounds(*(self._metres(b, robots) for b in (_NOISE, _PROOF, _PATIENCE)))
+        )
+        turned = self._turn.add(turn, Bounds(*np.outer(_TURNING, np.ones(len(robots)))))
+        findings = {
+            Cause.MISTURNED: turned.opposed,
+            Cause.BACKWARDS: drove.opposed,
+            Cause.PUSHED: drove.wrong | turned.wrong,
+            Cause.STUCK: drove.stuck | turned.stuck,
+        }
+        for cause, found in () if situation.idle else findings.items():
+            for robot in set(robots[found].tolist()).difference(self.doubts):
+                self._doubt(robot, cause, poses[robot], situation.now, located=True)
+
+    def _note_leap(self, robot: int, cause: Cause, pose: Array, situation: Situation) -> None:
+        """Doubt a robot whose pose has leapt, for the likeliest reason."""
+        old, others, fleet = self.doubts.get(robot), situation.fleet, self._fleet
+        reach = fleet.each("radius") + np.linalg.norm(others.ahead, axis=1) / 2
+        gaps = np.linalg.norm(others.positions + others.ahead / 2 - pose[:3], axis=1)
+        gaps = np.where(others.known & (gaps < reach + fleet.margin / 2), gaps, np.inf)
+        nearest = int(gaps.argmin()) if np.isfinite(gaps.min()) else -1
+        if old and not old.is_testable and not old.located and nearest != robot:
+            return  # only its return, or a person, ends that
+        if cause is Cause.JUMPED and nearest not in (robot, -1):
+            cause = Cause.SWAPPED
+        elif cause is Cause.RESET and old and not old.located and nearest == robot:
+            cause = Cause.JUMPED
+        located = cause is Cause.FLIPPED and (old is None or old.located)
+        metres = np.linalg.norm(pose[:3] - self._believed[robot])
+        details = {"metres": metres, "other": fleet.robots[nearest].name}
+        self._doubt(robot, cause, pose, situation.now, located=located, **details)
+
+    def _doubt(
+        self, robot: int, cause: Cause, pose: Array, now: float, *, located: bool, **details: object
+    ) -> None:
+        if robot not in self.doubts:
+            self._unseen[robot] = self._way.residuals[robot]
+        lag, length = latest_effect(self._fleet, self._period)[robot], self._metres(_NUDGE, robot)
+        nudge = Nudge(
+            self._fleet.robots[robot],
+            self._period,
+            lag,
+            float(length),
+            self._courses[robot].copy(),
+            pose,
+        )
+        self.doubts[robot] = Doubt(cause, cause.value.format(**details), now, located, nudge)
+
+    def _test(self, robot: int, doubt: Doubt, fresh: bool, situation: Situation) -> None:
+        """End a doubt if a nudge has confirmed the pose, or if it lapses."""
+        allowed = fresh and doubt.is_testable and bool(situation.testable[robot])
+        pose, odometer = self._poses[robot], self._odometers[0, robot]
+        response = doubt.nudge.step(situation.seconds, pose, odometer, allowed=allowed)
+        if response is Response.WRONG:
+            doubt.failures, doubt.located = doubt.failures + 1, True
+        steady = abs(situation.now - doubt.since) >= self._fleet.robots[robot].state_timeout
+        if response is Response.FOLLOWED or (situation.idle and doubt.lapses and steady and fresh):
+            stamp = self._stamps[robot]
+            self.vouch(robot)
+            self._stamps[robot] = stamp
+
+    def _state(self, reported: FleetState) -> FleetState:
+        way, turn, margin = self._way, self._turn, self._fleet.margin
+        # If a pose lags or freezes, the robot is further on than it shows.
+        onward = np.maximum(
+            (way.residuals * self._courses).sum(axis=1) - 2 * self._noise.spreads, 0
+        )
+        unseen = self._courses * onward[:, None]
+        healthy, drift = reported.healthy.copy(), reported.drift.copy()
+        positions, claimed = reported.positions.copy(), reported.claimed.copy()
+        for robot, doubt in self.doubts.items():
+            stuck = doubt.cause is Cause.STUCK
+            healthy[robot], drift[robot] = False, _BERTH * margin / (1 + stuck)
+            unseen[robot] = self._unseen[robot] * (stuck or not doubt.located)
+            if not doubt.located:
+                positions[robot] = self._believed[robot]
+                claimed[robot] = reported.positions[robot] if doubt.is_testable else np.nan
+        self._believed = positions
+        swerving = ~turn.confirmed & (np.abs(turn.told[0, :, 0]) > _TURNING[1])
+        return replace(
+            reported,
+            positions=positions,
+            ahead=reported.ahead + unseen,
+            healthy=healthy,
+            drift=drift,
+            claimed=claimed,
+            top_speeds=np.where(way.confirmed & ~swerving, np.inf, self._creep),
+            top_turn_rates=np.where(turn.confirmed, np.inf, _CREEPING_TURN),
+        )

@@ -1,0 +1,46 @@
+"""Move ideal agents through their dynamics, coupled by their own mean."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mfsb_ros.model.dynamics import Dynamics
+from mfsb_ros.model.plan import PlanData
+from mfsb_ros.model.transition import discretise
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import root
+from mfsb_ros.policy.feedback import Policy
+
+
+def held(
+    dynamics: Dynamics,
+    states: Array,
+    commands: Array,
+    times: Array,
+    length: float,
+    rng: np.random.Generator,
+) -> Iterator[Array]:
+    """Yield the ``states`` after a step of ``length`` from each of ``times``."""
+    size, steps = dynamics.state_size, discretise(dynamics, times, length)
+    even = np.full(len(commands), 1 / len(commands))
+    mean_command = even @ commands
+    for own, field, noise in zip(steps.own, steps.field, root(steps.noise), strict=True):
+        moved = states @ own[:, :size].T + commands @ own[:, size:].T
+        moved += rng.standard_normal(moved.shape) @ noise
+        if dynamics.interacts:
+            moved += field @ np.r_[even @ states, mean_command]
+        yield (states := moved)
+
+
+def flown(plan: PlanData, states: Array, start: float, end: float) -> Array:
+    """Return a draw of where ``states`` ``(agents, n)`` at the time ``start`` are at ``end``."""
+    count = max(math.ceil((end - start) / min(leg.step for leg in plan.legs)), 1)
+    length, rng = (end - start) / count, np.random.default_rng(0)
+    policy = Policy(plan, length)
+    for time in start + length * np.arange(count * (end > start)):
+        commands = policy.commands(time, states)
+        (states,) = held(plan.scenario.dynamics, states, commands, np.array([time]), length, rng)
+    return states

@@ -1,0 +1,136 @@
+"""Things that go wrong with real robots, for the simulator to play."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mfsb_ros.errors import InputError, under_key
+from mfsb_ros.fleet.commands import Commands
+from mfsb_ros.model import values
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.numerics.arrays import Array, Mask
+from mfsb_ros.numerics.vectors import rotate
+
+KINDS = {
+    "dead": "it stops dead, and falls silent",
+    "silent": "its states are lost, and it drives on",
+    "frozen": "its pose repeats, and it drives on",
+    "held": "it cannot move",
+    "deadband": "it ignores speeds under a fifth of its top speed",
+    "odometry_reset": "its pose starts again from its `origin`",
+    "swapped": "two robots get each other's poses",
+    "flipped": "its heading is reported half a turn off",
+    "reversed_motors": "it drives and turns the other way",
+    "swapped_motors": "it turns the other way",
+    "carried": "it is set down at x and y, with a true pose",
+}
+_DEADBAND = 0.2
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)"
+_FORM = re.compile(rf"(\w+):([^:@]+)(?::({_NUMBER}):({_NUMBER}))?(?:@([\d.]+)(?:-([\d.]+))?)?")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One of ``KINDS``, from ``start`` to ``end`` seconds into the flight."""
+
+    kind: str
+    robots: tuple[int, ...]
+    start: float = 0.0
+    end: float = math.inf
+    place: tuple[float, float] | None = None  # to which it is carried
+
+
+def parse_faults(text: str, fleet: Fleet) -> tuple[Fault, ...]:
+    """Read faults such as ``held:r1@5-8 swapped:r2,r3@4 carried:r0:2.5:1@6``."""
+    faults = []
+    for word in text.split():
+        with under_key("faults"):
+            faults.append(_fault(word, fleet))
+    return tuple(faults)
+
+
+def _fault(word: str, fleet: Fleet) -> Fault:
+    try:
+        kind, names, x, y, start, end = _FORM.fullmatch(word).groups()  # type: ignore[union-attr]
+        times = float(start or 0), float(end or math.inf)
+    except (AttributeError, ValueError):
+        raise InputError(f"expected KIND:ROBOTS@START or @START-END, got {word!r}") from None
+    values.choice(kind, "kind", tuple(KINDS))
+    robots = tuple(np.flatnonzero(fleet.select(names)).tolist())
+    if kind == "swapped" and len(robots) != 2:
+        raise InputError(f"{word!r} needs two robots, as in swapped:r0,r1@5")
+    if (kind == "carried") != (x is not None) or (x is not None and len(robots) != 1):
+        raise InputError(f"{word!r}: a place goes with one carried robot, as in carried:r0:2.5:1@6")
+    if times[1] <= times[0]:
+        raise InputError(f"{word!r} ends before it starts")
+    return Fault(kind, robots, *times, (float(x), float(y)) if x else None)
+
+
+class Poses(NamedTuple):
+    """Each for all robots, in the fleet's frame."""
+
+    positions: Array
+    yaws: Array
+    velocities: Array
+
+
+class FaultPlayer:
+    """Applies ``faults`` to the motors and the sensors of a simulated fleet."""
+
+    def __init__(self, fleet: Fleet, faults: Sequence[Fault]) -> None:
+        self._fleet, self._faults = fleet, tuple(faults)
+        self._active: dict[Fault, Poses] = {}  # with the true poses when each began
+
+    def advance(self, seconds: float, true: Poses) -> Array:
+        """Begin and end faults, and return the positions after any robot has been carried."""
+        positions, before = true.positions, self._active
+        active = (fault for fault in self._faults if fault.start <= seconds < fault.end)
+        self._active = {fault: before.get(fault, true) for fault in active}
+        for fault in self._active.keys() - before.keys():
+            if fault.place is not None:
+                positions = positions.copy()
+                positions[fault.robots, :2] = fault.place
+        return positions
+
+    def having(self, *kinds: str) -> Mask:
+        """Return which robots have a fault of one of these ``kinds`` now."""
+        found = np.zeros(len(self._fleet), dtype=bool)
+        for fault in self._active:
+            found[list(fault.robots)] |= fault.kind in kinds
+        return found
+
+    def motors(self, commands: Commands) -> Commands:
+        """Return what the motors make of ``commands``."""
+        if not self._active:
+            return commands
+        speeds = np.linalg.norm(commands.linear, axis=1) / self._fleet.each("max_speed")
+        gains = ~(self.having("deadband") & (speeds < _DEADBAND)) * 1.0
+        gains[self.having("reversed_motors")] *= -1
+        turns = np.where(self.having("reversed_motors") ^ self.having("swapped_motors"), -1, 1)
+        return Commands(commands.linear * gains[:, None], commands.yaw_rates * turns)
+
+    def sensors(self, true: Poses) -> Poses:
+        """Return the poses as they are reported."""
+        seen = Poses(*map(np.copy, true)) if self._active else true
+        for fault, then in self._active.items():
+            robots = list(fault.robots)
+            if fault.kind == "flipped":
+                seen.yaws[robots] += np.pi
+            elif fault.kind in ("swapped", "frozen"):
+                source, order = (seen, robots[::-1]) if fault.kind == "swapped" else (then, robots)
+                for column, other in zip(seen, source, strict=True):
+                    column[robots] = other[order]
+            elif fault.kind == "odometry_reset":
+                origins = self._fleet.origins[robots]
+                turns = origins[:, 3] - then.yaws[robots]
+                moved = rotate(seen.positions[robots] - then.positions[robots], turns)
+                seen.positions[robots] = origins[:, :3] + moved
+                seen.velocities[robots] = rotate(seen.velocities[robots], turns)
+                seen.yaws[robots] += turns
+        return seen
