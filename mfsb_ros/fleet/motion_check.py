@@ -35,6 +35,7 @@ _FLIP = 0.6
 _REACTION = 0.6  # seconds beyond its latency in which a creeping robot makes a margin
 _CREEPING_TURN = 1.5  # rad/s; with one motor reversed, a turn is a drive
 _BERTH = 1.5  # margins; a stuck robot gets half of it, which is room for its nudges
+_LAST_SEEN = 2.0  # standard deviations: the noise in a last pose never averages out
 _ARM = 0.25  # metres that a person may move a robot at a stroke, beyond twice its top speed
 
 
@@ -203,7 +204,8 @@ class MotionCheck:
             (way.residuals * self._courses).sum(axis=1) - 2 * self._noise.spreads, 0
         )
         unseen = self._courses * onward[:, None]
-        healthy, drift = reported.healthy.copy(), reported.drift.copy()
+        healthy = reported.healthy.copy()
+        drift = _LAST_SEEN * self._noise.spreads * ~healthy
         positions, claimed = reported.positions.copy(), reported.claimed.copy()
         for robot, doubt in self.doubts.items():
             stuck = doubt.cause is Cause.STUCK

@@ -30,6 +30,7 @@ _HOLD = 1.5  # periods that a command may last: half a one for the steps of brak
 _BUFFER = 0.5  # of the margin, which the hard barrier keeps against noise in the poses
 _KEPT = 0.8  # of the margin, which the soft one keeps: robots a margin apart are left alone
 _SOFT = 0.6  # τ, in seconds
+_UNSURE = 0.35  # of the turns in flight, by which a heading may be off
 _QUICKEST_TURN = 0.2  # seconds in which a heading settles, if the latency allows
 
 
@@ -89,7 +90,7 @@ class SafetyFilter:
             state.positions * flat,
             state.ahead * flat,
             state.commanded * flat,
-            fleet.each("radius") + state.drift,
+            fleet.each("radius") + state.drift + self._swerve(state) * moving,
             moving,
             self._own,
         )
@@ -125,6 +126,12 @@ class SafetyFilter:
             seconds,
         )
         return SafeVelocities(velocities, turn_rates, granted)
+
+    def _swerve(self, state: FleetState) -> Array:
+        """Return how far aside wheels may end up: it is unsure when their turns take effect."""
+        braking = (state.commanded**2).sum(axis=1) / (2 * self._bodies.braking)
+        way = np.linalg.norm(state.ahead, axis=1) + braking
+        return _UNSURE * way * np.minimum(np.abs(state.headings - state.yaws), 1.0)
 
     def _walls(
         self, motion: barriers.Motion, around: Surroundings, claimed: Array, extent: float

@@ -8,6 +8,7 @@ import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
+_SLIGHT = 0.05  # metres of drift, which the room that paths keep will cover
 _AROUND = np.array([[np.cos(angle), np.sin(angle), 0] for angle in np.arange(6) * np.pi / 3])
 
 
@@ -72,7 +73,7 @@ class FleetState:
         if not lost.any():
             return np.zeros((0, 3))
         stretch = self.positions + np.array([0, 0.5, 1])[:, None, None] * self.ahead
-        vague = lost & (self.drift > 0)
+        vague = lost & (self.drift > _SLIGHT)
         berth = stretch[::2, vague, None] + self.drift[vague, None, None] * _AROUND
         claimed = self.claimed[np.isfinite(self.claimed[:, 0])]
         return np.vstack([stretch[:, lost].reshape(-1, 3), berth.reshape(-1, 3), claimed])
