@@ -50,9 +50,10 @@ class Bench:
     def run(self, seconds, meddle=lambda readings: readings):
         for _ in range(round(seconds / 0.05)):
             now = 1 + self.robots.time
-            readings = meddle(self.robots.transmit(now)[0])
+            messages = [meddle(readings) for readings in self.robots.transmit(now)]
             for controller in (c for c in self.controllers if c not in self.dead):
-                controller.estimator.observe(now, readings)
+                for readings in messages:
+                    controller.estimator.observe(now, readings)
                 self.commands[controller.own] = np.array(controller.tick(now).each())[
                     controller.own
                 ]

@@ -55,6 +55,7 @@ class Graph:
         self.environment = os.environ | {
             "ROS_DOMAIN_ID": str(self.domain),
             "ROS_LOG_DIR": str(folder),
+            "ROS_HOME": str(folder),
         }
         self._context = rclpy.Context()
         rclpy.init(
@@ -72,7 +73,7 @@ class Graph:
         (self.folder / name).write_text(json.dumps(content))
         return str(self.folder / name)
 
-    def start(self, kind, name=None, prefix=(), **parameters):
+    def start(self, kind, name=None, prefix=(), namespace="/", **parameters):
         name = name or kind
         file = self.file(
             f"{name}.yaml", {"/**": {"ros__parameters": {"use_sim_time": False} | parameters}}
@@ -86,6 +87,8 @@ class Graph:
             "--ros-args",
             "-r",
             f"__node:={name}",
+            "-r",
+            f"__ns:={namespace}",
             "--params-file",
             file,
         )

@@ -86,7 +86,8 @@ class Agreement:
         self.told[:, robots], self._seen[robots] = told, seen
         self.restart(robots[proven])
         self.confirmed[robots[proven]] = True
-        opposed = wrong & (along < -_norm(seen) / 2) & (_norm(told[0]) > bounds.proof)
+        sure = (seen * told).sum(axis=-1) < -_norm(seen) * np.maximum(_norm(told), bounds.proof) / 2
+        opposed = wrong & sure.any(axis=0)
         return Findings(wrong, opposed, ~wrong & ~proven & (least > bounds.patience))
 
 

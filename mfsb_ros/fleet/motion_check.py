@@ -62,6 +62,8 @@ class MotionCheck:
         self._way, self._turn = Agreement(count, 3), Agreement(count, 1)
         self._noise, self.doubts = PoseNoise(fleet), dict[int, Doubt]()
         self._stamps, self._poses = np.full(count, -np.inf), np.zeros((count, 4))  # as reported
+        self._changing = np.zeros(count, dtype=bool)
+        self.tracked = np.zeros(count, dtype=bool)  # whose motion is truly seen, doubted or not
         self._odometers = np.zeros((3, count, 4))
         self._believed, self._unseen = np.full((count, 3), np.nan), np.zeros((count, 3))
         self._courses = np.tile([1.0, 0.0, 0.0], (count, 1))
@@ -77,6 +79,7 @@ class MotionCheck:
         poses = np.column_stack([reported.positions, reported.yaws])
         fresh = np.flatnonzero((seen.stamps != self._stamps) & reported.healthy)
         self._compare(fresh[np.isfinite(self._stamps[fresh])], poses, seen, sent, situation)
+        self._changing[fresh] = (poses != self._poses)[fresh].any(axis=1)
         self._stamps[fresh], self._poses[fresh] = seen.stamps[fresh], poses[fresh]
         self._odometers[:, fresh] = sent.odometers[:, fresh]
         for robot, doubt in list(self.doubts.items()):
@@ -204,13 +207,14 @@ class MotionCheck:
             (way.residuals * self._courses).sum(axis=1) - 2 * self._noise.spreads, 0
         )
         unseen = self._courses * onward[:, None]
-        healthy = reported.healthy.copy()
+        healthy, self.tracked = reported.healthy.copy(), reported.healthy.copy()
         drift = _LAST_SEEN * self._noise.spreads * ~healthy
         positions, claimed = reported.positions.copy(), reported.claimed.copy()
         for robot, doubt in self.doubts.items():
             stuck = doubt.cause is Cause.STUCK
             healthy[robot], drift[robot] = False, _BERTH * margin / (1 + stuck)
             unseen[robot] = self._unseen[robot] * (stuck or not doubt.located)
+            self.tracked[robot] &= doubt.located and self._changing[robot]
             if not doubt.located:
                 positions[robot] = self._believed[robot]
                 claimed[robot] = reported.positions[robot] if doubt.is_testable else np.nan

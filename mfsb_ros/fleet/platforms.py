@@ -101,11 +101,12 @@ class Platforms:
         return InFlight(moves, self._turns.copy(), self.velocities, self._odometers)
 
     def commands(
-        self, safe: SafeVelocities, state: FleetState, moving: Mask, origins: Array
+        self, safe: SafeVelocities, state: FleetState, moving: Mask, tracked: Mask, origins: Array
     ) -> Commands:
         """Return each robot's command, and remember it as sent. Call ``advance`` first.
 
         A robot that is not ``moving`` is told to stop at once, and is taken to brake at its limit.
+        The velocities of those that are ``tracked`` can be relied on.
         """
         fleet, seconds, top = self._fleet, self._seconds, self._fleet.each("max_acceleration")
         sent = safe.velocities * moving[:, None]
@@ -115,7 +116,7 @@ class Platforms:
 
         # With no state, a robot under accelerations is braked by dead reckoning.
         reckoned = self._coasting + self._pushes * seconds
-        coasting = np.where(state.healthy[:, None], state.velocities, reckoned)
+        coasting = np.where(tracked[:, None], state.velocities, reckoned)
         self._coasting = coasting * self._pushed[:, None]
         self._pushes = clip_norm((sent - coasting) / self._settling[:, None], top)
         vectors = np.where(self._pushed[:, None], self._pushes, sent)

@@ -14,7 +14,7 @@ from mfsb_ros.fleet.guidance.sidestep import Sidestep
 from mfsb_ros.fleet.guidance.tracks import Standing, Tracks, resampled
 from mfsb_ros.fleet.motion_check import creeping_speeds
 from mfsb_ros.fleet.safety import SafetyFilter
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.fleet.state import FleetState, Stopped
 from mfsb_ros.geometry.clearance import EdgeGrid
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import RATE, Fleet
@@ -66,7 +66,7 @@ def rehearse(
     least, gained = np.inf, traffic.departures.max()
     while True:
         time, places = _STEP * (len(path) - 1), state.positions + state.ahead
-        standing = Standing(places, np.zeros((0, 3)))
+        standing = Standing(places, Stopped.none())
         gaps = np.linalg.norm(state.positions - tracks.places[held], axis=1)
         if gaps.max() < ARRIVED * fleet.margin:
             break

@@ -3,13 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
-_SLIGHT = 0.05  # metres of drift, which the room that paths keep will cover
-_AROUND = np.array([[np.cos(angle), np.sin(angle), 0] for angle in np.arange(6) * np.pi / 3])
+
+class Stopped(NamedTuple):
+    """Where robots may stand that will not make way."""
+
+    points: Array  # (points, 3)
+    berths: Array  # (points,): metres of room that each needs beyond its body
+
+    @classmethod
+    def none(cls) -> Stopped:
+        """Return no points."""
+        return cls(np.zeros((0, 3)), np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,16 +77,12 @@ class FleetState:
         """Return where each robot's next command takes effect ``(robots, 3)``; flat in 2-D."""
         return (self.positions + self.ahead) * (np.arange(3) < dimensions)
 
-    def stopped(self) -> Array:
-        """Return points ``(points, 3)`` that outline where unhealthy robots may stand."""
-        lost = self.known & ~self.healthy
-        if not lost.any():
-            return np.zeros((0, 3))
-        stretch = self.positions + np.array([0, 0.5, 1])[:, None, None] * self.ahead
-        vague = lost & (self.drift > _SLIGHT)
-        berth = stretch[::2, vague, None] + self.drift[vague, None, None] * _AROUND
-        claimed = self.claimed[np.isfinite(self.claimed[:, 0])]
-        return np.vstack([stretch[:, lost].reshape(-1, 3), berth.reshape(-1, 3), claimed])
+    def stopped(self) -> Stopped:
+        """Return points along the stretches where unhealthy robots may stand, or claim to."""
+        lost, claiming = self.known & ~self.healthy, np.isfinite(self.claimed[:, 0])
+        stretch = [self.positions[lost] + share * self.ahead[lost] for share in (0, 0.5, 1)]
+        berths = np.r_[np.tile(self.drift[lost], 3), self.drift[claiming]]
+        return Stopped(np.vstack([*stretch, self.claimed[claiming]]), berths)
 
     def updated(self, robots: Mask | Indices, news: FleetState) -> FleetState:
         """Return a copy in which ``robots`` are as in ``news``."""

@@ -193,7 +193,9 @@ class FleetController(BaseController):
         for robot, nudge in self.check.nudges(state.headings).items() if self._flying else ():
             velocities[robot], turn_rates[robot], driven[robot] = nudge[:3], nudge[3], True
         safe = replace(safe, velocities=velocities, turn_rates=turn_rates)
-        return self._platforms.commands(safe, state, driven, self.estimator.origins)
+        return self._platforms.commands(
+            safe, state, driven, self.check.tracked, self.estimator.origins
+        )
 
     def _missing(self) -> tuple[str, ...]:
         return tuple(self.fleet.each("name")[~self.fleet_state.healthy].tolist())

@@ -9,6 +9,7 @@ import numpy as np
 
 from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.planner import solve_for
+from mfsb_ros.fleet.state import Stopped
 from mfsb_ros.mission.replanning import gathering, replan, with_goals
 from mfsb_ros.mission.status import Status, listed
 from mfsb_ros.model import values
@@ -47,7 +48,7 @@ class Job:
         plan = self._solve(scenario, states)
         return replace(plan, report=replace(plan.report, warnings=plan.report.warnings + warnings))
 
-    def replan(self, plan: PlanData, status: Status, states: Array, stopped: Array) -> PlanData:
+    def replan(self, plan: PlanData, status: Status, states: Array, stopped: Stopped) -> PlanData:
         """Return the plan for the rest of a mission. Its warnings were given with the first."""
         states = self._in_free_space(plan.scenario, states)[0]
         rest = replan(plan, status, states, stopped, self.fleet, self._solve)

@@ -10,6 +10,7 @@ import numpy as np
 
 from mfsb_ros.errors import InfeasibleError, InputError, SolverError
 from mfsb_ros.fleet.planner import is_rehearsed
+from mfsb_ros.fleet.state import Stopped
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model.dynamics import Dynamics, Schedule
 from mfsb_ros.model.fleet import Fleet
@@ -67,13 +68,13 @@ def replan(
     plan: PlanData,
     status: Status,
     states: Array,
-    stopped: Array,
+    stopped: Stopped,
     fleet: Fleet | None,
     solve: Callable[[Scenario, Array], PlanData],
 ) -> PlanData:
     """Plan the rest of a mission from ``states``, with more time if the limits need it.
 
-    The swarm is led around the ``stopped`` robots ``(points, 3)``, if that is possible.
+    The swarm is led around the ``stopped`` robots, if that is possible.
     """
     rehearsed, rest = (
         is_rehearsed(plan.scenario, fleet),
@@ -83,14 +84,16 @@ def replan(
     tries = [rest]
     if rest.limits is not None and rest.goals[0].horizon is not None:
         tries.append(replace(rest, goals=(Goal(rest.goals[0].target, None), *rest.goals[1:])))
-    if fleet and len(stopped) and rehearsed:
+    if fleet and len(stopped.points) and rehearsed:
         # A gap that only just fits is slow to pass. In a shape that stands, none is passed.
         berths = (_BERTH * fleet.margin, 0.0) if status.arrived < 0.5 else (0.0,)
         tries = [_around(s, stopped, fleet, berth) for berth in berths for s in tries] + tries
-    elif fleet and len(stopped) and status.strayed and rest.world and not fleet.is_ideal:
+    elif fleet and len(stopped.points) and status.strayed and rest.world and not fleet.is_ideal:
         target = rest.target.marginal(rest.position_indices[:2])
-        off_target = target.distances(stopped[:, :2]).min(axis=1) > _OFF_TARGET
-        tries.insert(0, _around(tries[-1], stopped[off_target], fleet, 0.0))
+        off_target = target.distances(stopped.points[:, :2]).min(axis=1) > _OFF_TARGET
+        tries.insert(
+            0, _around(tries[-1], Stopped(*(part[off_target] for part in stopped)), fleet, 0.0)
+        )
     for scenario in tries[:-1]:
         with suppress(InfeasibleError, SolverError):
             found = solve(scenario, states)
@@ -116,9 +119,10 @@ def _remainder(plan: PlanData, elapsed: float, states: Array, fleet: Fleet | Non
     return with_goals(replace(scenario, dynamics=dynamics, routes=routes), goals, fleet)
 
 
-def _around(scenario: Scenario, stopped: Array, fleet: Fleet, berth: float) -> Scenario:
+def _around(scenario: Scenario, stopped: Stopped, fleet: Fleet, berth: float) -> Scenario:
     world = scenario.world or World()
-    bodies = [Circle(place[:2], fleet.each("radius").max() + berth) for place in stopped]
+    radii = fleet.each("radius").max() + berth + stopped.berths
+    bodies = [Circle(p[:2], radius) for p, radius in zip(stopped.points, radii, strict=True)]
     world = replace(world, obstacles=(*world.obstacles, *bodies))
     return replace(scenario, world=world, risk=scenario.risk or DEFAULT_RISK)
 

@@ -94,10 +94,6 @@ class Observer:
                 return replace(status, elapsed=max(status.elapsed + ahead, 0.0))
         return None
 
-    def stopped(self) -> Array:
-        """Return points ``(points, 3)`` where the robots that are not healthy may stand."""
-        return self.robots.stopped()
-
     def present(self, fleet: Fleet | None) -> Fleet | None:
         """Return the robots of ``fleet`` whose states ``measure`` gives, in that order."""
         peers = [peer for _, (_, peer) in sorted(_recent(self._shares).items())]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mfsb_ros.fleet.commands import Command, Commands
+from mfsb_ros.fleet.state import Stopped
 from mfsb_ros.mission.array_controller import ArrayController
 from mfsb_ros.mission.command_timeout import STOP, CommandTimeout
 from mfsb_ros.mission.goal import GoalTracker, Step
@@ -125,7 +126,7 @@ def test_an_array_with_a_bad_row_is_flown_without_it(wide):
 def test_a_replan_keeps_the_walls_at_their_times(wide):
     states = wide.mixture(0.2).sample(300, np.random.default_rng(0))
     rest = replan(
-        wide, replace(READY, elapsed=0.2), states, np.zeros((0, 3)), None, Job("newton", None).solve
+        wide, replace(READY, elapsed=0.2), states, Stopped.none(), None, Job("newton", None).solve
     )
     assert rest.horizon == pytest.approx(0.8)
     assert rest.scenario.routes[0].walls[0].during == pytest.approx((0.2, 0.4))

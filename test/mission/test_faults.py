@@ -1,3 +1,7 @@
+import os
+import signal
+import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -5,6 +9,7 @@ import pytest
 from fleet_bench import PLATFORMS, QUICK, Bench, row
 
 from mfsb_ros.mission.fleet_controller import FleetController
+from mfsb_ros.mission.roster import manage
 from mfsb_ros.mission.state import RefusalError
 from mfsb_ros.model.fleet import Fleet
 
@@ -54,9 +59,10 @@ def test_a_frozen_pose_stops_its_robot_until_it_changes(hop):
     bench = Bench(hop, Fleet.numbered(3, state="pose", **QUICK), row(3))
     bench.controller.request("start")
     bench.run(3)
-    bench.run(3, spoil(positions=bench.robots.positions[0], orientations=[0, 0, 0, 1]))
+    froze = bench.robots.positions[0]
+    bench.run(3, spoil(positions=froze, orientations=[0, 0, 0, 1]))
     assert "frozen" in bench.controller.problems()["r0"]
-    assert not bench.commands[0].any()
+    assert np.linalg.norm(bench.robots.positions[0] - froze) < 0.5
     bench.run(14)
     assert (bench.controller.status().phase, bench.controller.status().healthy) == ("arrived", 3)
 
@@ -147,6 +153,44 @@ def test_three_controllers_agree_and_the_one_cut_off_stops(hop):
     assert "cut off" in bench.controllers[2].status().reason
     assert not bench.commands[4:].any()
     assert not bench.contacts.touched.any()
+
+
+def test_of_two_halves_only_one_drives(hop):
+    bench = Bench(hop, Fleet.numbered(4, **QUICK), row(4), ["r0 r1", "r2 r3"])
+    bench.controller.request("start")
+    bench.run(2)
+    bench.cut.add(bench.controllers[1])
+    bench.run(1)
+    assert (bench.commands[:2].any(), bench.commands[2:].any()) == (True, False)
+    assert "cut off" in bench.controllers[1].status().reason
+    manage(bench.controllers[1], "retire", "r0,r1")
+    bench.run(1)
+    assert bench.commands[2:].any()
+
+
+def test_a_controller_that_shuts_down_splits_nothing(hop):
+    bench = Bench(hop, Fleet.numbered(2, **QUICK), row(2), ["r0", "r1"])
+    bench.controller.request("start")
+    bench.run(2)
+    bench.controller.leaving = True
+    bench.run(0.1)
+    bench.dead.add(bench.controller)
+    bench.run(1)
+    assert bench.controllers[1].status().phase == "running"
+
+
+def test_no_signal_is_lost_while_a_controller_ticks(hop):
+    bench, caught = Bench(hop, Fleet.numbered(9, **QUICK), row(9), autostart=True), []
+    before = signal.signal(signal.SIGINT, lambda *_: caught.append(1))
+    try:
+        for count in range(40):
+            threading.Timer(0.003, os.kill, (os.getpid(), signal.SIGINT)).start()
+            deadline = time.monotonic() + 10
+            while len(caught) == count and time.monotonic() < deadline:
+                bench.run(0.05)
+            assert len(caught) == count + 1
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_two_controllers_of_one_robot_refuse_to_start(hop):

@@ -6,79 +6,27 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from ros_graph import best_effort
-from support import HOP, solved
+from stage import Stage
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
-from rosgraph_msgs.msg import Clock
+from geometry_msgs.msg import Twist, TwistStamped
 
-from mfsb_ros.nodes.base import header, seconds_of
+from mfsb_ros import MfsbError
+from mfsb_ros.nodes.base import seconds_of
+from mfsb_ros.nodes.client import Client
 from mfsb_ros.nodes.commands import command_of
-from mfsb_ros.nodes.states import Reading, fill
-
-FLEET = {
-    "defaults": {"state": "pose", "state_timeout": 1.0, "max_speed": 0.3},
-    "robots": [{"name": "a", "command": "twist"}, {"name": "b", "platform": "drone"}],
-}
-
-
-class Stage:
-    """Two robots that stay where they are, so that the controller keeps urging them on."""
-
-    def __init__(self, graph, kinds=(Twist, TwistStamped), **parameters):
-        self.graph, self.fleet = graph, graph.file("fleet.json", FLEET)
-        solved(HOP | {"initial": {"position": [-4, 0], "spread": 0.3}}).save(
-            plan := graph.folder / "plan.npz"
-        )
-        self.rows = {"a": [1.0, 1, 0, 0, 0, 0, 1], "b": [1.0, -1, 1, 0, 0, 0, 1]}
-        self.frame, self.skew, self.shift = "map", 0.0, 0.0
-        # Best effort, as MAVROS and motion capture publish; reliable, as TurtleBots subscribe.
-        self._poses = {
-            name: graph.node.create_publisher(PoseStamped, f"/{name}/pose", best_effort())
-            for name in "ab"
-        }
-        self._clock = graph.node.create_publisher(Clock, "/clock", 1)
-        self.heard = {
-            name: graph.listen(kind, f"/{name}/cmd_vel", 50)
-            for name, kind in zip("ab", kinds, strict=False)
-        }
-        graph.node.create_timer(0.05, self._publish)
-        self.controller = graph.start(
-            "controller", fleet=self.fleet, plan=str(plan), **{"autostart": True} | parameters
-        )
-
-    def _publish(self):
-        now = time.time() + self.shift
-        self._clock.publish(Clock(clock=header(now, "").stamp))
-        for name, row in self.rows.items():
-            if row is not None:
-                pose, row = PoseStamped(), [float(value) for value in row]
-                fill(
-                    pose, Reading(now + self.skew * (name == "a"), self.frame, row[:3], row[3:], ())
-                )
-                pose.pose.position.x *= 1 + 1e-6 * (now % 1)  # else it would count as frozen
-                self._poses[name].publish(pose)
-
-    def wait(self, name, *, moving):
-        heard = self.heard[name]
-        heard.clear()
-        self.graph.until(lambda: heard and any(command_of(heard[-1])) == moving)
-
-    def problem(self, text):
-        return self.graph.status(lambda status: any(text in line for line in status.problems))
 
 
 def test_a_stale_invalid_or_jumped_robot_stops_and_rejoins(graph):
     stage, diagnostics = Stage(graph), graph.listen(DiagnosticArray, "/diagnostics")
-    good = stage.rows["a"]
+    good = stage.row("a")
     faults = {
         "stale": None,
         "not finite": [np.nan, *good[1:]],
         "quaternion": [1, 1, 0, 0, 0, 0, 0],
         "exactly zero": [0, 0, 0, *good[3:]],
-        "jumped": [9, *good[1:]],
+        "jumped": [-9, *good[1:]],
     }
     for text, row in faults.items():
         stage.wait("a", moving=True)
@@ -86,7 +34,8 @@ def test_a_stale_invalid_or_jumped_robot_stops_and_rejoins(graph):
         assert stage.problem(text).healthy == 1
         stage.wait("a", moving=False)
         stage.wait("b", moving=True)
-        stage.rows["a"] = good
+        del stage.rows["a"]
+        graph.status(lambda status: status.healthy == 2)
     stage.wait("a", moving=True)
     assert any(
         entry.hardware_id == "a" and entry.level == entry.ERROR
@@ -94,6 +43,7 @@ def test_a_stale_invalid_or_jumped_robot_stops_and_rejoins(graph):
         for entry in array.status
     )
     assert abs(seconds_of(stage.heard["b"][-1]) - time.time()) < 5
+    assert stage.controller.log.count("a: its position jumped") == 1
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -134,11 +84,14 @@ def test_wrong_frames_clocks_and_topics_are_reported_by_name(graph):
         "geometry_msgs/msg/TwistStamped"
     )
     stage.problem("/b/cmd_vel: nobody subscribes")
+    with Client(timeout=60) as client, pytest.raises(MfsbError, match="a subscriber expects"):
+        client.start()
+    assert stage.controller.log.count("/a/cmd_vel: a is sent") == 1
     stage.frame = "odom"
     graph.status(lambda status: status.phase == "waiting" and "frame_id is 'odom'" in status.reason)
     stage.frame, stage.skew = "map", -1000.0
     stage.problem("a: its clock differs")
-    stage.skew, stage.rows["a"] = 0.0, stage.rows["b"]
+    stage.skew, stage.rows["a"] = 0.0, stage.row("b")
     graph.status(lambda status: "a and b report the same spot" in status.reason)
 
 
@@ -148,6 +101,94 @@ def test_a_jump_of_the_clock_pauses_the_mission(graph):
     stage.shift = -500.0
     assert "the clock jumped" in graph.status("paused").reason
     stage.wait("a", moving=False)
+
+
+def test_a_second_controller_forbids_a_start_and_another_sender_is_warned_of(graph):
+    stage = Stage(graph, autostart=False)
+    graph.node.create_publisher(Twist, "/a/cmd_vel", 1)
+    assert stage.problem("/probe also sends commands to a").phase == "ready"
+    other = graph.start("controller", namespace="/other", fleet=stage.fleet)
+    graph.status(lambda status: "the controller /other/controller also drives" in status.reason)
+    other.end()
+    graph.start("controller", fleet=stage.fleet)
+    graph.status(lambda status: "another /controller also drives a" in status.reason)
+
+
+def test_the_emergency_stop_outlives_its_controller(graph):
+    stage = Stage(graph)
+    stage.wait("a", moving=True)
+    with Client(timeout=60) as client:
+        client.emergency_stop()
+    stage.controller.end(signal.SIGKILL)
+    stage.start_controller()
+    graph.status(
+        lambda s: s.phase == "emergency" and "before this controller" in s.reason and s.loaded
+    )
+    stage.wait("a", moving=False)
+    with Client(timeout=60) as client:
+        client.release()
+    assert not list((graph.folder / "mfsb_ros").iterdir())
+
+
+def test_a_silent_robot_gets_commands_only_for_a_mission_or_a_crash(graph):
+    stage = Stage(graph, defaults={"when_idle": "silent"}, autostart=False)
+    watchdog, heard = graph.start("watchdog", fleet=stage.fleet), stage.heard["b"]
+
+    def falls_silent():
+        def quiet():
+            count = len(heard)
+            graph.spin(0.7)
+            return len(heard) == count
+
+        graph.until(quiet)
+        assert not any(any(command_of(message)) for message in heard[-5:])
+
+    graph.until(
+        lambda: "watching" in watchdog.log and graph.node.count_publishers("/b/cmd_vel") == 2
+    )
+    graph.status("ready")
+    graph.spin(0.5)
+    assert not heard
+    with Client(timeout=60) as client:
+        with pytest.raises(MfsbError, match="b: its commands are neither"):
+            client.takeoff()
+        client.start()
+        stage.wait("b", moving=True)
+        client.stop()
+        falls_silent()
+        client.start()
+        stage.wait("b", moving=True)
+    stage.controller.end(signal.SIGKILL)
+    falls_silent()
+
+
+def test_service_calls_go_out_in_order_and_a_refusal_is_told(graph):
+    from std_srvs.srv import SetBool
+
+    from mfsb_ros.mission.autopilots import Call
+    from mfsb_ros.nodes.service_calls import ServiceCalls
+
+    asked, warned = [], []
+
+    def serve(request, response):
+        asked.append(request.data)
+        response.success = request.data
+        return response
+
+    graph.node.warn = warned.append
+    both = [
+        Call(f"/{d}/call", "std_srvs/srv/SetBool", {"data": d == "one"}) for d in ("one", "two")
+    ]
+    unknown = Call("/three", "no_such_msgs/srv/Call", {})
+    calls = ServiceCalls(graph.node, [*both, unknown])
+    assert calls.obstacle(both[0]) == "nobody offers /one/call"
+    for call in both:
+        graph.node.create_service(SetBool, call.service, serve)
+    graph.until(lambda: not any(map(calls.obstacle, both)))
+    calls.add(0, [unknown, *both])
+    graph.until(lambda: not calls.step() and len(warned) == 2)
+    assert asked == [True, False]
+    assert warned == ["/three needs the ROS package no_such_msgs", "/two/call has refused"]
 
 
 def test_another_projects_message_is_needed_only_when_asked_for(graph):

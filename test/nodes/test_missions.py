@@ -28,7 +28,7 @@ FLEET = {
 def start_all(graph, scenario=HOP, speed=4, **simulator):
     files = {"fleet": graph.file("fleet.json", FLEET)}
     scenario = graph.file("scenario.json", scenario)
-    graph.start("planner", scenario=scenario, measured=True, **files)
+    graph.start("planner", scenario=scenario, measured=True, patience=5, **files)
     graph.start("controller", lockstep=bool(speed), **files)
     graph.start(
         "simulator", scenario=scenario, lockstep=bool(speed), speed=speed, **files, **simulator
@@ -38,7 +38,7 @@ def start_all(graph, scenario=HOP, speed=4, **simulator):
 
     def centre():
         shares.clear()
-        return np.reshape(graph.until(lambda: shares)[-1].rows, (4, -1))[:, :2].mean(axis=0)
+        return np.nanmean(np.reshape(graph.until(lambda: shares)[-1].rows, (4, -1))[:, :2], axis=0)
 
     return centre
 
@@ -81,16 +81,61 @@ def test_goals_are_flown_replaced_cancelled_and_refused(graph):
             first.send("target: {position: [1, 1], spraed: 1}")
         far = pool.submit(first.send, position=[90, 0], feedback=news.append)
         graph.until(lambda: far.done() or (news and news[-1].elapsed > 2))
+        with pytest.raises(MfsbError, match="spraed"):
+            second.send("target: {position: [1, 1], spraed: 1}")
+        assert graph.status("running").plan
+        assert not far.done()
         near = pool.submit(second.send, "target: {position: [0, 2], spread: 0.25}")
         graph.until(near.done)
         assert "4 robots have arrived" in near.result()
         assert "replaced" in str(far.exception())
-    assert centre() == pytest.approx([0, 2], abs=0.75)  # three spreads; it depends on timing
+    assert centre() == pytest.approx([0, 2], abs=0.1)
     sending = mfsb(graph, "send", "--to", "90", "0")
     graph.status("running")
     sending.popen.send_signal(signal.SIGINT)
     graph.status("stopped")
     assert sending.popen.wait(60) == 130
+
+
+def test_a_goal_that_loses_a_robot_fails_and_a_person_sorts_it_out(graph):
+    centre = start_all(graph, faults="odometry_reset:r1@2")
+    with Client(timeout=60) as client:
+        with pytest.raises(MfsbError, match=r"75% of 4 robots have arrived; lost on the way: r1"):
+            client.send()
+        graph.status("stopped")
+        with pytest.raises(MfsbError, match="r1: its odometry has restarted"):
+            client.restore("r1")
+        assert client.forget("r1") == "forgotten: r1"
+        assert not client.problems()
+        there = centre()
+        assert client.start() == "running"
+        graph.status("arrived")
+        assert centre() == pytest.approx(there, abs=0.1)
+        assert client.start() == "running"
+        assert mfsb(graph, "place", "r1", "-2", "0", "0").popen.wait(90) == 0
+        graph.status(lambda status: status.healthy == 4)
+
+
+def test_restarted_nodes_take_up_the_mission_or_say_why_not(graph):
+    centre, news = start_all(graph, speed=0), []
+    planner, controller, _ = graph.processes
+    with Client(timeout=60) as client, ThreadPoolExecutor() as pool:
+        goal = pool.submit(client.send, position=[90, 0], feedback=news.append)
+        graph.until(lambda: news and news[-1].elapsed > 3)
+        controller.end(signal.SIGKILL)
+        graph.start("controller", fleet=graph.file("fleet.json", FLEET))
+        graph.until(goal.done)
+        assert "the controller has restarted" in str(goal.exception())
+        graph.status("ready")
+        client.start()
+        assert client.status().elapsed > 2  # where the robots are, and not from the beginning
+        planner.end(signal.SIGKILL)
+        files = {name: str(graph.folder / f"{name}.json") for name in ("scenario", "fleet")}
+        planner, old = graph.start("planner", **files), client.status().plan
+        client.retire("r0")
+        graph.status(lambda status: status.plan != old and status.phase == "running")
+    assert "taking up the mission" in planner.log
+    assert centre()[0] > 3
 
 
 def test_ctrl_c_inside_the_executor_still_cancels(graph):

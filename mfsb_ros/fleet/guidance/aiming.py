@@ -20,11 +20,11 @@ _SWEEPS = 3  # over the stopped robots, so that a row of them is passed as one
 
 
 class Sight(NamedTuple):
-    """What hides a point: the obstacles, and stopped robots of this ``radius``."""
+    """What hides a point: the obstacles, and stopped robots of these ``radii``."""
 
     grid: EdgeGrid
     stopped: Array
-    radius: float
+    radii: Array
 
 
 @kernel
@@ -110,8 +110,8 @@ def _beside(sight: Sight, path: Array, place: Triple, radius: float, reach: floa
         body = row(sight.stopped, index)
         kept[index] = norm(plus(body, place, -1.0)) < reach
         for k in range(len(path) if kept[index] else 0):
-            kept[index] &= norm(plus(body, row(path, k), -1.0)) > radius + sight.radius
-    return Sight(sight.grid, sight.stopped[kept], sight.radius)
+            kept[index] &= norm(plus(body, row(path, k), -1.0)) > radius + sight.radii[index]
+    return Sight(sight.grid, sight.stopped[kept], sight.radii[kept])
 
 
 @kernel
@@ -120,7 +120,7 @@ def _room(sight: Sight, start: Triple, end: Triple, most: float) -> float:
     for index in range(len(sight.stopped)):
         offset = plus(row(sight.stopped, index), start, -1.0)
         most = min(
-            most, norm(between_segments(offset, plus(end, start, -1.0), ZERO)) - sight.radius
+            most, norm(between_segments(offset, plus(end, start, -1.0), ZERO)) - sight.radii[index]
         )
     return clearance(sight.grid, start, end, most)
 
@@ -129,10 +129,10 @@ def _room(sight: Sight, start: Triple, end: Triple, most: float) -> float:
 def _past(sight: Sight, place: Triple, toward: Triple, room: float, least: float) -> Triple:
     """Return the direction of ``toward``, turned just enough to pass the stopped robots."""
     left = right = 0.0  # the span of angles that they block, counted from it
-    length, heading, reach = norm(toward), math.atan2(toward[1], toward[0]), sight.radius + room
+    length, heading = norm(toward), math.atan2(toward[1], toward[0])
     for _ in range(_SWEEPS):
         for index in range(len(sight.stopped)):
-            body = plus(row(sight.stopped, index), place, -1.0)
+            body, reach = plus(row(sight.stopped, index), place, -1.0), sight.radii[index] + room
             # One that stands at the point itself cannot be passed, and one above need not be.
             if norm(body) < length and abs(body[2]) < reach < norm(plus(body, toward, -1.0)) + room:
                 angle = (math.atan2(body[1], body[0]) - heading + math.pi) % (2 * math.pi) - math.pi
@@ -141,6 +141,6 @@ def _past(sight: Sight, place: Triple, toward: Triple, room: float, least: float
                     left, right = max(left, angle + half), min(right, angle - half)
     for turn in (left, right) if left < -right else (right, left):
         way = (math.cos(heading + turn), math.sin(heading + turn), 0.0)
-        if turn and clearance(sight.grid, place, plus(place, way, 2 * reach), least) >= least:
+        if turn and clearance(sight.grid, place, plus(place, way, 3 * room), least) >= least:
             return way
     return unit(toward)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from mfsb_ros.fleet.guidance.following import ARRIVED
 from mfsb_ros.fleet.guidance.tracks import Standing, Tracks
@@ -23,8 +23,9 @@ def at_places(tracks: Tracks, state: FleetState, held: Indices, dimensions: int)
     fleet, places = tracks.fleet, tracks.places[held, :dimensions]
     gaps = np.linalg.norm(state.positions[:, :dimensions] - places, axis=1)
     allowed = np.full(len(held), ARRIVED * fleet.margin)
-    if len(stopped := state.stopped()[:, :dimensions]):
-        depth = fleet.spacing - cKDTree(stopped).query(places)[0]
+    points, berths = state.stopped()
+    if len(points):
+        depth = fleet.spacing - (cdist(places, points[:, :dimensions]) - berths).min(axis=1)
         allowed += np.where(depth > fleet.margin / 2, depth + fleet.spacing, 0.0)
     return (gaps < allowed) & (held >= 0)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.fleet.guidance import aiming
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.fleet.state import FleetState, Stopped
 from mfsb_ros.geometry.clearance import EdgeGrid, clearances
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
@@ -23,12 +23,13 @@ class Standing(NamedTuple):
     """A fleet as its guidance sees it, with no height in the plane."""
 
     places: Array  # (robots, 3): where each robot's next command takes effect
-    stopped: Array  # (points, 3): where robots may stand that will not make way
+    stopped: Stopped
 
     @classmethod
     def of(cls, state: FleetState, dimensions: int) -> Standing:
         """Return that of a fleet's ``state``."""
-        return cls(state.places(dimensions), state.stopped() * (np.arange(3) < dimensions))
+        points, berths = state.stopped()
+        return cls(state.places(dimensions), Stopped(points * (np.arange(3) < dimensions), berths))
 
 
 class Aim(NamedTuple):
@@ -96,7 +97,8 @@ class Tracks:
         fleet, least = self.fleet, np.zeros(len(tracks))
         if self.timed:
             least = self.at(time, tracks, self.remaining) - _LOOKAHEAD * fleet.spacing
-        sight = aiming.Sight(self.grid, standing.stopped, float(fleet.each("radius").max()))
+        points, berths = standing.stopped
+        sight = aiming.Sight(self.grid, points, fleet.each("radius").max() + berths)
         return Aim(
             *aiming.aim(
                 self.points,

@@ -91,7 +91,7 @@ class PlannerNode(BaseNode):
         if status is None or status.loaded == self._awaited != status.plan:
             return
         current = self._runner.plans[status.plan]
-        self._replaces, stopped = status.plan, self._observer.stopped()
+        self._replaces, stopped = status.plan, self._observer.robots.stopped()
         self._runner.begin_measured(
             status.replan,
             current.scenario,

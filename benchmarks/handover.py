@@ -1,0 +1,49 @@
+"""The risk of ideal agents whose goal changes, when planning takes five seconds."""
+
+import numpy as np
+
+import mfsb_ros
+from mfsb_ros.files.examples import locate
+from mfsb_ros.mission.array_controller import ArrayController
+from mfsb_ros.mission.handover import Handover
+from mfsb_ros.mission.jobs import GoalRequest, Job
+from mfsb_ros.simulation.agents import Agents
+
+DELAY, PERIOD = 5.0, 0.1
+
+
+def worst_risk(plan, asked, position, agents=1000):
+    """Send the swarm to ``position`` at the share ``asked`` of the horizon.
+
+    Return the largest share that is in an obstacle from then on, and the share that arrives.
+    """
+    controller = ArrayController("controller", PERIOD, "weighted", True, 0)
+    controller.load("old", controller.prepare(plan))
+    swarm, risks = Agents(plan.scenario.dynamics, plan.start, agents, 0), []
+
+    def fly(seconds):
+        for _ in range(round(seconds / PERIOD)):
+            list(swarm.advance(controller.tick(1 + swarm.time, swarm.states), PERIOD, 1))
+            risks.append(plan.scenario.world.blocks(swarm.states[:, :2]).mean())
+
+    fly(asked * plan.horizon)
+    risks.clear()
+    for expected in (0.0, DELAY):  # the first try does not know how long planning takes
+        handover, stamp = Handover.after(expected, controller.status(), plan), controller.now
+        states = handover.forecast(swarm.states)
+        fly(DELAY)
+        if not handover.is_missed(controller.status()):
+            break
+    new = Job("newton", None).send(plan.scenario, GoalRequest(position=position), states)
+    controller.load("new", controller.prepare(new), "old", stamp, handover.time)
+    fly(new.horizon + DELAY)
+    assert controller.status().plan == "new"
+    return max(risks), float(np.mean(new.scenario.target.distances(swarm.states).min(axis=1) < 5))
+
+
+def handover():
+    """A new goal in `warehouse`, at several moments."""
+    plan = mfsb_ros.solve(mfsb_ros.load_scenario(locate("warehouse", "scenarios")))
+    for asked in (0.0, 0.1, 0.25, 0.4, 0.55, 0.7, 1.2):
+        risk, arrived = worst_risk(plan, asked, (3.1, 2.6), 5000)
+        yield f"at {asked:.0%} of the horizon: worst risk {risk:.2%} of 1%; {arrived:.1%} arrive"

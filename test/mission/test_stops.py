@@ -1,0 +1,90 @@
+"""Streams of commands, drones' services, the latch on disk, and what reaches the console."""
+
+import math
+
+import pytest
+
+from mfsb_ros.files.examples import locate
+from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.files.latch import EmergencyLatch
+from mfsb_ros.fleet.commands import Command
+from mfsb_ros.mission.autopilots import flight_calls, hand_back_calls
+from mfsb_ros.mission.command_timeout import CommandTimeout
+from mfsb_ros.mission.problems import ProblemLog
+from mfsb_ros.mission.streams import HAND_BACK, Streams, is_hand_back
+from mfsb_ros.mission.timing import ClockWatch
+from mfsb_ros.model.fleet import Robot
+
+ROBOTS = [Robot("ground"), Robot("air", when_idle="silent")]
+ZEROS = {0: Command(), 1: Command()}
+
+
+def test_a_silent_stream_ends_at_rest_with_a_mark():
+    streams = Streams(ROBOTS)
+    assert list(streams.filtered(0, ZEROS)) == [0]
+    streams.needed(1, 5.0)
+    sent = [streams.filtered(5 + k / 10, ZEROS).get(1) for k in range(20)]
+    marks = [is_hand_back(command) for command in sent if command is not None]
+    assert marks[-3:] == [True] * 3
+    assert marks.index(True) / 10 >= ROBOTS[1].stopping_time - 1e-9
+    assert (sent[-1], streams.pop_ended(), streams.pop_ended()) == (None, [1], [])
+
+
+@pytest.mark.parametrize("meant", [True, False])
+def test_the_watchdog_hands_a_silent_robot_back_only_after_a_crash(meant):
+    timeout, stops = CommandTimeout(ROBOTS, 0.3, 0.0), []
+    assert list(timeout.stops(1.0)) == [0]
+    timeout.hear(1, 1.0, Command())  # it hovers
+    if meant:
+        timeout.hear(1, 1.05, HAND_BACK)
+    for k in range(30):
+        stops.append(timeout.stops(now := 1.1 + k / 10).get(1))
+        timeout.pop_ceased(now)
+        if stops[-1] is not None:
+            timeout.hear(1, now, stops[-1])
+    assert (any(stop is not None for stop in stops), stops[-1]) == (not meant, None)
+    assert timeout.streams.pop_ended() == [1] * (not meant)
+
+
+def test_a_crazyflie_is_unlocked_and_told_to_hover():
+    drone = load_fleet(locate("crazyswarm2", "fleets")).robots[0]
+    unlock, hover = hand_back_calls(drone)
+    assert (drone.when_idle, unlock.service) == ("silent", "/cf1/notify_setpoints_stop")
+    assert (hover.service, hover.fields["relative"]) == ("/cf1/go_to", True)
+    (land,) = flight_calls(drone, "land", now=2.0)
+    assert (land.service, land.fields["duration"]) == ("/cf1/land", {"sec": 8})
+
+
+def test_mavros_keeps_its_stream_and_takes_off_where_it_stands():
+    drone = load_fleet(locate("mavros", "fleets")).robots[1]
+    (call,) = flight_calls(drone, "takeoff")
+    assert (drone.when_idle, hand_back_calls(drone)) == ("zeros", [])
+    assert call.service == "/uav1/mavros/cmd/takeoff"
+    assert all(map(math.isnan, call.fields.values()))
+
+
+def test_the_latch_is_kept_for_its_own_swarm_and_damage_counts_as_a_stop(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    (latch := EmergencyLatch("7", "fleet")).store(12.5)
+    assert (EmergencyLatch("7", "fleet").read(), EmergencyLatch("8", "fleet").read()) == (12.5, 0)
+    latch.path.write_bytes(b"\xff")
+    assert latch.read() > 0
+    monkeypatch.setenv("ROS_HOME", str(latch.path))  # a file, where a folder should be
+    (homeless := EmergencyLatch("7")).store(1.0)
+    assert "a restart will not know" in homeless.problem
+
+
+def test_a_burst_of_late_clock_messages_is_no_jump():
+    watch = ClockWatch(simulated=True)
+    ticks = [(10.0, 0.0), (10.0, 1.0), (10.0, 2.0), (11.0, 2.001), (12.0, 2.002), (11.99, 2.003)]
+    assert not any(watch.advance(*tick) for tick in ticks)
+    assert watch.advance(99.0, 2.1)
+
+
+def test_a_problem_is_news_once_whatever_its_figures():
+    log = ProblemLog()
+    assert log.sift(0, {"r0": "off by +1.5 s"}, starting=True) == ({}, [])
+    assert log.sift(4, {"r0": "off by +5.5 s"}, starting=True)[1] == ["r0"]
+    assert log.sift(5, {"r0": "off by -6 s", "r1": "stale"}, starting=False)[1] == ["r1"]
+    assert log.sift(6, {"r0": "stuck"}, starting=False)[1] == ["r0"]
+    assert log.sift(99, {"r0": "stuck"}, starting=False)[1] == ["r0"]
