@@ -1,5 +1,7 @@
 """The risk of ideal agents whose goal changes, when planning takes five seconds."""
 
+from itertools import chain, repeat
+
 import numpy as np
 
 import mfsb_ros
@@ -26,15 +28,17 @@ def worst_risk(plan, asked, position, agents=1000):
             list(swarm.advance(controller.tick(1 + swarm.time, swarm.states), PERIOD, 1))
             risks.append(plan.scenario.world.blocks(swarm.states[:, :2]).mean())
 
+    def solve(states):
+        return Job("newton", None).send(plan.scenario, GoalRequest(position=position), states)
+
     fly(asked * plan.horizon)
     risks.clear()
-    for expected in (0.0, DELAY):  # the first try does not know how long planning takes
+    for expected in chain([0.0], repeat(DELAY)):  # at first, the planner expects no delay
         handover, stamp = Handover.after(expected, controller.status(), plan), controller.now
-        states = handover.forecast(swarm.states)
+        states = swarm.states
         fly(DELAY)
-        if not handover.is_missed(controller.status()):
+        if not handover.is_missed(controller.status()) and (new := handover.planned(solve, states)):
             break
-    new = Job("newton", None).send(plan.scenario, GoalRequest(position=position), states)
     controller.load("new", controller.prepare(new), "old", stamp, handover.time)
     fly(new.horizon + DELAY)
     assert controller.status().plan == "new"

@@ -1,6 +1,6 @@
 # How things stand, as one controller sees it.
 string WAITING="waiting"      # something is missing; `reason` says what
-string READY="ready"          # a start would be obeyed
+string READY="ready"          # a start would be obeyed, unless `reason` says why not
 string RUNNING="running"
 string PAUSED="paused"
 string ARRIVED="arrived"

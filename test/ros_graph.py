@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 
 import pytest
@@ -113,6 +114,12 @@ class Graph:
             assert logs is False, f"{self.statuses[-1:]}\n{logs}"
             self._executor.spin_once(timeout_sec=0.02)
         return result
+
+    def meanwhile(self, call):
+        """Return what ``call`` does, and keep the probe's timers running while it waits."""
+        with ThreadPoolExecutor() as pool:
+            self.until((future := pool.submit(call)).done)
+        return future.result()
 
     def spin(self, seconds):
         end = time.monotonic() + seconds

@@ -9,6 +9,8 @@ import mfsb_ros
 from benchmarks.race import plant
 from benchmarks.race.jobs import NAMED, ROUGH, random_job
 
+SHORT = 18.0  # seconds of a rough mission, in which the fleet passes its obstacles
+
 
 def planned(job):
     """Return the plan for a job, and its controller."""
@@ -68,11 +70,11 @@ def random_race(seeds=range(100)):
 def rough_mission(seed):
     """Return the result of a short mission in which up to a third of the robots stop dead."""
     job, rng = random_job(seed, most=16), np.random.default_rng(seed)
-    deaths = rng.uniform(1, 15), rng.integers(1, len(job.starts) // 3 + 1)
+    deaths = rng.uniform(1, 12), rng.integers(1, len(job.starts) // 3 + 1)
     network = ROUGH | {"delay": rng.choice([0.05, 0.1, 0.15]), "noise": rng.uniform(0.005, 0.02)}
     job = replace(job, network=network, deaths=deaths)
     plan, controller = planned(job)
-    return plant.run(job, controller.step, plan.horizon + 5, seed)
+    return plant.run(job, controller.step, SHORT, seed)
 
 
 def rough_missions(seeds=range(1000)):

@@ -57,6 +57,7 @@ class BaseController(ABC):
         self._rng = np.random.default_rng([seed, 1])
         self._policies: dict[str, Policy] = {}
         self._loaded = ""
+        self.clash = ""  # what is wrong with the command topics, if that forbids a start
         self._handover: _Handover | None = None  # to the loaded plan
         self._replan_timer = ReplanTimer()
 
@@ -106,7 +107,7 @@ class BaseController(ABC):
         if verb == "start":
             if self.status().phase != Phase.ARRIVED:
                 mission.require(Phase.IDLE, Phase.STOPPED)
-            if reason := self._unready():
+            if reason := self._unready() or self.clash:
                 raise RefusalError(reason)
             entry = self._entry()
             if entry.is_off and mission.state.plan:
@@ -139,7 +140,7 @@ class BaseController(ABC):
         reason, policy = state.reason, self._policies.get(state.plan or self._loaded)
         if phase == Phase.IDLE:
             reason = self._unready()
-            phase = Phase.WAITING if reason else Phase.READY
+            phase, reason = (Phase.WAITING, reason) if reason else (Phase.READY, self.clash)
         elif phase == Phase.RUNNING and (hold := self._holdup()):
             phase, reason = Phase.WAITING, hold
         elif phase == Phase.RUNNING and progress:
@@ -190,7 +191,7 @@ class BaseController(ABC):
         )
 
     def _may_autostart(self) -> bool:
-        return self._autostart
+        return self._autostart and not self.clash
 
     def _begin_tick(self, now: float) -> Policy | None:
         """Set the clock, start if that is automatic, and return the policy to fly, if any."""

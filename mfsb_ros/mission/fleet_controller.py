@@ -65,7 +65,6 @@ class FleetController(BaseController):
         self._names = tuple(fleet.each("name")[self.own].tolist())
         self.leaving = False  # stops its own robots, and lets the other controllers carry on
         self._total = np.zeros(0)
-        self.clash = ""  # what the ROS graph shows to be wrong with the command topics
         self._outside = self._retired = np.zeros(len(fleet), dtype=bool)  # both are left out
         self._flying, self.instance = False, secrets.randbits(63)
         self._listened = self._traded = 0.0
@@ -311,7 +310,7 @@ class FleetController(BaseController):
                 f"{one} and {other} report the same spot; if each odometry starts at zero, give "
                 "each robot its 'origin'"
             )
-        return self._peers.conflict(self.now) or self.clash
+        return self._peers.conflict(self.now)
 
     def _holdup(self) -> str:
         if self.leaving:

@@ -97,6 +97,7 @@ class GoalTracker:
         self._known = max((status.decided for status in statuses), default=-1.0)
         self._since, self._replaces = now, ""
         self._flight: _Flight | None = None
+        self.refusal = ""  # a controller's last answer to a start
 
     @property
     def flying(self) -> bool:
@@ -138,7 +139,7 @@ class GoalTracker:
         if why == "handing over":
             self._since = now
         if now - self._since > max(self._patience, PATIENCE):
-            return Decision(Step.FAIL, why, stop=True)
+            return Decision(Step.FAIL, (step is Step.START and self.refusal) or why, stop=True)
         return Decision(step, why)
 
     def _before_flight(self, statuses: Sequence[Status]) -> tuple[Step, str]:
@@ -147,7 +148,8 @@ class GoalTracker:
         if any(status.loaded != self.plans[-1] for status in statuses):
             return Step.WAIT, "the controllers have not taken the plan"
         if all(status.phase in (Phase.READY, Phase.STOPPED) for status in statuses):
-            return Step.START, "starting"
+            refusals = [status.reason for status in statuses if status.phase == Phase.READY]
+            return (Step.FAIL, max(refusals)) if any(refusals) else (Step.START, "starting")
         if self._replaces and in_flight(statuses) == self._replaces:
             return Step.WAIT, "handing over"
         return Step.WAIT, statuses[0].reason or "the swarm is flying another plan"

@@ -6,10 +6,13 @@ plan runs on until the handover, and the new one starts from a forecast of that 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mfsb_ros.errors import InfeasibleError, SolverError
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model.plan import PlanData
@@ -18,6 +21,7 @@ from mfsb_ros.policy.rollout import flown
 
 _DELIVERY = 0.5  # seconds for a finished plan to reach the controllers, and be made ready
 _CAUTION = 1.5  # times the last plan's delay, which the next is given
+_TRIED = 2000  # agents that fly a new plan in thought
 _MOST_AGENTS = 5000  # of a larger swarm, so many stand for the rest
 
 
@@ -40,7 +44,34 @@ class Handover:
     def forecast(self, states: Array) -> Array:
         """Return where the measured ``states`` ``(agents, n)`` will be."""
         chosen = np.random.default_rng(0).permutation(len(states))[:_MOST_AGENTS]
-        return flown(self.plan, states[np.sort(chosen)], self.measured, self.time)
+        return deque(flown(self.plan, states[chosen], self.measured, self.time), 1)[0]
+
+    def planned(self, solve: Callable[[Array], PlanData], states: Array) -> PlanData | None:
+        """Return what ``solve`` makes of the forecast, or None if a later handover is needed."""
+        forecast = self.forecast(states)
+        if self.time >= self.plan.horizon:  # no later one would be any better
+            return solve(forecast)
+        try:
+            new = solve(forecast)
+        except (InfeasibleError, SolverError):
+            # If it fails from the old plan's end too, the goal is at fault and not the moment.
+            solve(replace(self, time=self.plan.horizon).forecast(states))
+            return None
+        return new if self.is_safe(new, forecast) else None
+
+    def is_safe(self, new: PlanData, forecast: Array) -> bool:
+        """Return whether the ``new`` plan keeps its risk when the ``forecast`` agents fly it.
+
+        It may not: a swarm that is too fast to turn where it is gets a start that is slower.
+        """
+        world, budget = new.scenario.world, new.scenario.risk
+        if world is None or not budget:
+            return True
+        states = np.resize(forecast, (_TRIED, forecast.shape[1]))
+        position = list(new.scenario.position_indices)
+        flight = flown(new, states, 0.0, new.legs[0].end / 2)
+        risks = np.array([world.blocks(then[:, position]).mean() for then in flight])
+        return bool(risks.max() <= max(budget, risks[0]))
 
     def is_missed(self, status: Status) -> bool:
         """Return whether a plan that is finished now comes too late."""

@@ -35,12 +35,13 @@ def held(
         yield (states := moved)
 
 
-def flown(plan: PlanData, states: Array, start: float, end: float) -> Array:
-    """Return a draw of where ``states`` ``(agents, n)`` at the time ``start`` are at ``end``."""
+def flown(plan: PlanData, states: Array, start: float, end: float) -> Iterator[Array]:
+    """Yield ``states`` ``(agents, n)``, and a draw of them at each step up to ``end``."""
     count = max(math.ceil((end - start) / min(leg.step for leg in plan.legs)), 1)
     length, rng = (end - start) / count, np.random.default_rng(0)
     policy = Policy(plan, length)
+    yield states
     for time in start + length * np.arange(count * (end > start)):
         commands = policy.commands(time, states)
         (states,) = held(plan.scenario.dynamics, states, commands, np.array([time]), length, rng)
-    return states
+        yield states

@@ -11,6 +11,7 @@ from benchmarks.cases import box
 from benchmarks.handover import worst_risk
 from mfsb_ros.mission.array_controller import ArrayController
 from mfsb_ros.mission.goal import GoalTracker, Step
+from mfsb_ros.mission.handover import Handover
 from mfsb_ros.mission.jobs import Job
 from mfsb_ros.mission.state import RefusalError
 from mfsb_ros.mission.status import Status
@@ -126,3 +127,12 @@ def test_the_risk_holds_across_a_plan_that_took_five_seconds(asked):
     risk, arrived = worst_risk(solved(scenario), asked, (-4, -1), agents=600)
     assert risk <= 0.015  # a budget of 1%, and the sampling error at the worst of 300 instants
     assert arrived > 0.98
+
+
+def test_a_plan_that_the_swarm_is_too_fast_for_is_not_handed_over():
+    plan = solved(
+        HOP | {"obstacles": [box(-2, 1.6, 5, 3)], "limits": {"speed": 1, "acceleration": 1}}
+    )
+    handover, states = Handover("a", plan, 1, 2), plan.start.sample(99, np.random.default_rng(0))
+    assert handover.is_safe(plan, states)
+    assert not handover.is_safe(plan, states + np.array([0, 0, 0, 3]))

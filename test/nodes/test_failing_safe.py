@@ -85,7 +85,7 @@ def test_wrong_frames_clocks_and_topics_are_reported_by_name(graph):
     )
     stage.problem("/b/cmd_vel: nobody subscribes")
     with Client(timeout=60) as client, pytest.raises(MfsbError, match="a subscriber expects"):
-        client.start()
+        graph.meanwhile(client.start)
     assert stage.controller.log.count("/a/cmd_vel: a is sent") == 1
     stage.frame = "odom"
     graph.status(lambda status: status.phase == "waiting" and "frame_id is 'odom'" in status.reason)
@@ -118,7 +118,7 @@ def test_the_emergency_stop_outlives_its_controller(graph):
     stage = Stage(graph)
     stage.wait("a", moving=True)
     with Client(timeout=60) as client:
-        client.emergency_stop()
+        graph.meanwhile(client.emergency_stop)
     stage.controller.end(signal.SIGKILL)
     stage.start_controller()
     graph.status(
@@ -126,7 +126,7 @@ def test_the_emergency_stop_outlives_its_controller(graph):
     )
     stage.wait("a", moving=False)
     with Client(timeout=60) as client:
-        client.release()
+        graph.meanwhile(client.release)
     assert not list((graph.folder / "mfsb_ros").iterdir())
 
 
@@ -151,12 +151,12 @@ def test_a_silent_robot_gets_commands_only_for_a_mission_or_a_crash(graph):
     assert not heard
     with Client(timeout=60) as client:
         with pytest.raises(MfsbError, match="b: its commands are neither"):
-            client.takeoff()
-        client.start()
+            graph.meanwhile(client.takeoff)
+        graph.meanwhile(client.start)
         stage.wait("b", moving=True)
-        client.stop()
+        graph.meanwhile(client.stop)
         falls_silent()
-        client.start()
+        graph.meanwhile(client.start)
         stage.wait("b", moving=True)
     stage.controller.end(signal.SIGKILL)
     falls_silent()

@@ -195,7 +195,10 @@ class Goals:
     def _call(self, controller: str, verb: str) -> None:
         def note(future: Future) -> None:
             if not future.result().success:
-                self._runner.tell(f"{controller} refused to {verb}: {future.result().message}")
+                refusal = f"{controller} refused to {verb}: {future.result().message}"
+                self._runner.tell(refusal)
+                if verb == "start" and self._current is not None:
+                    self._current.tracker.refusal = refusal
 
         self._client(controller, verb).call_async(Trigger.Request()).add_done_callback(note)
 

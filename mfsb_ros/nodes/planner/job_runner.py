@@ -23,6 +23,8 @@ from mfsb_ros.nodes.base import BaseNode, Every, header, latched
 from mfsb_ros.nodes.messages import plan_id
 from mfsb_ros.nodes.observer import Observer
 
+_STRAYED = 0.1  # of a swarm
+
 
 class JobResult(NamedTuple):
     """A plan and its file. The rest is as in ``Plan.msg``."""
@@ -36,7 +38,7 @@ class JobResult(NamedTuple):
 @dataclass(frozen=True)
 class _Running:
     job: Job
-    result: Future[JobResult]
+    result: Future[JobResult | None]  # None asks for a later handover
     again: Callable[[], None] | None  # begins it anew, if it is for the measured swarm
     stamp: float
     handover: Handover | None
@@ -72,10 +74,12 @@ class JobRunner:
         if status and status.plan in self.plans and (self.fleet is None or self.fleet.is_ideal):
             handover = Handover.after(self._delay, status, self.plans[status.plan])
 
-        def run(job: Job) -> PlanData:
-            if handover is None:
+        def run(job: Job) -> PlanData | None:
+            if status is None or handover is None:
                 return work(job, states, status.elapsed if status else 0.0)
-            return work(job, handover.forecast(states), handover.time)
+            if status.strayed > _STRAYED:  # its risk is lost already, and waiting makes it worse
+                return work(job, handover.forecast(states), handover.time)
+            return handover.planned(lambda forecast: work(job, forecast, handover.time), states)
 
         def again() -> None:
             self.begin_measured(f"{why}, for a later handover", scenario, work, replaces=replaces)
@@ -105,7 +109,9 @@ class JobRunner:
             if status := self._observer.flight(stamp):
                 self._delay = max(stamp - running.stamp, 0.0)  # on the mission's clock
                 if handover.is_missed(status):
-                    return running.again()
+                    result = None
+        if result is None:
+            return running.again()
         return result._replace(stamp=running.stamp, handover=handover.time if handover else 0.0)
 
     def keep(self, name: str, plan: PlanData) -> None:
@@ -139,7 +145,7 @@ class JobRunner:
         self,
         why: str,
         fleet: Fleet | None,
-        work: Callable[[Job], PlanData],
+        work: Callable[[Job], PlanData | None],
         again: Callable[[], None] | None = None,
         stamp: float = 0.0,
         handover: Handover | None = None,
@@ -147,9 +153,9 @@ class JobRunner:
         self.abandon()
         job = Job(self._node.settings.method, fleet)
 
-        def run() -> JobResult:
+        def run() -> JobResult | None:
             plan = work(job)
-            return JobResult(plan, plan_file.encode(plan))
+            return plan and JobResult(plan, plan_file.encode(plan))
 
         self._running = _Running(job, in_background(run), again, stamp, handover, time.monotonic())
         self.tell(f"planning: {why}")
