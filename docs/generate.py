@@ -6,6 +6,7 @@ from pathlib import Path
 from mfsb_ros.cli.writing import schema_text
 from mfsb_ros.files import fleet, schema
 from mfsb_ros.nodes.settings import SETTINGS
+from mfsb_ros.simulation.faults import KINDS
 
 ROOT = Path(__file__).parent.parent
 KEYS = {
@@ -20,6 +21,9 @@ KEYS = {
 
 
 def table(name):
+    if name == "faults":
+        rows = (f"| `{kind}` | {text[0].upper()}{text[1:]}. |" for kind, text in KINDS.items())
+        return ["| kind | what the robot does |", "|---|---|", *rows]
     if name in KEYS:
         rows = ["| key | meaning |", "|---|---|"]
         for key, part in KEYS[name]["properties"].items():

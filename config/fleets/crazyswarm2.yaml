@@ -1,4 +1,6 @@
-# Crazyflies through Crazyswarm2, with the default `pose` log turned on. Take off first.
+# Crazyflies through Crazyswarm2. In its crazyflies.yaml, turn on the `pose` log at 10 Hz or more,
+# and set `stabilizer.controller: 1`. Its default controller takes a velocity command to mean a
+# height of zero, and would send the drones to the floor. Use `mfsb takeoff` and `mfsb land`.
 # Needs the package crazyflie_interfaces. The radius is wider than the body, for the downwash.
 frame: world
 policy: assigned
@@ -6,6 +8,7 @@ defaults:
   platform: drone
   state: pose
   command: crazyswarm_velocity
+  when_idle: silent
   radius: 0.15
   max_speed: 0.5
   max_acceleration: 1.5

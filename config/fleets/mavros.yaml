@@ -1,5 +1,7 @@
-# PX4 or ArduPilot drones through MAVROS. Arm, take off and switch to offboard yourself.
-# Each local frame starts where its drone was switched on: `origin` is x, y, z, yaw.
+# PX4 or ArduPilot drones through MAVROS. Arm them, take off, and then switch to offboard mode.
+# Have the local position sent at 10 Hz or more; the default link profile sends it at 1 Hz.
+# Each local frame starts where its drone was switched on, and is east-north-up whatever the drone's
+# heading was. So the yaw in `origin` is that of east in the fleet's frame, and the same for all.
 frame: map
 policy: assigned
 margin: 0.5

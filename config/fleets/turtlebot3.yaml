@@ -1,5 +1,6 @@
 # TurtleBot3 Burgers on Jazzy, each in the namespace of its name. On Humble, use `command: twist`.
 # Odometry starts at zero wherever a robot stands, so `origin` says where that is: x, y, yaw.
+# If a driver restarts, its robot is stopped until `mfsb place` says where it is.
 frame: map
 policy: assigned
 defaults: {platform: diff_drive, command: twist_stamped, radius: 0.11, max_speed: 0.22, max_turn_rate: 2.84}

@@ -1,7 +1,15 @@
 # TurtleBot4s on Jazzy, within the limits of their own Nav2 set-up. On Humble, use `command: twist`.
+# The Create 3 base limits reversing. Set its `safety_override` to `backup_only`, since robots back
+# up to make way.
 frame: map
 policy: assigned
-defaults: {platform: diff_drive, command: twist_stamped, radius: 0.175, max_speed: 0.26, max_turn_rate: 1.0}
+defaults:
+  platform: diff_drive
+  command: twist_stamped
+  radius: 0.175
+  max_speed: 0.26
+  max_turn_rate: 1.0
+  max_acceleration: 0.9
 robots:
   - {name: tb0, origin: [-3.5, -0.7, 0]}
   - {name: tb1, origin: [-3.5, 0.0, 0]}

@@ -28,7 +28,7 @@ KINDS = {
     "flipped": "its heading is reported half a turn off",
     "reversed_motors": "it drives and turns the other way",
     "swapped_motors": "it turns the other way",
-    "carried": "it is set down at x and y, with a true pose",
+    "carried": "it is set down elsewhere with a true pose, as in `carried:r0:2.5:1@6`",
 }
 _DEADBAND = 0.2
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)"
