@@ -15,5 +15,6 @@ uint32 legs
 int32[] bridges  # each robot's, leg after leg; -1 for one that was absent. Robots trade them
 float64 halted   # the emergency stop is latched while this is after `released`
 float64 released
+float64 rostered    # the stamp of the next two; the greatest holds
 string[] retired    # robots that a person has taken out of service
 string[] forgotten  # those of them that are off the floor, and so are not avoided

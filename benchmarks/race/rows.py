@@ -73,8 +73,7 @@ def rough_mission(seed):
     deaths = rng.uniform(1, 12), rng.integers(1, len(job.starts) // 3 + 1)
     network = ROUGH | {"delay": rng.choice([0.05, 0.1, 0.15]), "noise": rng.uniform(0.005, 0.02)}
     job = replace(job, network=network, deaths=deaths)
-    plan, controller = planned(job)
-    return plant.run(job, controller.step, SHORT, seed)
+    return plant.run(job, planned(job)[1].step, SHORT, seed)
 
 
 def rough_missions(seeds=range(1000)):

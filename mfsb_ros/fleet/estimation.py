@@ -46,7 +46,7 @@ class Sightings(NamedTuple):
     """What a robot's last state says beside its pose. Each ``(robots,)``."""
 
     stamps: Array
-    at_zero: Mask  # whether it is odometry at about the zero of its own frame
+    at_zero: Mask  # whether it is at about the zero of a frame of its own
     anchored: Mask  # whether it is odometry that only its ``origin`` ties to the fleet's frame
 
 
@@ -111,7 +111,9 @@ class StateEstimator:
         odometry = self._fleet.each("state") == "odometry"
         near = np.linalg.norm((self.positions - self.origins[:, :3])[:, :2], axis=1) < _RESTARTED[0]
         near &= np.abs(wrapped(self.yaws - self.origins[:, 3])) < _RESTARTED[1]
-        return Sightings(self.stamps, odometry & near, odometry & self._anchored)
+        return Sightings(
+            self.stamps, (odometry | self.origins.any(axis=1)) & near, odometry & self._anchored
+        )
 
     def place(self, robot: int, pose: Array) -> None:
         """Move a robot's own frame, so that its last state is ``pose``: x, y, z and yaw."""

@@ -98,6 +98,10 @@ class MotionCheck:
         self._way.restart(robot)
         self._turn.restart(robot)
 
+    def unplace(self, robot: int) -> None:
+        """Doubt a robot whose odometry had restarted before this controller began."""
+        self._doubt(robot, Cause.RESET, np.zeros(4), 0.0, located=False)
+
     def _metres(self, bound: tuple[float, float], robots: Indices | int) -> Array:
         return np.maximum(bound[0] * self._margins[robots], bound[1] * self._noise.spreads[robots])
 
@@ -199,6 +203,9 @@ class MotionCheck:
             stamp = self._stamps[robot]
             self.vouch(robot)
             self._stamps[robot] = stamp
+        if response is Response.FOLLOWED and doubt.cause is Cause.STUCK:
+            # Creeping may have been too slow for its motors.
+            self._creep[robot] = max(self._creep[robot], doubt.nudge.speed)
 
     def _state(self, reported: FleetState) -> FleetState:
         way, turn, margin = self._way, self._turn, self._fleet.margin
@@ -224,6 +231,7 @@ class MotionCheck:
             reported,
             positions=positions,
             ahead=reported.ahead + unseen,
+            unseen=unseen,
             healthy=healthy,
             drift=drift,
             claimed=claimed,

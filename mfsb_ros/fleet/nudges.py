@@ -40,9 +40,9 @@ class Nudge:
 
     def __post_init__(self) -> None:
         robot, self._wheeled = self.robot, self.robot.platform == "diff_drive"
-        self._speed = min(robot.max_speed, math.sqrt(robot.max_acceleration * self.length / 2))
+        self.speed = min(robot.max_speed, math.sqrt(robot.max_acceleration * self.length / 2))
         if self._wheeled:
-            self._speed = min(self._speed, robot.max_turn_rate * self.length / _TURN)
+            self.speed = min(self.speed, robot.max_turn_rate * self.length / _TURN)
         self._wait = self._pause = self.lag + _REST
         self._offset = self._goal = self._rate = 0.0  # along the course
         self._before: tuple[Array, Array] | None = None  # the pose and the odometer
@@ -65,7 +65,7 @@ class Nudge:
         if not allowed:
             self._before, self._wait = None, max(self._wait, self.lag + _REST)
         elif self._before is not None and abs(rest) > self.length / 10:
-            self._rate = float(np.clip(rest / max(seconds, self.period), -self._speed, self._speed))
+            self._rate = float(np.clip(rest / max(seconds, self.period), -self.speed, self.speed))
         elif self._wait > 0:
             self._wait -= seconds
         elif self._before is None:

@@ -35,6 +35,7 @@ class FleetState:
     # When the commands already sent have taken effect. For another controller's robot, as measured.
     commanded: Array  # (robots, 3): its velocity then
     headings: Array  # (robots,): its yaw then
+    unseen: Array  # (robots, 3): the part of ``ahead`` that was commanded long ago, and not seen
     claimed: Array  # (robots, 3): where it says that it is, if that is in doubt; else NaN
     top_speeds: Array  # (robots,): infinite, unless its motion is unconfirmed
     top_turn_rates: Array  # (robots,): the same
@@ -45,7 +46,12 @@ class FleetState:
     ) -> FleetState:
         """Return robots of whose commands nothing more is known."""
         known = positions, velocities, yaws, ahead, healthy, np.zeros(len(yaws)), velocities, yaws
-        return cls(*known, np.full(ahead.shape, np.nan), *np.full((2, len(yaws)), np.inf))
+        return cls(
+            *known,
+            np.zeros(ahead.shape),
+            np.full(ahead.shape, np.nan),
+            *np.full((2, len(yaws)), np.inf),
+        )
 
     @classmethod
     def at_rest(cls, positions: Array) -> FleetState:
@@ -75,7 +81,7 @@ class FleetState:
 
     def places(self, dimensions: int) -> Array:
         """Return where each robot's next command takes effect ``(robots, 3)``; flat in 2-D."""
-        return (self.positions + self.ahead) * (np.arange(3) < dimensions)
+        return (self.positions + self.ahead - self.unseen) * (np.arange(3) < dimensions)
 
     def stopped(self) -> Stopped:
         """Return points along the stretches where unhealthy robots may stand, or claim to."""

@@ -56,7 +56,7 @@ class BaseController(ABC):
         self._policy_name, self._autostart = policy_name, autostart
         self._rng = np.random.default_rng([seed, 1])
         self._policies: dict[str, Policy] = {}
-        self._loaded = ""
+        self._loaded = self._replaced = ""
         self.clash = ""  # what is wrong with the command topics, if that forbids a start
         self._handover: _Handover | None = None  # to the loaded plan
         self._replan_timer = ReplanTimer()
@@ -229,11 +229,13 @@ class BaseController(ABC):
     def _hand_over(self) -> None:
         """Switch to the loaded plan, if it replaces the one in flight and its time has come."""
         handover, phase = self._handover, self.mission.phase
-        if handover is None or handover.replaces != self.mission.state.plan:
+        # The planner may not have heard of the last change of plan yet.
+        if handover is None or handover.replaces not in (self.mission.state.plan, self._replaced):
             return
         if phase not in (Phase.RUNNING, Phase.PAUSED):
             self._handover = None
-        elif not handover.time:  # the robots may have moved on since it was asked for
+        elif not handover.time or handover.replaces != self.mission.state.plan:
+            # The robots may have moved on since it was asked for.
             self._follow(self._entry(max(self.now - handover.stamp, 0.0)).seconds, asked=False)
         elif self.time >= handover.time - 1e-9:
             old = self._policies.get(handover.replaces)
@@ -246,6 +248,7 @@ class BaseController(ABC):
         bridges = np.tile(present - np.int64(1), (len(policy.plan.legs), 1))
         if self._policy_name == "assigned" and present.any():
             bridges[:, present] = self._assign(policy, states[present], policy.time_at(elapsed))
+        self._replaced = "" if asked else self.mission.state.plan
         self.mission.follow(self.now, self._loaded, bridges, elapsed, asked=asked)
         self._replan_timer, self._handover = ReplanTimer(), None
 

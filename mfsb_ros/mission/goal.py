@@ -41,8 +41,8 @@ def in_flight(statuses: Sequence[Status]) -> str:
 class _Flight:
     """Who has set out, and for how long nobody has got any nearer, on the mission's clock."""
 
-    def __init__(self, first: Status) -> None:
-        self._first = self._last = first
+    def __init__(self, first: Status, roster: Status) -> None:
+        self._first, self._last = roster, first
         self._best, self.stalled, self.seconds = math.inf, 0.0, 0.0
         self.promised = first.horizon
 
@@ -94,7 +94,9 @@ class GoalTracker:
     ) -> None:
         self.plans: list[str] = []  # its own, and those that replanning has made of it
         self._enough, self._patience = enough, patience
-        self._known = max((status.decided for status in statuses), default=-1.0)
+        self._known = max((status.decided for status in statuses), default=math.inf)
+        self._accepted = list(statuses[:1])
+        self.stopping_until = -math.inf  # a stop that is heard by then was the planner's own
         self._since, self._replaces = now, ""
         self._flight: _Flight | None = None
         self.refusal = ""  # a controller's last answer to a start
@@ -116,6 +118,8 @@ class GoalTracker:
     def advance(self, now: float, statuses: Sequence[Status]) -> Decision:
         """Take in the latest statuses, and return what to do next."""
         ours = [status for status in statuses if status.plan in self.plans]
+        if statuses and (math.isinf(self._known) or now < self.stopping_until):
+            self._known = max(status.decided for status in statuses)
         for status in statuses:
             # Whoever stopped the swarm while this goal was being planned does not want it to start.
             stopped = status.phase == Phase.STOPPED and (
@@ -138,7 +142,7 @@ class GoalTracker:
         step, why = self._before_flight(statuses)
         if why == "handing over":
             self._since = now
-        if now - self._since > max(self._patience, PATIENCE):
+        if step is Step.FAIL or now - self._since > max(self._patience, PATIENCE):
             return Decision(Step.FAIL, (step is Step.START and self.refusal) or why, stop=True)
         return Decision(step, why)
 
@@ -157,7 +161,9 @@ class GoalTracker:
     def _judge(self, ours: Sequence[Status], is_all: bool, waited: float) -> Decision:
         # A controller that is cut off knows least.
         status = min(ours, key=lambda status: status.phase == Phase.WAITING)
-        flight = self._flight = self._flight or _Flight(status)
+        # Robots that were lost while the goal was planned count as having set out.
+        roster = max([status, *self._accepted], key=lambda status: status.healthy)
+        flight = self._flight = self._flight or _Flight(status, roster)
         flight.advance(status, waited)
         enough = flight.share >= self._enough - 1e-9
         if enough and is_all and all(status.phase == Phase.ARRIVED for status in ours):

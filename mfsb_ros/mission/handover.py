@@ -49,7 +49,7 @@ class Handover:
     def planned(self, solve: Callable[[Array], PlanData], states: Array) -> PlanData | None:
         """Return what ``solve`` makes of the forecast, or None if a later handover is needed."""
         forecast = self.forecast(states)
-        if self.time >= self.plan.horizon:  # no later one would be any better
+        if self.time in (self.measured, self.plan.horizon):  # at rest, no later one is any better
             return solve(forecast)
         try:
             new = solve(forecast)

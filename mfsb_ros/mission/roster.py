@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mfsb_ros.mission.fleet_controller import FleetController
 
 _BY_EYE = 0.5  # radians, and spacings, by which a person's word may differ from a true pose
+_ASKEW = 0.02  # radians by which an origin may be off, and still be the same
 _DONE = {"retire": "retired", "forget": "forgotten", "restore": "restored"}
 
 
@@ -44,6 +45,25 @@ def manage(controller: FleetController, verb: str, robots: str, pose: Sequence[f
             controller.check.vouch(robot)
     controller.mission.set_roster(controller.now, names, verb)
     return f"{_DONE[verb]}: {listed(names)}"
+
+
+def wrong_origins(controller: FleetController) -> dict[str, list[float]]:
+    """Return the fleet file's ``origin`` of each robot for which that no longer holds."""
+    fleet, doubts = controller.fleet, controller.check.doubts
+    moved = controller.estimator.origins - fleet.origins
+    wrong = np.linalg.norm(moved[:, :3], axis=1) > fleet.margin / 2
+    wrong |= np.abs(wrapped(moved[:, 3])) > _ASKEW
+    wrong[[robot for robot, doubt in doubts.items() if doubt.cause is Cause.RESET]] = True
+    return {fleet.robots[i].name: fleet.origins[i].tolist() for i in np.flatnonzero(wrong)}
+
+
+def distrust(controller: FleetController, wrong: object) -> None:
+    """Doubt the robots that still have the origins which an earlier run found ``wrong``."""
+    fleet = controller.fleet
+    for index in np.flatnonzero(controller.own).tolist():
+        origin = fleet.origins[index].tolist()
+        if not isinstance(wrong, dict) or wrong.get(fleet.robots[index].name) == origin:
+            controller.check.unplace(index)
 
 
 def _place(controller: FleetController, chosen: list[int], given: Sequence[float]) -> str:

@@ -37,6 +37,8 @@ class MissionState:
     # These two only ever grow, so that no other decision can undo an emergency stop.
     halted: float = 0.0
     released: float = 0.0
+    # The roster has a stamp of its own, so that a change of it undoes no decision.
+    rostered: float = 0.0
     retired: tuple[str, ...] = ()  # robots that a person has taken out of service
     forgotten: tuple[str, ...] = ()  # those of them that are off the floor
 
@@ -133,16 +135,17 @@ class Mission:
         retired = amended(self.state.retired, ("retire", "forget"))
         forgotten = amended(self.state.forgotten, ("forget",))
         if (retired, forgotten) != (self.state.retired, self.state.forgotten):
-            self._decide(now, retired=retired, forgotten=forgotten)
+            stamp = max(now, self.state.rostered + _TICK)
+            self.state = replace(self.state, rostered=stamp, retired=retired, forgotten=forgotten)
 
     def merge(self, other: MissionState) -> None:
         """Take in what another controller holds."""
         mine = self.state
         latest = max(mine, other, key=lambda state: (state.stamp, state.author))
         halted, released = max(mine.halted, other.halted), max(mine.released, other.released)
-        if (latest.halted, latest.released) != (halted, released):
-            latest = replace(latest, halted=halted, released=released)
-        self.state = latest
+        roster = max((state.rostered, state.retired, state.forgotten) for state in (mine, other))
+        names = "halted", "released", "rostered", "retired", "forgotten"
+        self.state = replace(latest, **dict(zip(names, (halted, released, *roster), strict=True)))  # type: ignore[arg-type]
 
     def _decide(self, now: float, **changes: Any) -> None:
         stamp = max(now, self.state.stamp + _TICK)

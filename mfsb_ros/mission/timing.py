@@ -7,6 +7,8 @@ import math
 _JUMP = 0.5  # seconds; more than any scheduling hiccup
 _FASTEST = 50.0  # times real time, for a simulated clock
 _BACKLOG = 30.0  # seconds of a simulated clock that may come late, and then all at once
+_LATE = 3.0  # times real time, at which it may have run while it was not heard
+_CATCH_UP = 1.0  # seconds within which the late messages come
 
 # In periods:
 _SOONEST = 0.7  # between two ticks, so that fast states do not raise the rate without bound
@@ -35,7 +37,11 @@ class ClockWatch:
             return 0.0
         if self._simulated:
             allowed = self._credit + _FASTEST * passed
-            self._credit = min(max(allowed - moved, 0.0), _BACKLOG)
+            if moved > 0:
+                left = self._credit * math.exp(-passed / _CATCH_UP) - moved
+            else:
+                left = self._credit + _LATE * passed
+            self._credit = min(max(left, 0.0), _BACKLOG)
             return 0.0 if -_JUMP < moved < _JUMP + 2 * step + allowed else moved
         return moved if abs(moved - passed) > _JUMP else 0.0
 

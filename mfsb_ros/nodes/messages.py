@@ -91,7 +91,7 @@ def peer_state_of(message: Any) -> PeerState:
         raise InputError(f"do not fit the {order.legs} legs", "order.bridges")
     phase = Phase(values.choice(order.phase, "order.phase", SHARED))
     values.array([0.0, *message.total], "total", (None,))  # it is empty while nothing moves
-    for name in ("stamp", "began", "elapsed", "halted", "released"):
+    for name in ("stamp", "began", "elapsed", "halted", "released", "rostered"):
         # A later order must be able to outrank it, or the emergency stop could not latch.
         if not abs(getattr(order, name)) < _LATEST:
             raise InputError("is not a time in seconds", f"order.{name}")

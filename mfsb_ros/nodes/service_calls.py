@@ -12,7 +12,7 @@ from typing import Any
 from mfsb_ros.mission.autopilots import Call
 from mfsb_ros.nodes.base import BaseNode
 
-_HEAD_START = 0.1  # seconds after which the next call is made, even with no answer to the last
+_HEAD_START = 0.02  # seconds after which the next call is made, even with no answer to the last
 _PATIENCE = 3.0  # seconds after which a call counts as unanswered
 
 

@@ -12,7 +12,7 @@ from benchmarks.cases import box
 from mfsb_ros import InputError
 from mfsb_ros.fleet.history import History
 from mfsb_ros.mission.goal import Step
-from mfsb_ros.mission.roster import manage
+from mfsb_ros.mission.roster import distrust, manage, wrong_origins
 from mfsb_ros.mission.state import RefusalError
 from mfsb_ros.model.fleet import Fleet, Robot
 from mfsb_ros.simulation.faults import parse_faults
@@ -50,6 +50,11 @@ def assert_all_arrive(bench, seconds=14):
     ("fleet", "fault", "cause"),
     [
         (ODOMETRY, "odometry_reset:r1@3", "odometry has restarted"),
+        (
+            replace(ODOMETRY, robots=tuple(replace(r, state="pose") for r in ODOMETRY.robots)),
+            "odometry_reset:r1@3",
+            "odometry has restarted",
+        ),
         (MOCAP, "swapped:r1,r2@3", "that of r2"),
         (MOCAP, "flipped:r1@3", "flips a body"),
         (MOCAP, "reversed_motors:r1@3", "against its commands|not told to"),
@@ -112,6 +117,16 @@ def test_a_person_places_a_robot_whose_odometry_has_restarted(hop):
     pose = [*bench.robots.positions[1, :2], bench.robots.yaws[1]]
     assert "origin" in manage(bench.controller, "place", "r1", pose)
     assert_all_arrive(bench)
+    restarted = Bench(hop, ODOMETRY, PLACES)
+    distrust(restarted.controller, wrong_origins(bench.controller))
+    restarted.run(1)
+    assert list(restarted.controller.problems()) == ["r1"]
+
+
+def test_motors_that_ignore_a_creep_get_going_after_a_nudge(hop):
+    assert_all_arrive(
+        flying(hop, Fleet.numbered(3, **QUICK | {"max_speed": 1.0}), "deadband:r1"), 20
+    )
 
 
 @pytest.mark.parametrize(

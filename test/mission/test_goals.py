@@ -74,6 +74,19 @@ def test_a_goal_ends_when_the_states_cease_with_the_clock():
     assert "no progress for 30 s (no states)" in ending(lambda _: status)[2]
 
 
+def test_robots_that_are_lost_while_a_goal_is_planned_count():
+    goal, few = GoalTracker(0, [FLYING]), replace(FLYING, healthy=1, arrived=1, phase="arrived")
+    goal.add(0, "a")
+    assert goal.advance(1, [few]).step == Step.WAIT
+
+
+def test_a_plan_takes_over_from_one_that_its_planner_had_not_heard_of(hop):
+    controller = Bench(hop, Fleet.numbered(2, **QUICK), row(2), autostart=True).controller
+    for name in "replan", "goal":
+        controller.load(name, controller.prepare(hop), "plan", controller.now)
+    assert controller.status().plan == "goal"
+
+
 def test_a_restarted_controller_is_named():
     assert "has restarted" in ending(lambda _: {"phase": "ready", "plan": ""})[2]
 

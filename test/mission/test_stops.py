@@ -2,15 +2,17 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.fleet import load_fleet
-from mfsb_ros.files.latch import EmergencyLatch
+from mfsb_ros.files.memory import DAMAGED, Memory
 from mfsb_ros.fleet.commands import Command
 from mfsb_ros.mission.autopilots import flight_calls, hand_back_calls
 from mfsb_ros.mission.command_timeout import CommandTimeout
 from mfsb_ros.mission.problems import ProblemLog
+from mfsb_ros.mission.state import Mission
 from mfsb_ros.mission.streams import HAND_BACK, Streams, is_hand_back
 from mfsb_ros.mission.timing import ClockWatch
 from mfsb_ros.model.fleet import Robot
@@ -63,22 +65,32 @@ def test_mavros_keeps_its_stream_and_takes_off_where_it_stands():
     assert all(map(math.isnan, call.fields.values()))
 
 
-def test_the_latch_is_kept_for_its_own_swarm_and_damage_counts_as_a_stop(tmp_path, monkeypatch):
+def test_a_memory_is_kept_for_its_own_swarm_and_tells_of_damage(tmp_path, monkeypatch):
     monkeypatch.setenv("ROS_HOME", str(tmp_path))
-    (latch := EmergencyLatch("7", "fleet")).store(12.5)
-    assert (EmergencyLatch("7", "fleet").read(), EmergencyLatch("8", "fleet").read()) == (12.5, 0)
-    latch.path.write_bytes(b"\xff")
-    assert latch.read() > 0
-    monkeypatch.setenv("ROS_HOME", str(latch.path))  # a file, where a folder should be
-    (homeless := EmergencyLatch("7")).store(1.0)
+    (memory := Memory("stop", "7")).store(12.5)
+    assert (Memory("stop", "7").value, Memory("stop", "8").value) == (12.5, None)
+    memory.path.write_bytes(b"\xff")
+    assert Memory("stop", "7").value == DAMAGED
+    monkeypatch.setenv("ROS_HOME", str(memory.path))  # a file, where a folder should be
+    (homeless := Memory("stop", "7")).store(1.0)
     assert "a restart will not know" in homeless.problem
+
+
+def test_a_change_of_the_roster_undoes_no_stop():
+    here, there = Mission("a"), Mission("b")
+    there.follow(1, "plan", np.zeros((1, 0), dtype=int))
+    here.stop(5, "asked")
+    there.set_roster(6, ["r1"], "retire")
+    here.merge(there.state)
+    assert (here.phase, here.state.retired) == ("stopped", ("r1",))
 
 
 def test_a_burst_of_late_clock_messages_is_no_jump():
     watch = ClockWatch(simulated=True)
     ticks = [(10.0, 0.0), (10.0, 1.0), (10.0, 2.0), (11.0, 2.001), (12.0, 2.002), (11.99, 2.003)]
     assert not any(watch.advance(*tick) for tick in ticks)
-    assert watch.advance(99.0, 2.1)
+    assert not any(watch.advance(12 + k / 20, 2 + k / 20) for k in range(1, 61))
+    assert watch.advance(20.0, 5.05)
 
 
 def test_a_problem_is_news_once_whatever_its_figures():

@@ -28,6 +28,10 @@ class Follower:
         self._parked = np.zeros(count, dtype=bool)
         self._settling = max(_SETTLING, 3 * period)
 
+    def settle(self, robots: Mask) -> None:
+        """Let ``robots`` park further from their places: their motors may ignore the last bit."""
+        self._parked |= robots
+
     def guide(
         self,
         tracks: Tracks,

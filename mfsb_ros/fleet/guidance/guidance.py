@@ -41,6 +41,7 @@ class Guidance:
         if policy.tracks:
             tracks, rate = policy.tracks_at(time), policy.time_scaling.rate(time)
             standing = Standing.of(state, policy.surroundings.dimensions)
+            self._follower.settle(np.isfinite(state.top_speeds))
             wanted = self._follower.guide(tracks, time, rate, standing, moment.tracks, moving)
         else:
             velocities = self._steering.guide(

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import gc
-import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from std_srvs.srv import Trigger
 
-from mfsb_ros.files.latch import EmergencyLatch
-from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.roster import manage
 from mfsb_ros.mission.state import ROBOT_VERBS, VERBS, RefusalError
 from mfsb_ros.mission.status import STATUS_RATE
@@ -20,6 +17,7 @@ from mfsb_ros.nodes.base import BaseNode, Every, latched
 from mfsb_ros.nodes.controller import drones
 from mfsb_ros.nodes.controller.array_link import ArrayLink
 from mfsb_ros.nodes.controller.fleet_link import FleetLink
+from mfsb_ros.nodes.controller.persistence import Persistence
 from mfsb_ros.nodes.controller.reports import Reports
 from mfsb_ros.nodes.inbox import quiet_publisher
 from mfsb_ros.nodes.plans import PlanFeed
@@ -44,10 +42,7 @@ class ControllerNode(BaseNode):
         self._flown = quiet_publisher(self, Plan, "flown_plan", latched())
         self._unflown: dict[str, Any] = {}  # the messages of the last few plans
         self._report_due = Every(1 / STATUS_RATE)
-        file = os.path.realpath(fleet.source) if fleet and fleet.source else ""
-        self._latch = EmergencyLatch(str(self.context.get_domain_id()), self.get_namespace(), file)
-        if not self.settings.lockstep and (halted := self._latch.read()):
-            self._controller.mission.latch(halted)
+        self._persistence = Persistence(self, self._controller)
         for kind, verbs, handler in (
             (Trigger, VERBS, self._request),
             (ManageRobots, ROBOT_VERBS, self._manage),
@@ -76,13 +71,10 @@ class ControllerNode(BaseNode):
         self._link.close()
 
     def _report(self) -> None:
-        mission = self._controller.mission
-        if not self.settings.lockstep:  # a simulation in lockstep ends with its nodes
-            self._latch.store(mission.state.halted * (mission.phase == Phase.EMERGENCY))
-        if message := self._unflown.pop(mission.state.plan, None):
+        problems = self._link.diagnose() | self._persistence.store()
+        problems |= {"plan": self._plans.problem} if self._plans.problem else {}
+        if message := self._unflown.pop(self._controller.mission.state.plan, None):
             self._flown.publish(message)
-        problems = {"plan": self._plans.problem, "emergency stop": self._latch.problem}
-        problems = self._link.diagnose() | {name: text for name, text in problems.items() if text}
         self._reports.status(self._controller.now, self._controller.review(), problems)
 
     def _serve(self, handler: Callable[[Any], str], request: Any, response: Any) -> Any:

@@ -25,6 +25,7 @@ from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.planner.job_runner import JobRunner
 
+_STOPPING = 1.0  # seconds for a stop to show in the statuses
 _PATIENCE = 10.0  # seconds for the robots' states to be heard
 
 
@@ -47,7 +48,7 @@ class Goals:
         self._next: _Goal | None = None  # it has none yet
         self._unwanted: set[str] = set()  # plans of ended goals, which nobody may fly on
         self._clients: dict[str, Any] = {}
-        self._call_due = Every(0.5)
+        self._call_due, self._stopped = Every(0.5), -_STOPPING
         self._server = ActionServer(
             node,
             SendSwarm,
@@ -99,6 +100,7 @@ class Goals:
         if goal.handle is not None and goal.handle.is_cancel_requested:
             for controller in statuses:
                 self._call(controller, "stop")
+            self._stopped = now
             return self._finish(goal, False, "cancelled", stop=True)
         step, why, stop = goal.tracker.advance(now, list(statuses.values()))
         if step in (Step.SUCCEED, Step.FAIL):
@@ -133,12 +135,13 @@ class Goals:
         flying = [
             name
             for name, status in statuses.items()
-            if status.plan in self._unwanted
+            if (status.plan or status.loaded) in self._unwanted
             and status.phase not in (Phase.STOPPED, Phase.EMERGENCY)
         ]
         if statuses and not flying:
             self._unwanted.clear()
         elif self._call_due.fire():
+            self._stopped = time.monotonic()
             for controller in flying:
                 self._call(controller, "stop")
 
@@ -153,6 +156,7 @@ class Goals:
         now, settings = time.monotonic(), self._node.settings
         statuses = list(self._observer.statuses.values())
         tracker = GoalTracker(now, statuses, settings.min_arrived, settings.patience)
+        tracker.stopping_until = self._stopped + _STOPPING
         self._next = _Goal(tracker, handle, request, now)
 
     def _begin(self, goal: _Goal, now: float) -> None:
