@@ -11,6 +11,8 @@ SPEED = {
     "solver": "planning", "components": "planning", "steps": "planning", "control": "policy",
     "obstacles": "planning", "area": "planning", "safety_filter": "fleets", "processes": "planning",
     "array_node": "nodes", "fleet_node": "nodes", "crowd_step": "race.rows",
+    "fleet_planning": "everyday", "large_mixtures": "everyday", "auto_horizon": "everyday",
+    "many_obstacles": "everyday",
 }  # fmt: skip
 STUDIES = {
     "allocation": "studies", "by_hand": "studies", "walls": "studies", "floors": "studies",

@@ -7,11 +7,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
+def _tell_of_compiling(news: str | float) -> None:
+    if isinstance(news, str) and news.startswith("compiling"):
+        print(f"mfsb: {news}", file=sys.stderr, flush=True)
+
+
 @contextmanager
 def showing(title: str) -> Iterator[Callable[[str | float], None]]:
     """Yield a function that takes a line of news, or the share that is done."""
     if not sys.stderr.isatty():
-        yield lambda _: None
+        yield _tell_of_compiling
         return
     from tqdm import tqdm
 
@@ -20,6 +25,7 @@ def showing(title: str) -> Iterator[Callable[[str | float], None]]:
     ) as bar:
 
         def show(news: str | float) -> None:
+            _tell_of_compiling(news)
             if isinstance(news, str):
                 bar.set_description_str(f"{title}: {news}", refresh=False)
             else:

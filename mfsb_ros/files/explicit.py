@@ -32,6 +32,7 @@ def explicit_form(scenario: Scenario) -> dict[str, Any]:
         ],
         "limits": scenario.limits and asdict(scenario.limits),
         "risk": scenario.risk,
+        "mission_risk": scenario.mission_risk,
         "risk_allocation": scenario.risk_allocation,
     } | ({} if scenario.world is None else _world(scenario.world))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from mfsb_ros.model.dynamics import Dynamics
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.shape import Shape
-from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.planning.rest import rest_spread, velocity_indices
 
 _FITTED = ("spread", "components", "seed", "altitude", "velocity", "velocity_spread")
@@ -65,6 +65,7 @@ class MixtureReader:
             np.concatenate(means),
             np.concatenate(covariances),
             tuple(shapes),
+            np.concatenate([cast(Mask, part.assumed) for part in parts]),
         )
 
     def _entry(self, given: dict[str, Any], horizon: float | None, steps: int | None) -> Mixture:
@@ -92,14 +93,18 @@ class MixtureReader:
         if "covariance" in given and spreads.shape[1] == size:
             if "velocity_spread" in given:
                 raise InputError("cannot be given with a whole covariance", "velocity_spread")
-            return Mixture(weights, means, spreads)
+            return Mixture(weights, means, spreads, (), np.zeros(means.shape, dtype=bool))
         narrowest = float(np.sqrt(max(np.linalg.eigvalsh(spreads).min(), 0.0)))
         rest = rest_spread(self.dynamics, self.position, narrowest, horizon, steps, self.limits)
         if "velocity_spread" in given:
             rest[self._velocity("velocity_spread")] = self._spread(given, "velocity_spread")
         covariances = np.tile(np.diag(rest**2), (len(weights), 1, 1))
         covariances[np.ix_(range(len(weights)), position, position)] = spreads
-        return Mixture(weights, means, covariances, shapes)
+        # A spread of zero asks for the tightest that there is.
+        assumed = np.einsum("kii->ki", covariances) == 0
+        assumed[:, position] |= bool(shapes) and "spread" not in given
+        assumed[:, np.delete(np.arange(size), position)] |= "velocity_spread" not in given
+        return Mixture(weights, means, covariances, shapes, assumed)
 
     def _covariance(self, given: dict[str, Any]) -> Array:
         if one_of(given, ("spread", "covariance")) == "spread":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,7 @@ def parse_scenario(
     Without a ``folder`` it may name no other file.
     """
     given = top_mapping(document, schema.SCENARIO, schema.SCENARIO_VERSION)
-    dynamics, position = _dynamics(given)
+    dynamics, position = _dynamics(given, folder)
     limits = None
     if "limits" in given:
         with under_key("limits"):
@@ -65,6 +66,8 @@ def parse_scenario(
 
         occupancy = read_map(beside(folder, given["map"], "map"))
     world = _world(given, occupancy)
+    if "mission_risk" in given:
+        values.risk(given["mission_risk"], "mission_risk")
     return Scenario(
         dynamics,
         initial,
@@ -72,10 +75,12 @@ def parse_scenario(
         tuple(routes),
         world,
         limits,
-        given.get("risk", None if world is None else DEFAULT_RISK),
+        given.get("risk", given.get("mission_risk") if world is None else DEFAULT_RISK),
         given.get("risk_allocation", "refined"),
         position,
         source,
+        given.get("mission_risk"),
+        noise_is_default="noise" not in given and "dynamics" not in given,
     )
 
 
@@ -103,11 +108,12 @@ def _goal(entry: Any, reader: MixtureReader) -> Goal:
         return Goal(reader.read(given["target"], horizon, steps), horizon, steps)
 
 
-def _dynamics(given: dict[str, Any]) -> tuple[Dynamics, tuple[int, ...]]:
+def _dynamics(given: dict[str, Any], folder: Path | None) -> tuple[Dynamics, tuple[int, ...]]:
     if "dynamics" not in given:
         if "position_indices" in given:
             raise InputError("goes with 'dynamics'; a named model has its own", "position_indices")
-        count = values.integer(given.get("dimensions", _dimensions(given)), "dimensions", 1, 3)
+        count = given["dimensions"] if "dimensions" in given else _dimensions(given, folder)
+        count = values.integer(count, "dimensions", 1, 3)
         noise = values.positive(given.get("noise", DEFAULT_NOISE), "noise", or_zero=True)
         model = given.get("model", "double_integrator")
         return Dynamics.named(model, count, noise), tuple(range(count))
@@ -130,9 +136,9 @@ def _dynamics(given: dict[str, Any]) -> tuple[Dynamics, tuple[int, ...]]:
     return dynamics, position_indices(tuple(indices), size)
 
 
-def _dimensions(given: Any) -> int:
-    """Return the length of the first ``position`` in a file, or 2."""
-    pending = [given.get(key) for key in ("initial", "target", "mission")]
+def _dimensions(given: Any, folder: Path | None) -> int:
+    """Return the length of the first ``position`` in a file; else 3 if it has heights, else 2."""
+    pending, entries = [given.get(key) for key in ("initial", "target", "mission")], []
     while pending:
         value = pending.pop(0)
         if isinstance(value, list):
@@ -140,7 +146,16 @@ def _dimensions(given: Any) -> int:
         elif isinstance(value, Mapping):
             if isinstance(value.get("position"), list) and 1 <= len(value["position"]) <= 3:
                 return len(value["position"])
+            entries.append(value)
             pending.append(value.get("target"))
+    if given.keys() & {"floor", "ceiling"} or any("altitude" in entry for entry in entries):
+        return 3
+    for points in (entry["points"] for entry in entries if "points" in entry):
+        from mfsb_ros.files.shapes import listed_points  # brings Pillow
+
+        with suppress(InputError):  # it is told under its own key, when the entry is read
+            if listed_points(points, folder, (2, 3))[:, 2:].any():
+                return 3
     return 2
 
 

@@ -48,7 +48,7 @@ COMPONENT = keys(
     mean=(VECTOR, "The centre of one Gaussian, as a whole state."),
     points=(either(TEXT, MATRIX), "A CSV file of positions, or a list of them, to fit."),
     polygon=(MATRIX, "The corners of an area to cover."),
-    image=(TEXT, "A picture whose dark, opaque pixels are to be covered."),
+    image=(TEXT, "An SVG file or a picture, whose dark or coloured parts are to be covered."),
     text=(either(TEXT, NUMBER), "Letters to spell."),
     weight=(NOT_NEGATIVE, "Its share, relative to the others. Give it for all or for none."),
     spread=(
@@ -59,7 +59,7 @@ COMPONENT = keys(
     velocity=(VECTOR, "Mean velocity. Default rest."),
     velocity_spread=(SPREAD, "Its standard deviation. Default: what the noise allows."),
     center=(VECTOR, "Where the middle of an image or text goes. Default the origin."),
-    width=(POSITIVE, "The width of an image's dark part, or of text, in metres."),
+    width=(POSITIVE, "The width of an image's covered part, or of text, in metres."),
     altitude=(NUMBER, "The height of a flat shape in 3-D."),
     components=(
         either(whole(1, MAX_COMPONENTS), {"const": "auto"}),
@@ -82,7 +82,7 @@ WALL = keys(
     normal=(VECTOR, "The safe side is `normal · x ≤ offset`; a position or a whole state long."),
     offset=(NUMBER, "See `normal`."),
     during=(VECTOR, "The closed window `[from, to]` in seconds. Default always."),
-    risk=(RISK, "The share that may be past it at a step. Default: a share of the scenario's."),
+    risk=(RISK, "The share that may be past it at an instant. Default: a share of the scenario's."),
 )
 ROUTE = keys(
     name=(TEXT, "Its name in reports."),
@@ -118,7 +118,8 @@ SCENARIO: dict[str, Any] = {"title": "scenario"} | keys(
     model=({"enum": list(MODELS)}, "Named dynamics. Default `double_integrator`."),
     dimensions=(
         whole(1, 3),
-        "Axes of a named model. Default: the length of the first position, else 2.",
+        "Axes of a named model. Default: the length of the first position; without one, 3 if "
+        "there are heights, else 2.",
     ),
     noise=(NOT_NEGATIVE, "Noise of a named model, on its input, per √s. Default 0.02."),
     dynamics=(DYNAMICS, "The matrices `A`, `A_mean`, `B` and `D`, in place of `model`."),
@@ -140,6 +141,10 @@ SCENARIO: dict[str, Any] = {"title": "scenario"} | keys(
         RISK,
         "The share that may be in an obstacle or past a wall at an instant. Default 0.01 "
         "among obstacles.",
+    ),
+    mission_risk=(
+        RISK,
+        "The share of ideal agents that may ever touch an obstacle or pass a wall. Default: any.",
     ),
     risk_allocation=({"enum": list(ALLOCATIONS)}, "How walls share `risk`. Default `refined`."),
     limits=(LIMITS, "`speed`, `acceleration` and their `risk`."),

@@ -84,14 +84,23 @@ def _shape(count: int, points: Array, outline: Any, altitude: float | None) -> S
     return Shape(0, count, points if altitude is None else np.insert(points, 2, altitude, axis=1))
 
 
-def _listed(value: Any, dimensions: int, folder: Path | None) -> Array:
-    widths = (2, 3) if dimensions == 3 else (dimensions,)
+def listed_points(value: Any, folder: Path | None, widths: tuple[int, ...]) -> Array:
+    """Return the points of a file or a list, which have one of ``widths`` coordinates."""
     if isinstance(value, str):
         return read_points(beside(folder, value, "points"), widths)
     points = values.array(value, "points", (None, None))
-    return (
-        points if points.shape[1] in widths else values.array(value, "points", (None, dimensions))
-    )
+    return points if points.shape[1] in widths else values.array(value, "points", (None, widths[0]))
+
+
+def _listed(value: Any, dimensions: int, folder: Path | None) -> Array:
+    points = listed_points(value, folder, {1: (1,), 2: (2, 3), 3: (3, 2)}[dimensions])
+    if points.shape[1] > dimensions and points[:, 2].any():
+        raise InputError(
+            "have heights, and the scenario is flat; give its positions a third coordinate, or "
+            "leave z out",
+            "points",
+        )
+    return points[:, :dimensions]
 
 
 def _in_polygon(outline: shapely.Geometry, rng: np.random.Generator) -> Array:

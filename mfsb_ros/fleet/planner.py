@@ -20,6 +20,7 @@ from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import PlanData, Report
 from mfsb_ros.model.scenario import DEFAULT_RISK, Goal, Scenario
 from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.kernels import announcing
 from mfsb_ros.planning.bodies import with_bodies, with_fleet_warnings, with_horizons
 from mfsb_ros.planning.fleets.check import check_fleet_legs
 from mfsb_ros.planning.fleets.forecast import Paths, forecast, forecast_steps, jostled
@@ -37,6 +38,15 @@ def solve_for(
     scenario: Scenario, fleet: Fleet | None, method: str, states: Any, progress: Progress
 ) -> PlanData:
     """Return the plan for ``fleet``, or for ideal agents. ``states`` replace the start."""
+    with announcing(progress):
+        plan = _solve_for(scenario, fleet, method, states, progress)
+    warnings = (*scenario.warnings, *plan.report.warnings)
+    return replace(plan, report=replace(plan.report, warnings=warnings))
+
+
+def _solve_for(
+    scenario: Scenario, fleet: Fleet | None, method: str, states: Any, progress: Progress
+) -> PlanData:
     if fleet is not None:
         check_fit(scenario, fleet)
     if fleet is None or fleet.is_ideal:

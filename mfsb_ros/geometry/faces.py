@@ -9,7 +9,7 @@ import numpy as np
 
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.kernels import kernel
+from mfsb_ros.numerics.kernels import copy, kernel
 
 _GROUP = 12  # neighbouring edges that are passed over together when far or hidden
 _WIDENING = 1.5  # each round looks this much further than the nearest group that still waits
@@ -87,19 +87,24 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
                         held += 1
             groups, shell, tested = kept, _WIDENING * beyond + half, total
             while held:
-                best = np.argmin(work[:held, 4])
+                best = 0
+                for item in range(held):
+                    best = item if work[item, 4] < work[best, 4] else best
                 if work[best, 4] > beyond * least:
                     break  # a group that still waits may be nearer
                 if total == len(found):
-                    found = np.concatenate((found, found))
-                found[total, 0], found[total, 1:] = index, work[best, 5:]
+                    found, full = np.empty((2 * total, 4)), found
+                    copy(full, found)
+                found[total, 0] = index
+                for column in range(3):
+                    found[total, 1 + column] = work[best, 5 + column]
                 total, held = total + 1, held - 1
-                work[best] = work[held]
+                copy(work[held : held + 1], work[best:])
                 for item in range(held - 1, -1, -1):
                     cut = _clip(work[item], found[total - 1 : total])
                     if cut < 0:
                         held -= 1
-                        work[item] = work[held]
+                        copy(work[held : held + 1], work[item:])
                     elif cut:
                         _measure(work[item], move, metric)
     return found[:total]

@@ -33,7 +33,7 @@ def gathering(
     scenario: Scenario, states: Array, place: Array, spread: float, fleet: Fleet | None
 ) -> Mixture:
     """Return one round target at ``place``. A ``spread`` of 0 leaves room for all bodies."""
-    position = list(scenario.position_indices)
+    position, is_given = list(scenario.position_indices), bool(spread)
     if not min(len(position), 2) <= len(place) <= 3 or not np.isfinite(place).all():
         raise InputError(
             f"expected {len(position)} finite coordinates, got {place.tolist()}", "position"
@@ -50,7 +50,8 @@ def gathering(
     mean, centre = np.zeros(len(deviations)), states[:, position].mean(axis=0)
     centre[: len(place)] = place[: len(position)]
     mean[position], deviations[position] = centre, spread
-    return Mixture(np.ones(1), mean[None], np.diag(deviations**2)[None])
+    assumed = np.isin(np.arange(len(mean)), position if is_given else (), invert=True)
+    return Mixture(np.ones(1), mean[None], np.diag(deviations**2)[None], (), assumed[None])
 
 
 def with_goals(scenario: Scenario, goals: tuple[Goal, ...], fleet: Fleet | None) -> Scenario:

@@ -10,7 +10,7 @@ import numpy as np
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
 from mfsb_ros.model.shape import Shape
-from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.matrices import root, times, whitening
 
 _HAIR = 1e-6  # of the largest variance: a singular component has no density without it
@@ -24,6 +24,7 @@ class Mixture:
     means: Array  # (k, n)
     covariances: Array  # (k, n, n)
     shapes: tuple[Shape, ...] = ()  # of positions, that some of the components were fitted to
+    assumed: Mask | None = None  # (k, n): the spreads that nobody wrote, which may be widened
 
     def __post_init__(self) -> None:
         weights = values.array(self.weights, "weights", (None,))
@@ -51,6 +52,14 @@ class Mixture:
     def mean(self) -> Array:
         """The mean of the whole mixture."""
         return self.weights @ self.means
+
+    def key(self, name: str, component: int) -> str:
+        """Return the file key of the entry that a component comes from, in the mixture ``name``."""
+        entry = component - sum(
+            min(max(component - shape.first, 0), shape.count - 1) for shape in self.shapes
+        )
+        entries = len(self) - sum(shape.count - 1 for shape in self.shapes)
+        return name if entries == 1 and self.shapes else f"{name}[{entry}]"
 
     def marginal(self, coordinates: Sequence[int]) -> Mixture:
         """Return the mixture of some coordinates alone. Its shapes stay those of the position."""

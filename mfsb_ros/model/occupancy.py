@@ -23,6 +23,7 @@ class OccupancyMap:
     blocked: Mask  # (rows, columns)
     resolution: float  # metres a cell
     origin: Array  # x, y, yaw
+    warnings: tuple[str, ...] = ()  # about its file
 
     def __post_init__(self) -> None:
         blocked = np.array(self.blocked, dtype=bool)

@@ -132,6 +132,7 @@ class Residuals:
     least_eigenvalue: float  # of any covariance, as a correlation matrix
     risk: float  # a bound on the share past a wall or in an obstacle, at the worst instant
     limit_risk: float  # a bound on the share over a limit, at the worst step
+    mission_risk: float = 0.0  # a bound on the share that ever touches anything, if one was asked
 
 
 @dataclass(frozen=True)

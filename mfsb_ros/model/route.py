@@ -14,7 +14,7 @@ from mfsb_ros.numerics.arrays import Array, Mask
 
 @dataclass(frozen=True, eq=False)
 class Wall:
-    """``normal · x ≤ offset``, broken by at most the share ``risk`` at any step of ``during``."""
+    """``normal · x ≤ offset``, broken by at most the share ``risk`` at any time ``during``."""
 
     normal: Array  # (n,)
     offset: float

@@ -51,6 +51,13 @@ class Scenario:
     risk_allocation: str = "refined"
     position_indices: tuple[int, ...] = ()  # empty: the first two coordinates
     source: str = field(default="", repr=False)  # the file that errors name
+    mission_risk: float | None = None
+    noise_is_default: bool = False  # if so, the planner may lower it
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was odd about its files."""
+        return self.world.map.warnings if self.world and self.world.map else ()
 
     def __post_init__(self) -> None:
         size = self.dynamics.state_size
@@ -63,6 +70,8 @@ class Scenario:
         values.choice(self.risk_allocation, "risk_allocation", ALLOCATIONS)
         if self.risk is not None:
             values.assign(self, risk=values.risk(self.risk, "risk"))
+        if self.mission_risk is not None:
+            values.assign(self, mission_risk=values.risk(self.mission_risk, "mission_risk"))
         if not self.goals:
             raise InputError("needs at least one target", "mission")
         mixtures = {"initial": self.initial}
@@ -103,6 +112,10 @@ class Scenario:
             for opens in {(wall.during or (0.0,))[0] for wall in route.walls}:
                 totals.append(sum(wall.risk or 0.0 for wall in route.walls if wall.applies(opens)))
         return max(totals)
+
+    def route_named(self, name: str) -> Route:
+        """Return the route written by hand that a bridge's route of this ``name`` follows."""
+        return next(r for r in self.routes if r.name in (name, name.rpartition(", way ")[0]))
 
     def key(self, goal: int, name: str) -> str:
         """Return the file key of a goal's ``target``, ``horizon`` or ``steps``."""

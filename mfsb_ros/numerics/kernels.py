@@ -6,23 +6,59 @@ The matrices here have a handful of rows, so a call into BLAS would cost more th
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from mfsb_ros.numerics.arrays import Array
+
+COMPILING = "compiling, which is needed only once after installing"
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use, cached on disk. NaN and infinity keep their meaning."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "contract"},
+    }
+    options["no_cfunc_wrapper"] = True  # none is passed as a pointer, and each takes time
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # a read-only install, and no home folder to cache in
         return cast(Function, numba.njit(**options)(function))
+
+
+class _Announcer(event.Listener):
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        self._tell, self._thread, self._told = tell, threading.get_ident(), False
+
+    def on_start(self, _: Any) -> None:
+        if not self._told and threading.get_ident() == self._thread:
+            self._told = True
+            self._tell(COMPILING)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def announcing(tell: Callable[[str], None]) -> AbstractContextManager[Any]:
+    """Return a context in which this thread calls ``tell`` once, if it has to compile."""
+    return event.install_listener("numba:compile", _Announcer(tell))
+
+
+@kernel
+def copy(matrix: Array, out: Array) -> None:
+    """``out[:] = matrix``. Numba takes seconds to compile that, for its error message's sake."""
+    for row in range(matrix.shape[0]):
+        for column in range(matrix.shape[1]):
+            out[row, column] = matrix[row, column]
 
 
 @kernel

@@ -60,6 +60,7 @@ def _ideal(
 ) -> tuple[list[Array], float]:
     """Return the risks to move toward, and about how much the cost would fall there."""
     count, budget = len(instants(routes.problem)), shared_budget(routes.problem.scenario)
+    budget *= routes.problem.caution
     left, demand, parts = np.full(count, budget), np.full(count, 1e-300), []
     for weight, choice, route, risk in zip(
         candidate.weights, candidate.choices, walls, risks, strict=True

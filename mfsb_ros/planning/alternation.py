@@ -17,6 +17,7 @@ from mfsb_ros.errors import InfeasibleError
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.means import Field, MeanPaths, free_field
+from mfsb_ros.planning.problem import NoWayError
 from mfsb_ros.planning.routes import FINAL, PRICING, Choice, Key, Routes
 from mfsb_ros.planning.solvers.bridge import Bridge, Solver, Task
 from mfsb_ros.planning.transport import Transport
@@ -236,8 +237,8 @@ class Alternation:
             if key.pair == (source, target)
         ]
         why = "; ".join(reasons) or self._routes.closed_because(source, target)
-        return InfeasibleError(
-            f"cannot be reached from {self._problem.source_key(source)}, and no transport plan "
-            f"does without that pair: {why}",
+        kind = InfeasibleError if self._routes.is_joined(source, target) else NoWayError
+        return kind(
+            f"cannot be reached from {self._problem.source_key(source)}: {why}",
             self._problem.target_key(target),
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,15 @@ from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import sandwich, times, whitening
 from mfsb_ros.planning.constraints.limits import limit_constraints
 from mfsb_ros.planning.constraints.walls import instants, shared_budget
+from mfsb_ros.planning.crossings import crossing_bound
 from mfsb_ros.planning.obstacles.risk import PARTS, obstacle_budget, obstacle_risk
 from mfsb_ros.planning.problem import Problem
 
 _ERROR = 2e-3  # standard deviations: above the solvers' tolerances, too small to see in a swarm
 _SLACK = 1.002  # on a risk, for the solvers' tolerances
+_BULGE = 1.02  # the same between the steps, where each further instant costs another solve
+_INSTANTS = 400  # between the steps of a leg, at which walls are looked at
+_MOST_PARTS = 64
 _MARGINAL_ERROR = 1e-7  # as a share of the swarm, for the linear program's tolerance
 
 
@@ -44,7 +49,9 @@ def check(problem: Problem, leg: Leg) -> Residuals:
     _require("the error in the marginals", marginal, _MARGINAL_ERROR)
     spread = np.sqrt(np.einsum("bkii->bki", leg.covariances))
     least = np.linalg.eigvalsh(leg.covariances / spread[..., None] / spread[..., None, :]).min()
-    risk = float(wall_risk(problem, leg).max())
+    shares, loads = wall_risk(problem, leg, instants(problem))
+    _require("the risk at a wall, over its budget,", loads.max(), _SLACK)
+    risk = float(max(shares.max(), wall_risk(problem, leg, _between(leg).ravel()).shares.max()))
     if (world := problem.scenario.world) is not None:
         inside = float((leg.weights @ obstacle_risk(problem.scenario, world, leg)).max())
         _require("the share in an obstacle", inside, obstacle_budget(problem.scenario))
@@ -54,7 +61,13 @@ def check(problem: Problem, leg: Leg) -> Residuals:
 
 def check_plan(plan: PlanData) -> Residuals:
     """Return the worst residuals of all legs."""
-    return combine([check(*pair) for pair in _problems(plan)])
+    residuals = combine([check(*pair) for pair in _problems(plan)])
+    if plan.scenario.mission_risk is None:
+        return residuals
+    _require(
+        "the share that ever touches", bound := crossing_bound(plan), plan.scenario.mission_risk
+    )
+    return replace(residuals, mission_risk=bound)
 
 
 def planned_risk(plan: PlanData) -> PlannedRisk:
@@ -63,7 +76,7 @@ def planned_risk(plan: PlanData) -> PlannedRisk:
     for problem, leg in _problems(plan):
         at = np.arange(leg.steps * PARTS + 1) / PARTS
         times.append(leg.start + leg.step * at)
-        risks.append(np.interp(at, instants(problem), wall_risk(problem, leg)))
+        risks.append(wall_risk(problem, leg, at).shares)
         if scenario.world is not None:
             risks[-1] += leg.weights @ obstacle_risk(scenario, scenario.world, leg)
     return PlannedRisk(np.concatenate(times), np.concatenate(risks))
@@ -75,34 +88,49 @@ def combine(parts: Sequence[Residuals]) -> Residuals:
     return Residuals(**worst | {"least_eigenvalue": min(p.least_eigenvalue for p in parts)})
 
 
-def wall_risk(problem: Problem, leg: Leg) -> Array:
-    """Return the share past a wall at each of ``instants``, by the true Gaussian tails.
+class WallRisk(NamedTuple):
+    """Each ``(instants,)``."""
+
+    shares: Array  # past a wall
+    loads: Array  # the fullest budget, a wall's own or the shared one, as a share of itself
+
+
+def wall_risk(problem: Problem, leg: Leg, at: Array) -> WallRisk:
+    """Return the risk at the instants ``at``, counted in steps, by the true Gaussian tails.
 
     This is the sum in equation (22) of the paper, with the risks that the bridges really run.
     """
-    scenario, at = problem.scenario, instants(problem)
-    total, sharing = np.zeros(len(at)), np.zeros(len(at))
+    scenario = problem.scenario
+    total, sharing, allowed, loads = np.zeros((4, len(at)))
     if not scenario.routes:
-        return total
+        return WallRisk(total, loads)
     means, covariances, _ = leg.moments(scenario.dynamics, at)
-    allowed = np.zeros(len(at))
     for b, name in enumerate(leg.routes):
-        route = next(r for r in scenario.routes if r.name in (name, name.rpartition(", way ")[0]))
-        own, drawn, draws = np.zeros(len(at)), np.zeros(len(at)), np.zeros(len(at), dtype=bool)
-        for wall in route.walls:
+        own = np.zeros(len(at))
+        for wall in scenario.route_named(name).walls:
             applies = wall.applies(leg.start + leg.step * at)
             deviation = np.sqrt(covariances[b] @ wall.normal @ wall.normal)
             tail = applies * ndtr((means[b] @ wall.normal - wall.offset) / deviation)
             total += leg.weights[b] * tail
             if wall.risk is None:
-                drawn, draws = drawn + tail, draws | applies
+                sharing += leg.weights[b] * tail
             else:
-                _require(f"the risk at a wall of {route.name!r}", tail.max(), wall.risk * _SLACK)
-                own += applies * wall.risk
-        sharing += leg.weights[b] * drawn
+                loads, own = np.maximum(loads, tail / wall.risk), own + applies * wall.risk
         allowed += leg.weights[b] * np.maximum(shared_budget(scenario) - own, 0.0)
-    _require("the shared risk, over its budget,", (sharing - allowed * _SLACK).max(), 0.0)
-    return total
+    return WallRisk(total, np.maximum(loads, sharing / (allowed + 1e-300)))
+
+
+def breaches(problem: Problem, leg: Leg) -> Array:
+    """Return, in steps, the worst instant of each step within which the walls' risk is broken."""
+    at = _between(leg)
+    loads = wall_risk(problem, leg, at.ravel()).loads.reshape(at.shape)
+    return at[np.arange(len(at)), loads.argmax(axis=1)][loads.max(axis=1) > _BULGE]
+
+
+def _between(leg: Leg) -> Array:
+    """Return instants ``(steps, parts)`` within each step; fewer where the steps are short."""
+    parts = int(np.clip(_INSTANTS // leg.steps, PARTS, _MOST_PARTS))
+    return np.arange(leg.steps)[:, None] + np.arange(1, parts) / parts
 
 
 def _problems(plan: PlanData) -> Iterator[tuple[Problem, Leg]]:

@@ -11,12 +11,14 @@ from mfsb_ros.errors import InfeasibleError, SolverError
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.problem import NoWayError, TooTightError
 from mfsb_ros.planning.transport import Transport
 
 Result = TypeVar("Result")
 
 # From each horizon that fails to the next. The first is most often nearly enough.
-_GROWTH = (1.15, 1.15, 1.3, 1.5, 2.0, 2.0)
+# The last is so generous that a leg which fails there fails for another reason than time.
+_GROWTH = (1.15, 1.3, 4.0)
 _CLOSE = 1.16  # between a horizon that fails and the one that is returned
 _SPARE = 1.25  # the first horizon, over the least time
 _EDGE = 2  # standard deviations from its mean to the robot that reshaping moves furthest
@@ -50,8 +52,7 @@ def shortest(attempt: Callable[[float], Result], least: float) -> tuple[float, R
             result = attempt(high)
             break
         except (InfeasibleError, SolverError) as error:
-            if growth is None:
-                error.cause += f" (with every horizon up to {high:g} s)"
+            if growth is None or isinstance(error, NoWayError | TooTightError):
                 raise
             low, high = high, _rounded(growth * high)
     while low is not None and high > _CLOSE * low:

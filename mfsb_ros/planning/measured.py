@@ -16,7 +16,7 @@ from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.obstacles.corridor import face_metrics
+from mfsb_ros.planning.obstacles.corridor import gaussian_faces
 from mfsb_ros.planning.obstacles.risk import obstacle_budget
 from mfsb_ros.planning.rest import rest_spread, velocity_indices
 
@@ -95,15 +95,7 @@ class _Room:
         place, spread = mean[self._position], covariance[np.ix_(self._position, self._position)]
         if self._world.blocks(place[None])[0]:
             return False
-        plane = spread[:2, :2]
-        _, normals, offsets = self._faces.around(
-            place[None, :2], place[None, :2], face_metrics(plane[None])
-        )
-        gaps = (offsets - normals @ place[:2]) / np.sqrt((normals @ plane * normals).sum(axis=1))
-        if len(place) == 3:
-            gaps = np.r_[
-                gaps, np.abs(place[2] - np.array(self._world.heights)) / spread[2, 2] ** 0.5
-            ]
+        gaps = gaussian_faces(self._world, self._faces, place, spread)[1]
         return bool(ndtr(-gaps).sum() < _CLEAR * self._budget)
 
     def braked(self, mean: Array, covariance: Array) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.transition import Transitions, discretise
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.matrices import root, sandwich, spectral, whitening
+from mfsb_ros.numerics.matrices import sandwich, spectral, whitening
+from mfsb_ros.planning.rest import velocity_indices
 
 # A singular Gaussian has no density and no feedback gain, so no variance is let below this
 # share of the widest one in its coordinate.
@@ -28,6 +29,10 @@ class TooTightError(InfeasibleError):
     """A target is tighter than the noise allows at this step length."""
 
 
+class NoWayError(InfeasibleError):
+    """A leg cannot be flown, however much time it gets."""
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Steer ``initial`` to ``target`` in ``steps`` held commands."""
@@ -40,6 +45,8 @@ class Problem:
     initial: Mixture  # positive definite
     target: Mixture  # positive definite
     scale: Array  # (n,) a typical standard deviation of each coordinate
+    caution: float = 1.0  # the share of the risk at an instant that may be spent
+    between: tuple[float, ...] = ()  # instants between the steps where walls hold too, in steps
 
     @classmethod
     def build(
@@ -89,11 +96,14 @@ class Problem:
     def source_key(self, component: int) -> str:
         """Return the file key of a start component."""
         mixture = self.scenario.key(self.goal - 1, "target") if self.goal else "initial"
-        return f"{mixture}[{component}]"
+        if not self.goal and self.scenario.initial is None:
+            place = self.initial.means[component, self.scenario.position_indices]
+            return f"the agents near {np.round(place, 2).tolist()}"
+        return self.initial.key(mixture, component)
 
     def target_key(self, component: int) -> str:
         """Return the file key of a target component."""
-        return f"{self.scenario.key(self.goal, 'target')}[{component}]"
+        return self.target.key(self.scenario.key(self.goal, "target"), component)
 
     def too_tight(self, component: int, detail: str) -> TooTightError:
         """Return the error for a target that the noise does not allow."""
@@ -126,17 +136,20 @@ class Problem:
         )
 
     def _check_noise(self) -> None:
-        last = self.transitions.noise[-1]
+        last, position = self.transitions.noise[-1], self.scenario.position_indices
         filled = np.linalg.eigvalsh(sandwich(whitening(self.target.covariances), last))[:, -1]
         for component in np.flatnonzero((filled >= 1) & (self.target.weights > 0)):
             shares = np.diag(last) / np.diag(self.target.covariances[component])
             worst = int(shares.argmax())
-            wanted = root(self.scenario.goals[self.goal].target.covariances[component])
+            axes = dict.fromkeys(
+                velocity_indices(self.scenario.dynamics, position) or (), "velocity"
+            )
+            name = (axes | dict.fromkeys(position, "position")).get(worst, f"coordinate {worst}")
+            spread = np.sqrt(self.target.covariances[component, worst, worst])
             raise self.too_tight(
                 int(component),
-                f"the last step alone spreads coordinate {worst} by "
-                f"{np.sqrt(last[worst, worst]):.3g}, and the target allows "
-                f"{np.linalg.norm(wanted[worst]):.3g}",
+                f"the last step alone needs a spread of {spread * np.sqrt(filled[component]):.3g} "
+                f"in {name}, and the target allows {spread:.3g}",
             )
 
 
@@ -172,4 +185,4 @@ def _floored(mixture: Mixture, scale: Array) -> Mixture:
     if np.linalg.eigvalsh(scaled).min() >= VARIANCE_FLOOR:
         return mixture
     floored = spectral(scaled, lambda levels: np.maximum(levels, VARIANCE_FLOOR))
-    return Mixture(mixture.weights, mixture.means, floored * units)
+    return replace(mixture, covariances=floored * units)

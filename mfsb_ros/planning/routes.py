@@ -85,6 +85,10 @@ class Routes:
         """Return one pair's ``detours``, ``(routes,)``, as well as they can be known unsolved."""
         return np.zeros(len(self.names))
 
+    def is_joined(self, source: int, target: int) -> bool:
+        """Return whether any way leads from a start component to a target component."""
+        return True
+
     def closed_because(self, source: int, target: int) -> str:
         """Say why a pair's detours are all infinite."""
         return "no way is open"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from importlib.util import find_spec
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -10,30 +12,26 @@ from mfsb_ros.errors import SolverError
 from mfsb_ros.numerics.arrays import Array, Mask
 
 _CLOSED = 1e3  # times the components: the cost of a closed pair, where open ones cost up to 1
-_FIRST_OFFER = 8  # pairs of each component in the first program
-_LATER_OFFER = 3  # and those added in each round after it, when the duals point to them
 _TOLERANCE = 1e-10  # of the linear program, on masses and costs of at most 1
+_OPTIONS = {
+    "presolve": False,
+    "primal_feasibility_tolerance": _TOLERANCE,
+    "dual_feasibility_tolerance": _TOLERANCE,
+}
+_FEW_PAIRS = 1500  # up to this, the general solver is done before POT is imported
+_PIVOTS = 100_000_000  # so many that the network simplex never stops short
 
 
 class Transport:
     """A transport problem that is solved again and again as its prices become known.
-
-    Only pairs that could enter the plan are handed to the linear program, and they are kept from
-    one call to the next, so the work grows with the components and not with the pairs.
 
     This is equation (13) of the paper, with the weights ``sources`` ``(sources,)`` and ``targets``
     ``(targets,)`` as its marginals.
     """
 
     def __init__(self, sources: Array, targets: Array) -> None:
-        self._masses = np.concatenate([sources, targets])
-        self._offered = np.zeros((len(sources), len(targets)), dtype=bool)
+        self._sources, self._targets = sources, targets
         self._plan: Array = np.zeros(0)
-        self._duals: Array = np.zeros(0)
-        # The north-west corner plan makes the first program feasible.
-        ends = np.cumsum(sources)[:-1], np.cumsum(targets)[:-1]
-        cuts = np.concatenate([[0.0], *ends])
-        self._offered[tuple(np.searchsorted(end, cuts, side="right") for end in ends)] = True
 
     def solve(self, prices: Array) -> Array:
         """Return the cheapest plan. Infinite prices are paid only where there is no other way.
@@ -41,60 +39,34 @@ class Transport:
         ``prices`` and the plan are ``(sources, targets)``. The plan is kept for the next call, so
         the caller must not change it.
         """
-        count = len(prices)
         if min(prices.shape) == 1:
-            return np.outer(self._masses[:count], self._masses[count:])
+            return np.outer(self._sources, self._targets)
         closed = np.isinf(prices)
         costs = np.where(closed, 0.0, prices - (0.0 if closed.all() else prices.min()))
         costs /= costs.max() or 1.0
         costs[closed] = _CLOSED * sum(prices.shape)
-        if self._plan.size and _is_cheapest(self._plan > 0, costs):
+        if costs.size > _FEW_PAIRS and find_spec("ot"):
+            from ot import emd
+
+            plan = emd(np.array(self._sources), np.array(self._targets), costs, _PIVOTS)
+        elif self._plan.size and _is_cheapest(self._plan > 0, costs):
             return self._plan
-        reduced = costs - costs.min(axis=1, keepdims=True)
-        reduced -= reduced.min(axis=0)
-        entering = (
-            _smallest(reduced, _FIRST_OFFER) if not self._duals.size else self._entering(costs)
+        else:
+            plan = self._by_linear_program(costs)
+        self._plan = np.where(plan > 1e-12, plan, 0.0)
+        return self._plan
+
+    def _by_linear_program(self, costs: Array) -> Array:
+        rows, columns = np.indices(costs.shape).reshape(2, -1)
+        ends = np.column_stack([rows, len(costs) + columns]).ravel()
+        incidence = sparse.csc_matrix((np.ones(len(ends)), ends, 2 * np.arange(costs.size + 1)))
+        masses = np.concatenate([self._sources, self._targets])
+        result = linprog(
+            costs.ravel(), A_eq=incidence, b_eq=masses, method="highs-ds", options=_OPTIONS
         )
-        while True:
-            self._offered |= entering
-            rows, columns = np.nonzero(self._offered)
-            incidence = sparse.csc_matrix(
-                (
-                    np.ones(2 * len(rows)),
-                    np.column_stack([rows, count + columns]).ravel(),
-                    2 * np.arange(len(rows) + 1),
-                ),
-                shape=(len(self._masses), len(rows)),
-            )
-            result = linprog(
-                costs[rows, columns],
-                A_eq=incidence,
-                b_eq=self._masses,
-                method="highs-ds",
-                options=_OPTIONS,
-            )
-            if not result.success:
-                raise SolverError(f"the transport plan failed: {result.message}")
-            self._duals = result.eqlin.marginals
-            entering = self._entering(costs)
-            if not entering.any():
-                self._plan = np.zeros(prices.shape)
-                self._plan[rows, columns] = np.where(result.x > 1e-12, result.x, 0.0)
-                return self._plan
-
-    def _entering(self, costs: Array) -> Mask:
-        reduced = costs - self._duals[: len(costs), None] - self._duals[len(costs) :]
-        reduced[self._offered] = np.inf
-        if reduced.min() > -_TOLERANCE:
-            return np.zeros_like(self._offered)
-        return _smallest(reduced, _LATER_OFFER)
-
-
-_OPTIONS = {
-    "presolve": False,
-    "primal_feasibility_tolerance": _TOLERANCE,
-    "dual_feasibility_tolerance": _TOLERANCE,
-}
+        if not result.success:
+            raise SolverError(f"the transport plan failed: {result.message}")
+        return np.reshape(result.x, costs.shape)
 
 
 def _is_cheapest(used: Mask, costs: Array) -> bool:
@@ -107,12 +79,3 @@ def _is_cheapest(used: Mask, costs: Array) -> bool:
             return True
         sources = np.minimum(sources, lower)
     return False
-
-
-def _smallest(costs: Array, count: int) -> Mask:
-    """Mark the ``count`` smallest entries of every row and of every column."""
-    marked = np.zeros(costs.shape, dtype=bool)
-    for axis in (0, 1):
-        best = np.argsort(costs, axis=axis).take(range(min(count, costs.shape[axis])), axis=axis)
-        np.put_along_axis(marked, best, True, axis=axis)
-    return marked

@@ -51,6 +51,10 @@ def describe_plan(plan: PlanData) -> list[str]:
                 f"{report.residuals.risk:.2%} of a budget of {plan.scenario.budget:.2%}",
             )
         )
+    if (budget := plan.scenario.mission_risk) and not plan.robots:
+        rows.append(
+            ("mission risk", f"{report.residuals.mission_risk:.2%} of a budget of {budget:.2%}")
+        )
     rows += [("dropped", line) for line in report.dropped[:3]]
     if len(report.dropped) > 3:
         rows.append(("dropped", f"{len(report.dropped) - 3} more; --json lists them"))

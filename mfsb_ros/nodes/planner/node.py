@@ -10,8 +10,11 @@ from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario import load_scenario
+from mfsb_ros.fleet.planner import is_rehearsed
 from mfsb_ros.mission.goal import in_flight
 from mfsb_ros.mission.scheduler import PlanScheduler
+from mfsb_ros.mission.warm_up import warm_up
+from mfsb_ros.mission.worker import in_background
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.observer import Observer
@@ -19,6 +22,7 @@ from mfsb_ros.nodes.planner.goals import Goals
 from mfsb_ros.nodes.planner.job_runner import JobResult, JobRunner
 from mfsb_ros.nodes.plans import PlanFeed
 from mfsb_ros.nodes.settings import fleet_of
+from mfsb_ros.numerics.kernels import COMPILING
 
 
 class PlannerNode(BaseNode):
@@ -45,6 +49,7 @@ class PlannerNode(BaseNode):
         self._due, self._replaces = Every(0.1), ""
         self._awaited = ""  # a plan whose handover may be yet to come
         self._scheduler = PlanScheduler(replanning=settings.replan)
+        self._warmed = False
         self._flown: PlanFeed[PlanData] | None = None
 
     def step(self) -> float:
@@ -59,7 +64,17 @@ class PlannerNode(BaseNode):
                 self._replan()
                 if not (self._runner.is_busy or self._runner.has_published):
                     self._plan_first()
+            if not (self._warmed or self._runner.is_busy):
+                self._warm_up()
         return 0.02 if self._runner.is_busy else self._due.remaining
+
+    def _warm_up(self) -> None:
+        def tell(news: str) -> None:
+            if news == COMPILING:
+                self.say(news)
+
+        fleet, self._warmed = self._runner.fleet, True
+        in_background(lambda: warm_up(bodies=is_rehearsed(self._scenario, fleet), progress=tell))
 
     def _take_up(self) -> None:
         """Get the plan in flight from the controllers, if it was made before this node began."""

@@ -26,10 +26,19 @@ class RouteConstraints:
 
 
 def instants(problem: Problem) -> Array:
-    """Return where walls are enforced, in steps: at every step, and at each end of a window."""
+    """Return where walls are enforced, in steps: at steps, window ends and ``between``."""
     ends = [end for r in problem.scenario.routes for wall in r.walls for end in wall.during or ()]
     at = np.round((np.array(ends) - problem.start) / problem.step, 7)
-    return np.union1d(np.arange(problem.steps + 1.0), at[(at > 0) & (at < problem.steps)])
+    return np.union1d(
+        np.r_[: problem.steps + 1.0, problem.between], at[(at > 0) & (at < problem.steps)]
+    )
+
+
+def around(broken: Array, problem: Problem) -> list[float]:
+    """Return the ``broken`` instants, and the quarters of their steps and of the next ones."""
+    steps = np.floor(broken)[:, None, None] + np.arange(-1, 2)[:, None]
+    quarters = (steps + np.arange(1, 4) / 4).ravel()
+    return [*broken.tolist(), *quarters[(quarters > 0) & (quarters < problem.steps)].tolist()]
 
 
 def shared_budget(scenario: Scenario) -> float:
@@ -50,6 +59,7 @@ def route_constraints(problem: Problem, index: int) -> RouteConstraints:
     shared = risk == 0
     left = shared_budget(problem.scenario) - np.bincount(instant, risk, len(at))
     risk[shared] = (left / np.maximum(np.bincount(instant, shared, len(at)), 1))[instant[shared]]
+    risk *= problem.caution
     labels = np.array([f"routes[{index}].half_spaces[{w}]" for w in range(len(walls))], object)
     if (risk <= 0).any():
         raise InputError(

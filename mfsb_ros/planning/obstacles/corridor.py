@@ -8,11 +8,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from mfsb_ros.geometry.faces import Faces
 from mfsb_ros.model.world import World
-from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import whitening
 from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.problem import Problem
@@ -21,6 +21,8 @@ LABEL = "the clearance from the obstacles"
 _EVEN = 0.03  # the part of the risk that all faces share evenly, however far they are
 _FAR = 10.0  # standard deviations, beyond which a face carries no risk to speak of
 _LEAST_LOG = -300.0  # keeps the needs of a step from all underflowing to zero
+_END_ROOM = 1.1  # times the risk at an end, since the faces share it only about by need
+_MOST_AT_END = 0.45  # at one half, a chance constraint changes sides
 _ROUNDING = 0.1  # of a spread's trace, added in every direction of its metric
 
 
@@ -46,7 +48,7 @@ class Corridors:
         """
         problem, position = self._problem, list(self._problem.scenario.position_indices)
         step, normals, offsets = self._regions(track)
-        pieces = []
+        pieces, budgets = [], _budgets(track, step, normals, offsets, budget)[step]
         for share in np.linspace(0.0, 1.0, parts + 1):
             means, covariances = (
                 (1 - share) * part[step] + share * part[step + 1]
@@ -57,7 +59,7 @@ class Corridors:
             # The root of each face's tail: near faces get the risk, and those that press get even.
             need = np.exp(np.maximum(log_ndtr(-room) / 2, _LEAST_LOG))
             risk = (1 - _EVEN) * need / np.bincount(step, need)[step]
-            risk = budget * (risk + _EVEN / np.bincount(step)[step])
+            risk = budgets * (risk + _EVEN / np.bincount(step)[step])
             at = step + share
             free = (at > 0) & (at < problem.steps)  # the ends are given, and checked exactly
             # A far face only keeps the solution from leaping to it, and once a step is enough.
@@ -88,6 +90,23 @@ class Corridors:
         return step, normals, offsets
 
 
+def _budgets(track: Track, step: Indices, normals: Array, offsets: Array, budget: float) -> Array:
+    """Return the risk of each step. Near a given end, it is no less than that end's faces take.
+
+    A face hides more than the obstacle behind it, so an end that keeps the risk may not keep them.
+    """
+    budgets = np.full(len(track.means) - 1, budget)
+    for end, own in (0, step == 0), (-1, step == len(budgets) - 1):
+        mean, spread = track.means[end], track.covariances[end]
+        deviations = np.sqrt((normals[own] @ spread * normals[own]).sum(axis=1))
+        taken = _END_ROOM * ndtr((normals[own] @ mean - offsets[own]) / deviations).sum()
+        if taken > budget:
+            away = ((track.means[:-1] + track.means[1:]) / 2 - mean) @ whitening(spread).T
+            near = np.exp(-(away**2).sum(axis=1) / 2)
+            budgets = np.maximum(budgets, near * min(taken, _MOST_AT_END))
+    return budgets
+
+
 def face_metrics(spreads: Array) -> Array:
     """Return the metric in which faces are found. A thin one would turn them along itself.
 
@@ -96,3 +115,14 @@ def face_metrics(spreads: Array) -> Array:
     return whitening(
         spreads + _ROUNDING * np.trace(spreads, axis1=1, axis2=2)[:, None, None] * np.eye(2)
     )
+
+
+def gaussian_faces(world: World, faces: Faces, mean: Array, spread: Array) -> tuple[Array, Array]:
+    """Return the normals of the faces around a free Gaussian position, and their distances in σ."""
+    _, normals, offsets = faces.around(
+        mean[None, :2], mean[None, :2], face_metrics(spread[None, :2, :2])
+    )
+    if len(mean) == 3:
+        normals = np.vstack([np.pad(normals, ((0, 0), (0, 1))), [[0, 0, -1], [0, 0, 1]]])
+        offsets = np.r_[offsets, -world.heights[0], world.heights[1]]
+    return normals, (offsets - normals @ mean) / np.sqrt((normals @ spread * normals).sum(axis=1))

@@ -2,26 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from mfsb_ros.errors import InfeasibleError
 from mfsb_ros.geometry.overlap import blocked_share
 from mfsb_ros.model.plan import Leg
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.problem import Problem
 
 PARTS = 4  # instants a step at which the risk is evaluated
-
-
-class EndOverlaps(NamedTuple):
-    """The blocked share of each component at the two ends of a leg."""
-
-    sources: Array  # (sources,)
-    targets: Array  # (targets,)
 
 
 def obstacle_budget(scenario: Scenario) -> float:
@@ -44,20 +33,3 @@ def obstacle_risk(scenario: Scenario, world: World, leg: Leg) -> Array:
     for share, path in zip(shares, means, strict=True):
         share[1:][world.blocks_moves(path[:-1], path[1:])] = 1.0
     return shares
-
-
-def end_overlaps(problem: Problem, world: World) -> EndOverlaps:
-    """Return the blocked share of each start and target component. Refuse one over the budget."""
-    budget, overlaps = obstacle_budget(problem.scenario), []
-    for mixture, key in (problem.initial, problem.source_key), (problem.target, problem.target_key):
-        places = mixture.marginal(problem.scenario.position_indices)
-        overlaps.append(blocked_share(world, places.means, places.covariances))
-        for index in np.flatnonzero((overlaps[-1] > budget) & (mixture.weights > 0)):
-            centre = places.means[index]
-            raise InfeasibleError(
-                f"overlaps {world.nearest_key(centre)}: {overlaps[-1][index]:.1%} of this "
-                f"component at {np.round(centre, 3).tolist()} is blocked, and the risk allows "
-                f"{100 * budget:.3g}%. Move it or make it smaller",
-                key(int(index)),
-            )
-    return EndOverlaps(*overlaps)

@@ -11,7 +11,7 @@ from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.means import Field, MeanPaths
 from mfsb_ros.planning.obstacles.corridor import Corridors, Track
 from mfsb_ros.planning.obstacles.path_cache import MAX_PATHS, PathCache
-from mfsb_ros.planning.obstacles.risk import PARTS, end_overlaps, obstacle_budget
+from mfsb_ros.planning.obstacles.risk import PARTS, obstacle_budget
 from mfsb_ros.planning.obstacles.timing import first_track
 from mfsb_ros.planning.problem import Problem
 from mfsb_ros.planning.routes import PRICING, Choice, Key, Routes
@@ -26,7 +26,6 @@ _ROUGH = 2e-2  # the accuracy of a first corridor's cost, which is a few percent
 _ROUNDS = 15  # of rebuilding one corridor, at most
 _SETTLED = 5e-3  # the relative fall in cost that is worth another round
 _PROGRESS = 0.8  # an infeasible corridor is rebuilt while its violation falls to this share
-_MOST_SPENT = 0.98  # of the risk, however much the ends take: the check allows no more than all
 
 
 class ObstacleRoutes(Routes):
@@ -35,7 +34,7 @@ class ObstacleRoutes(Routes):
     def __init__(self, problem: Problem, world: World, path_cache: PathCache) -> None:
         super().__init__(problem)
         self._world, self._path_cache = world, path_cache
-        self._overlaps = end_overlaps(problem, world)
+        self._budget = _SPENT * problem.caution * obstacle_budget(problem.scenario)
         self._corridors = Corridors(problem, world)
         self._position = list(problem.scenario.position_indices)
         self._subdivided: set[Key] = set()
@@ -66,6 +65,10 @@ class ObstacleRoutes(Routes):
         lengths[0] = min(lengths[0], self._path_cache.lengths[source, target])
         detours = self._detour(lengths, self._squares[source, target], paths)
         return np.resize(detours, len(self.names))
+
+    def is_joined(self, source: int, target: int) -> bool:
+        """Return whether any way leads from a start component to a target component."""
+        return bool(np.isfinite(self._path_cache.lengths[source, target]))
 
     def closed_because(self, source: int, target: int) -> str:
         """Say why a pair's detours are all infinite."""
@@ -104,14 +107,14 @@ class ObstacleRoutes(Routes):
         """Return constraints for the instants between the steps, if a solution is unsafe there."""
         if key in self._subdivided:
             return None
-        finer = self._corridors.constraints(self._track(choice), self._budget(key), PARTS)
+        finer = self._corridors.constraints(self._track(choice), self._budget, PARTS)
         room, deviation = choice.bridge.moments(finer, field)
         part = np.round(PARTS * (finer.time - self.problem.times[finer.step]) / self.problem.step)
         risks = np.zeros((self.problem.steps, PARTS + 1))
         np.add.at(risks, (finer.step, part.astype(np.int64)), ndtr(-room / deviation))
         # The solution keeps its own corridor at the steps, so only a rise between them counts.
         allowed = _BULGE / _SPENT * risks[:, [0, -1]].max(axis=1)
-        allowed = np.maximum(allowed, _BULGE * obstacle_budget(self.problem.scenario))
+        allowed = np.maximum(allowed, _BULGE / _SPENT * self._budget)
         if (risks.max(axis=1) <= allowed).all():
             return None
         return ChanceConstraints.join([self.constraints[self.route_of(key)], finer])
@@ -139,15 +142,9 @@ class ObstacleRoutes(Routes):
             taut = np.where(taut > farthest, np.inf, taut)
         return per_square * np.maximum(taut**2 - squares, 0.0)
 
-    def _budget(self, key: Key) -> float:
-        """Return a bridge's risk at a step: no less than its given ends already take."""
-        budget = obstacle_budget(self.problem.scenario)
-        ends = max(self._overlaps.sources[key.source], self._overlaps.targets[key.target])
-        return float(np.clip(ends, _SPENT * budget, _MOST_SPENT * budget))
-
     def _constraints(self, key: Key, track: Track) -> ChanceConstraints:
         parts = PARTS if key in self._subdivided else 1
-        corridor = self._corridors.constraints(track, self._budget(key), parts)
+        corridor = self._corridors.constraints(track, self._budget, parts)
         return ChanceConstraints.join([self.constraints[self.route_of(key)], corridor])
 
     def _track(self, choice: Choice) -> Track:

@@ -20,6 +20,7 @@ from mfsb_ros.planning.solvers.interior.program import Program
 from mfsb_ros.planning.solvers.newton import Newton, Sweep
 
 _SHIFT_SHARE = 0.1  # of the effort of shifting the ends, in a unit of cost: feedback may be free
+_MOST_UPDATES = 10_000_000  # of bounds; after that, a pair bounds only its own row and column
 _FIRST_GAP = 10  # times the guessed cost of the walls: a start near the boundary would jam
 
 
@@ -61,8 +62,12 @@ class FastSolver:
         starts, ends = self._problem.initial.covariances, self._problem.target.covariances
         key = starts[task.source].tobytes() + ends[task.target].tobytes()
         if key not in self._sweeps:
-            self._sweeps[key] = self._newton.solve(task.source, task.target)
-            self._bounds = np.maximum(self._bounds, self._sweeps[key].dual(starts, ends))
+            self._sweeps[key] = sweep = self._newton.solve(task.source, task.target)
+            everything = len(self._sweeps) * self._bounds.size <= _MOST_UPDATES
+            row, column = (slice(index, index + 1) for index in (task.source, task.target))
+            for part in [np.s_[:, :]] if everything else [np.s_[row, :], np.s_[:, column]]:
+                bounds = self._bounds[part]
+                np.maximum(bounds, sweep.dual(starts[part[0]], ends[part[1]]), out=bounds)
         return self._sweeps[key]
 
     def _free(self, task: Task, paths: MeanPaths) -> Bridge:

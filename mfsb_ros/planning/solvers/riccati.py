@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.kernels import invert, kernel, multiply
+from mfsb_ros.numerics.kernels import copy, invert, kernel, multiply
 
 
 class Backward(NamedTuple):
@@ -31,7 +31,7 @@ def backward(own: Array, noise: Array, step: float, terminal: Array) -> Backward
     gains = np.empty((steps, inputs, size))
     ease = np.empty((steps, inputs, inputs))
     value = np.empty((steps + 1, size, size))
-    value[steps] = terminal
+    copy(terminal, value[steps])
     weighted, curvature = np.empty((size, width)), np.empty((inputs, inputs))
     cross, loop, half = np.empty((inputs, width)), np.empty((size, size)), np.empty((size, size))
     noise_cost = 0.0
@@ -71,7 +71,7 @@ def forward(own: Array, noise: Array, gains: Array, start: Array) -> Array:
     """
     steps, size, _ = own.shape
     covariances = np.empty((steps + 1, size, size))
-    covariances[0] = start
+    copy(start, covariances[0])
     loop, half = np.empty((size, size)), np.empty((size, size))
     for k in range(steps):
         _close(own[k], gains[k], loop)
@@ -100,7 +100,8 @@ def sensitivity(
     """
     steps, size, width = own.shape
     hessian = np.zeros((len(pairs), len(pairs)))
-    onward, earlier = whitener.copy(), np.empty((size, size))
+    onward, earlier = np.empty((size, size)), np.empty((size, size))
+    copy(whitener, onward)
     lever, eased = np.empty((size, width - size)), np.empty((size, width - size))
     reach, spread = np.empty((size, size)), np.empty((size, size))
     loop, half = np.empty((size, size)), np.empty((size, size))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.kernels import cholesky, invert, kernel
+from mfsb_ros.numerics.kernels import cholesky, copy, invert, kernel
 
 _BISECTIONS = 7  # narrow a factor of two down to under 1%
 _NO_STEP = 1e-12  # a shorter step is none
@@ -14,10 +14,11 @@ _NO_STEP = 1e-12  # a shorter step is none
 @kernel
 def inverses(stack: Array) -> Array:
     """Return the inverse of each matrix, or NaN for one that is not positive definite."""
-    out, work = np.empty_like(stack), stack.copy()
+    out, work = np.empty(stack.shape), np.empty(stack.shape[1:])
     for k in range(len(stack)):
-        if not invert(work[k], out[k]):
-            out[k] = np.nan
+        copy(stack[k], work)
+        if not invert(work, out[k]):
+            out[k].fill(np.nan)
     return out
 
 
@@ -25,7 +26,7 @@ def inverses(stack: Array) -> Array:
 def symmetric_products(first: Array, second: Array, third: Array) -> Array:
     """Return the symmetric part of each product of three symmetric matrices."""
     count, size, _ = first.shape
-    out, half = np.empty_like(first), np.empty((size, size))
+    out, half = np.empty(first.shape), np.empty((size, size))
     for k in range(count):
         for i in range(size):
             for j in range(size):
@@ -45,7 +46,7 @@ def symmetric_products(first: Array, second: Array, third: Array) -> Array:
 @kernel
 def longest_step(stack: Array, change: Array, length: float) -> float:
     """Return a step up to ``length``, within 1% of the longest that keeps all definite."""
-    work = np.empty_like(stack[0])
+    work = np.empty(stack.shape[1:])
     for k in range(len(stack)):
         if _definite(stack[k], change[k], length, work):
             continue

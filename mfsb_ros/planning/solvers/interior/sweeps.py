@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.kernels import kernel
+from mfsb_ros.numerics.kernels import copy, kernel
 
 
 @kernel
@@ -40,14 +40,19 @@ def factorise(
     for stage in range(len(factors) - 1, -1, -1):
         k, hessian = stage % steps, factors[stage]
         if k == steps - 1:
-            onward[:] = terminal[stage // steps]
+            copy(terminal[stage // steps], onward)
         np.dot(onward, dynamics[k], weighted)
         np.dot(dynamics[k].T, weighted, hessian)
-        first, last = row_starts[stage], row_starts[stage + 1]
-        if last > first:
-            block = rows[first:last]
-            np.dot(block.T, block * row_weights[first:last].reshape(-1, 1), corner)
-            hessian += corner
+        first, count = row_starts[stage], row_starts[stage + 1] - row_starts[stage]
+        if count:
+            scaled = np.empty((count, length))
+            for r in range(count):
+                for j in range(length):
+                    scaled[r, j] = row_weights[first + r] * rows[first + r, j]
+            np.dot(rows[first : first + count].T, scaled, corner)
+            for i in range(length):
+                for j in range(length):
+                    hessian[i, j] += corner[i, j]
         for i in range(length):
             hessian[i, i] += curvature[i]
         _add_cone(hessian, pairs, inverses[stage], duals[stage])
@@ -55,7 +60,7 @@ def factorise(
         for i in range(tail):
             for j in range(i, tail):
                 onward[i, j] = onward[j, i] = hessian[head + i, head + j]
-        hessian[head:, head:] = onward
+                hessian[head + j, head + i] = onward[i, j]
 
 
 @kernel
@@ -69,8 +74,9 @@ def substitute(
     """
     steps, tail, length = dynamics.shape
     head = length - tail
-    reduced, change = gradient.copy(), np.zeros_like(gradient)
-    costates, carried = np.empty_like(defect), np.empty(tail)
+    reduced, change = np.empty(gradient.shape), np.zeros(gradient.shape)
+    copy(gradient, reduced)
+    costates, carried = np.empty(defect.shape), np.empty(tail)
     for stage in range(len(factors) - 1, -1, -1):
         k, factor, vector = stage % steps, factors[stage], reduced[stage]
         _costate(factors, terminal, reduced, stage, steps, defect[stage], carried)
@@ -84,8 +90,8 @@ def substitute(
                 vector[j] -= factor[i, j] * solved
     for stage in range(len(factors)):
         k, factor, vector = stage % steps, factors[stage], change[stage]
-        if k > 0:
-            vector[head:] = carried
+        for i in range(tail if k > 0 else 0):
+            vector[head + i] = carried[i]
         for i in range(head - 1, -1, -1):
             total = reduced[stage, i]
             for j in range(np.uint64(i + 1), np.uint64(length)):

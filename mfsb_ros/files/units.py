@@ -1,0 +1,80 @@
+"""The names and the units of a table's columns, as people write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mfsb_ros.errors import InputError
+from mfsb_ros.numerics.arrays import Array
+
+_METRE = "(met(er|re)[sn]?)"
+_LENGTHS = {
+    f"m|{_METRE}": 1.0,
+    f"mm|milli{_METRE}": 1e-3,
+    f"cm|[cz]enti{_METRE}": 1e-2,
+    f"dm|de[cz]i{_METRE}": 0.1,
+    f"km|kilo{_METRE}": 1e3,
+    f"[uµμ]m|microns?|micro{_METRE}": 1e-6,
+    "inch(es)?|zoll": 0.0254,
+    "ft|feet|foot": 0.3048,
+    "yd|yards?": 0.9144,
+}
+_NO_LENGTHS = "px|pixels?|cells?|deg(rees?)?|°|rad(ians?)?|lat(itude)?|lo?ng?|longitude|%|miles?"
+_FILLERS = {"pos", "position", "coord", "coordinate", "point", "pose", "target", "goal", "in", "s"}
+_BRACKETED = re.compile(r"[(\[{]\s*(.*?)\s*[)\]}]")
+
+
+def axis_of(name: str) -> str:
+    """Return ``x`` for a column named ``X``, ``pos_x (mm)`` or the like; else nothing."""
+    words = [w for w in _words(_BRACKETED.sub(" ", name)) if w not in _FILLERS]
+    words = [word for word in words if not (_length(word) or re.fullmatch(_NO_LENGTHS, word))]
+    return words[0] if len(words) == 1 and re.fullmatch("v?[xyz]", words[0]) else ""
+
+
+def column_scales(above: Sequence[tuple[int, list[str]]], columns: list[int], width: int) -> Array:
+    """Return the metres in a unit of each of ``columns``, in a table ``width`` columns wide.
+
+    ``above`` are the numbered lines over the data. One with a cell for each column gives each its
+    unit. Any other gives all columns theirs, if it says something like "in mm" or "units: mm".
+    """
+    own, common = dict[int, float](), 1.0
+    for line, cells in above:
+        text = " ".join(cells)
+        said = re.search(r"(?:\bunits?\W+(?:are |is )?|\bin\s+|[(\[])([a-zµμ°]+)", text.lower())
+        is_note = re.match(r"\W*units?\b", text.lower()) or sum(map(bool, cells)) < min(width, 2)
+        if not is_note and (len(cells) == width or {"x", "y"} <= set(map(axis_of, cells))):
+            named = (column for column in columns if column < len(cells))
+            own |= {column: scale for column in named if (scale := _scale(cells[column], line))}
+        elif said and (_length(said[1]) or re.fullmatch(_NO_LENGTHS, said[1])):
+            common = _scale(said[1], line)
+    # "x, y (mm)" gives the unit once for both.
+    common = next(iter(own.values())) if len(set(own.values())) == 1 else common
+    return np.array([own.get(column, common) for column in columns])
+
+
+def _scale(name: str, line: int) -> float:
+    """Return the metres in the unit that a cell names, or 0 if it names none."""
+    words, bracketed = _words(name), _BRACKETED.search(name)
+    lengths = [length for word in words if (length := _length(word))]
+    if words[-1:] == ["in"] or words[-2:] == ["in", "s"]:
+        lengths.append(_LENGTHS["inch(es)?|zoll"])
+    unknown = bracketed and bracketed[1] and not lengths
+    if unknown or len(set(lengths)) > 1 or any(re.fullmatch(_NO_LENGTHS, word) for word in words):
+        raise InputError(
+            f"the column {name[:40]!r} is not in metres, or in another unit of length that is "
+            "known; convert it to m, mm, cm, km, in or ft",
+            f"line {line}",
+        )
+    return lengths[0] if lengths else 0.0
+
+
+def _length(word: str) -> float:
+    return next((scale for unit, scale in _LENGTHS.items() if re.fullmatch(unit, word)), 0.0)
+
+
+def _words(name: str) -> list[str]:
+    parted = re.sub(r"(?<=[a-z])(?=[XYZ]\b|[XYZ][^a-z])|(?<=\b[xyzXYZ])(?=[cmk]m\b)", " ", name)
+    return re.findall(r"[a-zµμ]+|[°%]", parted.lower())

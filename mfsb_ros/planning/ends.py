@@ -1,0 +1,164 @@
+"""Make a start or a target fit the free space, or say at once what is in its way."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.special import ndtr, ndtri
+
+from mfsb_ros.errors import InfeasibleError
+from mfsb_ros.geometry.cover import area_samples
+from mfsb_ros.geometry.faces import Faces
+from mfsb_ros.geometry.fitting import fit_exactly
+from mfsb_ros.geometry.overlap import blocked_share
+from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.model.shape import Shape
+from mfsb_ros.model.world import World
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.obstacles.corridor import gaussian_faces
+from mfsb_ros.planning.obstacles.risk import obstacle_budget
+
+_TAIL = 0.3  # of the budget, that a fitted component may have in the obstacles
+_SAMPLES = 3000  # of a shape
+_TRIMMED = 0.03  # the share of a shape that may be blocked without a warning
+_HOPELESS = 0.5  # and from which it is in the wrong place
+_REFITS = 2  # each with twice the components, while a centre is too near an obstacle
+_NEAR = 0.5  # standard deviations
+_MOST_COMPONENTS = 48  # of a refit
+_NARROWINGS = 30  # of one component, each across its nearest face
+_HAIR = 1e-9  # square metres, so that a point has a density
+
+
+class Fitted(NamedTuple):
+    """A mixture, and what its user should know."""
+
+    mixture: Mixture
+    warnings: tuple[str, ...] = ()
+
+
+def in_free_space(scenario: Scenario, mixture: Mixture, name: str, caution: float = 1.0) -> Fitted:
+    """Return ``mixture`` with the tails of its fitted shapes drawn in, or refuse it as ``name``.
+
+    With a ``caution`` below 1, they keep to that much less of the risk.
+    """
+    world, position = scenario.world, list(scenario.position_indices)
+    if world is None:
+        return Fitted(mixture)
+    budget, warnings = obstacle_budget(scenario), []
+    for index in range(len(mixture.shapes)):
+        shape = mixture.shapes[index]
+        if _overlaps(world, mixture, position)[shape.components].max() > _TAIL * caution * budget:
+            key = mixture.key(name, shape.first)
+            mixture, blocked = _refitted(world, mixture, index, position, key)
+            mixture = _narrowed(world, mixture, index, position, _TAIL * caution * budget)
+            if blocked > _TRIMMED:
+                warnings.append(f"{key} is trimmed: {blocked:.0%} of it is in an obstacle")
+    overlaps = _overlaps(world, mixture, position)
+    for index in np.flatnonzero((overlaps > budget) & (mixture.weights > 0)):
+        centre = mixture.means[index, position]
+        raise InfeasibleError(
+            f"overlaps {world.nearest_key(centre)}: {overlaps[index]:.1%} of it is blocked around "
+            f"{np.round(centre, 3).tolist()}, and the risk allows {100 * budget:.3g}%. Move it or "
+            "make it smaller",
+            mixture.key(name, int(index)),
+        )
+    return Fitted(mixture, tuple(warnings))
+
+
+def _overlaps(world: World, mixture: Mixture, position: list[int]) -> Array:
+    spreads = mixture.covariances[:, position][:, :, position] + _HAIR * np.eye(len(position))
+    return blocked_share(world, mixture.means[:, position], spreads)
+
+
+def _refitted(
+    world: World, mixture: Mixture, index: int, position: list[int], key: str
+) -> tuple[Mixture, float]:
+    """Return the mixture with no centre of one shape in an obstacle, and the blocked share."""
+    shape, count = mixture.shapes[index], len(position)
+    samples = shape.points if shape.points is not None else area_samples(shape.area, _SAMPLES)
+    if shape.altitude is not None:
+        samples = np.insert(samples, 2, shape.altitude, axis=1)
+    free = ~world.blocks(samples)
+    if free.mean() < 1 - _HOPELESS:
+        inside = samples[~free][len(samples[~free]) // 2]
+        raise InfeasibleError(
+            f"overlaps {world.nearest_key(inside)}: {1 - free.mean():.0%} of it is blocked. Move "
+            "it or make it smaller",
+            key,
+        )
+    samples, own = samples[free], shape.components
+    fit = Mixture(mixture.weights[own] + 1e-300, *_positions(mixture, own, position))
+    least = float(np.sqrt(np.linalg.eigvalsh(fit.covariances).min()))
+    most = min(len(np.unique(samples, axis=0)), max(_MOST_COMPONENTS, len(fit)))
+    fitted = fit
+    for _ in range(_REFITS):
+        if not _is_cramped(world, fitted):
+            break
+        fitted = fit_exactly(samples, least / 4, min(2 * len(fitted), most), 0).mixture
+    if fitted is fit:
+        return mixture, 1 - float(free.mean())
+    kept = ~world.blocks(fitted.means)
+    if not kept.any():
+        return mixture, 1 - float(free.mean())
+    # The new components keep the velocity and its spread of the old.
+    rows = np.r_[: own.start, np.full(kept.sum(), own.start), own.stop : len(mixture)]
+    new = np.arange(own.start, own.start + kept.sum())
+    weights, means, covariances = (
+        mixture.weights[rows],
+        mixture.means[rows],
+        mixture.covariances[rows],
+    )
+    weights[new] = mixture.weights[own].sum() * fitted.weights[kept] / fitted.weights[kept].sum()
+    means[np.ix_(new, position)] = fitted.means[kept]
+    covariances[np.ix_(new, position, position)] = fitted.covariances[kept][:, :count, :count]
+    shapes = _renumbered(mixture.shapes, index, len(new))
+    assumed = None if mixture.assumed is None else mixture.assumed[rows]
+    return Mixture(weights, means, covariances, shapes, assumed), 1 - float(free.mean())
+
+
+def _positions(mixture: Mixture, own: range, position: list[int]) -> tuple[Array, Array]:
+    return mixture.means[np.ix_(own, position)], mixture.covariances[
+        np.ix_(own, position, position)
+    ]
+
+
+def _is_cramped(world: World, fit: Mixture) -> bool:
+    if world.blocks(fit.means).any():
+        return True
+    if not len(world.edges):
+        return False
+    gaps = shapely.distance(shapely.multilinestrings(world.rings), shapely.points(fit.means[:, :2]))
+    return bool(
+        (gaps < _NEAR * np.sqrt(np.linalg.eigvalsh(fit.covariances[:, :2, :2])[:, 0])).any()
+    )
+
+
+def _renumbered(shapes: tuple[Shape, ...], index: int, count: int) -> tuple[Shape, ...]:
+    more = count - shapes[index].count
+    later = (replace(shape, first=shape.first + more) for shape in shapes[index + 1 :])
+    return (*shapes[:index], replace(shapes[index], count=count), *later)
+
+
+def _narrowed(
+    world: World, mixture: Mixture, index: int, position: list[int], allowed: float
+) -> Mixture:
+    """Return the mixture with each component of one shape narrowed across the faces near it."""
+    faces, covariances = Faces(world), np.array(mixture.covariances)
+    for component in mixture.shapes[index].components:
+        mean, block = mixture.means[component, position], np.ix_([component], position, position)
+        spread = covariances[block][0]
+        for _ in range(0 if world.blocks(mean[None])[0] else _NARROWINGS):
+            normals, sigmas = gaussian_faces(world, faces, mean, spread)
+            if (tails := ndtr(-sigmas)).sum() <= allowed or not sigmas.min() > 0:
+                break
+            wanted = -ndtri(allowed / 3)
+            scale, across = min(sigmas.min() / wanted, 0.95), spread @ normals[tails.argmax()]
+            spread = spread - (1 - scale**2) * np.outer(across, across) / (
+                across @ normals[tails.argmax()]
+            )
+        covariances[block] = spread
+    return replace(mixture, covariances=covariances)
