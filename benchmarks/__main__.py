@@ -18,7 +18,7 @@ STUDIES = {
     "allocation": "studies", "by_hand": "studies", "walls": "studies", "floors": "studies",
     "crossing": "fleets", "deaths": "fleets", "soak": "nodes", "race": "race.rows",
     "random_race": "race.rows", "rough_missions": "race.rows", "random_faults": "faults",
-    "false_alarms": "faults", "handover": "handover",
+    "false_alarms": "faults", "handover": "handover", "mission_risk": "studies",
 }  # fmt: skip
 
 if __name__ == "__main__":

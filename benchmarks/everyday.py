@@ -77,10 +77,8 @@ def auto_horizon():
     warehouse = read_document(path := examples("scenarios")["warehouse"])
     limits = {"limits": {"speed": 1.0}}
     scenarios = {"warehouse": warehouse | {"map": str(path.with_name(warehouse["map"]))}}
-    scenarios |= {
-        make.__name__: make() | limits for make in (cases.hall, cases.s_tunnel, cases.v_neck)
-    }
-    scenarios["word"] = cases.example("word") | limits
+    scenarios |= {name: cases.example(name) | limits for name in ("course", "word", "flight")}
+    scenarios["hall"] = cases.hall() | limits
     for name, mapping in scenarios.items():
         auto = mfsb_ros.load_scenario(mapping | {"horizon": "auto"})
         given = mfsb_ros.load_scenario(mapping | {"horizon": mfsb_ros.solve(auto).horizon})

@@ -1,6 +1,8 @@
 """Quality and robustness, over many problems."""
 
 import math
+import os
+import statistics
 from collections import Counter
 
 from benchmarks import by_hand as layouts
@@ -74,3 +76,31 @@ def floors():
         else:
             risks.append(scores.worst_risk)
     yield f"{len(risks)} solved; the worst flown risk is {max(risks):.2%} of a budget of 1%"
+
+
+def mission_risk():
+    """A `mission_risk` of 1%, flown with 10,000 agents, against `risk` alone."""
+    jobs = {make.__name__: make() for make in (cases.hall, cases.s_tunnel, cases.v_neck)}
+    jobs |= {"depot": cases.depot(depot)} if (depot := os.environ.get("DEPOT")) else {}
+    floors = []
+    for name, job in (jobs | {seed: floor_plan(seed) for seed in range(50)}).items():
+        try:
+            plain, safe = (
+                solve(load_scenario(job | more)) for more in ({}, {"mission_risk": 0.01})
+            )
+        except MfsbError as error:
+            yield f"{name}: {error}"
+            continue
+        flown, cost = (
+            simulate(safe, 10_000).scores.ever_violated,
+            safe.cost_bound / plain.cost_bound - 1,
+        )
+        if name in jobs or flown > 0.01:
+            bound = safe.report.residuals.mission_risk
+            yield f"{name}: bound {bound:.2%}, flown {flown:.2%}; cost {cost:+.1%}"
+        floors += [(flown, cost)] * (name not in jobs)
+    (shares, costs), middle = zip(*floors, strict=True), statistics.median
+    yield (
+        f"{len(floors)} floors: flown {middle(shares):.2%} in the median and {max(shares):.2%} at "
+        f"most; cost {middle(costs):+.1%} and {max(costs):+.1%}"
+    )

@@ -109,11 +109,17 @@ def _heading_cells(number: int, line: str, delimiter: str) -> list[str]:
 
 def _first_data(rows: list[Row]) -> int:
     """Return the index of the first row after any titles and headers."""
+    headed = False
     for index, (_, cells) in enumerate(rows):
+        is_last = index + 1 == len(rows)
+        if {"x", "y"} <= set(map(axis_of, cells)) and not is_last:
+            headed = True
+            continue
         numeric = [cell for cell in cells if _NUMBER.fullmatch(cell) or _LOST.match(cell)]
-        is_last, is_header = index + 1 == len(rows), {"x", "y"} <= set(map(axis_of, cells))
         # A row with a number in it is data, so a typing slip in the first row is not a title.
-        if numeric and (is_last or not (is_header or (len(numeric) == 1 and _is_title(cells)))):
+        if (headed and re.search(r"\d", "".join(cells))) or (
+            numeric and (is_last or headed or not (len(numeric) == 1 and _is_title(cells)))
+        ):
             return index
     raise InputError("holds no points")
 

@@ -24,6 +24,7 @@ _LENGTHS = {
 }
 _NO_LENGTHS = "px|pixels?|cells?|deg(rees?)?|°|rad(ians?)?|lat(itude)?|lo?ng?|longitude|%|miles?"
 _FILLERS = {"pos", "position", "coord", "coordinate", "point", "pose", "target", "goal", "in", "s"}
+_LONGEST = 3  # words in the name of a column; more make a sentence
 _BRACKETED = re.compile(r"[(\[{]\s*(.*?)\s*[)\]}]")
 
 
@@ -45,7 +46,10 @@ def column_scales(above: Sequence[tuple[int, list[str]]], columns: list[int], wi
         text = " ".join(cells)
         said = re.search(r"(?:\bunits?\W+(?:are |is )?|\bin\s+|[(\[])([a-zµμ°]+)", text.lower())
         is_note = re.match(r"\W*units?\b", text.lower()) or sum(map(bool, cells)) < min(width, 2)
-        if not is_note and (len(cells) == width or {"x", "y"} <= set(map(axis_of, cells))):
+        is_note = is_note or any(
+            len(_words(cell)) > _LONGEST and not axis_of(cell) for cell in cells
+        )
+        if {"x", "y"} <= set(map(axis_of, cells)) or (len(cells) == width and not is_note):
             named = (column for column in columns if column < len(cells))
             own |= {column: scale for column in named if (scale := _scale(cells[column], line))}
         elif said and (_length(said[1]) or re.fullmatch(_NO_LENGTHS, said[1])):

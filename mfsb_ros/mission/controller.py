@@ -18,6 +18,7 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.policy.assignment import assign
 from mfsb_ros.policy.feedback import Policy
+from mfsb_ros.policy.limitations import policy_warnings
 
 _JUDGED = 1000  # agents that progress is estimated from
 _LEEWAY = 3  # bodies
@@ -100,6 +101,10 @@ class BaseController(ABC):
         self._policies, self._loaded = kept | {plan_id: policy}, plan_id
         self._handover = _Handover(replaces, stamp, handover) if replaces else None
         self._hand_over()
+
+    def warnings(self, plan: PlanData, period: float | None) -> tuple[str, ...]:
+        """Return where commands every ``period`` seconds fall short of a plan's promise."""
+        return () if self.spacing else policy_warnings(plan, self._policy_name, period)
 
     def request(self, verb: str) -> None:
         """Carry out one of ``mission.VERBS``, or raise ``RefusalError``."""

@@ -19,24 +19,42 @@ from mfsb_ros.model.transition import discretise
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import times, transposed, whitening
+from mfsb_ros.planning.rest import velocity_indices
 
-_PARTS = 10  # straight moves in a step
+_PARTS = 10, 30, 90, 270  # straight moves in a step, tried in turn
+_SETTLED = 0.05  # the change in the bound that is worth no finer moves
 _REACH = 5.5  # standard deviations, beyond which an edge is not crossed
 _NODES = (np.arange(3) + 0.5) / 3  # the quantiles along an edge at which the flux is taken
 
 
 def crossing_bound(plan: PlanData) -> float:
     """Return the bound for a whole plan, up to its horizon."""
+    bound = _bound(plan, _PARTS[0])
+    # A swarm may be pinched thin against a wall for a moment, which few instants would miss. The
+    # paths of agents with no velocity are rough: more instants would only count more returns.
+    smooth = velocity_indices(plan.scenario.dynamics, plan.scenario.position_indices)
+    for parts in _PARTS[1:] if smooth else ():
+        coarse, bound = bound, _bound(plan, parts)
+        if abs(bound - coarse) <= _SETTLED * bound:
+            break
+    return bound
+
+
+def _bound(plan: PlanData, parts: int) -> float:
     scenario, total = plan.scenario, 0.0
     position, world = list(scenario.position_indices), scenario.world
     walls = [] if world is None or len(position) < 3 else _heights(scenario, world)
     for leg in plan.legs:
-        at = np.arange(leg.steps * _PARTS + 1) / _PARTS
+        ends = [end for route in scenario.routes for w in route.walls for end in w.during or ()]
+        at = np.r_[
+            np.arange(leg.steps * parts + 1) / parts, (np.array(ends) - leg.start) / leg.step
+        ]
+        at = np.unique(np.round(at.clip(0, leg.steps), 10))
         means, covariances, loops = leg.moments(scenario.dynamics, at)
         seconds = leg.start + leg.step * at
         for b, name in enumerate(leg.routes):
             moves = _Moves(
-                means[b], covariances[b], _next(scenario, leg, b, covariances[b], loops[b])
+                means[b], covariances[b], _next(scenario, leg, at, b, covariances[b], loops[b])
             )
             own = scenario.route_named(name).walls if scenario.routes else ()
             share = sum(
@@ -54,12 +72,12 @@ def _heights(scenario: Scenario, world: World) -> list[Wall]:
     return [Wall(sign * up, sign * height) for sign, height in pairs if np.isfinite(height)]
 
 
-def _next(scenario: Scenario, leg: Leg, bridge: int, covariances: Array, loops: Array) -> Array:
+def _next(
+    scenario: Scenario, leg: Leg, at: Array, bridge: int, covariances: Array, loops: Array
+) -> Array:
     """Return the covariance of each instant's state with the one before, ``(moves, n, n)``."""
-    k, size = np.arange(len(covariances) - 1) // _PARTS, covariances.shape[1]
-    part = discretise(
-        scenario.dynamics, leg.start + leg.step * np.arange(len(k)) / _PARTS, leg.step / _PARTS
-    )
+    k, size = np.floor(at[:-1] + 1e-9).astype(np.int64), covariances.shape[1]
+    part = discretise(scenario.dynamics, leg.start + leg.step * at[:-1], leg.step * np.diff(at))
     held = leg.gains[bridge, k] @ leg.covariances[bridge, k] @ transposed(loops[:-1])
     return part.own[..., :size] @ covariances[:-1] + part.own[..., size:] @ held
 
@@ -85,11 +103,9 @@ class _Moves:
         tails = ndtr(
             (self._means @ normal - wall.offset) / np.sqrt(self._covariances @ normal @ normal)
         )
-        # A window may open or close within a move, or hold no instant at all.
-        opens, closes = wall.during or (0.0, np.inf)
-        touched = (seconds[1:] >= opens) & (seconds[:-1] <= closes)
-        is_new = touched.any() and (is_first or opens > seconds[0] or not applies[0])
-        return float(flux[touched].sum() + is_new * tails[touched.argmax()])
+        # One that was open when the leg began has been counted since the leg before.
+        is_new = applies.any() and (is_first or not applies[0])
+        return float(flux[applies[:-1] & applies[1:]].sum() + is_new * tails[applies.argmax()])
 
     def into(self, world: World, plane: list[int], is_first: bool) -> float:
         """Return the entries into the obstacles, with the share that starts in one."""

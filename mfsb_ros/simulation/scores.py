@@ -63,6 +63,7 @@ class Flight:
     paths: Array  # (frames, some agents, dimensions)
     risks: Array  # (frames,): the worst share in violation since the frame before
     bodies: Bodies | None = None
+    warnings: tuple[str, ...] = ()  # of a rate or a policy that does not suit the plan
 
 
 class Recorder:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.policy.assignment import assign
 from mfsb_ros.policy.feedback import Policy
+from mfsb_ros.policy.limitations import policy_warnings
 from mfsb_ros.simulation.agents import Agents
 from mfsb_ros.simulation.scores import Flight, Recorder
 
@@ -41,7 +43,7 @@ def fly_swarm(
         fly_tick(swarm, recorder, commands, end - swarm.time)
         if progress:
             progress(end / plan.horizon)
-    return recorder.flight()
+    return replace(recorder.flight(), warnings=policy_warnings(plan, policy, period))
 
 
 def fly_tick(agents: Agents, recorder: Recorder | None, commands: Array, seconds: float) -> None:

@@ -97,13 +97,29 @@ def test_a_bad_file_is_refused_with_its_name_key_and_cause(tmp_path, text, messa
         "1.5 2\n-3 4.25",
         "X [m],Y [m]\n1.5,2\n-3,4.25",
         "name,y,x\na,2,1.5\nb,4.25,-3",
+        "pos_x (mm),pos_y (mm)\n1500,2000\n-3000,4250",
+        "# x_cm, y_cm\n150,200\n-300,425",
+        "# y x\n2 1.5\n4.25 -3",
+        "X [cm] Y [mm]\n150 2000\n-300 4250",
+        "x,y\nmm,mm\n1500,2000\n-3000,4250",
+        "east;north\n(cm);(cm)\n150;200\n-300;425",
+        "posX_mm,posY_mm\n1500,2000\n-3000,4250",
+        "x in millimetres,y in millimetres\n1500,2000\n-3000,4250",
+        "Positions in cm\nx,y\n150,200\n-300,425",
+        "# units: km\n0.0015,0.002\n-0.003,0.00425",
+        "# made by Kim (lab 3), in a hurry\n1.5,2\n-3,4.25",
+        "id,x,y,yaw (deg)\n1,1.5,2,90\n2,-3,4.25,0\nTotal,-1.5,6.25,",
     ],
 )
 def test_points_as_spreadsheets_save_them(tmp_path, text):
-    assert read_points(written(tmp_path, text.encode("utf-16")), (2,)).tolist() == [
-        [1.5, 2],
-        [-3, 4.25],
-    ]
+    points = read_points(written(tmp_path, text.encode("utf-16")), (2,))
+    assert points == pytest.approx(np.array([[1.5, 2], [-3, 4.25]]), rel=1e-12)
+
+
+def test_inches_are_converted_and_an_unlabelled_row_of_sums_is_no_point(tmp_path):
+    text = "x_in,y (ft)\n10,1\n20,1\n30,2\n40,3\n100,7"
+    points = read_points(written(tmp_path, text), (2,))
+    assert (len(points), points[-1]) == (4, pytest.approx([1.016, 0.9144]))
 
 
 @pytest.mark.parametrize(
@@ -115,7 +131,11 @@ def test_points_as_spreadsheets_save_them(tmp_path, text):
         ("NA,2\n3,4", "line 1: column 1 holds 'NA'"),
         ("O.5,2\n3,4", "line 1: column 1 holds 'O.5'"),
         ("x,y\n1,5,2,5", "line 2: has more columns than the 2 of its header"),
-        ("x (mm),y (mm)\n1500,200", r"'x \(mm\)' is not in metres"),
+        ("x (px),y (px)\n1500,200", r"'x \(px\)' is not in metres"),
+        ("name,x,y\na,n/a,2\nb,3,4", "line 2: column 2 holds 'n/a'"),
+        ("lat,lon\n47.1,8.2", "'lat' is not in metres"),
+        ("x,y\n[furlong],[furlong]\n1,2", "line 2: the column '.furlong.' is not in metres"),
+        ("# units: pixels\n1,2", "line 1: the column 'pixels' is not in metres"),
     ],
 )
 def test_a_bad_point_names_its_line(tmp_path, text, cause):

@@ -61,6 +61,9 @@ class ControllerNode(BaseNode):
             )
             self._unflown = dict(list(self._unflown.items())[-2:]) | {plan.id: message}
             self.say(f"plan {plan.id} is loaded")
+            period = 1 / self.settings.rate if self.settings.rate else None
+            for line in self._controller.warnings(plan.prepared.plan, period):
+                self.warn(line)
         wait = self._link.step()
         if self._link.is_idle and self._report_due.fire():
             self._report()

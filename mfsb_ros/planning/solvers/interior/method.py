@@ -40,6 +40,7 @@ _CENTRED = 0.5  # and with a gap below this share of the cost and the penalty
 _PRICE_RISE = 10.0  # the factor on the price each time
 _DOUBTFUL = 30  # a penalty this many times the cost suggests that the task is infeasible
 _HOPELESS = 1e3  # and one this many times the first cost settles it
+_WILD = 1e4  # times the first cost: a stall at such an effort, still in breach, is infeasibility
 _SOFT_GAP = 0.05  # the least gap to aim at, as a share: the next price needs a central point
 
 # The step.
@@ -82,6 +83,8 @@ def minimise(
                 hopeless = point, over > 0
                 if penalty > _HOPELESS * base:
                     break
+            elif centred and penalty and cost > _WILD * base:
+                hopeless = point, over > 0  # it goes on, and this stands only if it stalls
             if not penalty:
                 point = point.hardened(-over, _PENALTY * cost / deviation)
                 soft, hopeless = False, None
