@@ -43,10 +43,11 @@ class Readings:
 
 
 class Sightings(NamedTuple):
-    """What a robot's last state says beside its pose. Each ``(robots,)``."""
+    """What a robot's last state says beside its pose, robot by robot."""
 
     stamps: Array
     at_zero: Mask  # whether it is at about the zero of a frame of its own
+    from_zero: Array  # (robots, 2): metres and radians from its ``origin``; zero if it has none
     anchored: Mask  # whether it is odometry that only its ``origin`` ties to the fleet's frame
 
 
@@ -109,11 +110,11 @@ class StateEstimator:
     def sightings(self) -> Sightings:
         """Return what the last states say beside their poses."""
         odometry = self._fleet.each("state") == "odometry"
-        near = np.linalg.norm((self.positions - self.origins[:, :3])[:, :2], axis=1) < _RESTARTED[0]
-        near &= np.abs(wrapped(self.yaws - self.origins[:, 3])) < _RESTARTED[1]
-        return Sightings(
-            self.stamps, (odometry | self.origins.any(axis=1)) & near, odometry & self._anchored
-        )
+        metres = np.linalg.norm((self.positions - self.origins[:, :3])[:, :2], axis=1)
+        away = np.column_stack([metres, np.abs(wrapped(self.yaws - self.origins[:, 3]))])
+        at_zero = (odometry | self.origins.any(axis=1)) & (away < _RESTARTED).all(axis=1)
+        anchored = odometry & self._anchored
+        return Sightings(self.stamps, at_zero, away * anchored[:, None], anchored)
 
     def place(self, robot: int, pose: Array) -> None:
         """Move a robot's own frame, so that its last state is ``pose``: x, y, z and yaw."""

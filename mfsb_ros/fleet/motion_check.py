@@ -31,6 +31,8 @@ _NUDGE = 0.5, 4.0
 # In radians, where the noise is no concern:
 _TURNING = 0.3, 0.1, 1.2  # as the first three above
 _FLIP = 0.6
+_SLIGHT = 0.01, 5.5  # metres or radians, and standard deviations, of a leap back to zero
+_WORST = 0.2, 0.02  # the noise that a fleet file allows for, in margins and in radians
 
 _REACTION = 0.6  # seconds beyond its latency in which a creeping robot makes a margin
 _CREEPING_TURN = 1.5  # rad/s; with one motor reversed, a turn is a drive
@@ -60,7 +62,7 @@ class MotionCheck:
     def __init__(self, fleet: Fleet, period: float) -> None:
         self._fleet, self._period, count = fleet, period, len(fleet)
         self._way, self._turn = Agreement(count, 3), Agreement(count, 1)
-        self._noise, self.doubts = PoseNoise(fleet), dict[int, Doubt]()
+        self.doubts: dict[int, Doubt] = {}
         self._stamps, self._poses = np.full(count, -np.inf), np.zeros((count, 4))  # as reported
         self._changing = np.zeros(count, dtype=bool)
         self.tracked = np.zeros(count, dtype=bool)  # whose motion is truly seen, doubted or not
@@ -70,6 +72,9 @@ class MotionCheck:
         flying = fleet.each("platform") == "drone"
         self._margins, self._axes = fleet.margin * (1 + flying), np.ones((count, 4))
         self._axes[:, 2], self._axes[:, 3] = flying, fleet.each("command_frame") == "body"
+        self._noise = PoseNoise(_WORST[0] * fleet.margin, 2 + flying)
+        self._turn_noise = PoseNoise(_WORST[1], np.ones(count, dtype=np.int64))
+        self._from_zero = np.zeros((count, 2))
         self._creep = creeping_speeds(fleet)
 
     def judge(
@@ -81,6 +86,7 @@ class MotionCheck:
         self._compare(fresh[np.isfinite(self._stamps[fresh])], poses, seen, sent, situation)
         self._changing[fresh] = (poses != self._poses)[fresh].any(axis=1)
         self._stamps[fresh], self._poses[fresh] = seen.stamps[fresh], poses[fresh]
+        self._from_zero[fresh] = seen.from_zero[fresh]
         self._odometers[:, fresh] = sent.odometers[:, fresh]
         for robot, doubt in list(self.doubts.items()):
             self._test(robot, doubt, bool(reported.healthy[robot]), situation)
@@ -114,10 +120,16 @@ class MotionCheck:
         way = Steps(robots, gaps, moves[:, :3], told[..., :3])
         # A long silence may hide whole turns.
         turn = Steps(robots, gaps, told[1, :, 3:] + wrapped(moves - told[1])[:, 3:], told[..., 3:])
-        leaps, flips = self._way.leaps(way), self._turn.leaps(turn) > _FLIP
-        leapt = leaps > self._metres(_LEAP, robots)
+        leaps, turns = self._way.leaps(way), self._turn.leaps(turn)
+        leapt, flips = leaps > self._metres(_LEAP, robots), turns > _FLIP
         beyond = leaps > _ARM + 2 * self._fleet.each("max_speed")[robots] * gaps
-        reset = (leapt | flips) & seen.at_zero[robots] | beyond & seen.anchored[robots]
+        # Even a small leap back to zero makes an error that grows with every metre.
+        noise = np.column_stack([self._noise.spreads, self._turn_noise.spreads])[robots]
+        back = np.column_stack([leaps, turns]) > np.maximum(_SLIGHT[0], _SLIGHT[1] * noise)
+        back &= seen.from_zero[robots] < self._from_zero[robots] / 2
+        reset = (leapt | flips | back.any(axis=1)) & seen.at_zero[robots] | beyond & seen.anchored[
+            robots
+        ]
         if situation.idle:
             leapt, flips = beyond, np.zeros_like(flips)
         for row in np.flatnonzero(reset | leapt | flips):
@@ -125,6 +137,7 @@ class MotionCheck:
             cause = Cause.RESET if reset[row] else Cause.JUMPED if leapt[row] else Cause.FLIPPED
             self._note_leap(robot, cause, poses[robot], situation)
         self._noise.add(robots, way.seen, way.told[1], ~(reset | leapt))
+        self._turn_noise.add(robots, turn.seen, turn.told[1], ~(reset | flips))
 
         free = np.ones(len(self._stamps), dtype=bool)
         free[list(self.doubts)] = False

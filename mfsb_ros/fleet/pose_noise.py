@@ -1,29 +1,31 @@
-"""How noisy each robot's position is, learnt from the second differences of its states."""
+"""How noisy each robot's pose is, learnt from the second differences of its states."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.vectors import in_space
 
-_WORST = 0.2  # margins: the most that a fleet file allows for, and so the first guess
-_OUTLIER = 0.5  # margins; a single difference counts for no more
+_OUTLIER = 2.5  # times the worst noise; a single difference counts for no more
 _SAMPLES = 200  # that the estimate remembers
 
 
 class PoseNoise:
-    """``spreads`` ``(robots,)`` are standard deviations on each axis, in metres."""
+    """``spreads`` are standard deviations on each of a robot's ``axes``, both ``(robots,)``.
 
-    def __init__(self, fleet: Fleet) -> None:
-        self.spreads, self._counts = np.full(len(fleet), _WORST * fleet.margin), np.ones(len(fleet))
-        self._errors, self._most = np.zeros((len(fleet), 3)), (_OUTLIER * fleet.margin) ** 2
-        self._axes = 2 + (fleet.each("platform") == "drone")
+    The first guess is the ``worst`` that is allowed for.
+    """
+
+    def __init__(self, worst: float, axes: Indices) -> None:
+        self.spreads, self._counts = np.full(len(axes), worst), np.ones(len(axes))
+        self._errors, self._most = np.zeros((len(axes), 3)), (_OUTLIER * worst) ** 2
+        self._axes = axes
 
     def add(self, robots: Indices, seen: Array, told: Array, usable: Mask) -> None:
-        """Take in the steps ``(robots, 3)`` that were ``seen`` and ``told``."""
+        """Take in the steps ``(robots, d)`` that were ``seen`` and ``told``."""
         usable = usable & seen.any(axis=1)  # a frozen pose says nothing of the noise
-        robots, errors = robots[usable], (seen - told)[usable]
+        robots, errors = robots[usable], in_space(seen - told)[usable]
         # A second difference has six times the variance of a sample.
         variances = ((errors - self._errors[robots]) ** 2).sum(axis=1) / (6 * self._axes[robots])
         self._errors[robots] = errors

@@ -15,6 +15,7 @@ from mfsb_ros.planning.rest import velocity_indices
 
 _HELD = 4  # steps of noise that a spread must hold: feedback needs a few to remove it
 _SPEED_NOISE = 0.07  # of the speed limit, that one step of noise may add
+_FIT = 3  # standard deviations that must fit into a passage
 _ROOMY = 0.5  # of the most that would do, to which a default noise is lowered
 
 
@@ -39,6 +40,12 @@ def speed_noise(scenario: Scenario, step: float) -> float:
         return 0.0
     added = _deviations(scenario.dynamics, 0.0, step)[list(velocity)].max()
     return float(added / (_SPEED_NOISE * limits.speed))
+
+
+def passage_noise(scenario: Scenario, step: float, clearance: float) -> float:
+    """Return how many times too much the noise of two steps is for a passage's ``clearance``."""
+    added = _deviations(scenario.dynamics, 0.0, 2 * step)[list(scenario.position_indices)].max()
+    return float(_FIT * added / clearance)
 
 
 def with_bearable_noise(scenario: Scenario, steps: list[float]) -> tuple[Scenario, tuple[str, ...]]:

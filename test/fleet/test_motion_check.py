@@ -166,7 +166,7 @@ def test_a_robot_in_an_obstacle_holds_up_nobody():
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 404])  # the last restarts odometry in the first turn
 def test_random_faults_bring_no_contact_and_no_lie(seed):
     assert not study.flaws(study.mission(seed))
 

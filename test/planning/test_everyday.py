@@ -68,6 +68,12 @@ def test_the_default_noise_gives_way_and_a_written_one_does_not(job):
         solved(HOP | job | {"noise": 0.5, "steps": 20})
 
 
+def test_the_default_steps_grow_for_a_narrow_door_on_a_long_way():
+    door = [box(1.4, -3, 1.6, -0.06), box(1.4, 0.06, 1.6, 3)]
+    job = {"obstacles": door, "bounds": [[-3, -3], [6, 3]], "horizon": 600, "steps": None}
+    assert solved(HOP | job).legs[0].steps > 150
+
+
 def test_a_spread_of_zero_is_as_tight_as_the_noise_allows(tmp_path):
     solved(HOP | {"initial": spot(0, spread=0), "target": spot(3, spread=0)}).save(tmp_path / "p")
     plan = mfsb_ros.load_plan(tmp_path / "p")

@@ -47,6 +47,13 @@ class PathCache:
             )
         return self._paths[source, target]
 
+    @property
+    def narrowest(self) -> float:
+        """The least clearance that the pairs asked for so far must pass, on their widest ways."""
+        pairs = (paths for paths in self._paths.values() if paths)
+        widest = (max(path.clearance.min() for path in paths) for paths in pairs)
+        return float(min(widest, default=np.inf))
+
     def _tree(self, node: int) -> Tree:
         if node not in self._trees:
             if len(self._trees) == _TREES:

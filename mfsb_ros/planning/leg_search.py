@@ -1,0 +1,165 @@
+"""Find the horizon and the steps of one leg, where its goal leaves them open."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from mfsb_ros.errors import InfeasibleError, SolverError
+from mfsb_ros.model.limits import Limits
+from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.scenario import Goal, Scenario
+from mfsb_ros.model.world import World
+from mfsb_ros.planning.check import breaches
+from mfsb_ros.planning.constraints.walls import around
+from mfsb_ros.planning.defaults import passage_noise, speed_noise, widened
+from mfsb_ros.planning.horizon import least_time, shortest
+from mfsb_ros.planning.leg import SolvedLeg, solve_leg
+from mfsb_ros.planning.obstacles.path_cache import PathCache
+from mfsb_ros.planning.obstacles.routes import ObstacleRoutes
+from mfsb_ros.planning.problem import NoWayError, Problem, TooTightError
+from mfsb_ros.planning.routes import Routes
+
+STEPS = 100  # of a leg that names none
+STEPS_AMONG_OBSTACLES = 150  # shorter moves fit their convex regions better
+_DOUBLINGS = 4  # of the default steps, while the target is too tight for them
+_NOISE_DOUBLINGS = 2  # of them, beyond which a default noise is lowered
+_RETRY = 1.1  # divides a horizon that failed, so that the search for a better starts just above it
+_SPARE = 1.3  # an automatic horizon is about this times the least time
+_REFINEMENTS = 6  # solves of a leg at most, each with the walls at more instants between the steps
+
+
+class Solved(NamedTuple):
+    """A leg, and the goal that it meets."""
+
+    goal: Goal  # with all that was left to the planner filled in
+    leg: SolvedLeg
+
+
+@dataclass(eq=False)
+class LegSearch:
+    """One leg, to be tried at one horizon or at several."""
+
+    scenario: Scenario
+    index: int
+    initial: Mixture
+    start: float
+    caches: dict[int, PathCache]  # by leg; filled in here, and shared between searches
+    progress: Callable[[str], None]
+    method: str = "newton"
+    caution: float = 1.0
+
+    @property
+    def shortest_step(self) -> float:
+        """About the shortest step that is worth taking for the sake of a default noise."""
+        goal, limits = self._goal, cast(Limits, self.scenario.limits)
+        horizon = goal.horizon or _SPARE * self._least_time(limits)
+        return horizon / (goal.steps or self._steps * 2**_NOISE_DOUBLINGS)
+
+    def solve(self) -> Solved:
+        """Return the leg at its horizon, or at a short one that the limits allow."""
+        horizon, limits = self._goal.horizon, self.scenario.limits
+        if limits is not None and horizon is None:
+            return shortest(self._probe, self._least_time(limits))[1]
+        horizon = horizon or 0.0
+        try:
+            return self._at(horizon, fall_back=True)
+        except InfeasibleError as error:
+            if limits is None or isinstance(error, TooTightError | NoWayError):
+                raise
+            try:
+                enough = shortest(self._probe, max(self._least_time(limits), horizon / _RETRY))[0]
+            except (InfeasibleError, SolverError):
+                raise error from None
+            raise InfeasibleError(
+                f"{horizon:g} s is too short for the limits; it takes about {enough:g} s, or "
+                "write 'auto'",
+                self.scenario.key(self.index, "horizon"),
+            ) from error
+
+    @property
+    def _goal(self) -> Goal:
+        return self.scenario.goals[self.index]
+
+    @property
+    def _steps(self) -> int:
+        scenario = self.scenario
+        quick = (
+            scenario.world is None or scenario.initial is None
+        )  # robots wait for a measured plan
+        return self._goal.steps or (STEPS if quick else STEPS_AMONG_OBSTACLES)
+
+    def _probe(self, horizon: float) -> Solved:
+        self.progress(f"trying a horizon of {horizon:g} s")
+        return self._at(horizon, fall_back=False)
+
+    def _at(self, horizon: float, *, fall_back: bool) -> Solved:
+        scenario, goal, steps = self.scenario, self._goal, self._steps
+        most, target = goal.steps or steps * 2**_DOUBLINGS, goal.target
+        while steps < most and speed_noise(scenario, horizon / steps) > 1:
+            steps *= 2
+        while True:
+            solved = Goal(target, horizon, steps)
+            goals = (*scenario.goals[: self.index], solved, *scenario.goals[self.index + 1 :])
+            try:
+                problem = Problem.build(
+                    replace(scenario, goals=goals),
+                    self.index,
+                    self.initial,
+                    self.start,
+                    horizon,
+                    steps,
+                )
+                return Solved(solved, self._refined(problem, fall_back))
+            except TooTightError:
+                wider = widened(
+                    goal.target, scenario.dynamics, self.start + horizon, horizon / steps
+                )
+                if target is goal.target and wider is not target:
+                    target = wider
+                elif steps >= most:
+                    raise
+                else:
+                    target, steps = goal.target, 2 * steps
+            except InfeasibleError:
+                clearance = self._path_cache.narrowest if scenario.world else np.inf
+                tried = steps
+                while steps < most and passage_noise(scenario, horizon / steps, clearance) > 1:
+                    steps *= 2
+                if steps == tried:
+                    raise
+
+    def _refined(self, problem: Problem, fall_back: bool) -> SolvedLeg:
+        """Solve, until the walls hold between the steps too."""
+        problem, world = replace(problem, caution=self.caution), self.scenario.world
+        for _ in range(_REFINEMENTS):
+            routes = (
+                Routes(problem)
+                if world is None
+                else ObstacleRoutes(problem, world, self._path_cache)
+            )
+            solved = solve_leg(routes, self.method, self.progress, fall_back=fall_back)
+            if not len(broken := breaches(problem, solved.leg)):
+                return solved
+            problem = replace(problem, between=(*problem.between, *around(broken, problem)))
+        raise SolverError("the walls could not be kept between the steps; use more steps")
+
+    @property
+    def _path_cache(self) -> PathCache:
+        if self.index not in self.caches:
+            self.progress("finding ways around the obstacles")
+            plane = self.scenario.position_indices[:2]
+            ends = self.initial.marginal(plane), self._goal.target.marginal(plane)
+            self.caches[self.index] = PathCache(cast(World, self.scenario.world), *ends)
+        return self.caches[self.index]
+
+    def _least_time(self, limits: Limits) -> float:
+        position = self.scenario.position_indices
+        start, end = self.initial.marginal(position), self._goal.target.marginal(position)
+        gaps = np.abs(start.means[:, None] - end.means)
+        if self.scenario.world is not None:
+            gaps[..., 0], gaps[..., 1] = self._path_cache.lengths, 0.0
+        return least_time(limits, start, end, np.linalg.norm(gaps, axis=2))
