@@ -24,6 +24,7 @@ from mfsb_ros.planning.transport import Transport
 
 _ROUNDS = 20  # transport plans at most, should they never repeat
 _AMENDMENTS = 4  # solves of one candidate at most, as amending one bridge can move the others
+_EARLY = 0.1  # of a leg: a moving start that is obstructed by then gains nothing from more time
 _WORTHWHILE = 0.99  # of the best cost: what a candidate among obstacles has to beat
 
 
@@ -64,6 +65,8 @@ class Alternation:
         self._is_rough = (
             problem.scenario.world is not None and not problem.scenario.dynamics.interacts
         )
+        velocities = np.delete(problem.initial.means, problem.scenario.position_indices, axis=1)
+        self._speeds, self._early = np.linalg.norm(velocities, axis=1), set[Key]()
         self.iterations = 0
 
     def run(self) -> CandidatePlan:
@@ -164,8 +167,11 @@ class Alternation:
             ]
             for pair in np.argwhere((plan > 0) & np.isinf(best)):
                 raise self._no_route(*pair)
-            for key in keys:
+            # Moving starts first: one of those is the likeliest to have no way at all.
+            for key in sorted(keys, key=lambda key: -self._speeds[key.source]):
                 self._price(key, means)
+                if key in self._obstructions:
+                    break  # the transport plan will change
             prices = self._prices(means)
             paid = prices[(*pairs, chosen)]
             if (paid <= best[pairs] + 1e-10 * np.abs(best[pairs])).all():
@@ -198,6 +204,8 @@ class Alternation:
         self._surcharge[key] = price - means[key.pair] if bridge.feasible else np.inf
         if not bridge.feasible:
             self._obstructions[key] = choice.obstruction(field)
+            if choice.obstructed_step(field) < _EARLY * self._problem.steps:
+                self._early.add(key)
 
     def _move_to(self, candidate: CandidatePlan) -> None:
         """Adopt a candidate's field. Old multipliers keep every old price a lower bound in it."""
@@ -237,7 +245,13 @@ class Alternation:
             if key.pair == (source, target)
         ]
         why = "; ".join(reasons) or self._routes.closed_because(source, target)
-        kind = InfeasibleError if self._routes.is_joined(source, target) else NoWayError
+        tried = {key for key in self._obstructions if key.pair == (source, target)}
+        too_fast = bool(self._speeds[source] and tried and tried <= self._early)
+        kind = (
+            NoWayError
+            if too_fast or not self._routes.is_joined(source, target)
+            else InfeasibleError
+        )
         return kind(
             f"cannot be reached from {self._problem.source_key(source)}: {why}",
             self._problem.target_key(target),

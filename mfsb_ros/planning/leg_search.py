@@ -124,6 +124,8 @@ class LegSearch:
                     raise
                 else:
                     target, steps = goal.target, 2 * steps
+            except NoWayError:
+                raise
             except InfeasibleError:
                 clearance = self._path_cache.narrowest if scenario.world else np.inf
                 tried = steps

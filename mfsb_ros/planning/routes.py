@@ -49,11 +49,17 @@ class Choice:
 
     def obstruction(self, field: Field) -> str:
         """Say what makes this choice infeasible."""
-        constraints = self.task.constraints
-        deviation = self.bridge.moments(constraints, field).deviation
-        # Multipliers single out the conflict; a constraint may be broken only as a side effect.
-        worst = int((self.bridge.multipliers * deviation).argmax())
+        constraints, worst = self.task.constraints, self._worst(field)
         return f"{constraints.label[worst]} cannot be kept at {constraints.time[worst]:.4g} s"
+
+    def obstructed_step(self, field: Field) -> int:
+        """Return the step at which it is."""
+        return int(self.task.constraints.step[self._worst(field)])
+
+    def _worst(self, field: Field) -> int:
+        deviation = self.bridge.moments(self.task.constraints, field).deviation
+        # Multipliers single out the conflict; a constraint may be broken only as a side effect.
+        return int((self.bridge.multipliers * deviation).argmax())
 
 
 class Routes:

@@ -11,7 +11,7 @@ from mfsb_ros.errors import InputError, in_file
 from mfsb_ros.model import values
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import PlanData, Report
-from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.model.scenario import Goal, Scenario
 from mfsb_ros.planning.check import combine
 from mfsb_ros.planning.defaults import with_bearable_noise
 from mfsb_ros.planning.ends import in_free_space
@@ -87,7 +87,7 @@ def _with_free_ends(
     initial, warnings = None, tuple[str, ...]()
     if own_start and scenario.initial is not None:
         initial, warnings = in_free_space(scenario, scenario.initial, "initial", caution)
-    goals = []
+    goals: list[Goal] = []
     for index, goal in enumerate(scenario.goals):
         target, told = in_free_space(scenario, goal.target, scenario.key(index, "target"), caution)
         goals, warnings = [*goals, replace(goal, target=target)], warnings + told

@@ -155,7 +155,7 @@ class JobRunner:
 
         def run() -> JobResult | None:
             plan = work(job)
-            return plan and JobResult(plan, plan_file.encode(plan))
+            return None if plan is None else JobResult(plan, plan_file.encode(plan))
 
         self._running = _Running(job, in_background(run), again, stamp, handover, time.monotonic())
         self.tell(f"planning: {why}")
