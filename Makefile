@@ -6,7 +6,7 @@ demo:
 	@$(RUN) mfsb demo --plot output/demo.png
 
 test:
-	$(RUN) python -m pytest -n 2 --dist worksteal
+	$(RUN) python -m pytest -n 3 --dist worksteal
 
 bench:
 	$(RUN) python -m benchmarks $(ROWS)

@@ -19,7 +19,7 @@ DEFAULTS = {"state": "pose", "state_timeout": 1.0, "max_speed": 0.3}
 
 
 class Stage:
-    """Their target is so far off that the controller keeps urging them on.
+    """They start so far behind their plan that the controller keeps urging them on.
 
     A robot in ``rows`` reports that position and quaternion in place of its own, or nothing.
     """
@@ -29,7 +29,7 @@ class Stage:
         self.graph, self.fleet = graph, graph.file("fleet.json", fleet)
         far = {"target": {"position": [200, 0], "spread": 1}, "horizon": 200, "noise": 0.01}
         solved(HOP | far).save(plan := graph.folder / "plan.npz")
-        self.poses, self.rows = {"a": [1.0, 1.0, 0.0], "b": [1.0, -1.0, 0.0]}, {}
+        self.poses, self.rows = {"a": [-30.0, 1.0, 0.0], "b": [-30.0, -1.0, 0.0]}, {}
         self.frame, self.skew, self.shift, self._moved = "map", 0.0, 0.0, time.monotonic()
         # Best effort, as MAVROS and motion capture publish; reliable, as TurtleBots subscribe.
         self._publishers = {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -90,6 +91,7 @@ def rehearse(
         positions = places + safe.velocities * _STEP - ahead
         headings = state.headings + safe.turn_rates * _STEP
         state = FleetState.reported(positions, safe.velocities, headings, ahead, everyone)
+        state = replace(state, yaws=headings - safe.turn_rates * latency[:, 0])
         path.append(positions)
     path += [tracks.places[held]] * 2
     positions = np.array(path)[..., : around.dimensions]

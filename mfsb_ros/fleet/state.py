@@ -86,6 +86,8 @@ class FleetState:
     def stopped(self) -> Stopped:
         """Return points along the stretches where unhealthy robots may stand, or claim to."""
         lost, claiming = self.known & ~self.healthy, np.isfinite(self.claimed[:, 0])
+        if not lost.any():
+            return Stopped.none()
         stretch = [self.positions[lost] + share * self.ahead[lost] for share in (0, 0.5, 1)]
         berths = np.r_[np.tile(self.drift[lost], 3), self.drift[claiming]]
         return Stopped(np.vstack([*stretch, self.claimed[claiming]]), berths)

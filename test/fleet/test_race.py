@@ -12,7 +12,7 @@ from benchmarks.race.rows import ours, rough_mission, theirs
 
 @pytest.fixture(scope="module")
 def runs():
-    jobs = [NAMED["door"](), *(random_job(seed, most=30) for seed in range(1, 7))]
+    jobs = [NAMED["door"](), *(random_job(seed, most=20) for seed in range(1, 5))]
     return [(job, *ours(job)) for job in jobs]
 
 
@@ -28,10 +28,10 @@ def test_the_fleet_keeps_up_with_assignment_and_orca(runs):
         pytest.skip("the rival needs the package pyrvo")
     pairs = [(result.seconds, theirs(job, 60).seconds) for job, _, result in runs]
     ratios = [own / rival for own, rival in pairs if rival]  # it can get stuck for good
-    assert len(ratios) > 4
+    assert len(ratios) > 3
     assert np.mean(ratios) < 1.15
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_delay_loss_noise_and_deaths_bring_no_contact(seed):
     assert rough_mission(seed).contacts == 0

@@ -26,7 +26,7 @@ def test_a_stale_invalid_or_jumped_robot_stops_and_rejoins(graph):
         "not finite": [np.nan, *good[1:]],
         "quaternion": [1, 1, 0, 0, 0, 0, 0],
         "exactly zero": [0, 0, 0, *good[3:]],
-        "jumped": [-9, *good[1:]],
+        "jumped": [-39, *good[1:]],
     }
     for text, row in faults.items():
         stage.wait("a", moving=True)
