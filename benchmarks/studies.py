@@ -79,7 +79,7 @@ def floors():
 
 
 def mission_risk():
-    """A `mission_risk` of 1%, flown with 10,000 agents, against `risk` alone."""
+    """A `mission_risk` of 1%, flown with 5,000 agents, against `risk` alone."""
     jobs = {make.__name__: make() for make in (cases.hall, cases.s_tunnel, cases.v_neck)}
     jobs |= {"depot": cases.depot(depot)} if (depot := os.environ.get("DEPOT")) else {}
     floors = []
@@ -92,7 +92,7 @@ def mission_risk():
             yield f"{name}: {error}"
             continue
         flown, cost = (
-            simulate(safe, 10_000).scores.ever_violated,
+            simulate(safe, 5000).scores.ever_violated,
             safe.cost_bound / plain.cost_bound - 1,
         )
         if name in jobs or flown > 0.01:

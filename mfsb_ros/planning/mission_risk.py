@@ -10,8 +10,8 @@ from mfsb_ros.errors import InfeasibleError, SolverError
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.planning.crossings import crossing_bound
 
-_AIM = 0.85  # of the budget; the rest is for the held steps, and for chance in a finite swarm
-_KEPT = 0.7, 0.95  # a bound between these shares of the budget ends the search
+_AIM = 0.72  # of the budget; the rest is for the held steps, and for chance in a finite swarm
+_KEPT = 0.6, 0.8  # a bound between these shares of the budget ends the search
 _TRIES = 7
 _SLOPE = 0.9  # the bound goes about with this power of the risk at an instant
 _LEAST = 1e-6  # of the risk at an instant
