@@ -77,7 +77,7 @@ def auto_horizon():
     warehouse = read_document(path := examples("scenarios")["warehouse"])
     limits = {"limits": {"speed": 1.0}}
     scenarios = {"warehouse": warehouse | {"map": str(path.with_name(warehouse["map"]))}}
-    scenarios |= {name: cases.example(name) | limits for name in ("course", "word", "flight")}
+    scenarios |= {name: cases.example(name) | limits for name in ("course", "flight")}
     scenarios["hall"] = cases.hall() | limits
     for name, mapping in scenarios.items():
         auto = mfsb_ros.load_scenario(mapping | {"horizon": "auto"})
