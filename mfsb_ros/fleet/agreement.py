@@ -58,9 +58,14 @@ class Agreement:
         self.confirmed[robots] = False
         self.residuals[robots] = self.told[:, robots] = self._seen[robots] = 0.0
 
+    @property
+    def owed(self) -> Array:
+        """The way ``(robots, d)`` that each may have gone unseen, with the allowance taken back."""
+        return self.residuals / (1 - _ALLOWANCE)
+
     def leaps(self, steps: Steps) -> Array:
         """Return how far each step is from any that the commands explain, late ones included."""
-        return _excess(steps.seen, steps.told + self.residuals[steps.robots] / (1 - _ALLOWANCE))
+        return _excess(steps.seen, steps.told + self.owed[steps.robots])
 
     def add(self, steps: Steps, bounds: Bounds) -> Findings:
         """Take in ``steps``, and return what they show of the robots on probation."""

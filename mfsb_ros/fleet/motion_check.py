@@ -192,7 +192,7 @@ class MotionCheck:
         self, robot: int, cause: Cause, pose: Array, now: float, *, located: bool, **details: object
     ) -> None:
         if robot not in self.doubts:
-            self._unseen[robot] = self._way.residuals[robot]
+            self._unseen[robot] = self._way.owed[robot]
         lag, length = latest_effect(self._fleet, self._period)[robot], self._metres(_NUDGE, robot)
         nudge = Nudge(
             self._fleet.robots[robot],
@@ -223,9 +223,7 @@ class MotionCheck:
     def _state(self, reported: FleetState) -> FleetState:
         way, turn, margin = self._way, self._turn, self._fleet.margin
         # If a pose lags or freezes, the robot is further on than it shows.
-        onward = np.maximum(
-            (way.residuals * self._courses).sum(axis=1) - 2 * self._noise.spreads, 0
-        )
+        onward = np.maximum((way.owed * self._courses).sum(axis=1) - 3 * self._noise.spreads, 0)
         unseen = self._courses * onward[:, None]
         healthy, self.tracked = reported.healthy.copy(), reported.healthy.copy()
         drift = _LAST_SEEN * self._noise.spreads * ~healthy

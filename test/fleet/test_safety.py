@@ -17,6 +17,7 @@ from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet, Robot
 from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.simulation.faults import Fault
 from mfsb_ros.simulation.robots import Disturbances
 
 BASE = QUICK | {"platform": "holonomic"}
@@ -120,6 +121,53 @@ def test_a_silent_controllers_robots_are_given_the_room_that_they_may_still_use(
     bench.commands[1] = 0.0
     bench.run(8)
     assert np.ptp(bench.robots.positions[:, 0]) < 0.7
+    assert not bench.contacts.touched.any()
+
+
+def test_a_frozen_pose_takes_no_robot_into_a_wall(walled):
+    frozen = Disturbances(faults=(Fault("frozen", (0,), 2.7),))
+    bench = reckless(walled, Fleet.numbered(1, **BASE), [[4.4, 0]], [[0.6, 0]], disturbances=frozen)
+    bench.run(5)
+    assert bench.robots.positions[0, 0] > 5.6
+    assert not bench.contacts.touched.any()
+
+
+def test_a_robot_only_creeps_until_it_is_seen_to_follow(hop):
+    held = Disturbances(faults=(Fault("held", (0,), 0.0, 0.7),))
+    bench = reckless(hop, Fleet.numbered(1, **BASE), [[0, 0]], [[0.6, 0]], disturbances=held)
+    bench.run(0.5)
+    assert bench.commands[0, 0] == pytest.approx(0.125)
+    bench.run(1.5)
+    assert bench.commands[0, 0] == pytest.approx(0.6)
+
+
+def test_a_noisy_robot_that_falls_silent_gets_more_room(hop):
+    noisy = Disturbances(pose_noise=0.02, faults=(Fault("dead", (0,), 2.0),))
+    bench = reckless(hop, Fleet.numbered(1, **BASE), [[0, 0]], [[0, 0]], disturbances=noisy)
+    bench.run(3)
+    assert bench.controller.fleet_state.drift[0] == pytest.approx(0.04, rel=0.3)
+
+
+def test_wheels_keep_further_off_while_their_heading_is_unsure(walled):
+    fleet, state = Fleet.numbered(1, **QUICK), FleetState.at_rest(np.array([[5.6, 0, 0]]))
+    state = replace(state, commanded=np.array([[0.5, 0, 0]]), ahead=np.array([[0.1, 0, 0]]))
+    sure, unsure = (
+        safety.SafetyFilter(fleet, 0.05).apply(
+            s, Surroundings(walled.scenario), s.healthy, wish([[0.6, 0]]), 0.05
+        )
+        for s in (state, replace(state, yaws=np.array([0.8])))
+    )
+    assert unsure.granted[0, 0] < sure.granted[0, 0] - 0.05
+
+
+def test_nobody_drives_to_where_a_carried_robot_claims_to_be(hop):
+    carried = Disturbances(
+        faults=(Fault("carried", (0,), 1.0, place=(1.5, 0)), Fault("held", (0,)))
+    )
+    bench = reckless(
+        hop, Fleet.numbered(2, **BASE), [[0, 3], [0, 0]], [[0, 0], [0.6, 0]], disturbances=carried
+    )
+    bench.run(6)
     assert not bench.contacts.touched.any()
 
 
