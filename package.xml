@@ -32,7 +32,7 @@
   <exec_depend>tf2_ros</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- cvxpy and Clarabel come from pip, held to the system's NumPy: see docs/install.md. -->
+  <!-- cvxpy, Clarabel, POT and svgelements come from pip: see docs/install.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
