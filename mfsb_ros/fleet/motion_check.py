@@ -22,7 +22,8 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import wrapped
 
-# In margins (a drone drifts, and gets twice as much), and in standard deviations of the noise:
+# In margins, and in standard deviations of the noise. Drones and robots that take accelerations
+# follow less closely, and get twice the margins.
 _NOISE = 0.4, 7.0
 _PROOF = 0.15, 4.5
 _PATIENCE = 1.0, 12.0
@@ -70,7 +71,10 @@ class MotionCheck:
         self._believed, self._unseen = np.full((count, 3), np.nan), np.zeros((count, 3))
         self._courses = np.tile([1.0, 0.0, 0.0], (count, 1))
         flying = fleet.each("platform") == "drone"
-        self._margins, self._axes = fleet.margin * (1 + flying), np.ones((count, 4))
+        self._margins, self._axes = (
+            fleet.margin * (1 + (flying | fleet.each("accelerates"))),
+            np.ones((count, 4)),
+        )
         self._axes[:, 2], self._axes[:, 3] = flying, fleet.each("command_frame") == "body"
         self._noise = PoseNoise(_WORST[0] * fleet.margin, 2 + flying)
         self._turn_noise = PoseNoise(_WORST[1], np.ones(count, dtype=np.int64))
@@ -90,7 +94,7 @@ class MotionCheck:
         self._odometers[:, fresh] = sent.odometers[:, fresh]
         for robot, doubt in list(self.doubts.items()):
             self._test(robot, doubt, bool(reported.healthy[robot]), situation)
-        return self._state(reported)
+        return self._state(reported, situation.now)
 
     def nudges(self, headings: Array) -> dict[int, Array]:
         """Return the velocity and turn rate ``(4,)`` of each robot that is being nudged."""
@@ -220,7 +224,7 @@ class MotionCheck:
             # Creeping may have been too slow for its motors.
             self._creep[robot] = max(self._creep[robot], doubt.nudge.speed)
 
-    def _state(self, reported: FleetState) -> FleetState:
+    def _state(self, reported: FleetState, now: float) -> FleetState:
         way, turn, margin = self._way, self._turn, self._fleet.margin
         # If a pose lags or freezes, the robot is further on than it shows.
         onward = np.maximum((way.owed * self._courses).sum(axis=1) - 3 * self._noise.spreads, 0)
@@ -232,7 +236,9 @@ class MotionCheck:
             stuck = doubt.cause is Cause.STUCK
             healthy[robot], drift[robot] = False, _BERTH * margin / (1 + stuck)
             unseen[robot] = self._unseen[robot] * (stuck or not doubt.located)
-            self.tracked[robot] &= doubt.located and self._changing[robot]
+            # Dead reckoning drifts. A leap spoils a measured velocity only for a moment.
+            settled = doubt.cause is not Cause.SWAPPED and now - doubt.since > _REACTION
+            self.tracked[robot] &= (doubt.located or settled) and self._changing[robot]
             if not doubt.located:
                 positions[robot] = self._believed[robot]
                 claimed[robot] = reported.positions[robot] if doubt.is_testable else np.nan
