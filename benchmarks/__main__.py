@@ -16,7 +16,7 @@ SPEED = {
 }  # fmt: skip
 STUDIES = {
     "allocation": "studies", "by_hand": "studies", "walls": "studies", "floors": "studies",
-    "crossing": "fleets", "deaths": "fleets", "soak": "nodes", "race": "race.rows",
+    "soak": "nodes", "race": "race.rows",
     "random_race": "race.rows", "rough_missions": "race.rows", "random_faults": "faults",
     "false_alarms": "faults", "handover": "handover", "mission_risk": "studies",
 }  # fmt: skip

@@ -1,4 +1,4 @@
-"""Fifty robots across a warehouse, and the safety filter in a crowd."""
+"""The safety filter in a crowd."""
 
 from dataclasses import replace
 
@@ -12,39 +12,10 @@ from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.vectors import in_space
-from mfsb_ros.simulation.fleet import fly_fleet
 from mfsb_ros.simulation.robots import Disturbances
 
 BURGER = {"radius": 0.11, "max_speed": 0.22, "max_turn_rate": 2.84}
 ROUGH = Disturbances(lag=0.1, delay=0.1, loss=0.05, pose_noise=0.01)
-
-
-def crossing(seeds=20, dying=False):
-    """50 differential drives at 10 Hz, with delay, loss and noise."""
-    fleet = Fleet.numbered(50, **BURGER)
-    plan = mfsb_ros.solve(mfsb_ros.load_scenario(cases.hall() | {"horizon": "auto"}), fleet=fleet)
-    runs = []
-    for seed in range(seeds):
-
-        def events(time, robots, seed=seed):
-            robots.alive[seed % 10 :: 10] = not (dying and time > plan.horizon / 2)
-
-        runs.append(fly_fleet(plan, fleet, seed, ROUGH, 10.0, events=events).scores)
-        yield (
-            f"seed {seed}: {runs[-1].arrived:.0%} in {runs[-1].seconds:.0f} s, gap "
-            f"{runs[-1].least_gap:.3f} m"
-        )
-    yield (
-        f"{seeds} seeds: {sum(run.contacts for run in runs)} contacts, narrowest gap "
-        f"{min(run.least_gap for run in runs):.3f} m, {np.mean([run.arrived for run in runs]):.2%} "
-        f"arrived, in {np.median([run.seconds for run in runs]):.0f} s (median) of "
-        f"{plan.horizon:.0f} s promised, with {sum(run.replans for run in runs)} replans"
-    )
-
-
-def deaths():
-    """The same, with a tenth of the fleet dying half-way."""
-    yield from crossing(20, dying=True)
 
 
 def safety_filter():
