@@ -93,7 +93,7 @@ class MeanPaths:
     def between(self, source: int, target: int) -> MeanPath:
         """Return the path and the costate of one pair."""
         mix = np.concatenate([[1.0], self._starts[source], self._ends[target]])
-        return MeanPath(np.tensordot(mix, self._paths, 1), np.tensordot(mix, self._costates, 1))
+        return MeanPath(mix @ self._paths.swapaxes(0, 1), mix @ self._costates.swapaxes(0, 1))
 
     def prices(self) -> Array:
         """Return the effort plus the coupling cost of every pair, ``(sources, targets)``."""

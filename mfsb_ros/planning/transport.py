@@ -32,6 +32,7 @@ class Transport:
     def __init__(self, sources: Array, targets: Array) -> None:
         self._sources, self._targets = sources, targets
         self._plan: Array = np.zeros(0)
+        self._costs: Array | None = None  # that it is the cheapest for
 
     def solve(self, prices: Array) -> Array:
         """Return the cheapest plan. Infinite prices are paid only where there is no other way.
@@ -45,6 +46,9 @@ class Transport:
         costs = np.where(closed, 0.0, prices - (0.0 if closed.all() else prices.min()))
         costs /= costs.max() or 1.0
         costs[closed] = _CLOSED * sum(prices.shape)
+        if self._costs is not None and np.abs(costs - self._costs).max() < _TOLERANCE:
+            return self._plan  # all prices have risen alike
+        self._costs = costs
         if costs.size > _FEW_PAIRS and find_spec("ot"):
             from ot import emd
 

@@ -18,8 +18,8 @@ _ROUNDS = 30  # of cutting off and making steeper, each of which undoes a little
 
 def first_track(problem: Problem, source: int, target: int, path: RoadmapPath) -> Track:
     """Return a track along ``path``, with a spread that fits its clearance."""
-    position = problem.scenario.position_indices
-    start, end = problem.initial.marginal(position), problem.target.marginal(position)
+    position, start, end = list(problem.scenario.position_indices), problem.initial, problem.target
+    block = np.ix_(position, position)
     distances = path.distances
     reached = _progress(problem, float(distances[-1]))
 
@@ -27,10 +27,12 @@ def first_track(problem: Problem, source: int, target: int, path: RoadmapPath) -
         return np.column_stack([np.interp(places, distances, axis) for axis in path.points.T])
 
     share = np.linspace(0.0, 1.0, problem.steps + 1)[:, None]
-    means = (1 - share) * start.means[source] + share * end.means[target]
+    means = (1 - share) * start.means[source, position] + share * end.means[target, position]
     means[:, :2] = along(reached)
     share = share[..., None]
-    covariances = (1 - share) * start.covariances[source] + share * end.covariances[target]
+    covariances = (1 - share) * start.covariances[source][block] + share * end.covariances[target][
+        block
+    ]
     widest = np.sqrt(np.linalg.eigvalsh(covariances)[:, -1])
     fit = np.minimum(np.interp(reached, distances, path.clearance) / (_FIT * widest), 1.0)
     covariances *= np.maximum(fit, _THINNEST)[:, None, None] ** 2

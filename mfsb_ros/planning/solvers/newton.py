@@ -6,7 +6,7 @@ the error in the terminal covariance.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _HALVINGS = 40  # of a step, down to about 1e-12 of it
 _UNBOUNDED = 1e6  # a dual this many times the effort means that no feedback reaches the target
 _ARMIJO = 0.1  # the share of the predicted rise that a step must achieve
 _NEAR, _SHRINK = 1e-2, 0.5  # or else it must bring the error below the one, and by the other
+_NEIGHBOURLY = 0.3  # the error up to which another pair's solution is the better start
 _SHORT = 0.1  # a step cut below this, at an acceptable error, is lost in rounding
 
 
@@ -60,19 +61,30 @@ class Newton:
         authority = inputs @ np.swapaxes(inputs, 1, 2) / problem.step
         self._gramian = riccati.forward(own, authority, idle, np.zeros((size, size)))[-1]
         self._idle = idle
+        self._solved: list[Sweep] = []
+        self._duals = np.empty((0, 2 * size**2 + 1))  # each solved sweep's P_0, -Λ and noise cost
 
     def solve(self, source: int, target: int) -> Sweep:
         """Return the cheapest feedback from one start covariance to one target covariance."""
-        problem, (rows, columns) = self._problem, self._pairs.T
-        start = problem.initial.covariances[source].copy()
-        end = problem.target.covariances[target].copy()
-        whitener = whitening(end)
+        start = self._problem.initial.covariances[source].copy()
+        end = self._problem.target.covariances[target].copy()
+        sweep = self._descend(start, end, target)
+        self._solved.append(sweep)
+        dual = np.r_[sweep.value[0].ravel(), -sweep.value[-1].ravel(), sweep.noise_cost]
+        self._duals = np.vstack([self._duals, dual])
+        return sweep
+
+    def _descend(self, start: Array, end: Array, target: int) -> Sweep:
+        problem, (rows, columns), whitener = self._problem, self._pairs.T, whitening(end)
+        identity = np.eye(problem.size)
 
         def measure(sweep: Sweep) -> tuple[float, Array, float]:
-            error = sandwich(whitener, sweep.covariances[-1]) - np.eye(problem.size)
+            error = sandwich(whitener, sweep.covariances[-1]) - identity
             return sweep.dual(start[None], end[None]).item(), error, float(np.abs(error).max())
 
-        sweep = self._first(start, end, whitener)
+        sweep = self._neighbour(start, end)
+        if sweep is None or measure(sweep)[2] > _NEIGHBOURLY:
+            sweep = self._first(start, end, whitener)
         dual, error, miss = measure(sweep)
         for _ in range(_ITERATIONS):
             if miss < _TOLERANCE:
@@ -111,6 +123,14 @@ class Newton:
         if not miss < _ACCEPTABLE:
             raise SolverError(f"Newton's method stalled {miss:.1e} from the target covariance")
         return sweep
+
+    def _neighbour(self, start: Array, end: Array) -> Sweep | None:
+        """Start from the solved pair whose multiplier bounds this one best, if there is any."""
+        if not self._solved:
+            return None
+        sweep = self._solved[(self._duals @ np.r_[start.ravel(), end.ravel(), 1.0]).argmax()]
+        own, noise = self._problem.transitions.own, self._problem.transitions.noise
+        return replace(sweep, covariances=riccati.forward(own, noise, sweep.gains, start))
 
     def _first(self, start: Array, end: Array, whitener: Array) -> Sweep:
         """Start from the closed form that treats all noise as part of the start."""
