@@ -105,8 +105,7 @@ def _states(path: str, scenario: Scenario) -> Array:
 
 def _report(options: Namespace, plan: PlanData, flight: Flight | None) -> None:
     if flight is not None:
-        warnings = plan.report.warnings + flight.warnings
-        plan = replace(plan, report=replace(plan.report, warnings=warnings))
+        plan = plan.with_warnings(*plan.report.warnings, *flight.warnings)
     if options.json:
         print(json.dumps(plan_facts(plan) | (asdict(flight.scores) if flight else {}), indent=2))
     else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -40,8 +40,7 @@ def solve_for(
     """Return the plan for ``fleet``, or for ideal agents. ``states`` replace the start."""
     with announcing(progress):
         plan = _solve_for(scenario, fleet, method, states, progress)
-    warnings = (*scenario.warnings, *plan.report.warnings)
-    return replace(plan, report=replace(plan.report, warnings=warnings))
+    return plan.with_warnings(*scenario.warnings, *plan.report.warnings)
 
 
 def _solve_for(
@@ -49,6 +48,9 @@ def _solve_for(
 ) -> PlanData:
     if fleet is not None:
         check_fit(scenario, fleet)
+    if states is None and scenario.initial is None:
+        with in_file(scenario.source):
+            raise InputError("is 'measured', so the robots' states must be given", "initial")
     if fleet is None or fleet.is_ideal:
         return solve_scenario(scenario, method, states, progress)
     if states is not None:
@@ -127,14 +129,11 @@ def _rehearsed(
 def _start(scenario: Scenario, fleet: Fleet, states: Array | None) -> _Start:
     count, still = len(scenario.position_indices), np.zeros((len(fleet), 3))
     if states is None:
-        if scenario.initial is None:
-            raise InputError("is 'measured', so the robots' states must be given", "initial")
-        initial = scenario.initial.marginal(range(count))
+        written = cast(Mixture, scenario.initial)
+        initial = written.marginal(range(count))
         places = find_places(initial, len(fleet), free_space(scenario, fleet, initial), "initial")
         free = free_space(scenario, fleet, places.positions)
-        return _Start(
-            scenario.initial, places.positions, still, places.components, free, places.warnings
-        )
+        return _Start(written, places.positions, still, places.components, free, places.warnings)
     positions, velocities = Coordinates(scenario).vectors(states)
     free = free_space(scenario, fleet, positions[:, :count])
     for robot in np.flatnonzero(free.world.blocks(positions[:, :2]) if free.world else []):

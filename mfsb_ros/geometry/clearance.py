@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class EdgeGrid(NamedTuple):
     cell: float  # metres
 
 
+@lru_cache(maxsize=2)
 def edge_grid(world: World | None) -> EdgeGrid:
     """Return the grid of a world's edges. It may have none."""
     edges = np.zeros((0, 2, 2)) if world is None else world.edges

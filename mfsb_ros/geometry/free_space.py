@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -33,7 +32,7 @@ class FreeSpace:
         # A scenario's own ``robot_radius`` holds if it asks for more room.
         self.passing = max(radius + _PASSING * fleet.margin, world.robot_radius if world else 0.0)
         self.standing = max(radius + fleet.margin, self.passing)
-        self.world = world and replace(world, robot_radius=0.0)
+        self.world = world and world.bare
         self.grid, self.lattice = edge_grid(self.world), None
         low, high = self.world.heights if self.world else (-math.inf, math.inf)
         inset = min(self.standing, (high - low) / 2)

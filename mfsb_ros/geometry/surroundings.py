@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,7 @@ class Surroundings:
 
     def __init__(self, scenario: Scenario) -> None:
         self.dimensions = len(scenario.position_indices)
-        self.world = scenario.world and replace(scenario.world, robot_radius=0.0)
+        self.world = scenario.world and scenario.world.bare
         self._faces = Faces(self.world) if self.world and len(self.world.edges) else None
 
     def inside(self, places: Array) -> Mask:

@@ -148,7 +148,8 @@ class FleetController(BaseController):
         """Return what is wrong, by the name of the robot or the controller that it concerns."""
         names = self.fleet.each("name").tolist()
         faulty = np.flatnonzero(self.own & ~self.fleet_state.healthy & ~self._retired).tolist()
-        problems = {names[robot]: self._fault(robot) for robot in faulty}
+        heard = self.estimator.healthy(self.now)
+        problems = {names[robot]: self._fault(robot, heard) for robot in faulty}
         return problems | self._peers.problems(self.now, self.mission.state.retired)
 
     def clock_jumped(self, seconds: float) -> None:
@@ -170,12 +171,12 @@ class FleetController(BaseController):
             self._outside[state.known] = policy.surroundings.inside(state.positions[state.known])
         return replace(state, healthy=state.healthy & ~self._retired & ~self._outside)
 
-    def _fault(self, robot: int) -> str:
-        """Say why a robot is not healthy."""
+    def _fault(self, robot: int, heard: Mask) -> str:
+        """Say why a robot is not healthy. Those ``heard`` have a fresh, well-formed state."""
         if not self.own[robot]:
             return "no controller reports it healthy"
         doubt = self.check.doubts.get(robot)
-        if self.estimator.healthy(self.now)[robot]:
+        if heard[robot]:
             if doubt is not None:
                 return doubt.text
             if self._outside[robot]:
@@ -292,15 +293,15 @@ class FleetController(BaseController):
 
     def _hindrance(self) -> str:
         names, healthy = self.fleet.each("name"), self.fleet_state.healthy
-        awaited = ~self._retired & ~self._outside
+        awaited, heard = ~self._retired & ~self._outside, self.estimator.healthy(self.now)
         if healthy.sum() < (quorum := max(min(self._quorum, int(awaited.sum())), 1)):
             missing = np.flatnonzero(~healthy & awaited if awaited.any() else ~healthy)
             first = int(missing[self.own[missing].argmax()])
-            why = "it is retired" if self._retired[first] else self._fault(first)
+            why = "it is retired" if self._retired[first] else self._fault(first, heard)
             return f"{healthy.sum()} of {quorum} robots are ready; {names[first]}: {why}"
         for robot in self.estimator.misplaced(self.now):  # the others could not avoid it
             if names[robot] not in self.mission.state.forgotten:
-                return f"{names[robot]}: {self._fault(robot)}"
+                return f"{names[robot]}: {self._fault(robot, heard)}"
         tree = cKDTree(self.fleet_state.positions[healthy])
         pairs = tree.query_pairs(self.fleet.each("radius").min(), output_type="ndarray")
         # Ideal agents are points, and a plan may start them all at one.

@@ -46,13 +46,12 @@ class Job:
         """Return the plan for this fleet, from ``states`` if there are any."""
         states, warnings = (None, ()) if states is None else self._in_free_space(scenario, states)
         plan = self._solve(scenario, states)
-        return replace(plan, report=replace(plan.report, warnings=plan.report.warnings + warnings))
+        return plan.with_warnings(*plan.report.warnings, *warnings)
 
     def replan(self, plan: PlanData, status: Status, states: Array, stopped: Stopped) -> PlanData:
         """Return the plan for the rest of a mission. Its warnings were given with the first."""
         states = self._in_free_space(plan.scenario, states)[0]
-        rest = replan(plan, status, states, stopped, self.fleet, self._solve)
-        return replace(rest, report=replace(rest.report, warnings=()))
+        return replan(plan, status, states, stopped, self.fleet, self._solve).with_warnings()
 
     def send(self, scenario: Scenario, request: GoalRequest, states: Array) -> PlanData:
         """Return the plan for a goal of the action."""
@@ -80,7 +79,7 @@ class Job:
         places, world = states[:, scenario.position_indices[:2]], scenario.world
         if world is None or not world.blocks(places).any():
             return states, ()
-        outside = replace(world, robot_radius=0.0).blocks(places)
+        outside = world.bare.blocks(places)
         if outside.all() or not outside.any():
             return states, ()
         who = f"{outside.sum()} agents"

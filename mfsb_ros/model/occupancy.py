@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -43,6 +44,10 @@ class OccupancyMap:
 
     def outline(self) -> shapely.Geometry:
         """Return the blocked cells as polygons."""
+        return self._outline
+
+    @cached_property
+    def _outline(self) -> shapely.Geometry:
         return self._placed(cell_outline(self.blocked))
 
     def _placed(self, cells: shapely.Geometry) -> shapely.Geometry:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -202,6 +202,10 @@ class PlanData:
             for name, weight in zip(leg.routes, leg.weights, strict=True):
                 shares[name] += float(weight) / len(self.legs)
         return dict(shares)
+
+    def with_warnings(self, *warnings: str) -> PlanData:
+        """Return the plan with these warnings in its report, and no others."""
+        return replace(self, report=replace(self.report, warnings=warnings))
 
     def locate(self, time: float) -> tuple[int, float]:
         """Return which leg runs at ``time``, and how many steps into it, clipped to the plan."""

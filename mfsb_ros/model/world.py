@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -103,6 +103,15 @@ class World:
             -math.inf if self.floor is None else self.floor + self.robot_radius,
             math.inf if self.ceiling is None else self.ceiling - self.robot_radius,
         )
+
+    @property
+    def bare(self) -> World:
+        """This world at its true size, for robots that bring their own radius."""
+        return self._bare if self.robot_radius else self
+
+    @cached_property
+    def _bare(self) -> World:
+        return replace(self, robot_radius=0.0)
 
     @cached_property
     def solids(self) -> dict[str, shapely.Geometry]:

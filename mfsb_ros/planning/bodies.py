@@ -69,7 +69,7 @@ def with_fleet_warnings(plan: PlanData, fleet: Fleet | None) -> PlanData:
         )
     for index, leg in enumerate(() if plan.robots else plan.legs):
         warnings += _crowding(scenario, index, leg, fleet)
-    return replace(plan, report=replace(plan.report, warnings=tuple(warnings)))
+    return plan.with_warnings(*warnings)
 
 
 def _crowding(scenario: Scenario, index: int, leg: Leg, fleet: Fleet) -> list[str]:

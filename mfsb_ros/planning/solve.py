@@ -28,8 +28,6 @@ def solve_scenario(
     """Return the checked plan of all legs. ``states``, if given, replace the start."""
     values.choice(method, "method", METHODS)
     with in_file(scenario.source):
-        if states is None and scenario.initial is None:
-            raise InputError("is 'measured', so the robots' states must be given", "initial")
         for index, goal in enumerate(scenario.goals):
             if goal.horizon is None and scenario.limits is None:
                 raise InputError(

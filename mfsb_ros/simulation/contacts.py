@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -21,7 +20,7 @@ class Contacts:
 
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
         self._radii, self._count = fleet.each("radius"), len(scenario.position_indices)
-        world = scenario.world and replace(scenario.world, robot_radius=0.0)
+        world = scenario.world and scenario.world.bare
         self._rim = shapely.multilinestrings(world.rings) if world and len(world.edges) else None
         self._clear = np.full(len(fleet), -math.inf)  # a lower bound on each gap to an obstacle
         self._heights = world.heights if world else (-math.inf, math.inf)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from mfsb_ros.model.plan import PlanData
@@ -17,7 +15,7 @@ class Trail:
 
     def __init__(self, plan: PlanData) -> None:
         world = plan.scenario.world
-        self._plan, self._world = plan, world and replace(world, robot_radius=0.0)
+        self._plan, self._world = plan, world and world.bare
 
     def marks(self, time: float, places: Array, bridges: Indices) -> Array:
         """Return the furthest point in sight on each robot's path, or NaN if it needs none."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from mfsb_ros.errors import SolverError
@@ -49,7 +47,7 @@ def _risk(scenario: Scenario, leg: Leg) -> float:
     """Bound the share in an obstacle by the share further from its mean than the nearest is."""
     if scenario.world is None:
         return 0.0
-    world, count = replace(scenario.world, robot_radius=0.0), len(scenario.position_indices)
+    world, count = scenario.world.bare, len(scenario.position_indices)
     points = leg.means[..., :count].reshape(-1, count)
     spreads = np.sqrt(leg.covariances[..., 0, 0]).ravel()
     room = clearances(edge_grid(world), points, points, _FAR * spreads.max())
