@@ -1,7 +1,5 @@
 """The planner, the controller and the watchdog, for real robots. Nothing moves until asked."""
 
-from mfsb_ros.files.examples import locate
-from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.nodes.launching import FLAG, describe
 
 
@@ -19,9 +17,8 @@ def generate_launch_description():
 
 
 def _nodes(launch):
-    frame = load_fleet(locate(launch.given["fleet"], "fleets")).frame
     time = {"use_sim_time": launch.flag("use_sim_time")}
     # If the controller dies, the launch must go on: the watchdog is then needed most.
     names = ["controller", "watchdog"] if launch.flag("watchdog") else ["controller"]
     nodes = [launch.node(name, vital=False, **time) for name in ("planner", *names)]
-    return [*nodes, *launch.view(frame, **time)]
+    return [*nodes, *launch.observers(**time)]

@@ -1,19 +1,14 @@
 """Gazebo with a generated world, its bridge, the planner, the controller and the watchdog."""
 
-import atexit
 import os
 import shutil
 import sys
-import tempfile
-from pathlib import Path
 
-from launch.actions import ExecuteProcess, Shutdown
+from launch.actions import ExecuteProcess
 from launch_ros.actions import Node
 
-from mfsb_ros.files.fleet import load_fleet
-from mfsb_ros.files.gazebo.export import export
 from mfsb_ros.files.gazebo.sdf import RELEASES
-from mfsb_ros.nodes.launching import FLAG, describe, has_package
+from mfsb_ros.nodes.launching import FLAG, describe, ending, has_package, mfsb
 
 
 def generate_launch_description():
@@ -39,26 +34,19 @@ def _nodes(launch):
             f"This needs ros_gz_bridge and `{' '.join(command)}`: sudo apt install "
             "ros-$ROS_DISTRO-ros-gz. With ROS 2 Humble, add release:=fortress."
         )
-    folder = Path(tempfile.mkdtemp(prefix="mfsb_gazebo_"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    robots = given["fleet"] or given["robots"]
-    world, bridge, fleet = map(
-        str,
-        export(
-            given["scenario"],
-            robots,
-            folder,
-            given["release"],
-            int(given["seed"]),
-            given["platform"],
-        ),
+    folder = launch.folder
+    options = {"fleet": given["fleet"] or given["robots"], "output": folder}
+    options |= {name: given[name] for name in ("release", "seed", "platform") if given[name]}
+    mfsb("gazebo", given["scenario"], *(f"--{name}={value}" for name, value in options.items()))
+    world, bridge, fleet = (
+        str(folder / name) for name in ("world.sdf", "bridge.yaml", "fleet.yaml")
     )
 
     # Unless told otherwise, this Gazebo keeps to this host and apart from any other.
     private = {"IP": "127.0.0.1", "PARTITION": folder.name}
     names = {f"{tool}_{key}": value for tool in ("GZ", "IGN") for key, value in private.items()}
     environment = {name: os.environ.get(name, value) for name, value in names.items()}
-    ending = {"additional_env": environment, "output": "screen"}
+    common = {"additional_env": environment, "output": "screen"}
     supervised = [sys.executable, "-m", "mfsb_ros.nodes.supervisor", *command]
     parts = {"gazebo": ["-s", "-r", world]} | (
         {} if launch.flag("headless") else {"gazebo_gui": ["-g"]}
@@ -66,7 +54,7 @@ def _nodes(launch):
     settings = {"fleet": fleet, "use_sim_time": True}
     return [
         *(
-            ExecuteProcess(cmd=[*supervised, *own], name=name, on_exit=Shutdown(), **ending)
+            ExecuteProcess(cmd=[*supervised, *own], name=name, on_exit=ending(name), **common)
             for name, own in parts.items()
         ),
         Node(
@@ -74,11 +62,11 @@ def _nodes(launch):
             executable="parameter_bridge",
             namespace=given["namespace"],
             parameters=[{"config_file": bridge}],
-            on_exit=Shutdown(),
-            **ending,
+            on_exit=ending("bridge"),
+            **common,
         ),
         launch.node("planner", measured=True, **settings),
         launch.node("controller", robots="*", **settings),
         launch.node("watchdog", robots="*", **settings),
-        *launch.view(load_fleet(fleet).frame, **settings),
+        *launch.observers(**settings),
     ]

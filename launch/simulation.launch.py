@@ -1,7 +1,5 @@
 """The planner, the controller and the simulator."""
 
-from mfsb_ros.files.examples import locate
-from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.nodes.launching import FLAG, describe
 
 
@@ -25,11 +23,9 @@ def generate_launch_description():
 
 
 def _nodes(launch):
-    fleet = launch.given["fleet"]
-    frame = load_fleet(locate(fleet, "fleets")).frame if fleet else "map"
     return [
         launch.node("planner"),
         launch.node("controller"),
         launch.node("simulator"),
-        *launch.view(frame, use_sim_time=launch.flag("lockstep")),
+        *launch.observers(use_sim_time=launch.flag("lockstep")),
     ]

@@ -15,7 +15,7 @@ from mfsb_ros.model import values
 from mfsb_ros.model.fleet import RATE, Fleet, require_bodies
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.vectors import in_space, quaternions
 
 _EPOCH = 1.0  # added to the caller's time, since a stamp of zero means none
 
@@ -33,7 +33,7 @@ class Controller:
         period = 1 / values.positive(rate, "rate")
         self._controller = FleetController("controller", fleet, period, autostart=True)
         # The poses are in the fleet's frame already, and one of them may truly be zero.
-        direct = (replace(r, state="pose", origin=(0.0,) * 4, frame_id=None) for r in fleet.robots)
+        direct = (robot.reporting("pose", (0.0,) * 4) for robot in fleet.robots)
         self._controller.estimator = StateEstimator(replace(fleet, robots=tuple(direct)))
         self._planner = LocalPlanner(self._controller, plan)
         self._shape = len(fleet), len(plan.scenario.position_indices) + 1
@@ -55,9 +55,9 @@ class Controller:
             raise InputError(f"went back from {controller.now - _EPOCH:g} to {t:g}", "t")
         rows = self._checked(poses)
         seen = np.flatnonzero(~np.isnan(rows).all(axis=1))
-        half, still = rows[seen, -1] / 2, np.zeros((len(seen), 3))
+        still = np.zeros((len(seen), 3))
         with np.errstate(invalid="ignore"):
-            turns = np.column_stack([still[:, :2], np.sin(half), np.cos(half)])
+            turns = quaternions(rows[seen, -1])
         stamps, places = np.full(len(seen), now), in_space(rows[seen, :-1])
         controller.estimator.observe(
             now, Readings(seen, stamps, [""] * len(seen), places, turns, still)

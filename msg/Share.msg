@@ -13,3 +13,6 @@ Order order
 float64[] doubts
 bool leaving     # the controller is shutting down, so its silence will be no split of the network
 uint64 instance  # drawn at its start, which tells two controllers of one name apart
+# The tracked bodies that it avoids, with seven numbers each: position, velocity and radius.
+string[] body_names
+float64[] bodies

@@ -8,4 +8,4 @@ initial: {position: [-3.5, 0], spread: [0.35, 0.6]}
 target:
   - {weight: 1, position: [3.5, 1.5], spread: 0.25}
   - {weight: 2, position: [3.5, -1.2], spread: 0.3}
-horizon: 35
+horizon: 40

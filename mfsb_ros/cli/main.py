@@ -126,6 +126,27 @@ def parser() -> argparse.ArgumentParser:
     gazebo.add_argument(
         "--release", choices=("harmonic", "fortress"), default="harmonic", help="Gazebo's"
     )
+    gazebo.add_argument(
+        "--platform",
+        choices=("diff_drive", "holonomic", "drone"),
+        help="of a number of robots; default: what fits",
+    )
+    rviz = command("rviz", "writing.rviz", "write rviz's settings, with a camera that fits")
+    rviz.add_argument("scenario", help="a scenario file, or an example's name")
+    rviz.add_argument("--fleet", help="a fleet file or an example's name, for its frame")
+    rviz.add_argument("-o", "--output", required=True, metavar="FILE", help="where to write")
+    discover = command("discover", "remote.discover", "write a fleet file for the running robots")
+    discover.add_argument("-o", "--output", metavar="FLEET", help="a new file; default: print it")
+    discover.add_argument(
+        "--timeout", type=float, default=5.0, metavar="S", help="how long to listen; default 5"
+    )
+    report = command("report", "report.report", "score and draw a recorded run, without ROS")
+    report.add_argument("bag", help="the folder that record:=true wrote")
+    report.add_argument("--plot", metavar="FILE", help="a PNG, SVG or GIF; default: BAG.png")
+    report.add_argument("--mission", type=int, metavar="N", help="which one; default: the last")
+    report.add_argument("--fleet", help="the fleet file, for a bag from another recorder")
+    report.add_argument("--namespace", default="", help="of the swarm, if the bag has several")
+    report.add_argument("--json", action="store_true", help="print JSON in place of the summary")
     for sub in (fly, demo, gazebo):
         sub.add_argument("--seed", type=int, default=0, metavar="S", help="of all random draws")
     examples = command("examples", "writing.examples", "list the examples, or copy them")
@@ -139,11 +160,19 @@ def parser() -> argparse.ArgumentParser:
         "goal", nargs="?", help="a file with a target or a mission; default: the scenario's"
     )
     goal.add_argument("--to", type=float, nargs="+", metavar="X", help="gather at this position")
+    send.add_argument("--text", default="", help="spell this, around --to or where the swarm is")
+    send.add_argument(
+        "--width", type=float, default=0.0, metavar="M", help="with --text; default: room for all"
+    )
     send.add_argument(
         "--spread", type=float, default=0.0, metavar="M", help="with --to; default: room for all"
     )
     send.add_argument(
-        "--horizon", type=float, default=0.0, metavar="S", help="with --to; default: automatic"
+        "--horizon",
+        type=float,
+        default=0.0,
+        metavar="S",
+        help="with --to or --text; default: automatic",
     )
     for sub in (send, *(command(verb, "remote.request", text) for verb, text in _VERBS.items())):
         sub.add_argument("--namespace", default="", help="of the nodes")

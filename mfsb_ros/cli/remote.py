@@ -5,13 +5,16 @@ from __future__ import annotations
 import json
 import os
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from mfsb_ros.cli.progress import showing
 from mfsb_ros.errors import InputError, MfsbError, in_file
-from mfsb_ros.files.disk import decode, read_bytes
+from mfsb_ros.files.disk import decode, read_bytes, write_atomically
 from mfsb_ros.files.document import MAX_BYTES
+from mfsb_ros.model import values
 
 if TYPE_CHECKING:
     from mfsb_ros.nodes.client import Client
@@ -42,7 +45,11 @@ def request(options: Namespace) -> None:
 
 def send(options: Namespace) -> None:
     """Send a goal, and follow it to its end."""
-    if not options.to and (options.spread or options.horizon):
+    if options.text and (options.goal or options.spread):
+        raise InputError("--text goes with neither a goal file nor --spread")
+    if not options.text and options.width:
+        raise InputError("--width goes with --text")
+    if not (options.to or options.text) and (options.spread or options.horizon):
         raise InputError("--spread and --horizon go with --to")
     text = folder = ""
     if options.goal:
@@ -58,6 +65,8 @@ def send(options: Namespace) -> None:
             spread=options.spread,
             horizon=options.horizon,
             folder=folder,
+            text=options.text,
+            width=options.width,
             feedback=lambda news: show(
                 f"{news.phase}, {news.elapsed:.0f} of {news.horizon:.0f} s, "
                 f"{news.arrived:.0%} arrived"
@@ -66,9 +75,30 @@ def send(options: Namespace) -> None:
     print(message)
 
 
+def discover(options: Namespace) -> None:
+    """Write a fleet file for the robots on the network."""
+    from mfsb_ros.files.discovery import fleet_text
+
+    if options.output and os.path.lexists(options.output):
+        raise InputError("exists already, and is left as it is", file=options.output)
+    with _needing_ros():
+        from mfsb_ros.nodes.survey import take_survey
+    text = fleet_text(take_survey(values.positive(options.timeout, "--timeout")))
+    if not options.output:
+        return print(text, end="")
+    write_atomically(options.output, text.encode())
+    print(f"wrote {options.output}; settle its {text.count('# UNKNOWN')} lines marked UNKNOWN")
+
+
 def _client(options: Namespace) -> Client:
-    try:
+    with _needing_ros():
         from mfsb_ros.nodes.client import Client
+    return Client(options.namespace, options.timeout)
+
+
+@contextmanager
+def _needing_ros() -> Iterator[None]:
+    try:
+        yield
     except ImportError as error:
         raise MfsbError(f"this needs ROS 2 and the built package, sourced ({error})") from None
-    return Client(options.namespace, options.timeout)

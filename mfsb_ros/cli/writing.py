@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from mfsb_ros.files.disk import write_atomically
-from mfsb_ros.files.examples import config_folder
+from mfsb_ros.files.examples import config_folder, locate
 from mfsb_ros.files.examples import examples as listed
 
 
@@ -15,10 +15,27 @@ def gazebo(options: Namespace) -> None:
     """Write a world for a scenario and a fleet."""
     from mfsb_ros.files.gazebo.export import export
 
-    for path in export(
-        options.scenario, options.fleet, Path(options.output), options.release, options.seed
-    ):
+    settings = options.release, options.seed, options.platform or ""
+    for path in export(options.scenario, options.fleet, Path(options.output), *settings):
         print(path)
+
+
+def rviz(options: Namespace) -> None:
+    """Write rviz's settings for a scenario."""
+    import numpy as np
+
+    from mfsb_ros.files.fleet import load_fleet
+    from mfsb_ros.files.rviz import rviz_text
+    from mfsb_ros.files.scenario import load_scenario
+    from mfsb_ros.plotting.markers.view import View
+
+    scenario = load_scenario(locate(options.scenario, "scenarios"))
+    fleet = load_fleet(locate(options.fleet, "fleets")) if options.fleet else None
+    measured = fleet.robots if fleet and scenario.initial is None else ()
+    origins = np.reshape([robot.origin[:3] for robot in measured if robot.origin], (-1, 3))
+    text = rviz_text(fleet.frame if fleet else "map", View.of(scenario, origins).camera())
+    write_atomically(options.output, text.encode())
+    print(options.output)
 
 
 def examples(options: Namespace) -> None:

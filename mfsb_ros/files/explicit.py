@@ -12,7 +12,7 @@ from mfsb_ros.model.world import Polygon, World
 
 
 def explicit_form(scenario: Scenario) -> dict[str, Any]:
-    """Return the mapping that ``parse_scenario`` turns into ``scenario``, less its map."""
+    """Return the mapping that ``parse_scenario`` turns into ``scenario``, less its cells."""
     return {
         "version": SCENARIO_VERSION,
         "dynamics": {key: asdict(value) for key, value in scenario.dynamics.schedules().items()},
@@ -31,6 +31,7 @@ def explicit_form(scenario: Scenario) -> dict[str, Any]:
             for route in scenario.routes
         ],
         "limits": scenario.limits and asdict(scenario.limits),
+        "map": scenario.map_topic and asdict(scenario.map_topic),
         "risk": scenario.risk,
         "mission_risk": scenario.mission_risk,
         "risk_allocation": scenario.risk_allocation,

@@ -14,6 +14,7 @@ from mfsb_ros.model import fleet as model
 from mfsb_ros.model.fleet import Fleet, Robot
 
 VERSION = 1
+_MOST_TRACKED = 200
 
 _SETTINGS: dict[str, Any] = {
     "platform": ({"enum": list(model.PLATFORMS)}, "How it moves. Default `diff_drive`."),
@@ -22,8 +23,23 @@ _SETTINGS: dict[str, Any] = {
     "max_turn_rate": (POSITIVE, "In rad/s. Default 1."),
     "max_acceleration": (POSITIVE, "In m/s²; it must be able to brake this hard. Default 1."),
     "latency": (NOT_NEGATIVE, "Seconds from a command to the motion, lag included. Default 0.2."),
-    "state": ({"enum": list(model.STATES)}, "Odometry, or PoseStamped alone. Default `odometry`."),
-    "state_topic": (TEXT, "Default `/{name}/odom`, or `/{name}/pose`."),
+    "state": ({"enum": list(model.STATES)}, "Where its pose comes from. Default `odometry`."),
+    "state_topic": (TEXT, "The topic of its state. The default depends on `state`."),
+    "correction_topic": (
+        TEXT,
+        "A `PoseWithCovarianceStamped` in the fleet's frame, such as AMCL's, that now and then "
+        "places its odometry.",
+    ),
+    "base_frame": (
+        TEXT,
+        "Its frame in tf. By default `base_footprint` and `base_link` are tried, with and without "
+        "its name before them, and its name alone.",
+    ),
+    "body": (
+        either(TEXT, whole(0, 2 * model.MAX_ROBOTS)),
+        "Its name in an array of named poses, or its index in a `PoseArray`. The default is its "
+        "own name, or its turn in this file.",
+    ),
     "state_timeout": (POSITIVE, "Seconds after which its state is stale. Default 0.5."),
     "twist_frame": (
         {"enum": list(model.FRAMES)},
@@ -52,6 +68,15 @@ DEFAULTS = keys(**_SETTINGS)
 ROBOT = keys(
     "name", name=(TEXT, "Its name. `{name}` stands for it in topics and `frame_id`."), **_SETTINGS
 )
+_SEEN = ("state_topic", "state_timeout", "base_frame", "body", "origin", "frame_id")
+TRACKED_BODY = keys(
+    "name",
+    name=(TEXT, "Its name. `{name}` stands for it in topics and frames."),
+    radius=(POSITIVE, "The radius of an upright column around it, in metres. Default 0.3."),
+    max_speed=(POSITIVE, "How fast it may move while it is not seen, in m/s. Default 1.5."),
+    state=(_SETTINGS["state"][0], "Where its pose comes from. Default `pose`."),
+    **{key: (_SETTINGS[key][0], "This is as for a robot.") for key in _SEEN},
+)
 FLEET: dict[str, Any] = {"title": "fleet"} | keys(
     "robots",
     robots=(
@@ -59,6 +84,10 @@ FLEET: dict[str, Any] = {"title": "fleet"} | keys(
         "Each a name, or a `name` with its own settings; or a number, for r0, r1 and so on.",
     ),
     defaults=(DEFAULTS, "Settings for all robots."),
+    tracked_bodies=(
+        list_of(either(TRACKED_BODY, TEXT), _MOST_TRACKED),
+        "Bodies that are avoided and not driven, such as people.",
+    ),
     frame=(TEXT, "The frame of the scenario. Default `map`."),
     policy=({"enum": list(model.POLICIES)}, "How bridges are mixed. Default `assigned`."),
     margin=(
@@ -95,4 +124,28 @@ def _fleet(document: Any, source: str) -> Fleet:
             with under_key("defaults" if inherited else f"robots[{index}]"):
                 raise
     settings = {key: given[key] for key in ("frame", "policy", "margin") if key in given}
-    return Fleet(tuple(robots), source=source, **settings)
+    bodies = items(given.get("tracked_bodies", []), "tracked_bodies", _MOST_TRACKED)
+    tracked = tuple(_tracked_body(entry, index) for index, entry in enumerate(bodies))
+    return Fleet(tuple(robots), source=source, tracked_bodies=tracked, **settings)
+
+
+def _tracked_body(entry: Any, index: int) -> Robot:
+    with under_key(f"tracked_bodies[{index}]"):
+        given = mapping({"name": entry} if isinstance(entry, str) else entry, TRACKED_BODY)
+        usual: dict[str, Any] = {"state": "pose", "radius": 0.3, "max_speed": 1.5}
+        usual |= {"base_frame": "{name}"} if given.get("state") == "tf" else {}
+        return Robot(**usual | given, platform="holonomic", command_topic=f"_unused/body{index}")
+
+
+def fleet_form(fleet: Fleet) -> dict[str, Any]:
+    """Return the mapping that ``load_fleet`` turns into ``fleet``."""
+
+    def entry(robot: Robot, schema: dict[str, Any]) -> dict[str, Any]:
+        settings = {key: getattr(robot, key) for key in schema["properties"]}
+        return {key: value for key, value in settings.items() if value is not None}
+
+    form = {key: getattr(fleet, key) for key in ("frame", "policy", "margin")}
+    form["robots"] = [entry(robot, ROBOT) for robot in fleet.robots]
+    if fleet.tracked_bodies:
+        form["tracked_bodies"] = [entry(body, TRACKED_BODY) for body in fleet.tracked_bodies]
+    return form

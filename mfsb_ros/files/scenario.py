@@ -18,7 +18,7 @@ from mfsb_ros.files.mixtures import MixtureReader
 from mfsb_ros.model import values
 from mfsb_ros.model.dynamics import Dynamics, Schedule
 from mfsb_ros.model.limits import Limits
-from mfsb_ros.model.occupancy import OccupancyMap
+from mfsb_ros.model.occupancy import MapTopic, OccupancyMap
 from mfsb_ros.model.route import Route, Wall
 from mfsb_ros.model.scenario import DEFAULT_RISK, MAX_STEPS, Goal, Scenario, position_indices
 from mfsb_ros.model.world import Circle, Polygon, World
@@ -61,10 +61,11 @@ def parse_scenario(
     for index, entry in enumerate(items(given.get("routes", []), "routes", schema.MAX_ROUTES)):
         with under_key(f"routes[{index}]"):
             routes.append(_route(entry, index, position, dynamics.state_size))
-    if "map" in given:
+    map_topic, map_file = _map(given.get("map"))
+    if map_file is not None:
         from mfsb_ros.files.images import read_map  # brings Pillow
 
-        occupancy = read_map(beside(folder, given["map"], "map"))
+        occupancy = read_map(beside(folder, map_file, "map.file" if map_topic else "map"))
     world = _world(given, occupancy)
     if "mission_risk" in given:
         values.risk(given["mission_risk"], "mission_risk")
@@ -81,7 +82,18 @@ def parse_scenario(
         source,
         given.get("mission_risk"),
         noise_is_default="noise" not in given and "dynamics" not in given,
+        map_topic=map_topic,
     )
+
+
+def _map(entry: Any) -> tuple[MapTopic | None, Any]:
+    """Return the topic and the file that a ``map`` names."""
+    if not isinstance(entry, Mapping):
+        return None, entry
+    with under_key("map"):
+        given = mapping(entry, schema.MAP_TOPIC)
+        file = given.pop("file", None)
+        return MapTopic(**given), file
 
 
 def parse_goals(given: dict[str, Any], reader: MixtureReader) -> tuple[Goal, ...]:
@@ -191,4 +203,4 @@ def _world(given: dict[str, Any], occupancy: OccupancyMap | None) -> World | Non
     limits = {key: given[key] for key in ("bounds", "floor", "ceiling") if key in given}
     radius = given.get("robot_radius", 0.0)
     world = World(tuple(obstacles), occupancy, robot_radius=radius, **limits)
-    return world if obstacles or occupancy or limits else None
+    return world if obstacles or occupancy or limits or "map" in given else None

@@ -98,6 +98,12 @@ LIMITS = keys(
     acceleration=(POSITIVE, "Top acceleration in m/s²."),
     risk=(RISK, "The share that may be over each limit at a step. Default 0.01."),
 )
+MAP_TOPIC = keys(
+    "topic",
+    topic=(TEXT, "The topic of an `OccupancyGrid`, which is followed as it changes."),
+    file=(TEXT, "A Nav2 map's YAML file, which stands in until the first message, and offline."),
+    free_thresh=(NOT_NEGATIVE, "Cells up to this occupancy, from 0 to 1, are free. Default 0.25."),
+)
 SCENARIO: dict[str, Any] = {"title": "scenario"} | keys(
     "initial",
     initial=(either(MIXTURE, {"const": "measured"}), "Where the swarm starts, or `measured`."),
@@ -128,7 +134,10 @@ SCENARIO: dict[str, Any] = {"title": "scenario"} | keys(
         "Which coordinates of `dynamics` are the position. Default the first two.",
     ),
     obstacles=(list_of(OBSTACLE, MAX_OBSTACLES), "Each a `polygon` or a `circle`."),
-    map=(TEXT, "A Nav2 map's YAML file. Whatever is not free is blocked."),
+    map=(
+        either(TEXT, MAP_TOPIC),
+        "A Nav2 map's YAML file, or `{topic: /map}`. Whatever is not free is blocked.",
+    ),
     bounds=(MATRIX, "The arena: `[[lowest x, lowest y], [highest x, highest y]]`."),
     floor=(NUMBER, "The lowest height, in 3-D."),
     ceiling=(NUMBER, "The greatest height, in 3-D."),

@@ -65,6 +65,7 @@ class MotionCheck:
         self._way, self._turn = Agreement(count, 3), Agreement(count, 1)
         self.doubts: dict[int, Doubt] = {}
         self._stamps, self._poses = np.full(count, -np.inf), np.zeros((count, 4))  # as reported
+        self._shifts = np.zeros((count, 4))
         self._changing = np.zeros(count, dtype=bool)
         self.tracked = np.zeros(count, dtype=bool)  # whose motion is truly seen, doubted or not
         self._odometers = np.zeros((3, count, 4))
@@ -86,6 +87,8 @@ class MotionCheck:
     ) -> FleetState:
         """Take in the latest states, and return them as far as they are believed."""
         poses = np.column_stack([reported.positions, reported.yaws])
+        self._poses += seen.shifts - self._shifts  # a correction is no motion
+        self._shifts = seen.shifts.copy()
         fresh = np.flatnonzero((seen.stamps != self._stamps) & reported.healthy)
         self._compare(fresh[np.isfinite(self._stamps[fresh])], poses, seen, sent, situation)
         self._changing[fresh] = (poses != self._poses)[fresh].any(axis=1)

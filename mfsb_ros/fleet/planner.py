@@ -48,9 +48,14 @@ def _solve_for(
 ) -> PlanData:
     if fleet is not None:
         check_fit(scenario, fleet)
-    if states is None and scenario.initial is None:
-        with in_file(scenario.source):
+    with in_file(scenario.source):
+        if states is None and scenario.initial is None:
             raise InputError("is 'measured', so the robots' states must be given", "initial")
+        if scenario.awaits_map:
+            raise InputError(
+                "comes from a topic, which only the planner node reads; add a saved map as 'file'",
+                "map",
+            )
     if fleet is None or fleet.is_ideal:
         return solve_scenario(scenario, method, states, progress)
     if states is not None:

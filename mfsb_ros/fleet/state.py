@@ -21,6 +21,10 @@ class Stopped(NamedTuple):
         """Return no points."""
         return cls(np.zeros((0, 3)), np.zeros(0))
 
+    def joined(self, other: Stopped) -> Stopped:
+        """Return the points of both."""
+        return Stopped(*map(np.concatenate, zip(self, other, strict=True)))
+
 
 @dataclass(frozen=True, eq=False)
 class FleetState:

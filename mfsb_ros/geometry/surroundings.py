@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,6 +21,13 @@ class Planes(NamedTuple):
     distances: Array  # (planes,), from where the robot's move starts
 
 
+class Obstacles(Protocol):
+    """Anything else that robots must keep off."""
+
+    def faces(self, starts: Array, ends: Array, reach: float) -> Planes:
+        """Return the planes within about ``reach`` of moves, whose ends are ``(robots, 3)``."""
+
+
 class Surroundings:
     """A scenario's obstacles at their true size: each robot brings its own radius."""
 
@@ -27,6 +35,13 @@ class Surroundings:
         self.dimensions = len(scenario.position_indices)
         self.world = scenario.world and scenario.world.bare
         self._faces = Faces(self.world) if self.world and len(self.world.edges) else None
+        self._others: tuple[Obstacles, ...] = ()
+
+    def including(self, *others: Obstacles) -> Surroundings:
+        """Return these surroundings, with the faces of ``others`` too."""
+        merged = copy(self)
+        merged._others = (*self._others, *others)
+        return merged
 
     def inside(self, places: Array) -> Mask:
         """Return which centres ``(robots, 3)`` are in an obstacle, or outside the arena."""
@@ -37,6 +52,7 @@ class Surroundings:
     def faces(self, starts: Array, ends: Array, reach: float) -> Planes:
         """Return the planes within about ``reach`` of moves, whose ends are ``(robots, 3)``."""
         parts = [Planes(np.zeros(0, dtype=np.int64), np.zeros((0, 3)), np.zeros(0))]
+        parts += [other.faces(starts, ends, reach) for other in self._others]
         if self._faces is not None:
             metrics = np.broadcast_to(np.eye(2), (len(starts), 2, 2))
             owners, normals, offsets = self._faces.around(

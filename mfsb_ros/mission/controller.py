@@ -110,7 +110,8 @@ class BaseController(ABC):
         """Carry out one of ``mission.VERBS``, or raise ``RefusalError``."""
         mission, now = self.mission, self.now
         if verb == "start":
-            if self.status().phase != Phase.ARRIVED:
+            waits = self._loaded != mission.state.plan and self._handover is None
+            if self.status().phase not in (Phase.ARRIVED, *[Phase.RUNNING] * waits):
                 mission.require(Phase.IDLE, Phase.STOPPED)
             if reason := self._unready() or self.clash:
                 raise RefusalError(reason)

@@ -18,8 +18,10 @@ from mfsb_ros.fleet.motion_check import MotionCheck, Situation
 from mfsb_ros.fleet.platforms import Platforms, command_headings
 from mfsb_ros.fleet.policy import FleetPolicy
 from mfsb_ros.fleet.safety import SafetyFilter, SafeVelocities
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.fleet.state import FleetState, Stopped
+from mfsb_ros.fleet.tracked_bodies import Bodies, TrackedBodies
 from mfsb_ros.mission.controller import BaseController, MeanField, Roster
+from mfsb_ros.mission.live_map import AddedObstacles
 from mfsb_ros.mission.peers import CLOCK_TOLERANCE, Peers, PeerState
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.progress import Progress
@@ -61,6 +63,8 @@ class FleetController(BaseController):
         self._filter = SafetyFilter(fleet, period, self.own)
         self._platforms = Platforms(fleet, period)
         self.fleet_state = FleetState.unknown(len(fleet))  # as of the last tick
+        self.tracked = TrackedBodies(fleet) if fleet.tracked_bodies else None
+        self.added, self._bodies = AddedObstacles(), Bodies()
         self.spacing = 0.0 if fleet.is_ideal else fleet.spacing
         self._names = tuple(fleet.each("name")[self.own].tolist())
         self.leaving = False  # stops its own robots, and lets the other controllers carry on
@@ -68,6 +72,12 @@ class FleetController(BaseController):
         self._outside = self._retired = np.zeros(len(fleet), dtype=bool)  # both are left out
         self._flying, self.instance = False, secrets.randbits(63)
         self._listened = self._traded = 0.0
+
+    @property
+    def stopped(self) -> Stopped:
+        """Where robots and tracked bodies stand that will not make way."""
+        radius = self.fleet.each("radius").max()
+        return self.fleet_state.stopped().joined(self._bodies.standing(radius))
 
     def prepare(self, plan: PlanData) -> Policy:
         """Return the policy of a plan, ready for the first tick."""
@@ -97,6 +107,8 @@ class FleetController(BaseController):
         # Estimate.
         sent = self._platforms.advance(now, self.estimator.stamps)
         own = self.estimator.estimate(now, sent)
+        if self.tracked is not None:
+            self._bodies = self.tracked.at(now, self.mission.state.forgotten)
 
         # Check health.
         if not self.fleet.is_ideal:
@@ -120,11 +132,15 @@ class FleetController(BaseController):
         # Guide.
         self._trade(policy, moving)
         field = self._measure_field(policy, self._states(policy).states[self.own & state.healthy])
-        moment = Moment(self.time, seconds, field.empirical, self._tracks_held(policy))
+        moment = Moment(
+            self.time, seconds, field.empirical, self._tracks_held(policy), self.stopped
+        )
         wanted = self.guidance.guide(policy, moment, state, moving)
 
         # Filter.
-        safe = self._filter.apply(state, policy.surroundings, moving, wanted, seconds)
+        around = policy.surroundings.including(*self.added.beside(policy.plan.scenario))
+        around = around.including(self._bodies) if self._bodies.names else around
+        safe = self._filter.apply(state, around, moving, wanted, seconds)
         self.guidance.note(wanted, safe, seconds)
 
         # Convert.
@@ -142,6 +158,7 @@ class FleetController(BaseController):
             self.mission.state,
             self.leaving,
             self.instance,
+            self._bodies,
         )
 
     def problems(self) -> dict[str, str]:
@@ -150,6 +167,9 @@ class FleetController(BaseController):
         faulty = np.flatnonzero(self.own & ~self.fleet_state.healthy & ~self._retired).tolist()
         heard = self.estimator.healthy(self.now)
         problems = {names[robot]: self._fault(robot, heard) for robot in faulty}
+        problems |= self.estimator.localisation.problems(self.now)
+        if self.tracked is not None:
+            problems |= self.tracked.problems(self.now, self.mission.state.forgotten)
         return problems | self._peers.problems(self.now, self.mission.state.retired)
 
     def clock_jumped(self, seconds: float) -> None:
@@ -157,6 +177,8 @@ class FleetController(BaseController):
         super().clock_jumped(seconds)
         self.estimator.forget_times(self.now + seconds)
         self._platforms.forget_times()
+        if self.tracked is not None:
+            self.tracked.estimator.forget_times(self.now + seconds)
 
     def _left_out(self, state: FleetState) -> FleetState:
         """Return ``state`` with no robot healthy that is retired, or outside the free space."""
@@ -168,7 +190,9 @@ class FleetController(BaseController):
         policy = cast("FleetPolicy | None", self._policies.get(mission.plan or self._loaded))
         self._outside = state.known & (policy is not None and not self.fleet.is_ideal)
         if policy is not None and self._outside.any():
-            self._outside[state.known] = policy.surroundings.inside(state.positions[state.known])
+            all_around = [policy.surroundings, *self.added.beside(policy.plan.scenario)]
+            inside = [around.inside(state.positions[state.known]) for around in all_around]
+            self._outside[state.known] = np.any(inside, axis=0)
         return replace(state, healthy=state.healthy & ~self._retired & ~self._outside)
 
     def _fault(self, robot: int, heard: Mask) -> str:
@@ -204,7 +228,8 @@ class FleetController(BaseController):
         """Compile the kernels of a tick, on a stand-in, so that no real tick has to."""
         fleet, starts = self.fleet, policy.coordinates.vectors(policy.plan.start.means).positions
         state = FleetState.unknown(len(fleet)).updated(np.arange(1), FleetState.at_rest(starts[:1]))
-        moment = Moment(0.0, self.period, policy.mean_field(0.0), state.healthy - np.int64(1))
+        held = state.healthy - np.int64(1)
+        moment = Moment(0.0, self.period, policy.mean_field(0.0), held, Stopped.none())
         wanted = Guidance(fleet, self.period, np.random.default_rng(0)).guide(
             policy, moment, state, state.healthy
         )
@@ -232,7 +257,7 @@ class FleetController(BaseController):
             return
         self._traded, held = self.now, self._tracks_held(policy)
         if all(self._name < peer.controller for peer in self._peers.live(self.now)):
-            standing = Standing.of(self.fleet_state, policy.surroundings.dimensions)
+            standing = Standing.of(self.fleet_state, self.stopped, policy.surroundings.dimensions)
             after = trading.traded(policy.tracks_at(self.time), self.time, standing, held, moving)
             if (after != held).any():
                 self.mission.trade(np.tile(after, (len(policy.tracks), 1)))
@@ -251,8 +276,9 @@ class FleetController(BaseController):
             self._tracks_held(policy),
             policy.surroundings.dimensions,
         )
-        there = formation.at_places(policy.tracks[-1], state, held, count)
-        lags = formation.lags(policy.tracks_at(self.time), self.time, state, held, count)
+        standing = Standing.of(state, self.stopped, count)
+        there = formation.at_places(policy.tracks[-1], state, standing.stopped, held, count)
+        lags = formation.lags(policy.tracks_at(self.time), self.time, state, standing, held)
         on_time = bool(progress.overtime < 0 and lags.behind.max() < _ON_TIME)
         return replace(
             progress,

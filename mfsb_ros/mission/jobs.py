@@ -27,7 +27,8 @@ class AbandonedError(Exception):
 class GoalRequest:
     """Where a goal sends the swarm. With no ``legs`` and no ``position``: the scenario's target."""
 
-    legs: Callable[[], tuple[Goal, ...]] | None = None  # reading them fits shapes, which is slow
+    # Reads them, given the swarm's states. That fits shapes, which is slow.
+    legs: Callable[[Array], tuple[Goal, ...]] | None = None
     position: tuple[float, ...] = ()
     spread: float = 0.0  # at ``position``; 0 leaves room for all
     horizon: float = 0.0  # to ``position``; 0 is automatic
@@ -60,7 +61,7 @@ class Job:
         if request.legs and request.position:
             raise InputError("cannot be given together with 'mission'", "position")
         if request.legs:
-            goals = request.legs()
+            goals = request.legs(states)
         elif request.position:
             spread = values.positive(request.spread, "spread", or_zero=True)
             target = gathering(scenario, states, np.array(request.position), spread, self.fleet)

@@ -57,9 +57,9 @@ class LocalPlanner:
     def _begin(self, status: Status, now: float) -> None:
         controller, plan, state = self._controller, self.plan, self._controller.fleet_state
         states = Coordinates(plan.scenario).states(state.positions, state.velocities)[state.healthy]
-        job = Job("newton", controller.fleet.subset(state.healthy))
+        job, stopped = Job("newton", controller.fleet.subset(state.healthy)), controller.stopped
         result = in_background(
-            lambda: controller.prepare(job.replan(plan, status, states, state.stopped()))
+            lambda: controller.prepare(job.replan(plan, status, states, stopped))
         )
         self._pending = _Pending(result, status.plan, now, time.monotonic())
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.fleet.tracked_bodies import Bodies
 from mfsb_ros.mission.state import MissionState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
@@ -28,6 +29,7 @@ class PeerState:
     mission: MissionState
     leaving: bool = False
     instance: int = 0
+    bodies: Bodies = field(default_factory=Bodies)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,10 @@ def manage(controller: FleetController, verb: str, robots: str, pose: Sequence[f
     try:
         if not robots.replace(",", " ").strip():
             raise InputError("names no robot", "robots")
+        bodies = [body.name for body in fleet.tracked_bodies]
+        if verb in ("forget", "restore") and robots in bodies:
+            controller.mission.set_roster(controller.now, [robots], verb)
+            return f"{_DONE[verb]}: {robots}"
         chosen = np.flatnonzero(fleet.select(robots)).tolist()
         if verb == "place":
             return _place(controller, chosen, pose)
@@ -53,6 +57,7 @@ def wrong_origins(controller: FleetController) -> dict[str, list[float]]:
     moved = controller.estimator.origins - fleet.origins
     wrong = np.linalg.norm(moved[:, :3], axis=1) > fleet.margin / 2
     wrong |= np.abs(wrapped(moved[:, 3])) > _ASKEW
+    wrong &= ~fleet.each("is_localised")  # the next correction sets those right
     wrong[[robot for robot, doubt in doubts.items() if doubt.cause is Cause.RESET]] = True
     return {fleet.robots[i].name: fleet.origins[i].tolist() for i in np.flatnonzero(wrong)}
 
@@ -75,11 +80,11 @@ def _place(controller: FleetController, chosen: list[int], given: Sequence[float
     if not controller.own[index]:
         return ""
     robot, done = controller.fleet.robots[index], "placed"
-    if not estimator.healthy(controller.now)[index]:
+    if not estimator.heard(controller.now)[index]:
         raise RefusalError(f"{robot.name}: {estimator.fault(controller.now, index)}")
     reported = np.r_[estimator.positions[index], estimator.yaws[index]]
     pose = pose if len(pose) == 4 else np.insert(pose, 2, reported[2])
-    if robot.state == "odometry" or robot.origin is not None:
+    if estimator.has_own_frame(index):
         estimator.place(index, pose)
         done = f"placed, with the origin {np.round(estimator.origins[index], 3).tolist()}"
     elif (

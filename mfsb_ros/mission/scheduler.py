@@ -22,6 +22,10 @@ class PlanScheduler:
         """Note that a job has just ended, well or badly."""
         self._rested = now + _REST
 
+    def wake(self) -> None:
+        """Cut the rest short, since the floor has changed."""
+        self._rested = -float("inf")
+
     def is_rested(self, now: float) -> bool:
         """Return whether the next job may begin."""
         return now > self._rested

@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 STATUS_RATE = 5.0  # Hz
+# How the planner's news begins when something has gone wrong.
+BAD_NEWS = REFUSED, ENDED, FAILED = "the goal is refused", "the goal has ended", "planning failed"
 _NAMED = 20
 
 

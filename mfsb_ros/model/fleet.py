@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
 import reprlib
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -19,7 +19,17 @@ if TYPE_CHECKING:
     from mfsb_ros.model.limits import Limits
 
 PLATFORMS = ("diff_drive", "holonomic", "drone", "model")
-STATES = ("odometry", "pose")
+# The default topic of each kind of state. From tf on, one topic may carry the poses of all robots.
+_TOPICS = {
+    "odometry": "/{name}/odom",
+    "pose": "/{name}/pose",
+    "tf": "/tf",
+    "pose_array": "/poses",
+    "named_poses": "/poses",
+    "rigid_bodies": "/rigid_bodies",
+}
+STATES = tuple(_TOPICS)
+ARRAYS = STATES[3:]
 COMMANDS = ("twist", "twist_stamped", "accel", "accel_stamped", "crazyswarm_velocity")
 WHEN_IDLE = ("zeros", "silent")
 FRAMES = ("body", "world")
@@ -28,8 +38,6 @@ MAX_ROBOTS = 5000
 RATE = 20.0  # Hz at which robots are commanded, unless another rate is asked for
 
 _SETTLING = 0.5  # seconds in which a drone stops swaying
-_WORD = "[A-Za-z_][A-Za-z0-9_]*"
-ROS_NAME = re.compile(f"/?{_WORD}(/{_WORD})*")
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,9 @@ class Robot:
     latency: float = 0.2
     state_timeout: float = 0.5
     when_idle: str = ""
+    correction_topic: str | None = None
+    base_frame: str | None = None  # its frame in tf
+    body: str | int | None = None  # its name or its index in an array of poses
 
     def __post_init__(self) -> None:
         _text(self.name, "name")
@@ -67,7 +78,6 @@ class Robot:
             values.assign(self, **{key: values.positive(getattr(self, key), key)})
         crazyswarm = self.command == "crazyswarm_velocity"
         frame = "world" if crazyswarm or self.platform == "model" else "body"
-        state = "odom" if self.state == "odometry" else "pose"
         command = (
             "cmd_velocity_world" if crazyswarm else "cmd_accel" if self.accelerates else "cmd_vel"
         )
@@ -78,13 +88,10 @@ class Robot:
             when_idle=values.choice(
                 self.when_idle or WHEN_IDLE[crazyswarm], "when_idle", WHEN_IDLE
             ),
-            state_topic=self._topic("state_topic", state),
-            command_topic=self._topic("command_topic", command),
+            state_topic=self._topic("state_topic", _TOPICS[self.state]),
+            command_topic=self._topic("command_topic", f"/{{name}}/{command}"),
         )
-        if self.frame_id is not None:
-            values.assign(
-                self, frame_id=_text(self.frame_id, "frame_id").replace("{name}", self.name)
-            )
+        self._check_source()
         if self.origin is not None:
             origin = values.array(self.origin, "origin", (None,)).tolist()
             if len(origin) not in (3, 4):
@@ -106,21 +113,41 @@ class Robot:
         return self.command.startswith("accel")
 
     @property
+    def is_localised(self) -> bool:
+        """Whether something tells it where its own frame is in the fleet's."""
+        return self.state == "tf" or self.correction_topic is not None
+
+    @property
     def stopping_time(self) -> float:
         """Seconds from the first command to stop until it is surely at rest."""
         lags = 7 if self.accelerates else 1  # braking by accelerations dies away slowly
         return self.max_speed / self.max_acceleration + lags * self.latency + _SETTLING
 
-    def _topic(self, key: str, leaf: str) -> str:
+    def reporting(self, state: str, origin: tuple[float, ...] | None) -> Robot:
+        """Return this robot with a plain ``state`` on a topic of its own, and no localisation."""
+        topic = self.state_topic if self.state in STATES[:2] else f"{self.command_topic}_state"
+        unused = dict.fromkeys(("frame_id", "correction_topic", "base_frame", "body"))
+        return replace(self, state=state, state_topic=topic, origin=origin, **unused)  # type: ignore[arg-type]
+
+    def _topic(self, key: str, default: str) -> str:
         given = getattr(self, key)
-        topic = _text(given or f"/{{name}}/{leaf}", key).replace("{name}", self.name)
-        if not ROS_NAME.fullmatch(topic) or "__" in topic:
-            raise InputError(
-                f"gives the topic {topic!r}; ROS allows letters, digits and single underscores "
-                "between slashes, with no digit first",
-                key if given else "name",
-            )
-        return topic
+        topic = _text(given or default, key).replace("{name}", self.name)
+        return values.topic(topic, key if given else "name")
+
+    def _check_source(self) -> None:
+        if self.correction_topic is not None:
+            values.assign(self, correction_topic=self._topic("correction_topic", ""))
+        for key, states in ("base_frame", ("tf",)), ("body", ARRAYS):
+            if getattr(self, key) is not None and self.state not in states:
+                raise InputError(f"goes with a 'state' of {' or '.join(states)}", key)
+        if self.state == "pose_array" and self.body is not None:
+            values.assign(self, body=values.integer(self.body, "body", 0, 2 * MAX_ROBOTS))
+        elif self.state in ARRAYS[1:]:  # mocap systems name their bodies by number too
+            body = self.name if self.body is None else str(self.body)
+            values.assign(self, body=_text(body, "body").replace("{name}", self.name))
+        for key in ("frame_id", "base_frame"):
+            if (frame := getattr(self, key)) is not None:
+                values.assign(self, **{key: _text(frame, key).replace("{name}", self.name)})
 
 
 @dataclass(frozen=True)
@@ -132,6 +159,7 @@ class Fleet:
     policy: str = "assigned"
     margin: float = 0.1  # metres kept between bodies, and between a body and an obstacle
     source: str = field(default="", repr=False, compare=False)  # the file that errors name
+    tracked_bodies: tuple[Robot, ...] = ()  # avoided, and not driven
 
     def __post_init__(self) -> None:
         _text(self.frame, "frame")
@@ -140,20 +168,41 @@ class Fleet:
         values.assign(
             self, robots=tuple(self.robots), margin=values.positive(self.margin, "margin")
         )
-        for key in ("name", "state_topic", "command_topic"):
-            owners: dict[str, int] = {}
-            for index, robot in enumerate(self.robots):
-                first = owners.setdefault(getattr(robot, key), index)
-                if first != index:
-                    raise InputError(
-                        f"{getattr(robot, key)!r} is also that of robots[{first}]",
-                        f"robots[{index}].{key}",
-                    )
+        self._number_bodies()
+        self._check_unique()
         for index, robot in enumerate(self.robots):
             if (robot.platform == "model") != self.is_ideal:
                 raise InputError(
                     "'model' cannot be mixed with real platforms", f"robots[{index}].platform"
                 )
+
+    def _number_bodies(self) -> None:
+        """Give those in a ``PoseArray`` that have no index the order of the file."""
+        counts: Counter[str] = Counter()
+        for key in ("robots", "tracked_bodies"):
+            listed = list(getattr(self, key))
+            for index, robot in enumerate(listed):
+                if robot.state == "pose_array":
+                    if robot.body is None:
+                        listed[index] = replace(robot, body=counts[robot.state_topic])
+                    counts[robot.state_topic] += 1
+            values.assign(self, **{key: tuple(listed)})
+
+    def _check_unique(self) -> None:
+        owners: dict[tuple[Any, ...], str] = {}
+        for kind in ("robots", "tracked_bodies"):
+            for index, robot in enumerate(getattr(self, kind)):
+                own: dict[str, tuple[str, ...]] = {"name": ()}
+                if robot.state in ARRAYS:
+                    own["body"] = (robot.state_topic,)
+                elif robot.state != "tf":
+                    own["state_topic"] = ()
+                own |= {"command_topic": (), "correction_topic": ()}
+                for key, scope in own.items():
+                    value, here = getattr(robot, key), f"{kind}[{index}]"
+                    first = owners.setdefault((key, value, *scope), here)
+                    if value is not None and first != here:
+                        raise InputError(f"{value!r} is also that of {first}", f"{here}.{key}")
 
     @classmethod
     def numbered(cls, count: int, policy: str = "assigned", **settings: Any) -> Fleet:
@@ -178,6 +227,11 @@ class Fleet:
     def spacing(self) -> float:
         """Metres between the centres of the largest robots when they stand side by side."""
         return float(2 * self.each("radius").max() + self.margin)
+
+    def key_of(self, robot: Robot, setting: str) -> str:
+        """Return the file key of one setting of a robot or a tracked body."""
+        kind = "tracked_bodies" if robot in self.tracked_bodies else "robots"
+        return f"{kind}[{getattr(self, kind).index(robot)}].{setting}"
 
     def subset(self, robots: Mask) -> Fleet:
         """Return the fleet of the marked ``robots``."""

@@ -42,6 +42,19 @@ class OccupancyMap:
         rows, columns = self.blocked.shape
         return self._placed(shapely.box(0, 0, columns, rows))
 
+    def has_grid_of(self, other: OccupancyMap) -> bool:
+        """Return whether the cells of both maps are in the same places."""
+        same = (self.blocked.shape, self.resolution) == (other.blocked.shape, other.resolution)
+        return same and np.array_equal(self.origin, other.origin)
+
+    def centres(self, cells: Array) -> Array:
+        """Return x and y of the middle of ``cells`` ``(cells, 2)``, each a row and a column."""
+        return self.origin[:2] + (cells[:, ::-1] + 0.5) @ self._axes
+
+    def cells_at(self, points: Array) -> Array:
+        """Return the row and the column of ``points`` ``(points, 2)``, with their fractions."""
+        return ((points - self.origin[:2]) @ np.linalg.inv(self._axes))[:, ::-1]
+
     def outline(self) -> shapely.Geometry:
         """Return the blocked cells as polygons."""
         return self._outline
@@ -51,9 +64,26 @@ class OccupancyMap:
         return self._placed(cell_outline(self.blocked))
 
     def _placed(self, cells: shapely.Geometry) -> shapely.Geometry:
-        x, y, yaw = self.origin
-        cos, sin = self.resolution * math.cos(yaw), self.resolution * math.sin(yaw)
-        return affinity.affine_transform(cells, [cos, -sin, sin, cos, x, y])
+        return affinity.affine_transform(cells, [*self._axes.T.ravel(), *self.origin[:2]])
+
+    @property
+    def _axes(self) -> Array:
+        """The steps to the next column and to the next row."""
+        cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
+        return self.resolution * np.array([[cos, sin], [-sin, cos]])
+
+
+@dataclass(frozen=True)
+class MapTopic:
+    """Where an ``OccupancyGrid`` comes from. Cells up to ``free_thresh`` are free."""
+
+    topic: str
+    free_thresh: float = 0.25
+
+    def __post_init__(self) -> None:
+        values.topic(self.topic, "topic")
+        if not 0 <= values.number(self.free_thresh, "free_thresh") < 1:
+            raise InputError(f"must be from 0 to below 1, got {self.free_thresh:g}", "free_thresh")
 
 
 def cell_outline(cells: Mask) -> shapely.Geometry:

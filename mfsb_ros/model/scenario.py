@@ -11,6 +11,7 @@ from mfsb_ros.model import values
 from mfsb_ros.model.dynamics import Dynamics
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.occupancy import MapTopic
 from mfsb_ros.model.route import Route
 from mfsb_ros.model.world import World
 
@@ -53,11 +54,17 @@ class Scenario:
     source: str = field(default="", repr=False)  # the file that errors name
     mission_risk: float | None = None
     noise_is_default: bool = False  # if so, the planner may lower it
+    map_topic: MapTopic | None = None  # if so, ``world.map`` is the latest map that is known
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What was odd about its files."""
         return self.world.map.warnings if self.world and self.world.map else ()
+
+    @property
+    def awaits_map(self) -> bool:
+        """Whether its map has yet to come on a topic."""
+        return self.map_topic is not None and not (self.world and self.world.map)
 
     def __post_init__(self) -> None:
         size = self.dynamics.state_size

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 import reprlib
 from collections.abc import Sequence
 from typing import Any, cast
@@ -15,6 +16,19 @@ from mfsb_ros.numerics.arrays import Array
 # Squares and cubes of anything larger overflow inside the solvers.
 LARGEST = 1e30
 _TYPED = 1e-6  # the error in a correlation that the rounding of typed digits may cause
+_WORD = "[A-Za-z_][A-Za-z0-9_]*"
+ROS_NAME = re.compile(f"/?{_WORD}(/{_WORD})*")
+
+
+def topic(value: Any, key: str) -> str:
+    """Return a name that ROS allows for a topic."""
+    if not isinstance(value, str) or not ROS_NAME.fullmatch(value) or "__" in value:
+        raise InputError(
+            f"gives the topic {value!r}; ROS allows letters, digits and single underscores "
+            "between slashes, with no digit first",
+            key,
+        )
+    return value
 
 
 def number(value: Any, key: str) -> float:

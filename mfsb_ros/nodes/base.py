@@ -29,6 +29,11 @@ def best_effort(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
+def is_bystander(node_name: str) -> bool:
+    """Return whether a node listens to commands without being a robot."""
+    return "watchdog" in node_name or "recorder" in node_name
+
+
 def header(seconds: float, frame: str) -> Header:
     """Return a header with this stamp."""
     result = Header(frame_id=frame)

@@ -134,6 +134,8 @@ class Client:
         spread: float = 0.0,
         horizon: float = 0.0,
         folder: str = "",
+        text: str = "",
+        width: float = 0.0,
         feedback: Callable[[Any], None] | None = None,
     ) -> str:
         """Send the swarm off, and return when it has arrived. An interruption cancels the goal.
@@ -144,6 +146,7 @@ class Client:
         goal = SendSwarm.Goal(
             mission=mission, folder=folder, spread=float(spread), horizon=float(horizon)
         )
+        goal.text, goal.width = text, float(width)
         goal.position = [float(value) for value in position]
         sent = self._action.send_goal_async(
             goal, feedback and (lambda news: feedback(news.feedback))

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rclpy.duration import Duration
 from rclpy.node import Node
 
-from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.commands import Command
 from mfsb_ros.model.fleet import Fleet, Robot
 from mfsb_ros.nodes.base import header
 from mfsb_ros.nodes.inbox import quiet_publisher
+from mfsb_ros.nodes.interfaces import message_type
 
 TYPES = {
     "twist": "geometry_msgs/msg/Twist",
@@ -25,15 +24,8 @@ TYPES = {
 
 
 def command_type(robot: Robot, fleet: Fleet) -> Any:
-    """Return the class of a robot's command. Another project's is imported only now."""
-    package, _, name = TYPES[robot.command].split("/")
-    try:
-        return getattr(importlib.import_module(f"{package}.msg"), name)
-    except (ImportError, AttributeError):
-        key = f"robots[{fleet.robots.index(robot)}].command"
-        raise InputError(
-            f"needs the ROS package {package}; build and source it", key, fleet.source
-        ) from None
+    """Return the class of a robot's command."""
+    return message_type(TYPES[robot.command], fleet, robot, "command")
 
 
 def command_of(message: Any) -> Command:

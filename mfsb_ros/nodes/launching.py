@@ -1,8 +1,19 @@
-"""What the launch files share."""
+"""What the launch files share.
+
+apt's ``ros2`` runs them under the system's Python, which lacks what pip has installed. So they
+import only NumPy and PyYAML, and leave all heavier work to the ``mfsb`` command.
+"""
 
 from __future__ import annotations
 
+import atexit
+import shutil
+import signal
+import subprocess
+import tempfile
 from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from ament_index_python import PackageNotFoundError, get_package_prefix
@@ -11,10 +22,15 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
-from mfsb_ros.files.examples import config_folder
+from mfsb_ros.errors import InfeasibleError, InputError
+from mfsb_ros.files.document import read_document
+from mfsb_ros.files.examples import config_folder, locate
+from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.nodes.settings import SETTINGS
 
 FLAG = ("true", "false", "True", "False")
+_BAD_INPUT = InputError.exit_code, InfeasibleError.exit_code
+_INTERRUPTED = -signal.SIGINT, 128 + signal.SIGINT  # Ctrl-C may reach a node before the launch
 
 
 def describe(
@@ -23,12 +39,19 @@ def describe(
     """Return a launch with the common arguments, and these: each a default, a text and choices."""
     arguments |= {
         "rviz": ("false", "Start the visualizer and rviz.", FLAG),
-        "namespace": ("", "Of all nodes."),
+        "preview_goals": ("", "A goal from rviz waits for `mfsb start`. Default: false."),
+        "record": ("false", "Write the run to a bag, for `mfsb report`.", FLAG),
+        "bag": ("", "The new folder for that bag. Default: one named by the date and time."),
+        "namespace": ("", "The namespace of all nodes."),
         "params_file": (
             str(config_folder() / params_file),
             "Node settings; other arguments override them.",
         ),
-        "log_level": ("info", "Of all nodes.", ("debug", "info", "warn", "error", "fatal")),
+        "log_level": (
+            "info",
+            "The log level of all nodes.",
+            ("debug", "info", "warn", "error", "fatal"),
+        ),
     }
     declared = [
         DeclareLaunchArgument(
@@ -50,6 +73,31 @@ def has_package(name: str) -> bool:
         return bool(get_package_prefix(name))
     except PackageNotFoundError:
         return False
+
+
+def mfsb(*arguments: str) -> None:
+    """Run the command as the nodes are run: under the ``python3`` on the path."""
+    program = Path(get_package_prefix("mfsb_ros"), "lib/mfsb_ros/mfsb")
+    done = subprocess.run([program, *arguments], capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise RuntimeError(done.stderr.strip())
+
+
+def ending(name: str, *, vital: bool = True) -> Callable[[Any, Any], Any]:
+    """Return what follows a process's exit. An error here is what makes ``ros2 launch`` fail.
+
+    One that is not ``vital`` ends it only over bad input, which shows before any robot moves.
+    """
+
+    def on_exit(event: Any, context: Any) -> Any:
+        code = event.returncode
+        if context.is_shutdown or not (vital or code in _BAD_INPUT):
+            return None
+        if code and code not in _INTERRUPTED:
+            raise RuntimeError(f"the {name} has failed with the exit code {code}; see above")
+        return Shutdown(reason=f"the {name} has ended")
+
+    return on_exit
 
 
 class Launch:
@@ -84,13 +132,23 @@ class Launch:
             parameters=[self.given["params_file"], parameters],
             ros_arguments=["--log-level", self.given["log_level"]],
             output="screen",
-            on_exit=Shutdown(reason=f"the {name} has ended") if vital else None,
+            on_exit=ending(name, vital=vital),
         )
 
-    def view(self, frame: str, **fixed: Any) -> list[Node]:
-        """Return the visualizer, rviz, and a transform that makes ``frame`` exist; if asked for."""
-        if not self.flag("rviz"):
-            return []
+    @cached_property
+    def folder(self) -> Path:
+        """A folder for generated files, which goes with the launch."""
+        folder = Path(tempfile.mkdtemp(prefix="mfsb_"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        return folder
+
+    def observers(self, **fixed: Any) -> list[Node]:
+        """Return the recorder, and what rviz needs, as far as they are asked for."""
+        recorder = [self.node("recorder", vital=False, **fixed)] if self.flag("record") else []
+        return recorder + (self._view(**fixed) if self.flag("rviz") else [])
+
+    def _view(self, **fixed: Any) -> list[Node]:
+        """Return the visualizer, rviz, and a transform that makes the fixed frame exist."""
         for package in ("rviz2", "tf2_ros"):
             if not has_package(package):
                 raise RuntimeError(
@@ -101,8 +159,14 @@ class Launch:
             "namespace": self.given["namespace"],
             "parameters": [{"use_sim_time": fixed["use_sim_time"]}],
         }
+        fleet = fixed.get("fleet") or self.given["fleet"]
+        frame = load_fleet(locate(fleet, "fleets")).frame if fleet else "map"
+        file = str(config_folder() / "swarm.rviz")
+        if scenario := self.given["scenario"] or self._scenario_of_params_file():
+            file = str(self.folder / "swarm.rviz")
+            mfsb("rviz", scenario, "-o", file, *["--fleet", fleet] * bool(fleet))
         anchor = ["--frame-id", frame, "--child-frame-id", "mfsb_anchor"]
-        settings = ["-d", str(config_folder() / "swarm.rviz"), "-f", frame]
+        settings = ["-d", file, "-f", frame]
         return [
             self.node("visualizer", vital=False, **fixed),
             Node(
@@ -113,6 +177,11 @@ class Launch:
             ),
             Node(package="rviz2", executable="rviz2", arguments=settings, **common),
         ]
+
+    def _scenario_of_params_file(self) -> str:
+        settings = read_document(self.given["params_file"])
+        planners = (entry for name, entry in settings.items() if name.endswith("planner"))
+        return "".join(str(p.get("ros__parameters", {}).get("scenario", "")) for p in planners)
 
 
 def _parsed(key: str, text: str) -> bool | float:

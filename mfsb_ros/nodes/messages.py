@@ -12,17 +12,18 @@ import numpy as np
 from mfsb_ros import msg
 from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.fleet.tracked_bodies import Bodies
 from mfsb_ros.mission.peers import PeerState
 from mfsb_ros.mission.phase import SHARED, Phase
 from mfsb_ros.mission.state import MissionState
 from mfsb_ros.model import values
-from mfsb_ros.model.fleet import ROS_NAME
 from mfsb_ros.nodes.base import header, seconds_of
 from mfsb_ros.numerics.arrays import Array
 
 _ORDER = [field.name for field in fields(MissionState) if field.name not in ("bridges", "phase")]
 _NAMES = ("retired", "forgotten")
 _WIDTH = 10  # numbers a robot in ``Share.rows``
+_BODY = 7  # and a body in ``Share.bodies``
 _FARTHEST = 1e9  # metres; a robot beyond it counts as never seen
 _LATEST = 2**32  # seconds; the most that a ROS stamp holds
 
@@ -73,13 +74,15 @@ def share_message(peer: PeerState, frame: str) -> Any:
         doubts=doubles(np.column_stack([robots.drift, robots.claimed])),
         leaving=peer.leaving,
         instance=peer.instance,
+        body_names=peer.bodies.names,
+        bodies=doubles(np.column_stack(peer.bodies[1:])),
     )
 
 
 def is_answerable(status: Any) -> bool:
     """Return whether a ``Status`` names a node, whose services can then be called."""
     name = status.controller
-    return bool(name.startswith("/") and len(name) < 200 and ROS_NAME.fullmatch(name))
+    return bool(name.startswith("/") and len(name) < 200 and values.ROS_NAME.fullmatch(name))
 
 
 def peer_state_of(message: Any) -> PeerState:
@@ -114,6 +117,10 @@ def peer_state_of(message: Any) -> PeerState:
         drift = values.array(doubts[:, 0], "doubts", (count,)).clip(0.0)
         placed = (np.abs(doubts[:, 1:]) < _FARTHEST).all(axis=1, keepdims=True)
         robots = replace(robots, drift=drift, claimed=np.where(placed, doubts[:, 1:], np.nan))
+    bodies = values.array([0.0, *message.bodies], "bodies", (None,))[1:]
+    if len(bodies) != _BODY * len(message.body_names):
+        raise InputError(f"do not fit the {len(message.body_names)} names", "bodies")
+    bodies = bodies.reshape(-1, _BODY)
     decided = {name: getattr(order, name) for name in _ORDER}
     decided |= {name: tuple(decided[name]) for name in _NAMES}
     return PeerState(
@@ -125,4 +132,5 @@ def peer_state_of(message: Any) -> PeerState:
         MissionState(**decided, phase=phase, bridges=np.maximum(bridges, -1)),
         message.leaving,
         message.instance,
+        Bodies(tuple(message.body_names), bodies[:, :3], bodies[:, 3:6], bodies[:, 6]),
     )

@@ -11,7 +11,8 @@ import numpy as np
 from mfsb_ros import msg
 from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.coordinates import Coordinates
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.fleet.state import FleetState, Stopped
+from mfsb_ros.fleet.tracked_bodies import Bodies
 from mfsb_ros.mission.peers import PeerState
 from mfsb_ros.mission.phase import IN_FLIGHT, Phase
 from mfsb_ros.mission.status import Status
@@ -40,6 +41,7 @@ class Observer:
         self._node = node
         self._statuses: dict[str, tuple[float, Status]] = {}
         self._stamps: dict[str, float] = {}  # of the statuses
+        self._problems: dict[str, list[str]] = {}
         self._shares: dict[str, tuple[float, PeerState]] = {}
         self._array: tuple[float, Snapshot] | None = None
         node.create_subscription(msg.Status, "status", self._on_status, latched(20))
@@ -52,10 +54,33 @@ class Observer:
         return {name: status for name, (_, status) in _recent(self._statuses).items()}
 
     @property
+    def problems(self) -> dict[str, str]:
+        """What those controllers say is wrong, by name."""
+        lines = (line for name in self.statuses for line in self._problems[name])
+        return {name: text for name, _, text in (line.partition(": ") for line in lines)}
+
+    @property
     def robots(self) -> FleetState:
         """The robots of all controllers that are heard."""
         peers = sorted(_recent(self._shares).items())
         return FleetState.join([peer.robots for _, (_, peer) in peers])
+
+    @property
+    def names(self) -> list[str]:
+        """The names of ``robots``."""
+        return [
+            name for _, (_, peer) in sorted(_recent(self._shares).items()) for name in peer.names
+        ]
+
+    @property
+    def bodies(self) -> Bodies:
+        """The tracked bodies, as the first controller by name sees them."""
+        return next((p.bodies for _, (_, p) in sorted(_recent(self._shares).items())), Bodies())
+
+    def stopped(self, fleet: Fleet | None) -> Stopped:
+        """Return where robots and tracked bodies stand that will not make way."""
+        radius = fleet.each("radius").max() if fleet else 0.0
+        return self.robots.stopped().joined(self.bodies.standing(radius))
 
     @property
     def array(self) -> Snapshot | None:
@@ -96,8 +121,7 @@ class Observer:
 
     def present(self, fleet: Fleet | None) -> Fleet | None:
         """Return the robots of ``fleet`` whose states ``measure`` gives, in that order."""
-        peers = [peer for _, (_, peer) in sorted(_recent(self._shares).items())]
-        names = [n for p in peers for n, ok in zip(p.names, p.robots.healthy, strict=True) if ok]
+        names = [name for name, ok in zip(self.names, self.robots.healthy, strict=False) if ok]
         known = {robot.name: robot for robot in fleet.robots} if fleet else {}
         if fleet is None or not names or len(known.keys() & names) < len(names):
             return fleet
@@ -107,6 +131,7 @@ class Observer:
         if is_answerable(message):
             self._statuses[message.controller] = time.monotonic(), Status.of(message)
             self._stamps[message.controller] = seconds_of(message)
+            self._problems[message.controller] = list(message.problems)
         else:
             self._node.refuse("status", InputError("is not a node's full name", "controller"))
 

@@ -89,6 +89,9 @@ SETTINGS = {
             False, "Plan from where the robots are, whatever the scenario's `initial`."
         ),
         "replan": Setting(True, "Plan anew when robots stray, leave or join."),
+        "preview_goals": Setting(
+            False, "A goal from rviz only shows its plan, and waits for a start."
+        ),
         "min_arrived": Setting(
             ENOUGH, "The share of the robots that set out which a goal needs at the target.", high=1
         ),
@@ -125,6 +128,10 @@ SETTINGS = {
             0.3, "Seconds without a command after which a robot is stopped.", 0.02, 60
         ),
         "rate": Setting(20.0, "Checks and stop commands a second.", 1, 1000),
+    },
+    "recorder": {
+        "bag": Setting("", "The folder to make. By default it is named by the date and the time."),
+        "fleet": Setting("", "A fleet file, whose robots' topics are recorded too."),
     },
     "visualizer": {
         "plan": Setting("", "A plan file to show until one comes on the topic."),

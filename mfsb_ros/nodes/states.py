@@ -1,4 +1,4 @@
-"""Each robot's state message: read from its bytes, and written by the simulator."""
+"""The messages that carry robots' poses: read, mostly from their bytes, and written."""
 
 from __future__ import annotations
 
@@ -7,14 +7,28 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry
 
 from mfsb_ros.fleet.estimation import Readings
-from mfsb_ros.model.fleet import Robot
+from mfsb_ros.fleet.transforms import Link
+from mfsb_ros.model.fleet import Fleet, Robot
 from mfsb_ros.nodes.base import header
+from mfsb_ros.nodes.interfaces import message_type
 
-TYPES = {"odometry": "nav_msgs/msg/Odometry", "pose": "geometry_msgs/msg/PoseStamped"}
+TYPES = {
+    "odometry": "nav_msgs/msg/Odometry",
+    "pose": "geometry_msgs/msg/PoseStamped",
+    "tf": "tf2_msgs/msg/TFMessage",
+    "pose_array": "geometry_msgs/msg/PoseArray",
+    "named_poses": "motion_capture_tracking_interfaces/msg/NamedPoseArray",
+    "rigid_bodies": "mocap4r2_msgs/msg/RigidBodies",
+}
+CORRECTION = "geometry_msgs/msg/PoseWithCovarianceStamped"
+# The field that lists the bodies, that of a body's name, and the type of a body.
+NAMED = {
+    "named_poses": ("poses", "name", "motion_capture_tracking_interfaces/msg/NamedPose"),
+    "rigid_bodies": ("rigidbodies", "rigid_body_name", "mocap4r2_msgs/msg/RigidBody"),
+}
+_STILL = (0.0, 0.0, 0.0)
 
 
 class Reading(NamedTuple):
@@ -24,29 +38,78 @@ class Reading(NamedTuple):
     frame_id: str
     position: Sequence[float]
     orientation: Sequence[float]
-    velocity: Sequence[float]
+    velocity: Sequence[float] = _STILL
 
 
-def state_type(robot: Robot) -> Any:
+def state_type(robot: Robot, fleet: Fleet) -> Any:
     """Return the class of a robot's state."""
-    return Odometry if robot.state == "odometry" else PoseStamped
+    return message_type(TYPES[robot.state], fleet, robot, "state")
+
+
+class _Cdr:
+    """Reads a serialised message field by field, ten times faster than rclpy would."""
+
+    def __init__(self, data: bytes) -> None:
+        self._order, self._body, self._at = "<" if data[1] & 1 else ">", memoryview(data)[4:], 0
+
+    def numbers(self, layout: str, alignment: int) -> tuple[Any, ...]:
+        at, layout = self._at + -self._at % alignment, self._order + layout
+        self._at = at + struct.calcsize(layout)
+        return struct.unpack_from(layout, self._body, at)
+
+    def text(self) -> str:
+        (length,) = self.numbers("I", 4)
+        self._at += length
+        return bytes(self._body[self._at - length : self._at - 1]).decode(errors="replace")
+
+    def header(self) -> tuple[float, str]:
+        seconds, nanoseconds = self.numbers("iI", 4)
+        return seconds + 1e-9 * nanoseconds, self.text()
 
 
 def parse(data: bytes, state: str) -> Reading:
-    """Read a serialised state, ten times faster than rclpy would. Damage reads as NaN."""
+    """Read odometry, or any message that begins with a header and a pose. Damage reads as NaN."""
     try:
-        order, body = "<" if data[1] & 1 else ">", memoryview(data)[4:]
-        seconds, nanoseconds, length = struct.unpack_from(f"{order}iII", body)
-        frame, at = bytes(body[12 : 11 + length]).decode(errors="replace"), 12 + length
-        if state == "odometry":  # the child frame
-            at += -at % 4
-            at += 4 + struct.unpack_from(f"{order}I", body, at)[0]
-        layout = "7d288x3d" if state == "odometry" else "7d"  # 288 bytes of covariance
-        numbers = struct.unpack_from(order + layout, body, at + -at % 8)
+        stamp, frame = (fields := _Cdr(data)).header()
+        if state == "odometry":
+            fields.text()  # the child frame
+        numbers = fields.numbers("7d288x3d" if state == "odometry" else "7d", 8)  # a covariance
     except (struct.error, IndexError):
         return Reading(0.0, "", (np.nan,) * 3, (np.nan,) * 4, (np.nan,) * 3)
-    velocity = numbers[7:] or (0.0, 0.0, 0.0)
-    return Reading(seconds + 1e-9 * nanoseconds, frame, numbers[:3], numbers[3:7], velocity)
+    return Reading(stamp, frame, numbers[:3], numbers[3:7], numbers[7:] or _STILL)
+
+
+def parse_transforms(data: bytes, *, static: bool) -> dict[str, Link]:
+    """Read a ``TFMessage``, by the child frame. A damaged one holds nothing."""
+    links = {}
+    try:
+        for _ in range((fields := _Cdr(data)).numbers("I", 4)[0]):
+            (stamp, parent), child, pose = fields.header(), fields.text(), fields.numbers("7d", 8)
+            stamp = np.inf if static else stamp
+            links[child.lstrip("/")] = Link(parent.lstrip("/"), stamp, pose[:3], pose[3:])
+    except (struct.error, IndexError):
+        return {}
+    return links
+
+
+def parse_array(message: Any, state: str) -> dict[Any, Reading]:
+    """Read an array of poses, by each body's name or index. A ``PoseArray`` comes as bytes."""
+    if state in NAMED:
+        stamp = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+        readings = {}
+        for body in getattr(message, NAMED[state][0]):
+            p, q = body.pose.position, body.pose.orientation
+            pose = (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)
+            readings[getattr(body, NAMED[state][1])] = Reading(
+                stamp, message.header.frame_id, *pose
+            )
+        return readings
+    try:
+        stamp, frame = (fields := _Cdr(message)).header()
+        poses = [fields.numbers("7d", 8) for _ in range(fields.numbers("I", 4)[0])]
+    except (struct.error, IndexError):
+        return {}
+    return {index: Reading(stamp, frame, pose[:3], pose[3:]) for index, pose in enumerate(poses)}
 
 
 def collected(readings: dict[int, Reading]) -> Readings:
@@ -55,13 +118,24 @@ def collected(readings: dict[int, Reading]) -> Readings:
     return Readings(np.array(list(readings)), np.array(stamps), frame_ids, *map(np.array, motion))
 
 
+def separated(readings: Readings) -> dict[int, Reading]:
+    """Undo ``collected``."""
+    motion = (m.tolist() for m in (readings.positions, readings.orientations, readings.velocities))
+    each = map(Reading, readings.stamps.tolist(), readings.frame_ids, *motion)
+    return dict(zip(readings.robots.tolist(), each, strict=True))
+
+
 def fill(message: Any, reading: Reading) -> None:
-    """Overwrite a state ``message``: making a new one would cost several times as much."""
+    """Overwrite a stamped pose: making a new one would cost several times as much."""
     message.header = header(reading.stamp, reading.frame_id)
-    pose = message.pose.pose if isinstance(message, Odometry) else message.pose
-    place, turn = pose.position, pose.orientation
-    place.x, place.y, place.z = reading.position
-    turn.x, turn.y, turn.z, turn.w = reading.orientation
-    if isinstance(message, Odometry):
+    pose = getattr(message.pose, "pose", message.pose)
+    fill_pose(pose.position, pose.orientation, reading)
+    if hasattr(message, "twist"):
         speed = message.twist.twist.linear
         speed.x, speed.y, speed.z = reading.velocity
+
+
+def fill_pose(place: Any, turn: Any, reading: Reading) -> None:
+    """Overwrite a point and a quaternion."""
+    place.x, place.y, place.z = reading.position
+    turn.x, turn.y, turn.z, turn.w = reading.orientation

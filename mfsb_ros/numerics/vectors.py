@@ -27,6 +27,11 @@ def in_space(vectors: Array) -> Array:
     return filled
 
 
+def quaternions(yaws: Array) -> Array:
+    """Return the turns by ``yaws`` ``(k,)`` about the vertical, as x, y, z and w."""
+    return np.column_stack([np.zeros((len(yaws), 2)), np.sin(yaws / 2), np.cos(yaws / 2)])
+
+
 def wrapped(angles: Array) -> Array:
     """Return ``angles`` between −π and π."""
     return (angles + np.pi) % (2 * np.pi) - np.pi

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
 
 _FAR = 1.0  # metres; wider gaps are not measured
@@ -20,12 +21,18 @@ class Contacts:
 
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
         self._radii, self._count = fleet.each("radius"), len(scenario.position_indices)
-        world = scenario.world and scenario.world.bare
-        self._rim = shapely.multilinestrings(world.rings) if world and len(world.edges) else None
-        self._clear = np.full(len(fleet), -math.inf)  # a lower bound on each gap to an obstacle
-        self._heights = world.heights if world else (-math.inf, math.inf)
+        self.set_world(scenario.world)
         self._last = np.zeros((len(fleet), 2))
         self.touched, self.least_gap = np.zeros(len(fleet), dtype=bool), _FAR
+
+    def set_world(self, world: World | None) -> None:
+        """Measure against these obstacles from now on."""
+        world = world and world.bare
+        self._rim = shapely.multilinestrings(world.rings) if world and len(world.edges) else None
+        self._clear = np.full(
+            len(self._radii), -math.inf
+        )  # a lower bound on each gap to an obstacle
+        self._heights = world.heights if world else (-math.inf, math.inf)
 
     def note(self, positions: Array) -> None:
         """Measure the gaps at ``positions``."""

@@ -23,6 +23,7 @@ KINDS = {
     "frozen": "its pose repeats, and it drives on",
     "held": "it cannot move",
     "deadband": "it ignores speeds under a fifth of its top speed",
+    "drift": "its odometry counts 3% too far, and turns 3° too far left in each metre",
     "odometry_reset": "its pose starts again from its `origin`",
     "swapped": "two robots get each other's poses",
     "flipped": "its heading is reported half a turn off",
@@ -31,6 +32,7 @@ KINDS = {
     "carried": "it is set down elsewhere with a true pose, as in `carried:r0:2.5:1@6`",
 }
 _DEADBAND = 0.2
+_DRIFT = 0.03, math.radians(3.0)
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)"
 _FORM = re.compile(rf"(\w+):([^:@]+)(?::({_NUMBER}):({_NUMBER}))?(?:@([\d.]+)(?:-([\d.]+))?)?")
 
@@ -86,6 +88,8 @@ class FaultPlayer:
     def __init__(self, fleet: Fleet, faults: Sequence[Fault]) -> None:
         self._fleet, self._faults = fleet, tuple(faults)
         self._active: dict[Fault, Poses] = {}  # with the true poses when each began
+        self._errors = np.zeros((len(fleet), 4))  # of drifting odometry: x, y, z and yaw
+        self._last: Array | None = None  # the true positions
 
     def advance(self, seconds: float, true: Poses) -> Array:
         """Begin and end faults, and return the positions after any robot has been carried."""
@@ -96,6 +100,11 @@ class FaultPlayer:
             if fault.place is not None:
                 positions = positions.copy()
                 positions[fault.robots, :2] = fault.place
+        if (drifting := self.having("drift")).any() and self._last is not None:
+            moves = (true.positions - self._last) * drifting[:, None]
+            self._errors[:, :3] += rotate((1 + _DRIFT[0]) * moves, self._errors[:, 3]) - moves
+            self._errors[:, 3] += _DRIFT[1] * np.linalg.norm(moves, axis=1)
+        self._last = positions
         return positions
 
     def having(self, *kinds: str) -> Mask:
@@ -117,7 +126,8 @@ class FaultPlayer:
 
     def sensors(self, true: Poses) -> Poses:
         """Return the poses as they are reported."""
-        seen = Poses(*map(np.copy, true)) if self._active else true
+        shifts, turns = self._errors[:, :3], self._errors[:, 3]
+        seen = Poses(true.positions + shifts, true.yaws + turns, rotate(true.velocities, turns))
         for fault, then in self._active.items():
             robots = list(fault.robots)
             if fault.kind == "flipped":

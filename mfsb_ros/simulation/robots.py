@@ -14,12 +14,13 @@ from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.fleet.platforms import command_headings
 from mfsb_ros.model import values
-from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.fleet import Fleet, Robot
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import clip_norm, rotate
+from mfsb_ros.numerics.vectors import clip_norm, quaternions, rotate
 from mfsb_ros.simulation.faults import Fault, FaultPlayer, Poses
 
 Item = TypeVar("Item")
+_AMCL = 0.25, 0.2  # metres and radians between two corrections
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ class Robots:
         self._outbound: _DelayLine[Readings] = _DelayLine(disturbances.delay)
         self._wheeled = fleet.each("platform") == "diff_drive"
         self._grounded = fleet.each("platform") != "drone"
+        self._localised = np.array([robot.correction_topic is not None for robot in fleet.robots])
+        self._corrected = np.full((len(fleet), 4), np.nan)  # the pose of each one's last correction
 
     @property
     def _poses(self) -> Poses:
@@ -137,19 +140,35 @@ class Robots:
         self._outbound.put(self.time, sent[kept])
         return self._outbound.take(self.time)
 
+    def corrections(self, stamp: float) -> Readings:
+        """Return the true poses that localisation publishes now. Like AMCL, it waits for motion."""
+        poses = np.column_stack([self.positions, self.yaws])
+        moves = poses - self._corrected
+        still = (np.linalg.norm(moves[:, :3], axis=1) < _AMCL[0]) & (np.abs(moves[:, 3]) < _AMCL[1])
+        due = np.flatnonzero(self._localised & self._heard & ~still)
+        self._corrected[due] = poses[due]
+        stamps, frames = np.full(len(due), stamp), [self._fleet.frame] * len(due)
+        places = self.positions[due]
+        return Readings(due, stamps, frames, places, quaternions(self.yaws[due]), 0 * places)
+
 
 def report(
     fleet: Fleet, stamp: float, positions: Array, yaws: Array, velocities: Array
 ) -> Readings:
     """Return ``positions`` and ``velocities`` ``(robots, 3)`` as each robot reports them."""
-    origins, count = fleet.origins, len(fleet)
-    half = (yaws - origins[:, 3]) / 2
+    origins, count = fleet.origins * (fleet.each("state") != "tf")[:, None], len(fleet)
     heading = np.where(fleet.each("twist_frame") == "body", yaws, origins[:, 3])
     return Readings(
         np.arange(count),
         np.full(count, stamp),
-        [robot.frame_id or ("odom" if robot.origin else fleet.frame) for robot in fleet.robots],
+        [_frame_of(robot, fleet) for robot in fleet.robots],
         rotate(positions - origins[:, :3], -origins[:, 3]),
-        np.column_stack([np.zeros((count, 2)), np.sin(half), np.cos(half)]),
+        quaternions(yaws - origins[:, 3]),
         rotate(velocities, -heading),
     )
+
+
+def _frame_of(robot: Robot, fleet: Fleet) -> str:
+    if robot.state == "tf":
+        return fleet.frame.lstrip("/")
+    return robot.frame_id or ("odom" if robot.origin or robot.correction_topic else fleet.frame)

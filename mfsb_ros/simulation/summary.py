@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.simulation.scores import FleetScores, Scores
 
+if TYPE_CHECKING:
+    from mfsb_ros.simulation.replay import Mission
+
 _LISTED = 8
+_BRIDGE = "steers one Gaussian of the start to one of the target"
 GAVE_UP = "the run gave up before the robots had formed the target"
 
 
@@ -34,7 +39,11 @@ def describe_plan(plan: PlanData) -> list[str]:
             f"{facts['bridges']} bridges, {plan.horizon:.4g} s in {facts['steps']} steps; "
             f"{report.method}, {report.iterations} iterations",
         ),
-        ("cost bound", f"{plan.cost_bound:.6g}"),
+        ("", f"(a bridge {'is the path of one robot' if plan.robots else _BRIDGE})"),
+        (
+            "cost bound",
+            f"{plan.cost_bound:.6g} (on the mean effort of an agent: its squared commands, summed)",
+        ),
     ]
     if plan.scenario.budget:
         rows.append(
@@ -73,10 +82,11 @@ def describe_flight(plan: PlanData, scores: Scores) -> list[str]:
             f"{scores.distance:.3g} m to the target, beside a sampling floor of "
             f"{scores.sampling_floor:.3g} m",
         ),
+        ("", "(the floor is the distance of as many points drawn from the target itself)"),
         ("shares", split + (", ..." if len(shares) > _LISTED else "")),
     ]
     if isinstance(scores, FleetScores):
-        rows[1:3] = [
+        rows[1:4] = [
             ("time", f"{scores.seconds:.4g} s, beside {scores.promised:.4g} s promised"),
             ("replans", str(scores.replans)),
             ("cover", f"{scores.cover:.2f}, where 1 is an even cover of the target"),
@@ -97,6 +107,17 @@ def describe_flight(plan: PlanData, scores: Scores) -> list[str]:
             )
         )
     return _aligned(rows)
+
+
+def describe_missions(missions: Sequence[Mission], scored: Mission) -> list[str]:
+    """Return a line for each mission of a record, and the problems of the one that is scored."""
+    rows = []
+    for number, mission in enumerate(missions, 1):
+        text = f"{mission.outcome} after {mission.ended - mission.began:.1f} s"
+        text += f": {mission.reason}" * bool(mission.reason)
+        rows.append((f"mission {number}", text + " (scored below)" * (mission is scored)))
+    problems = list(scored.problems.values())[:_LISTED]
+    return _aligned(rows + [("problem", f"from {when:.1f} s, {line}") for when, line in problems])
 
 
 def _aligned(rows: list[tuple[str, str]]) -> list[str]:

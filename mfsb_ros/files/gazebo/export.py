@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import yaml
 from mfsb_ros.errors import InputError
 from mfsb_ros.files.disk import write_atomically
 from mfsb_ros.files.examples import locate
-from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.files.fleet import fleet_form, load_fleet
 from mfsb_ros.files.gazebo.robots import gazebo_topics
 from mfsb_ros.files.gazebo.sdf import RELEASES, Release
 from mfsb_ros.files.gazebo.world import world_text
@@ -50,24 +50,16 @@ def export(
     else:
         fleet = load_fleet(locate(fleet_name, "fleets"))
     _check(fleet)
+    if scenario.awaits_map:
+        raise InputError("needs a 'file' to build the world from", "map", scenario.source)
     check_fit(scenario, fleet)
     rng = np.random.default_rng(values.integer(seed, "seed", 0, 2**63 - 1))
     world = world_text(scenario.world, fleet, *place(scenario, fleet, rng), release)
-    fleet = replace(fleet, robots=tuple(map(_as_simulated, fleet.robots)))
-    robots = [
-        {key: value for key, value in asdict(robot).items() if value is not None}
-        for robot in fleet.robots
-    ]
-    settings = {
-        "frame": fleet.frame,
-        "policy": fleet.policy,
-        "margin": fleet.margin,
-        "robots": robots,
-    }
+    fleet = replace(fleet, robots=tuple(map(_as_simulated, fleet.robots)), tracked_bodies=())
     texts = {
         "world.sdf": world,
         "bridge.yaml": _yaml(_bridge(fleet, release)),
-        "fleet.yaml": _yaml(settings),
+        "fleet.yaml": _yaml(fleet_form(fleet)),
     }
     for name in texts:
         for source in (fleet.source, scenario.source):
@@ -105,11 +97,8 @@ def _as_simulated(robot: Robot) -> Robot:
     """Gazebo's robots report a world pose as odometry, and take a twist in the body frame."""
     command = "twist" if robot.command == "twist" else "twist_stamped"
     return replace(
-        robot,
-        state="odometry",
+        robot.reporting("odometry", None),
         twist_frame="body",
-        origin=None,
-        frame_id=None,
         command=command,
         command_frame="body",
         when_idle="zeros",

@@ -9,13 +9,15 @@ from scipy.spatial.distance import cdist
 
 from mfsb_ros.fleet.guidance.following import ARRIVED
 from mfsb_ros.fleet.guidance.tracks import Standing, Tracks
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.fleet.state import FleetState, Stopped
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
 _ASTRAY = 8.0  # spacings from its track; making way for others never takes a robot this far
 
 
-def at_places(tracks: Tracks, state: FleetState, held: Indices, dimensions: int) -> Mask:
+def at_places(
+    tracks: Tracks, state: FleetState, stopped: Stopped, held: Indices, dimensions: int
+) -> Mask:
     """Return who stands at the end of the track that it has ``held``.
 
     If a stopped robot is in the way of a place, standing next to that robot will do.
@@ -23,7 +25,7 @@ def at_places(tracks: Tracks, state: FleetState, held: Indices, dimensions: int)
     fleet, places = tracks.fleet, tracks.places[held, :dimensions]
     gaps = np.linalg.norm(state.positions[:, :dimensions] - places, axis=1)
     allowed = np.full(len(held), ARRIVED * fleet.margin)
-    points, berths = state.stopped()
+    points, berths = stopped
     if len(points):
         depth = fleet.spacing - (cdist(places, points[:, :dimensions]) - berths).min(axis=1)
         allowed += np.where(depth > fleet.margin / 2, depth + fleet.spacing, 0.0)
@@ -38,11 +40,11 @@ class Lags(NamedTuple):
     astray: Mask  # whether it cannot see its track, or is both far from it and late
 
 
-def lags(tracks: Tracks, time: float, state: FleetState, held: Indices, dimensions: int) -> Lags:
+def lags(tracks: Tracks, time: float, state: FleetState, standing: Standing, held: Indices) -> Lags:
     """Return how the healthy robots keep up with the tracks that they have ``held``."""
     robots, spacing = np.flatnonzero(state.healthy & (held >= 0)), tracks.fleet.spacing
     found = Lags(np.zeros(len(held)), np.zeros(len(held)), np.zeros(len(held), dtype=bool))
-    aim = tracks.aim(time, Standing.of(state, dimensions), robots, held[robots], search=True)
+    aim = tracks.aim(time, standing, robots, held[robots], search=True)
     behind = aim.lengths - tracks.at(time, held[robots], tracks.remaining)
     found.remaining[robots], found.behind[robots] = aim.lengths / spacing, behind / spacing
     found.astray[robots] = ~aim.seen | (np.minimum(aim.offsets, behind) > _ASTRAY * spacing)

@@ -12,7 +12,7 @@ from mfsb_ros.fleet.guidance.steering import Steering
 from mfsb_ros.fleet.guidance.tracks import Standing
 from mfsb_ros.fleet.policy import FleetPolicy
 from mfsb_ros.fleet.safety import SafeVelocities, Wanted
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.fleet.state import FleetState, Stopped
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.values import LARGEST
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
@@ -26,6 +26,7 @@ class Moment(NamedTuple):
     seconds: float  # since the last tick
     mean_field: Array  # (n,), as measured
     tracks: Indices  # (robots,): which each robot holds; -1 for none
+    stopped: Stopped
 
 
 class Guidance:
@@ -40,7 +41,7 @@ class Guidance:
         time = moment.time
         if policy.tracks:
             tracks, rate = policy.tracks_at(time), policy.time_scaling.rate(time)
-            standing = Standing.of(state, policy.surroundings.dimensions)
+            standing = Standing.of(state, moment.stopped, policy.surroundings.dimensions)
             self._follower.settle(np.isfinite(state.top_speeds))
             wanted = self._follower.guide(tracks, time, rate, standing, moment.tracks, moving)
         else:

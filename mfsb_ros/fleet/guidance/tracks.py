@@ -26,9 +26,9 @@ class Standing(NamedTuple):
     stopped: Stopped
 
     @classmethod
-    def of(cls, state: FleetState, dimensions: int) -> Standing:
-        """Return that of a fleet's ``state``."""
-        points, berths = state.stopped()
+    def of(cls, state: FleetState, stopped: Stopped, dimensions: int) -> Standing:
+        """Return that of a fleet's ``state``, among robots and bodies that have ``stopped``."""
+        points, berths = stopped
         return cls(state.places(dimensions), Stopped(points * (np.arange(3) < dimensions), berths))
 
 

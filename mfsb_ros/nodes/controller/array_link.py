@@ -36,6 +36,7 @@ class ArrayLink:
         self._clock = ClockWatch(simulated=True)
         self._heard, self._malformed = 0.0, ""
         self._answer: Any = None
+        self._listened = 0.0  # when states last came while somebody listened
 
     def step(self) -> float:
         """Notice when the states cease. In lockstep the simulator waits, so nothing is lost."""
@@ -50,7 +51,9 @@ class ArrayLink:
         problems = self.controller.problems() | (
             {"states": self._malformed} if self._malformed else {}
         )
-        if not self._publisher.get_subscription_count():
+        if self._publisher.get_subscription_count():
+            self._listened = self._heard
+        elif self._heard - self._listened > _STALE:  # a simulator that exits sends no more states
             problems["commands"] = (
                 f"nobody subscribes to {self._publisher.topic_name} as an AgentArray"
             )

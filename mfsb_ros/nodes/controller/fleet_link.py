@@ -8,19 +8,22 @@ import numpy as np
 
 from mfsb_ros.errors import InputError, under_key
 from mfsb_ros.fleet.commands import Command
+from mfsb_ros.geometry.map_changes import without_robots
 from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.streams import Streams
 from mfsb_ros.mission.timing import Cadence, ClockWatch
 from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.occupancy import MapTopic
 from mfsb_ros.msg import Share
-from mfsb_ros.nodes import states
 from mfsb_ros.nodes.base import BaseNode, Every, best_effort
 from mfsb_ros.nodes.commands import Outbox
 from mfsb_ros.nodes.controller.drones import Drones
 from mfsb_ros.nodes.controller.reports import Reports
+from mfsb_ros.nodes.controller.state_feed import StateFeed
 from mfsb_ros.nodes.controller.topic_diagnostics import TopicDiagnostics
 from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
+from mfsb_ros.nodes.maps import MapFeed
 from mfsb_ros.nodes.messages import peer_state_of, share_message
 
 _BRAKING = 2.0  # the most seconds spent at exit on robots that take accelerations
@@ -49,8 +52,9 @@ class FleetLink:
         )
         self._own = np.flatnonzero(own).tolist()
         self._robots = [fleet.robots[index] for index in self._own]
-        topics = [(robot.state_topic, states.state_type(robot)) for robot in self._robots]
-        self._inbox = Inbox(node, topics, best_effort(), raw=True)
+        self._feed = StateFeed(node, fleet, dict(zip(self._own, self._robots, strict=True)))
+        self._bodies = StateFeed(node, fleet, dict(enumerate(fleet.tracked_bodies)))
+        self._map: MapFeed | None = None
         self._outbox, self._topics = (
             Outbox(node, fleet, self._robots),
             TopicDiagnostics(node, self._robots),
@@ -65,7 +69,6 @@ class FleetLink:
         self._cadence = Cadence(self.controller.period, eager=eager)
         self._poll = Every(_EAGER_POLL if eager else self.controller.period / _POLLS)
         self._clock = ClockWatch(settings.lockstep or node.get_parameter("use_sim_time").value)
-        self._fresh: dict[int, states.Reading] = {}
         self._sent: dict[int, Command] = {}
         self._ticked = 0.0
 
@@ -75,14 +78,14 @@ class FleetLink:
         return (
             self._node.settings.lockstep
             or time.monotonic() - self._ticked < _JUST_TICKED
-            or not self._fresh
+            or not self._feed.fresh
         )
 
     def step(self) -> float:
         """Tick if it is time."""
         if self._poll.fire():
             self.drones.step()
-            self._collect(again=False)
+            self._feed.collect(again=False)
             if self._node.settings.lockstep:
                 self._lockstep()
             else:
@@ -90,19 +93,25 @@ class FleetLink:
                     self._own
                 )
                 now, steady = self._node.now, time.monotonic()
-                self._cadence.note_states(now, len(self._fresh))
+                self._cadence.note_states(now, len(self._feed.fresh))
                 if self._cadence.is_due(now, steady, expected):
                     self._cadence.note_tick(now, steady)
-                    self._collect(again=True)
+                    self._feed.collect(again=True)
                     self._tick(self._node.now)
         return self._poll.remaining
+
+    def follow_map(self, source: MapTopic | None) -> None:
+        """Listen for the map of the latest plan, if that comes from a topic."""
+        if source is not None and (self._map is None or self._map.source != source):
+            self._map = MapFeed(self._node, source, self._fleet.frame)
 
     def diagnose(self, *, thorough: bool = False) -> dict[str, str]:
         """Look at a few more topics, or at all, and return what is wrong, by name."""
         retired = self.controller.mission.state.retired
         self._topics.scan(everything=thorough)
         self.controller.clash = self._topics.clash(retired)
-        return self.controller.problems() | self._topics.problems(retired)
+        problems = self.controller.problems() | self._topics.problems(retired)
+        return problems | ({"map": self._map.problem} if self._map and self._map.problem else {})
 
     def close(self) -> None:
         """Bring this controller's robots to a stop. The mission goes on for the others."""
@@ -112,7 +121,7 @@ class FleetLink:
         self.controller.leaving, deadline = True, time.monotonic() + _BRAKING
         try:
             while not self._fleet.is_ideal and time.monotonic() < deadline:
-                self._collect(again=True)
+                self._feed.collect(again=True)
                 self._tick(self._node.now)
                 if np.abs(list(self._sent.values())).max() < _AT_REST:
                     break
@@ -134,23 +143,16 @@ class FleetLink:
                     self._streams.needed(place, steady)
         self._outbox.send(now, self._streams.filtered(steady, commands))
 
-    def _collect(self, *, again: bool) -> None:
-        """Take the states that have come; ``again`` also where an older one is waiting."""
-        for place, index in enumerate(self._own):
-            if (again or index not in self._fresh) and (data := self._inbox.take(place)):
-                self._fresh[index] = states.parse(data, self._robots[place].state)
-
     def _lockstep(self) -> None:
-        if len(self._fresh) < len(self._own):
+        feed = self._feed
+        if len(feed.fresh) < len(self._own):
             return
-        now = max(reading.stamp for reading in self._fresh.values())
-        self._fresh = {
-            index: reading for index, reading in self._fresh.items() if reading.stamp == now
-        }
-        if len(self._fresh) < len(self._own):
+        now = max(reading.stamp for reading in feed.fresh.values())
+        feed.fresh = {index: state for index, state in feed.fresh.items() if state.stamp == now}
+        if len(feed.fresh) < len(self._own):
             return
         if self._sent and now == self.controller.now:
-            self._fresh.clear()
+            feed.fresh.clear()
             self._outbox.send(now, self._sent)  # asked again; a second tick would differ
         else:
             self._tick(now)
@@ -159,9 +161,13 @@ class FleetLink:
         controller = self.controller
         if jump := self._clock.advance(now, time.monotonic(), controller.period):
             controller.clock_jumped(jump)
-        if self._fresh and now:  # a simulated clock reads zero until it is first heard
-            controller.estimator.observe(now, states.collected(self._fresh))
-        self._fresh.clear()
+        self._feed.deliver(now, controller.estimator)
+        if controller.tracked is not None:
+            self._bodies.collect(again=True)
+            self._bodies.deliver(now, controller.tracked.estimator)
+        if self._map is not None and (occupancy := self._map.poll()):
+            positions = controller.fleet_state.positions
+            controller.added.latest = without_robots(occupancy, positions, self._fleet)
         for _, message in self._peers.drain():
             try:
                 if message.instance != controller.instance:

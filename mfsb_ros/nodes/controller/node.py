@@ -61,6 +61,8 @@ class ControllerNode(BaseNode):
             )
             self._unflown = dict(list(self._unflown.items())[-2:]) | {plan.id: message}
             self.say(f"plan {plan.id} is loaded")
+            if isinstance(self._link, FleetLink):
+                self._link.follow_map(plan.prepared.plan.scenario.map_topic)
             period = 1 / self.settings.rate if self.settings.rate else None
             for line in self._controller.warnings(plan.prepared.plan, period):
                 self.warn(line)

@@ -9,6 +9,7 @@ from rclpy.node import Node
 
 from mfsb_ros.model.fleet import Robot
 from mfsb_ros.nodes import commands, states
+from mfsb_ros.nodes.base import is_bystander
 
 _BATCH = 10  # robots looked up at a time, so that no tick waits long
 _UNNAMED = "_NODE_NAME_UNKNOWN_"  # what DDS calls a node that it has yet to hear of
@@ -48,7 +49,7 @@ class TopicDiagnostics:
         listeners = self._node.get_subscriptions_info_by_topic(
             self._node.resolve_topic_name(robot.command_topic)
         )
-        types = {info.topic_type for info in listeners if "watchdog" not in info.node_name}
+        types = {info.topic_type for info in listeners if not is_bystander(info.node_name)}
         sent = commands.TYPES[robot.command]
         if types - {sent}:
             text = (

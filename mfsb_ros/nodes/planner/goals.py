@@ -1,29 +1,34 @@
-"""The action that sends the swarm somewhere, and rviz's goal tool."""
+"""The goals that send the swarm somewhere, from the action or from rviz."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import GoalEvent
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from mfsb_ros.action import SendSwarm
-from mfsb_ros.errors import MfsbError
-from mfsb_ros.files.goal import parse_goal
+from mfsb_ros.errors import InputError, MfsbError
+from mfsb_ros.files.goal import parse_goal, shape_goal
+from mfsb_ros.mission.drawing import Corner
 from mfsb_ros.mission.goal import GoalTracker, Step
 from mfsb_ros.mission.jobs import GoalRequest
 from mfsb_ros.mission.phase import Phase
-from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.mission.status import ENDED, REFUSED
+from mfsb_ros.model.scenario import Goal, Scenario
 from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.planner.job_runner import JobRunner
+from mfsb_ros.nodes.planner.map_watch import MapWatch
+from mfsb_ros.nodes.planner.rviz_tools import RvizTools
+from mfsb_ros.numerics.arrays import Array
 
 _STOPPING = 1.0  # seconds for a stop to show in the statuses
 _PATIENCE = 10.0  # seconds for the robots' states to be heard
@@ -33,16 +38,23 @@ _PATIENCE = 10.0  # seconds for the robots' states to be heard
 class _Goal:
     tracker: GoalTracker
     handle: Any  # None for a goal from rviz
-    request: Any  # until its job has begun
+    request: GoalRequest | None  # until its job has begun
     since: float
+    is_preview: bool  # whether its plan is only shown, until a person starts it
 
 
 class Goals:
     """A new goal replaces the last once it has a plan. Until then the last one lives on."""
 
     def __init__(
-        self, node: BaseNode, runner: JobRunner, observer: Observer, scenario: Scenario
+        self,
+        node: BaseNode,
+        runner: JobRunner,
+        observer: Observer,
+        scenario: Scenario,
+        maps: MapWatch,
     ) -> None:
+        self._maps = maps
         self._node, self._runner, self._observer, self._scenario = node, runner, observer, scenario
         self._current: _Goal | None = None  # it has a plan
         self._next: _Goal | None = None  # it has none yet
@@ -58,12 +70,18 @@ class Goals:
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             result_timeout=60,
         )
-        node.create_subscription(PoseStamped, "goal_pose", self._on_pose, 1)
+        frame = runner.fleet.frame if runner.fleet else "map"
+        self._tools = RvizTools(node, frame, self._on_click, runner.tell)
 
     @property
     def is_planning(self) -> bool:
         """Whether a goal waits for its first plan."""
         return self._next is not None
+
+    @property
+    def is_previewing(self) -> bool:
+        """Whether that plan is only to be shown."""
+        return self._next is not None and self._next.is_preview
 
     @property
     def is_starting(self) -> bool:
@@ -72,6 +90,7 @@ class Goals:
 
     def step(self) -> None:
         """Move the goals along."""
+        self._tools.step()
         for controller in self._observer.statuses:  # made early, to be connected when needed
             for verb in ("start", "stop"):
                 self._client(controller, verb)
@@ -82,6 +101,11 @@ class Goals:
 
     def note_plan(self, name: str, replaces: str) -> None:
         """Note a plan that was published: the first of a new goal, or a replan."""
+        if self.is_planning:
+            self._tools.clear()
+        if self.is_previewing:
+            self._next = None
+            return self._runner.tell("this plan is only shown; 'mfsb start' flies it")
         if self._next is not None:
             if self._current is not None:
                 self._finish(self._current, False, "replaced by a newer goal")
@@ -112,14 +136,15 @@ class Goals:
                     setattr(feedback, name, getattr(statuses[min(statuses)], name))
             goal.handle.publish_feedback(feedback)
         if goal.request is not None:
-            self._begin(goal, now)
+            self._begin(goal, goal.request, now)
         elif step is Step.START and not self.is_planning and self._call_due.fire():
             self._call(min(statuses), "start")
 
     def _finish(self, goal: _Goal, success: bool, message: str, *, stop: bool = False) -> None:
         if goal is self._next or not self.is_planning:
             self._runner.abandon()
-        self._runner.tell(f"the goal {'is reached' if success else 'has ended'}: {message}")
+        verdict = "the goal is reached" if success else ENDED if goal.tracker.plans else REFUSED
+        self._runner.tell(f"{verdict}: {message}")
         if goal.handle is not None:
             result = SendSwarm.Result(success=success, message=message)
             self._server.notify_execute(goal.handle, partial(_conclude, result))
@@ -148,47 +173,59 @@ class Goals:
     def _accept(self, handle: Any) -> None:
         # Only marked as executing: a callback that waited for the end would keep the executor busy.
         handle._update_state(GoalEvent.EXECUTE)
-        self._take(handle.request, handle)
+        self._tools.clear()
+        self._take(self._read(handle.request), handle)
 
-    def _take(self, request: Any, handle: Any) -> None:
+    def _take(self, request: GoalRequest, handle: Any) -> None:
         self.refuse("replaced by a newer goal")
         self._runner.abandon()
         now, settings = time.monotonic(), self._node.settings
         statuses = list(self._observer.statuses.values())
         tracker = GoalTracker(now, statuses, settings.min_arrived, settings.patience)
         tracker.stopping_until = self._stopped + _STOPPING
-        self._next = _Goal(tracker, handle, request, now)
+        self._next = _Goal(tracker, handle, request, now, handle is None and settings.preview_goals)
 
-    def _begin(self, goal: _Goal, now: float) -> None:
+    def _begin(self, goal: _Goal, request: GoalRequest, now: float) -> None:
+        scenario = self._maps.applied(self._scenario)
         try:
-            states = self._observer.measure(self._scenario).states
+            states = self._observer.measure(scenario).states
         except MfsbError as error:
             return self.refuse(str(error))
-        if len(states):
-            request, goal.request = self._read(goal.request), None
+        if len(states) and not scenario.awaits_map:
+            goal.request = None
             self._runner.begin_measured(
                 "a new goal",
-                self._scenario,
-                lambda job, states, _: job.send(self._scenario, request, states),
-                replaces=True,
+                scenario,
+                lambda job, states, _: job.send(scenario, request, states),
+                replaces=not goal.is_preview,
             )
         elif now - goal.since > _PATIENCE:
-            self.refuse("no robot's state is known; is a controller running?")
+            unheard = "no robot's state is known; is a controller running?"
+            self.refuse(self._maps.problem if len(states) else unheard)
 
     def _read(self, goal: Any) -> GoalRequest:
-        folder = Path(goal.folder) if goal.folder else None
-        legs = partial(parse_goal, goal.mission, self._scenario, folder) if goal.mission else None
-        return GoalRequest(legs, tuple(goal.position), goal.spread, goal.horizon)
+        scenario, folder = self._scenario, Path(goal.folder) if goal.folder else None
+        if goal.text and not goal.mission:
+            shape = {"text": goal.text} | ({"width": goal.width} if goal.width else {})
+            shape |= {"center": list(goal.position[:2])} if goal.position else {}
+            shape |= {"altitude": goal.position[2]} if len(goal.position) == 3 else {}
+            return self._shape(shape, goal.horizon)
 
-    def _on_pose(self, message: Any) -> None:
-        frame = self._runner.fleet.frame if self._runner.fleet else "map"
-        if message.header.frame_id.lstrip("/") != frame.lstrip("/"):
-            return self._node.warn(
-                f"ignored a goal in the frame {message.header.frame_id!r}; the fleet's is {frame!r}"
-            )
-        self._take(
-            SendSwarm.Goal(position=[message.pose.position.x, message.pose.position.y]), None
+        def legs(_: Array) -> tuple[Goal, ...]:
+            if goal.text:
+                raise InputError("cannot be given together with 'mission'", "text")
+            return parse_goal(goal.mission, scenario, folder)
+
+        return GoalRequest(
+            legs if goal.mission else None, tuple(goal.position), goal.spread, goal.horizon
         )
+
+    def _shape(self, shape: dict[str, Any], horizon: float = 0.0) -> GoalRequest:
+        return GoalRequest(partial(shape_goal, shape, horizon, self._scenario, self._runner.fleet))
+
+    def _on_click(self, corners: Sequence[Corner]) -> None:
+        polygon = {"polygon": [list(corner) for corner in corners]}
+        self._take(self._shape(polygon) if corners[1:] else GoalRequest(position=corners[0]), None)
 
     def _client(self, controller: str, verb: str) -> Any:
         name = f"{controller}/{verb}"

@@ -12,7 +12,9 @@ from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.fleet.planner import is_rehearsed
 from mfsb_ros.mission.goal import in_flight
+from mfsb_ros.mission.phase import IN_FLIGHT
 from mfsb_ros.mission.scheduler import PlanScheduler
+from mfsb_ros.mission.status import FAILED, Status
 from mfsb_ros.mission.warm_up import warm_up
 from mfsb_ros.mission.worker import in_background
 from mfsb_ros.model.plan import PlanData
@@ -20,6 +22,7 @@ from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.planner.goals import Goals
 from mfsb_ros.nodes.planner.job_runner import JobResult, JobRunner
+from mfsb_ros.nodes.planner.map_watch import MapWatch
 from mfsb_ros.nodes.plans import PlanFeed
 from mfsb_ros.nodes.settings import fleet_of
 from mfsb_ros.numerics.kernels import COMPILING
@@ -45,7 +48,9 @@ class PlannerNode(BaseNode):
             self._runner.publish(JobResult(plan, data))
         else:
             raise InputError("is needed, or else 'plan'", "parameters.scenario")
-        self._goals = Goals(self, self._runner, self._observer, self._scenario)
+        self._maps = MapWatch(self, self._scenario, self._runner.fleet, self._observer)
+        self._goals = Goals(self, self._runner, self._observer, self._scenario, self._maps)
+        self._first = ""  # the id of the scenario's own plan, while it is the latest
         self._due, self._replaces = Every(0.1), ""
         self._awaited = ""  # a plan whose handover may be yet to come
         self._scheduler = PlanScheduler(replanning=settings.replan)
@@ -57,12 +62,14 @@ class PlannerNode(BaseNode):
         self._collect()
         if self._due.fire():
             self._observer.poll()
+            if self._maps.poll():
+                self._scheduler.wake()
             self._goals.step()
             self._take_up()
             free = not (self._runner.is_busy or self._goals.is_starting)
             if free and self._scheduler.is_rested(time.monotonic()):
                 self._replan()
-                if not (self._runner.is_busy or self._runner.has_published):
+                if not self._runner.is_busy and self._lacks_first_plan():
                     self._plan_first()
             if not (self._warmed or self._runner.is_busy):
                 self._warm_up()
@@ -85,8 +92,17 @@ class PlannerNode(BaseNode):
                 self._runner.keep(arrival.id, arrival.prepared)
                 self._runner.tell(f"taking up the mission in flight, on plan {arrival.id}")
 
+    def _lacks_first_plan(self) -> bool:
+        """Return whether there is none, or the map has come to block it before any start."""
+        plan = self._runner.plans.get(self._first)
+        if plan is None or any(status.plan for status in self._observer.statuses.values()):
+            return not self._runner.has_published
+        return self._maps.obstructs(self._first, plan, 0.0)
+
     def _plan_first(self) -> None:
-        scenario, self._replaces = self._scenario, ""
+        scenario, self._replaces = self._maps.applied(self._scenario), ""
+        if scenario.awaits_map:
+            return self._runner.tell(f"waiting for the map: {self._maps.problem}")
         if scenario.initial is not None:
             return self._runner.begin(scenario)
         count = len(self._observer.measure(scenario).states)
@@ -102,11 +118,13 @@ class PlannerNode(BaseNode):
             self._runner.tell("waiting for the robots' states")
 
     def _replan(self) -> None:
-        status = self._scheduler.wanted(self._observer.statuses.values(), self._runner.plans)
+        statuses = map(self._with_map_verdict, self._observer.statuses.values())
+        status = self._scheduler.wanted(statuses, self._runner.plans)
         if status is None or status.loaded == self._awaited != status.plan:
             return
         current = self._runner.plans[status.plan]
-        self._replaces, stopped = status.plan, self._observer.robots.stopped()
+        current = replace(current, scenario=self._maps.applied(current.scenario))
+        self._replaces, stopped = status.plan, self._observer.stopped(self._runner.fleet)
         self._runner.begin_measured(
             status.replan,
             current.scenario,
@@ -116,26 +134,35 @@ class PlannerNode(BaseNode):
             replaces=True,
         )
 
+    def _with_map_verdict(self, status: Status) -> Status:
+        plan = self._runner.plans.get(status.plan) if status.phase in IN_FLIGHT else None
+        if plan is not None and self._maps.obstructs(status.plan, plan, status.elapsed):
+            return replace(status, replan="the map has changed in the swarm's way")
+        return status
+
     def _collect(self) -> None:
         for_goal = self._goals.is_planning
-        first = not (self._runner.has_published or for_goal or self._replaces)
+        first = not (for_goal or self._replaces)
         try:
             result = self._runner.collect()
         except Exception as error:  # whatever a goal makes the solver do, the swarm still needs us
-            if first and (self._scenario.initial or not isinstance(error, MfsbError)):
+            fixed = self._scenario.initial and not self._scenario.map_topic
+            if first and (fixed or not isinstance(error, MfsbError)):
                 raise
             self._scheduler.rest(time.monotonic())
             if for_goal:
                 self._goals.refuse(str(error))
             else:
-                self._runner.tell(f"planning failed: {error}")
+                self._runner.tell(f"{FAILED}: {error}")
             return
         if result is None:
             return
         if first and self.settings.plan:
             write_atomically(self.settings.plan, result.data)
         replaces = in_flight(list(self._observer.statuses.values())) if for_goal else self._replaces
+        replaces = "" if self._goals.is_previewing else replaces
         name = self._runner.publish(result, replaces)
+        self._first = name if first else ""
         self._awaited = name if result.handover else ""
         self._scheduler.rest(time.monotonic())
         if not first:

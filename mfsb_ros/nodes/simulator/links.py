@@ -8,15 +8,14 @@ import numpy as np
 
 from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.commands import Command, Commands
-from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.msg import AgentArray
-from mfsb_ros.nodes import states
 from mfsb_ros.nodes.base import BaseNode, best_effort, seconds_of
 from mfsb_ros.nodes.commands import command_of, command_type
-from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
+from mfsb_ros.nodes.inbox import Inbox
 from mfsb_ros.nodes.messages import array_message, rows_of
+from mfsb_ros.nodes.simulator.senders import StateSenders
 from mfsb_ros.numerics.arrays import Array, Indices
 
 
@@ -58,35 +57,17 @@ class FleetLink:
     """Each robot's own topics."""
 
     def __init__(self, node: BaseNode, fleet: Fleet) -> None:
-        self._messages = [states.state_type(robot)() for robot in fleet.robots]
-        self._publishers = [
-            quiet_publisher(node, type(message), robot.state_topic, best_effort())
-            for robot, message in zip(fleet.robots, self._messages, strict=True)
-        ]
+        self.states, self._count = StateSenders(node, fleet), len(fleet)
         topics = [(robot.command_topic, command_type(robot, fleet)) for robot in fleet.robots]
         self._inbox = Inbox(node, topics, best_effort())
         self._answers: dict[int, Command] = {}
-
-    def publish(self, readings: Readings) -> None:
-        """Send some robots' states."""
-        motion = readings.positions, readings.orientations, readings.velocities
-        each = map(
-            states.Reading,
-            readings.stamps.tolist(),
-            readings.frame_ids,
-            *(m.tolist() for m in motion),
-        )
-        for robot, reading in zip(readings.robots.tolist(), each, strict=True):
-            message = self._messages[robot]
-            states.fill(message, reading)
-            self._publishers[robot].publish(message)
 
     def take(self, stamp: float | None) -> Answers | None:
         """Return new commands; with a ``stamp``, only once all robots have answered it."""
         for robot, message in self._inbox.drain():
             if _answers(message, stamp):
                 self._answers[robot] = command_of(message)
-        if len(self._answers) < (1 if stamp is None else len(self._messages)):
+        if len(self._answers) < (1 if stamp is None else self._count):
             return None
         answers, self._answers = dict(sorted(self._answers.items())), {}
         return Answers(np.array(list(answers)), Commands.of(list(answers.values())))

@@ -38,7 +38,7 @@ class LinkedSwarm(SwarmSimulation):
         if isinstance(self._link, ArrayLink):
             self._link.publish(stamp, self.agents.states)
         else:
-            self._link[1].publish(self.readings(self._link[0], stamp))
+            self._link[1].states.publish(self.readings(self._link[0], stamp))
 
     def listen(self, stamp: float | None) -> bool:
         """Apply new commands, and return whether there were any; in lockstep, for ``stamp``."""
@@ -82,8 +82,9 @@ class LinkedFleet(FleetSimulation):
         """Send the states. In lockstep the controller waits for each, so none is late or lost."""
         if self._lockstep and (self._last is None or self._last.stamps[0] != stamp):
             self._last = self.robots.measure(stamp)
+        self._link.states.correct(self.robots.corrections(stamp))
         for readings in [self._last] if self._last else self.robots.transmit(stamp):
-            self._link.publish(readings)
+            self._link.states.publish(readings)
 
     def listen(self, stamp: float | None) -> bool:
         """Apply new commands, and return whether there were any; in lockstep, for ``stamp``."""

@@ -1,0 +1,43 @@
+"""``mfsb report``."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+
+from mfsb_ros.cli.progress import showing
+from mfsb_ros.files.examples import locate
+from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.files.record import Record
+from mfsb_ros.model import values
+from mfsb_ros.plotting.figure import draw
+from mfsb_ros.plotting.formats import picture_format
+from mfsb_ros.simulation.replay import replay
+from mfsb_ros.simulation.summary import describe_flight, describe_missions
+
+
+def report(options: Namespace) -> None:
+    """Score one mission of a bag, and draw it."""
+    bag = Path(options.bag)
+    picture = options.plot or f"{bag.resolve().name.removesuffix('.db3')}.png"
+    picture_format(picture)
+    record = Record(bag, options.namespace)
+    fleet = load_fleet(locate(options.fleet, "fleets")) if options.fleet else record.fleet
+    count = len(record.missions)
+    number = count if options.mission is None else options.mission
+    mission = record.missions[values.integer(number, "--mission", 1, count) - 1]
+    plans = [record.plan(name) for _, name in mission.plans]
+    flight = replay(mission, plans, record.frames(mission), fleet)
+    if options.json:
+        facts = {"mission": number, "missions": count, "outcome": mission.outcome}
+        facts["problems"] = [line for _, line in mission.problems.values()]
+        print(json.dumps(facts | asdict(flight.scores), indent=2))
+    else:
+        lines = describe_missions(record.missions, mission)
+        print("\n".join(lines + describe_flight(plans[-1], flight.scores)))
+    with showing("drawing") as progress:
+        draw(picture, plans[-1], flight, progress)
+    if not options.json:
+        print(f"The picture is {picture}")

@@ -1,0 +1,109 @@
+"""The missions that a bag holds."""
+
+from __future__ import annotations
+
+import json
+import posixpath
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mfsb_ros.errors import InputError, in_file, under_key
+from mfsb_ros.files import plan as plan_file
+from mfsb_ros.files.bag import read_bag
+from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.mission.phase import Phase
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import PlanData
+from mfsb_ros.simulation.replay import Frame, Mission
+
+_ENDS = (Phase.ARRIVED, Phase.STOPPED, Phase.EMERGENCY)
+_LATE = 0.3  # seconds by which the first status of a mission may follow its start
+
+
+class Record:
+    """One swarm's part of a bag. ``namespace`` picks among several."""
+
+    def __init__(self, path: Path, namespace: str = "") -> None:
+        self._path, self._plans = path, dict[str, bytes]()
+        self.fleet: Fleet | None = None
+        with in_file(path):
+            heard = list(read_bag(path, ("status", "plan", "flown_plan", "fleet")))
+            statuses = [(topic, m) for topic, m in heard if hasattr(m, "controller")]
+            self._namespace = _chosen({posixpath.dirname(t) for t, _ in statuses}, namespace)
+            for topic, message in heard:
+                if topic == self._topic("fleet"):
+                    self.fleet = load_fleet(json.loads(message.data))
+                elif topic in (self._topic("plan"), self._topic("flown_plan")):
+                    self._plans[message.id] = message.data.tobytes()
+            self.missions = _missions([m for t, m in statuses if t == self._topic("status")])
+            if not self.missions:
+                raise InputError("holds no mission: the swarm was never started")
+
+    def plan(self, name: str) -> PlanData:
+        """Return the plan of this id."""
+        with in_file(self._path), under_key(f"plan {name}"):
+            if name not in self._plans:
+                raise InputError("was flown, and is not in the bag; record 'plan' too")
+            return plan_file.decode(self._plans[name])
+
+    def frames(self, mission: Mission) -> list[Frame]:
+        """Return the swarm's states during a mission."""
+        frames, effort, robots = [], 0.0, dict[str, Any]()
+        with in_file(self._path):
+            for topic, message in read_bag(self._path, ("shares", "states", "commands")):
+                if posixpath.dirname(topic) != self._namespace or not hasattr(message, "header"):
+                    continue
+                if topic.endswith("shares"):
+                    rows = np.column_stack([message.rows.reshape(-1, 10)[:, :6], message.healthy])
+                    robots |= zip(message.names, rows, strict=True)
+                if not mission.began <= (stamp := _seconds(message)) <= mission.ended:
+                    continue
+                if topic.endswith("commands"):
+                    effort = float((message.values**2).sum() * message.width / len(message.values))
+                elif topic.endswith("states"):
+                    frames.append(
+                        Frame(stamp, (), message.values.reshape(-1, message.width), effort)
+                    )
+                elif message.controller == mission.controller:
+                    frames.append(Frame(stamp, tuple(robots), np.array(list(robots.values()))))
+            if len(frames) < 2:
+                raise InputError("holds no states of that mission; record 'shares' or 'states'")
+        return frames
+
+    def _topic(self, leaf: str) -> str:
+        return posixpath.join(self._namespace, leaf)
+
+
+def _seconds(message: Any) -> float:
+    return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec)
+
+
+def _chosen(found: set[str], wanted: str) -> str:
+    if not found:
+        raise InputError("holds no 'status' of a controller; launch with record:=true")
+    options = found & {f"/{wanted.strip('/')}"} if wanted else found
+    if len(options) != 1:
+        raise InputError(f"must be one of {', '.join(sorted(found))}", "--namespace")
+    return options.pop()
+
+
+def _missions(statuses: list[Any]) -> list[Mission]:
+    """Split the first controller's statuses at each start."""
+    missions: list[Mission] = []
+    for status in (status for status in statuses if status.controller == statuses[0].controller):
+        stamp, last = _seconds(status), missions[-1] if missions else None
+        if last is None or last.outcome in _ENDS:
+            same = last and last.outcome == Phase.ARRIVED and status.plan == last.plans[-1][1]
+            if status.phase != Phase.RUNNING or same:
+                continue
+            missions.append(last := Mission(status.controller, stamp - min(status.elapsed, _LATE)))
+        last.ended, last.outcome, last.reason = stamp, status.phase, status.reason
+        if not status.plan:
+            last.outcome, last.reason = Phase.STOPPED, "the controller restarted"
+        elif not last.plans or status.plan != last.plans[-1][1]:
+            last.plans.append((stamp, status.plan))
+        for line in status.problems:
+            last.problems.setdefault(line.partition(": ")[0], (stamp - last.began, line))
+    return missions

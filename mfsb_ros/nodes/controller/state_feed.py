@@ -1,0 +1,163 @@
+"""The poses of some robots or tracked bodies, from whichever topics the fleet file names."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+
+from rclpy.node import Node
+
+from mfsb_ros.errors import InputError
+from mfsb_ros.fleet.estimation import StateEstimator
+from mfsb_ros.fleet.transforms import Link, TransformTree, tf_claims
+from mfsb_ros.model.fleet import ARRAYS, Fleet, Robot
+from mfsb_ros.nodes import states
+from mfsb_ros.nodes.base import best_effort, latched
+from mfsb_ros.nodes.inbox import Inbox
+from mfsb_ros.nodes.interfaces import message_type
+from mfsb_ros.nodes.states import Reading
+
+_TF_DEPTH = 100, 10  # messages that may queue on a tf topic, and how many more for each robot
+
+
+class StateFeed:
+    """For ``robots`` of ``fleet``, by the index that their estimator knows them under."""
+
+    def __init__(self, node: Node, fleet: Fleet, robots: Mapping[int, Robot]) -> None:
+        self.fresh: dict[int, Reading] = {}
+        self._corrections: dict[int, Reading] = {}
+        self._faults: dict[int, str] = {}
+        self._single = [(i, r) for i, r in robots.items() if r.state not in ("tf", *ARRAYS)]
+        topics = [(r.state_topic, states.state_type(r, fleet)) for _, r in self._single]
+        self._inbox = Inbox(node, topics, best_effort(), raw=True)
+        groups: dict[tuple[str, str], dict[int, Robot]] = defaultdict(dict)
+        for index, robot in robots.items():
+            if robot.state in ARRAYS:
+                groups[robot.state_topic, robot.state][index] = robot
+        self._arrays = [_ArrayFeed(node, fleet, group) for group in groups.values()]
+        self._tf = _TfFeed(node, fleet, {i: r for i, r in robots.items() if r.state == "tf"})
+        self._corrected = [index for index, robot in robots.items() if robot.correction_topic]
+        kind = message_type(states.CORRECTION)
+        topics = [(robots[index].correction_topic or "", kind) for index in self._corrected]
+        # AMCL latches its pose and then falls silent; a latched subscriber hears no other kind.
+        self._localisers = [
+            Inbox(node, topics, qos, raw=True) for qos in (latched(), best_effort())
+        ]
+
+    def collect(self, *, again: bool) -> None:
+        """Take the states that have come; ``again`` also where an older one is waiting."""
+        for place, (index, robot) in enumerate(self._single):
+            if (again or index not in self.fresh) and (data := self._inbox.take(place)):
+                self.fresh[index] = states.parse(data, robot.state)
+        for array in self._arrays:
+            array.collect(self.fresh, self._faults)
+        self._tf.collect(self.fresh, self._corrections, again=again)
+
+    def deliver(self, now: float, estimator: StateEstimator) -> None:
+        """Hand on all that was collected, and the corrections."""
+        for inbox in self._localisers:
+            for place, data in inbox.drain():
+                self._corrections[self._corrected[place]] = states.parse(data, "pose")
+        if not now:  # a simulated clock reads zero until it is first heard
+            return self.fresh.clear()
+        if self.fresh:
+            estimator.observe(now, states.collected(self.fresh))
+        if self._corrections:
+            estimator.correct(now, states.collected(self._corrections))
+        for robot, why in (self._tf.missing() | self._faults).items():
+            estimator.refuse(robot, why)
+        self.fresh, self._corrections, self._faults = {}, {}, {}
+
+
+class _ArrayFeed:
+    """One topic that lists the poses of ``robots``."""
+
+    def __init__(self, node: Node, fleet: Fleet, robots: Mapping[int, Robot]) -> None:
+        first = next(iter(robots.values()))
+        self._robots, self._state, self._topic = robots, first.state, first.state_topic
+        kind, numbered = states.state_type(first, fleet), first.state == "pose_array"
+        self._inbox = Inbox(node, [(self._topic, kind)], best_effort(), raw=numbered)
+        everyone = (*fleet.robots, *fleet.tracked_bodies) if numbered else ()
+        indices = [int(r.body or 0) for r in everyone if r.state_topic == self._topic]
+        self._least, self._seen = max(indices, default=-1) + 1, set[int]()
+
+    def collect(self, fresh: dict[int, Reading], faults: dict[int, str]) -> None:
+        if (message := self._inbox.take(0)) is None:
+            return
+        poses = states.parse_array(message, self._state)
+        for index, robot in self._robots.items():
+            if len(poses) < self._least:  # a body that is left out shifts all those after it
+                faults[index] = f"{self._topic} lists {len(poses)} poses, not {self._least}"
+                fresh.pop(index, None)
+            elif robot.body in poses:
+                fresh[index] = poses[robot.body]
+                faults.pop(index, None)
+                self._seen.add(index)
+            elif index not in self._seen:
+                faults[index] = f"{self._topic} lists no body {robot.body!r}; set 'body'"
+
+
+class _TfFeed:
+    """All tf topics that may hold ``robots``, each with its static twin."""
+
+    def __init__(self, node: Node, fleet: Fleet, robots: Mapping[int, Robot]) -> None:
+        everyone = (*fleet.robots, *fleet.tracked_bodies)
+        claims = dict(zip((r.name for r in everyone), tf_claims(everyone), strict=True))
+        self._robots, self._frame = robots, fleet.frame.lstrip("/")
+        self._claims = {index: claims[robot.name] for index, robot in robots.items()}
+        kind = None
+        for index, robot in robots.items():
+            kind = kind or states.state_type(robot, fleet)
+            if not self._claims[index]:
+                raise InputError(
+                    f"{robot.base_frame!r} is also another robot's frame on {robot.state_topic}",
+                    fleet.key_of(robot, "base_frame"),
+                    fleet.source,
+                )
+        self._topics = sorted({topic for own in self._claims.values() for topic, _ in own})
+        self._trees = {topic: TransformTree() for topic in self._topics}
+        depth = _TF_DEPTH[0] + _TF_DEPTH[1] * len(everyone)
+        self._moving = Inbox(node, [(t, kind) for t in self._topics], best_effort(depth), raw=True)
+        twins = [(f"{topic}_static", kind) for topic in self._topics]
+        self._static = Inbox(node, twins, latched(depth), raw=True)
+        self._poses: dict[int, Link] = {}  # each robot's last pose
+        self._uppers: dict[int, Link] = {}  # and its last correction
+
+    def collect(
+        self, fresh: dict[int, Reading], corrections: dict[int, Reading], *, again: bool
+    ) -> None:
+        news: dict[str, set[str]] = defaultdict(set)  # in lockstep, a state may be sent twice
+        for inbox in (self._moving, self._static):
+            for place, data in inbox.drain():
+                links = states.parse_transforms(data, static=inbox is self._static)
+                self._trees[self._topics[place]].links |= links
+                news[self._topics[place]].update(links)
+        for index, robot in self._robots.items():
+            for topic, base in self._claims[index] if again or index not in fresh else ():
+                tree = self._trees[topic]
+                if base in tree.links and (found := tree.lookup(base, self._frame, robot.frame_id)):
+                    pose, upper = found
+                    if pose != self._poses.get(index) or base in news[topic]:
+                        self._poses[index], fresh[index] = pose, _reading(pose, pose.stamp)
+                    is_due = index in corrections or upper != self._uppers.get(index)
+                    if upper and (is_due or math.isinf(upper.stamp)):
+                        self._uppers[index] = upper
+                        corrections[index] = _reading(pose.under(upper), pose.stamp)
+                    break
+
+    def missing(self) -> dict[int, str]:
+        """Say, of the robots that were never found, what their topics have instead."""
+        faults = {}
+        for index in self._robots.keys() - self._poses.keys():
+            topics = dict.fromkeys(topic for topic, _ in self._claims[index])
+            if frames := sorted({f for topic in topics for f in self._trees[topic].links}):
+                faults[index] = (
+                    f"tf moves no frame of its name on {' or '.join(topics)}; set 'base_frame' to "
+                    f"one such as {', '.join(frames[:3])}"
+                )
+        return faults
+
+
+def _reading(link: Link, stamp: float) -> Reading:
+    return Reading(stamp, link.parent, link.position, link.orientation)

@@ -1,0 +1,1 @@
+"""The recorder, which writes a run to a bag."""

@@ -1,0 +1,1 @@
+"""What rviz shows, as plain data."""

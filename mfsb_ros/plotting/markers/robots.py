@@ -1,0 +1,83 @@
+"""Robots with their size, heading, name and problem; tracked bodies; and ideal agents."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.fleet.tracked_bodies import Bodies
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.plotting.markers.shape import (
+    ORANGE,
+    PURPLE,
+    RED,
+    WHITE,
+    Colour,
+    Shape,
+    circles,
+    segments,
+)
+
+_NAMED = 30  # robots; in a larger fleet the names would hide each other
+_EXPLAINED = 5  # problems that are written out beside their robots
+_BALLS = 500  # agents; more are drawn as points
+_NOSE = (0.1, 0.1, 0.12, 1.0)
+_LETTERS = 8  # units
+
+
+def agents(places: Array, size: float) -> list[Shape]:
+    """Return ideal agents."""
+    kind, size = ("SPHERE_LIST", size) if len(places) <= _BALLS else ("POINTS", size / 2)
+    return [Shape("healthy robots", kind, places[np.isfinite(places).all(axis=1)], size, WHITE)]
+
+
+def trails(lines: Array, unit: float) -> Shape:
+    """Return where some have been, ``(robots, times, 3)``."""
+    return Shape("trails", "LINE_LIST", segments(lines), 0.6 * unit, (*ORANGE[:3], 0.6))
+
+
+def robots(
+    state: FleetState, names: Sequence[str], radii: Array, problems: Mapping[str, str], unit: float
+) -> list[Shape]:
+    """Return a ball to scale for each robot that has been seen, with a stripe that points ahead."""
+    shapes = []
+    for number, radius in enumerate(np.unique(radii).tolist()):
+        for name, kept, colour in (
+            ("healthy robots", state.healthy, WHITE),
+            ("stopped robots", state.known & ~state.healthy, RED),
+        ):
+            places = state.positions[kept & (radii == radius)]
+            shapes.append(Shape(name, "SPHERE_LIST", places, 2 * radius, colour, "", number))
+    tops = state.positions + radii[:, None] * [0, 0, 1.05]
+    ahead = radii[:, None] * np.column_stack([np.cos(state.yaws), np.sin(state.yaws), 0 * radii])
+    noses = segments(np.stack([tops, tops + ahead], axis=1))
+    shapes.append(Shape("headings", "LINE_LIST", noses, radii.min() / 2.5, _NOSE))
+    troubled = np.flatnonzero(state.known & ~state.healthy).tolist()
+    named = np.flatnonzero(state.known).tolist() if len(names) <= _NAMED else troubled[:_NAMED]
+    for number, robot in enumerate(named):
+        text, colour = names[robot], WHITE if state.healthy[robot] else RED
+        if robot in troubled[:_EXPLAINED] and text in problems:
+            text = textwrap.fill(f"{text}: {problems[text]}", 34)
+        shapes.append(_label("names", number, text, tops[robot], radii[robot], unit, colour))
+    return shapes
+
+
+def tracked(bodies: Bodies, unit: float) -> list[Shape]:
+    """Return the room that each tracked body is given, and its name."""
+    rings = circles(bodies.positions, bodies.radii, 24)
+    each = enumerate(zip(bodies.names, bodies.positions, bodies.radii, strict=True))
+    return [
+        Shape("tracked bodies", "LINE_LIST", rings, 2 * unit, PURPLE),
+        *(_label("tracked names", number, *body, unit, PURPLE) for number, body in each),
+    ]
+
+
+def _label(
+    name: str, number: int, text: str, place: Array, radius: float, unit: float, colour: Colour
+) -> Shape:
+    height = _LETTERS * unit
+    above = place + np.array([0, radius + 0.55 * height * (1 + text.count("\n")), radius])
+    return Shape(name, "TEXT_VIEW_FACING", above[None], height, colour, text, number)

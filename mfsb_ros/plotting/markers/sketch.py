@@ -1,0 +1,107 @@
+"""A plan: its target, its routes, and where it has the swarm at a moment."""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+
+from mfsb_ros.geometry.ellipses import ellipses
+from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.plan import PlanData
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.plotting.markers.shape import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    RED,
+    WHITE,
+    Shape,
+    circles,
+    segments,
+)
+from mfsb_ros.plotting.markers.view import View
+
+_FEW, _FAINTEST = 30, 0.15  # more routes than this are drawn with this opacity
+
+
+class Sketch:
+    """Draws one plan. ``radius`` is that of its robots, if they have bodies."""
+
+    def __init__(self, plan: PlanData, radius: float = 0.0) -> None:
+        self.plan, self.position, self._radius = plan, list(plan.scenario.position_indices), radius
+        means = np.vstack([self._places(leg.means).reshape(-1, 3) for leg in plan.legs])
+        self.view = View.of(plan.scenario, means)
+        self.unit = self.view.unit
+
+    def scene(self) -> list[Shape]:
+        """Return what stays the same throughout the plan."""
+        plan, unit = self.plan, self.unit
+        targets = np.vstack([self._target(goal.target) for goal in plan.scenario.goals])
+        routes = np.vstack(
+            [segments(self._places(leg.means[:, :: -(-leg.steps // 100)])) for leg in plan.legs]
+        )
+        ends = self._places(plan.legs[-1].means[: plan.robots, -1])
+        places = circles(ends, 1.15 * self._radius or 3 * unit)
+        faint = _FAINTEST + (0.5 - _FAINTEST) * (len(plan.legs[0].weights) <= _FEW)
+        return [
+            Shape("target", "LINE_LIST", targets, 1.2 * unit, GREEN),
+            Shape("places", "LINE_LIST", places, 0.8 * unit, GREEN),
+            Shape("routes", "LINE_LIST", routes, 0.5 * unit, (*WHITE[:3], faint)),
+        ]
+
+    def moment(self, time: float, empirical: Array | None) -> list[Shape]:
+        """Return the plan at ``time``. A fleet's forecast would only hide its robots."""
+        if self.plan.robots:
+            return []
+        mixture, unit = self.plan.mixture(max(min(time, self.plan.horizon), 0.0)), self.unit
+        fits = empirical is not None and empirical.shape == mixture.mean.shape
+        measured = self._places(np.array([empirical])) if fits else np.zeros((0, 3))
+        planned = self._places(mixture.mean[None])
+        return [
+            Shape("plan", "LINE_LIST", self._outline(mixture), unit, BLUE),
+            Shape("walls", "LINE_LIST", self._walls(time, mixture), 2 * unit, RED),
+            Shape("planned mean field", "SPHERE_LIST", planned, 7 * unit, (*BLUE[:3], 0.6)),
+            Shape("empirical mean field", "SPHERE_LIST", measured, 5 * unit, ORANGE),
+        ]
+
+    def _places(self, states: Array) -> Array:
+        return in_space(states[..., self.position])
+
+    def _target(self, target: Mixture) -> Array:
+        """Return the outlines of a target's areas, and the ellipses of the rest."""
+        lines, others = [np.zeros((0, 3))], np.ones(len(target), dtype=bool)
+        for shape in target.shapes if self.plan.robots else ():  # the places show their points
+            others[shape.components] = False
+        for shape in (shape for shape in target.shapes if shape.area is not None):
+            others[shape.components] = False
+            for ring in shapely.get_rings(shapely.get_parts(shape.area)):
+                corners = in_space(np.array(ring.coords)) + np.array([0, 0, shape.altitude or 0.0])
+                lines.append(segments(corners[None]))
+        if others.any():
+            rest = np.ones(others.sum()), target.means[others], target.covariances[others]
+            lines.append(self._outline(Mixture(*rest)))
+        return np.vstack(lines)
+
+    def _outline(self, mixture: Mixture) -> Array:
+        """Return an ellipse in each plane of the position, through each component's mean."""
+        count, rings = len(self.position), []
+        for plane in [(0, 1), (0, 2), (1, 2)][: count * (count - 1) // 2] or [(0, 0)]:
+            flat = ellipses(mixture, tuple(self.position[axis] for axis in plane))
+            rings.append(np.repeat(self._places(mixture.means)[:, None], flat.shape[1], axis=1))
+            rings[-1][..., plane] = flat
+        return segments(np.vstack(rings))
+
+    def _walls(self, time: float, mixture: Mixture) -> Array:
+        centre, ends = self._places(mixture.mean), [np.zeros((0, 3))]
+        for wall in (wall for route in self.plan.scenario.routes for wall in route.walls):
+            normal = self._places(wall.normal)
+            if (
+                wall.applies(time)
+                and normal[:2].any()
+                and np.count_nonzero(normal) == np.count_nonzero(wall.normal)
+            ):
+                foot = centre + normal * (wall.offset - normal @ centre) / (normal @ normal)
+                along = np.cross(normal, [0, 0, 80 * self.unit]) / np.linalg.norm(normal[:2])
+                ends.append(np.array([foot - along, foot + along]))
+        return np.vstack(ends)

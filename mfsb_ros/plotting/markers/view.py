@@ -1,0 +1,80 @@
+"""The part of space that is worth looking at, and a camera that shows it all."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mfsb_ros.geometry.ellipses import ellipses
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.vectors import in_space
+
+_PADDING = 0.08  # of the extent, around all that happens on an open plane
+_SMALLEST = 4.0  # metres; a lone target says nothing of where a measured swarm stands
+_CAPTION = 60  # units of room behind the scene, for the text
+_OPENING, _ASPECT = math.radians(45), 1.25  # of rviz's camera, and of its view beside one panel
+_PITCHES = 1.55, 0.65  # radians over the floor: nearly from above, and aslant in 3-D
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A box. Lines and letters are sized to it."""
+
+    low: Array  # (3,)
+    high: Array
+
+    @classmethod
+    def of(cls, scenario: Scenario | None, points: Array) -> View:
+        """Return the box around a scenario, and around ``points`` ``(points, 3)``."""
+        parts, world = [points], scenario and scenario.world
+        if scenario is not None:
+            position = scenario.position_indices
+            for end in filter(None, (scenario.initial, *(g.target for g in scenario.goals))):
+                outlines = in_space(ellipses(end, (position * 2)[:2]))
+                outlines[..., 2] = in_space(end.means[:, position])[:, 2:]
+                parts.append(outlines.reshape(-1, 3))
+        if world and len(world.bare.edges):
+            parts.append(in_space(world.bare.edges[:, 0]) + np.array([0, 0, world.floor or 0.0]))
+        every = np.vstack(parts)
+        every = every if len(every) else np.zeros((1, 3))
+        low, high = every.min(axis=0), every.max(axis=0)
+        extent = (high - low).max()
+        padding = _PADDING * extent * (not world or world.arena is None)
+        if scenario is None or (scenario.initial is None and not len(points)):
+            padding = max(padding, (_SMALLEST - extent) / 2)
+        flat = np.array([1.0, 1.0, 0.0]) * (padding if extent else _SMALLEST / 2)
+        return cls(low - flat, high + flat)
+
+    @property
+    def unit(self) -> float:
+        """The width of a thin line: about two pixels."""
+        size = self.high - self.low
+        return float(max(size[0], _ASPECT * size[1], size[2])) / 400
+
+    @property
+    def is_solid(self) -> bool:
+        """Whether it has a height."""
+        return bool(self.high[2] - self.low[2] > self.unit)
+
+    @property
+    def caption(self) -> Array:
+        """Where the text stands."""
+        x = (self.low[0] + self.high[0]) / 2
+        return np.array([x, self.high[1] + _CAPTION * self.unit / 2, self.high[2]])
+
+    def camera(self) -> dict[str, Any]:
+        """Return the settings of rviz's orbit camera."""
+        high = self.high + np.array([0, _CAPTION * self.unit, 0])
+        centre, half = (self.low + high) / 2, (high - self.low) / 2
+        pitch = _PITCHES[self.is_solid]
+        sin, cos, opening = math.sin(pitch), math.cos(pitch), math.tan(_OPENING / 2)
+        across = max(half[0] / _ASPECT, half[1] * sin + half[2] * cos)
+        return {
+            "Distance": float(1.06 * across / opening + half[1] * cos + half[2] * sin),
+            "Focal Point": dict(zip("XYZ", centre.tolist(), strict=True)),
+            "Pitch": pitch,
+        }

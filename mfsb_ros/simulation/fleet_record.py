@@ -1,0 +1,59 @@
+"""The flight of robots with bodies, simulated or real, and its scores."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+
+from mfsb_ros.fleet.coordinates import Coordinates
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import PlanData
+from mfsb_ros.numerics.arrays import Array, Mask
+from mfsb_ros.planning.time_scaling import TimeScaling
+from mfsb_ros.simulation.contacts import Contacts
+from mfsb_ros.simulation.formation import cover, share_at_places
+from mfsb_ros.simulation.scores import Bodies, FleetScores, Flight, Recorder
+
+
+class FleetRecord:
+    """Begins on the plan ``first``. Positions and velocities are ``(robots, 3)``."""
+
+    def __init__(self, first: PlanData, fleet: Fleet, positions: Array, velocities: Array) -> None:
+        self._fleet, self._coordinates = fleet, Coordinates(first.scenario)
+        self._recorder = Recorder(
+            first, self._coordinates.states(positions, velocities), len(fleet)
+        )
+        self._time, self._velocities = 0.0, velocities
+        self.promised = TimeScaling(first, fleet).duration
+
+    def note(self, time: float, positions: Array, velocities: Array) -> None:
+        """Note the robots at ``time`` seconds into the flight."""
+        if time > self._time:
+            effort = ((velocities - self._velocities) ** 2).sum(axis=1).mean() / (time - self._time)
+            self._recorder.record(
+                time, self._coordinates.states(positions, velocities), float(effort)
+            )
+            self._time, self._velocities = time, velocities
+
+    def flight(
+        self, last: PlanData, alive: Mask, contacts: Contacts, replans: int, *, gave_up: bool
+    ) -> Flight:
+        """Return the flight, which ended on the plan ``last``. The dead need not have arrived."""
+        counted, fleet = alive if alive.any() else ~alive, self._fleet
+        flight = self._recorder.flight(counted)
+        ends, scores = flight.paths[-1, counted], asdict(flight.scores)
+        if fleet.has_places:
+            scores["arrived"] = share_at_places(last, fleet, ends)
+        return replace(
+            flight,
+            bodies=Bodies(fleet.each("radius"), alive.copy()),
+            scores=FleetScores(
+                **scores,
+                seconds=float(flight.times[-1]),
+                contacts=int(contacts.touched.sum()),
+                least_gap=contacts.least_gap,
+                cover=cover(last, fleet, ends),
+                promised=self.promised,
+                replans=replans,
+                gave_up=gave_up,
+            ),
+        )

@@ -1,0 +1,100 @@
+"""Robots as labs have them: tf, AMCL, arrays, a live map, people, discovery and the record."""
+
+import json
+import signal
+import sys
+
+import numpy as np
+import pytest
+import shapely
+import yaml
+from ros_graph import latched
+
+# isort: split
+from lab import Lab, link
+from std_msgs.msg import String
+
+from mfsb_ros import load_fleet
+from mfsb_ros.cli.main import main
+
+
+def launch(graph, fleet, scenario):
+    files = {"fleet": graph.file("fleet.json", fleet)}
+    scenario = {"initial": "measured", "horizon": "auto"} | scenario
+    graph.start("planner", scenario=graph.file("scenario.json", scenario), **files)
+    graph.start("controller", autostart=True, **files)
+
+
+def farthest(lab, points):
+    """Return how far the worst served of ``points`` truly is from a robot."""
+    return np.abs(np.array(points) @ [[1], [1j]] - lab.places).min(axis=1).max()
+
+
+def test_localised_robots_are_found_driven_and_reported(graph, capsys, monkeypatch):
+    sources = ["amcl", "own_tf", "own_tf", "shared_tf", "array", "array"]
+    lab = Lab(graph, sources, [[0, 0.6 * row] for row in range(6)])
+    found = graph.spawn("discover", sys.executable, "-m", "mfsb_ros", "discover", "--timeout", "4")
+    graph.until(lambda: found.popen.poll() is not None)
+    robots = load_fleet(yaml.safe_load(found.log)).robots
+    assert [(r.state, r.state_topic, r.correction_topic, r.base_frame) for r in robots[:4]] == [
+        ("odometry", "/r0/odom", "/r0/amcl_pose", None),
+        ("tf", "/r1/tf", None, "base_footprint"),
+        ("tf", "/r2/tf", None, "base_footprint"),
+        ("tf", "/tf", None, "r3/base_footprint"),
+    ]
+    assert [(r.state, r.body) for r in robots[4:]] == [("pose_array", 0), ("pose_array", 1)]
+    assert {robot.command for robot in robots} == {"twist"}
+    assert "body: 0  # UNKNOWN" in found.log
+
+    bag, points = graph.folder / "bag", [[3.5, 0.6 * row] for row in range(6)]
+    recorder = graph.start("recorder", fleet=graph.file("fleet.json", lab.fleet), bag=str(bag))
+    graph.until(lambda: "recording" in recorder.log)
+    launch(graph, lab.fleet, {"target": {"points": points}})
+    graph.status("running")
+    graph.until(lambda: graph.statuses[-1].phase == "arrived")
+    assert {s.healthy for s in graph.statuses if s.plan} == {6}  # no correction was a jump
+    assert farthest(lab, points) < 0.15
+    assert abs(lab.robots[0].odometry - 3.5j) > 0.5  # so odometry alone would have missed
+
+    graph.spin(1.5)
+    recorder.end(signal.SIGKILL)  # what it has saved is still a bag
+    monkeypatch.chdir(graph.folder)
+    assert main(["report", "bag", "--json"]) == 0
+    scores = json.loads(capsys.readouterr().out)
+    assert (scores["outcome"], scores["arrived"], scores["contacts"]) == ("arrived", 1, 0)
+    assert scores["seconds"] > 3.5 / 0.6
+    assert (graph.folder / "bag.png").stat().st_size > 10_000
+
+
+def test_tf_from_the_real_broadcasters(graph):
+    tf2_ros = pytest.importorskip("tf2_ros", reason="needs tf2_ros, which the ROS wheels lack")
+    broadcaster = tf2_ros.TransformBroadcaster(graph.node)
+    lab = Lab(graph, ["shared_tf"] * 2, [[0, 0], [0, 0.6]], broadcaster.sendTransform)
+    static = tf2_ros.StaticTransformBroadcaster(graph.node)
+    static.sendTransform(link(0.0, "world", "map", 10 + 0j, 1j))
+    points = [[10, 3], [9.4, 3]]
+    launch(graph, lab.fleet | {"frame": "world"}, {"target": {"points": points}})
+    graph.status("arrived")
+    assert farthest(lab, [[3, 0], [3, 0.6]]) < 0.15
+
+
+def test_a_pallet_appears_in_the_way_and_a_person_stands_in_the_next(graph):
+    lab = Lab(graph, ["pose"] * 2, [[-3, -0.3], [-3, 0.3]])
+    news, points = graph.listen(String, "planner_status", latched(20)), [[3, -0.3], [3, 0.3]]
+    lab.person = 1.8 + 0.3j
+    fleet = lab.fleet | {"tracked_bodies": [{"name": "person", "state_timeout": 1.5}]}
+    launch(graph, fleet, {"map": {"topic": "/map"}, "target": {"points": points}})
+    graph.until(lambda: any("waiting for the map" in line.data for line in news))
+    lab.show_map()
+    first = graph.status("running").plan
+    graph.until(lambda: lab.places.real.max() > -2)
+    pallet = lab.places.real.max() + 1.0, -0.8, lab.places.real.max() + 1.6, 0.8
+    lab.show_map(pallet)
+    assert graph.status("arrived").plan != first
+    assert any("the map has changed" in line.data for line in news)
+    path = np.ravel(lab.path)
+    assert shapely.distance(shapely.box(*pallet), shapely.points(path.real, path.imag)).min() > 0.1
+    assert np.abs(path - lab.person).min() > 0.4
+    assert farthest(lab, points) < 0.15
+    lab.person = None
+    graph.status(lambda status: any("mfsb forget person" in line for line in status.problems))
