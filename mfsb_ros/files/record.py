@@ -90,11 +90,13 @@ def _chosen(found: set[str], wanted: str) -> str:
 
 
 def _missions(statuses: list[Any]) -> list[Mission]:
-    """Split the first controller's statuses at each start."""
+    """Split the first controller's statuses at each start. A replan is none, even at the target."""
     missions: list[Mission] = []
+    replanning = False
     for status in (status for status in statuses if status.controller == statuses[0].controller):
         stamp, last = _seconds(status), missions[-1] if missions else None
-        if last is None or last.outcome in _ENDS:
+        resumed, replanning = replanning and status.phase == Phase.RUNNING, bool(status.replan)
+        if last is None or (last.outcome in _ENDS and not resumed):
             same = last and last.outcome == Phase.ARRIVED and status.plan == last.plans[-1][1]
             if status.phase != Phase.RUNNING or same:
                 continue

@@ -29,6 +29,7 @@ from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.nodes.settings import SETTINGS
 
 FLAG = ("true", "false", "True", "False")
+_ON_ROS_TIME = ("controller", "watchdog")
 _BAD_INPUT = InputError.exit_code, InfeasibleError.exit_code
 _INTERRUPTED = -signal.SIGINT, 128 + signal.SIGINT  # Ctrl-C may reach a node before the launch
 
@@ -113,6 +114,8 @@ class Launch:
     def node(self, name: str, *, vital: bool = True, **fixed: Any) -> Node:
         """Return one of this package's nodes. An argument that is set becomes its parameter."""
         parameters: dict[str, Any] = {}
+        if name not in _ON_ROS_TIME:  # following a simulator's clock costs much of a core
+            fixed.pop("use_sim_time", None)
         for key, setting in SETTINGS[name].items():
             if text := self.given.get(key):
                 # Untyped, a file name would be read as YAML.

@@ -26,6 +26,7 @@ from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
 from mfsb_ros.nodes.maps import MapFeed
 from mfsb_ros.nodes.messages import peer_state_of, share_message
 
+_STARTING = 20.0  # seconds that a simulator may take to come up
 _BRAKING = 2.0  # the most seconds spent at exit on robots that take accelerations
 _AT_REST = 0.02  # the largest command, in SI units, that counts as a finished stop
 _POLLS = 10  # in a period; each costs a call into DDS for every robot
@@ -70,7 +71,7 @@ class FleetLink:
         self._poll = Every(_EAGER_POLL if eager else self.controller.period / _POLLS)
         self._clock = ClockWatch(settings.lockstep or node.get_parameter("use_sim_time").value)
         self._sent: dict[int, Command] = {}
-        self._ticked = 0.0
+        self._ticked, self._patience = 0.0, time.monotonic() + _STARTING
 
     @property
     def is_idle(self) -> bool:
@@ -110,6 +111,8 @@ class FleetLink:
         retired = self.controller.mission.state.retired
         self._topics.scan(everything=thorough)
         self.controller.clash = self._topics.clash(retired)
+        if not self.controller.now and time.monotonic() < self._patience:
+            return {}  # a simulator's clock has yet to start, and its robots with it
         problems = self.controller.problems() | self._topics.problems(retired)
         return problems | ({"map": self._map.problem} if self._map and self._map.problem else {})
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +14,7 @@ from mfsb_ros.nodes import commands, states
 from mfsb_ros.nodes.base import is_bystander
 
 _BATCH = 10  # robots looked up at a time, so that no tick waits long
+_LEAVING = 1.5  # seconds by which a simulator may end before this node, when a launch ends
 _UNNAMED = "_NODE_NAME_UNKNOWN_"  # what DDS calls a node that it has yet to hear of
 
 
@@ -27,6 +30,7 @@ class TopicDiagnostics:
     def __init__(self, node: Node, robots: Sequence[Robot]) -> None:
         self._node, self._robots, self._next = node, robots, 0
         self._found: dict[str, _Finding | None] = {}
+        self._listened: dict[str, float] = {}  # when each robot last had a subscriber
 
     def scan(self, *, everything: bool = False) -> None:
         """Look at a few more robots, or at all."""
@@ -57,8 +61,11 @@ class TopicDiagnostics:
                 "set 'command' in the fleet file"
             )
             return _Finding(robot.name, text, is_clash=True)
-        text = f"nobody subscribes to the commands of {robot.name}"
-        return None if types else _Finding(robot.name, text)
+        if types:
+            self._listened[robot.name] = time.monotonic()
+        if time.monotonic() - self._listened.get(robot.name, -math.inf) < _LEAVING:
+            return None
+        return _Finding(robot.name, f"nobody subscribes to the commands of {robot.name}")
 
     def _senders(self, robot: Robot) -> _Finding | None:
         """Controllers in this namespace are known from their shares: the graph keeps dead ones."""

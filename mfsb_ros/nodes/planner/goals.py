@@ -59,6 +59,7 @@ class Goals:
         self._current: _Goal | None = None  # it has a plan
         self._next: _Goal | None = None  # it has none yet
         self._unwanted: set[str] = set()  # plans of ended goals, which nobody may fly on
+        self._shown: str | None = None  # a plan that waits for a start
         self._clients: dict[str, Any] = {}
         self._call_due, self._stopped = Every(0.5), -_STOPPING
         self._server = ActionServer(
@@ -91,6 +92,9 @@ class Goals:
     def step(self) -> None:
         """Move the goals along."""
         self._tools.step()
+        if any(status.plan == self._shown for status in self._observer.statuses.values()):
+            self._shown = None
+            self._runner.tell("the plan that was shown has been started")
         for controller in self._observer.statuses:  # made early, to be connected when needed
             for verb in ("start", "stop"):
                 self._client(controller, verb)
@@ -104,7 +108,7 @@ class Goals:
         if self.is_planning:
             self._tools.clear()
         if self.is_previewing:
-            self._next = None
+            self._next, self._shown = None, name
             return self._runner.tell("this plan is only shown; 'mfsb start' flies it")
         if self._next is not None:
             if self._current is not None:
@@ -144,7 +148,7 @@ class Goals:
         if goal is self._next or not self.is_planning:
             self._runner.abandon()
         verdict = "the goal is reached" if success else ENDED if goal.tracker.plans else REFUSED
-        self._runner.tell(f"{verdict}: {message}")
+        self._runner.tell(f"{verdict}: {message.removeprefix('goal: ')}")
         if goal.handle is not None:
             result = SendSwarm.Result(success=success, message=message)
             self._server.notify_execute(goal.handle, partial(_conclude, result))

@@ -36,7 +36,7 @@ _UNKNOWN_RADIUS = 0.1  # metres, for a robot that the fleet file lacks
 
 
 class VisualizerNode(BaseNode):
-    """The scene is latched, and sent once a plan or a map. All else goes out at ``rate``."""
+    """The scene is latched, and sent when it changes. All else goes out at ``rate``."""
 
     def __init__(self) -> None:
         super().__init__("visualizer")
@@ -57,6 +57,7 @@ class VisualizerNode(BaseNode):
         self.create_subscription(PolygonStamped, "goal_outline", self._on_outline, latched())
         self._arrivals: dict[str, Arrival[Sketch]] = {}
         self._shown: Arrival[Sketch] | None = None
+        self._leg = 0
         self._maps: MapFeed | None = None
         self._map: OccupancyMap | None = None
         self._empirical: Array | None = None
@@ -86,10 +87,16 @@ class VisualizerNode(BaseNode):
         if chosen and chosen.message.replaces and status and status.phase in IN_FLIGHT:
             chosen = self._arrivals.get(status.plan, chosen)
         changed = self._maps and self._maps.poll()
-        if chosen is not None and (changed or chosen is not self._shown):
-            self._shown, self._map, sketch = chosen, changed or self._map, chosen.prepared
+        if chosen is None:
+            return
+        sketch, flown = chosen.prepared, status is not None and status.plan == chosen.id
+        leg = sketch.plan.locate(self._console.seconds(status) * flown)[0]
+        if changed or chosen is not self._shown or leg != self._leg:
+            if self._shown is not None:  # the camera stays, so letters must not shrink or move
+                sketch.view = sketch.view.joined(self._shown.prepared.view)
+            self._shown, self._map, self._leg = chosen, changed or self._map, leg
             world = with_map(sketch.plan.scenario, self._map).world
-            self._scene.replace([*scenery(world, sketch.view), *sketch.scene()])
+            self._scene.replace([*scenery(world, sketch.view), *sketch.scene(leg)])
 
     def _moment(self, status: Status | None) -> list[Shape]:
         state, sketch = self._observer.robots, self._shown.prepared if self._shown else None

@@ -11,6 +11,7 @@ from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.fleet.tracked_bodies import Bodies
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.plotting.markers.shape import (
+    BLUE,
     ORANGE,
     PURPLE,
     RED,
@@ -25,7 +26,7 @@ _NAMED = 30  # robots; in a larger fleet the names would hide each other
 _EXPLAINED = 5  # problems that are written out beside their robots
 _BALLS = 500  # agents; more are drawn as points
 _NOSE = (0.1, 0.1, 0.12, 1.0)
-_LETTERS = 8  # units
+_LETTERS = 7  # units
 
 
 def agents(places: Array, size: float) -> list[Shape]:
@@ -58,7 +59,7 @@ def robots(
     troubled = np.flatnonzero(state.known & ~state.healthy).tolist()
     named = np.flatnonzero(state.known).tolist() if len(names) <= _NAMED else troubled[:_NAMED]
     for number, robot in enumerate(named):
-        text, colour = names[robot], WHITE if state.healthy[robot] else RED
+        text, colour = names[robot], BLUE if state.healthy[robot] else RED
         if robot in troubled[:_EXPLAINED] and text in problems:
             text = textwrap.fill(f"{text}: {problems[text]}", 34)
         shapes.append(_label("names", number, text, tops[robot], radii[robot], unit, colour))

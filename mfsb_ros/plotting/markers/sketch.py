@@ -22,7 +22,7 @@ from mfsb_ros.plotting.markers.shape import (
 )
 from mfsb_ros.plotting.markers.view import View
 
-_FEW, _FAINTEST = 30, 0.15  # more routes than this are drawn with this opacity
+_FEW, _FAINT = 30, 0.15  # more routes than this are drawn with this opacity
 
 
 class Sketch:
@@ -32,18 +32,20 @@ class Sketch:
         self.plan, self.position, self._radius = plan, list(plan.scenario.position_indices), radius
         means = np.vstack([self._places(leg.means).reshape(-1, 3) for leg in plan.legs])
         self.view = View.of(plan.scenario, means)
-        self.unit = self.view.unit
 
-    def scene(self) -> list[Shape]:
-        """Return what stays the same throughout the plan."""
-        plan, unit = self.plan, self.unit
-        targets = np.vstack([self._target(goal.target) for goal in plan.scenario.goals])
-        routes = np.vstack(
-            [segments(self._places(leg.means[:, :: -(-leg.steps // 100)])) for leg in plan.legs]
-        )
-        ends = self._places(plan.legs[-1].means[: plan.robots, -1])
+    @property
+    def unit(self) -> float:
+        """The width of a thin line."""
+        return self.view.unit
+
+    def scene(self, index: int) -> list[Shape]:
+        """Return what stays the same throughout the leg of this ``index``."""
+        plan, leg, unit = self.plan, self.plan.legs[index], self.unit
+        targets = self._target(plan.scenario.goals[index].target)
+        routes = segments(self._places(leg.means[:, :: -(-leg.steps // 100)]))
+        ends = self._places(leg.means[: plan.robots, -1])
         places = circles(ends, 1.15 * self._radius or 3 * unit)
-        faint = _FAINTEST + (0.5 - _FAINTEST) * (len(plan.legs[0].weights) <= _FEW)
+        faint = 0.5 if len(leg.weights) <= _FEW else _FAINT
         return [
             Shape("target", "LINE_LIST", targets, 1.2 * unit, GREEN),
             Shape("places", "LINE_LIST", places, 0.8 * unit, GREEN),

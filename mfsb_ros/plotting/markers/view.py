@@ -42,6 +42,7 @@ class View:
         every = np.vstack(parts)
         every = every if len(every) else np.zeros((1, 3))
         low, high = every.min(axis=0), every.max(axis=0)
+        high[2] = max(high[2], world.ceiling or 0.0) if world else high[2]
         extent = (high - low).max()
         padding = _PADDING * extent * (not world or world.arena is None)
         if scenario is None or (scenario.initial is None and not len(points)):
@@ -49,11 +50,15 @@ class View:
         flat = np.array([1.0, 1.0, 0.0]) * (padding if extent else _SMALLEST / 2)
         return cls(low - flat, high + flat)
 
+    def joined(self, other: View) -> View:
+        """Return the box around both."""
+        return View(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+
     @property
     def unit(self) -> float:
         """The width of a thin line: about two pixels."""
         size = self.high - self.low
-        return float(max(size[0], _ASPECT * size[1], size[2])) / 400
+        return float(max(size[0], _ASPECT * size[1]) + size[2]) / 400
 
     @property
     def is_solid(self) -> bool:
@@ -74,7 +79,7 @@ class View:
         sin, cos, opening = math.sin(pitch), math.cos(pitch), math.tan(_OPENING / 2)
         across = max(half[0] / _ASPECT, half[1] * sin + half[2] * cos)
         return {
-            "Distance": float(1.06 * across / opening + half[1] * cos + half[2] * sin),
+            "Distance": float(1.06 * across / opening + half[1] * cos / 2),
             "Focal Point": dict(zip("XYZ", centre.tolist(), strict=True)),
             "Pitch": pitch,
         }
