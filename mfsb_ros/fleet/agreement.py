@@ -65,7 +65,8 @@ class Agreement:
 
     def leaps(self, steps: Steps) -> Array:
         """Return how far each step is from any that the commands explain, late ones included."""
-        return _excess(steps.seen, steps.told + self.owed[steps.robots])
+        late = steps.told + self.owed[steps.robots]  # less than told, for a robot that is early
+        return _excess(steps.seen, np.concatenate([steps.told, late]))
 
     def add(self, steps: Steps, bounds: Bounds) -> Findings:
         """Take in ``steps``, and return what they show of the robots on probation."""

@@ -9,7 +9,7 @@ from support import HOP, solved
 
 from benchmarks import faults as study
 from benchmarks.cases import box
-from mfsb_ros import InputError
+from mfsb_ros import InputError, load_fleet
 from mfsb_ros.fleet.history import History
 from mfsb_ros.mission.goal import Step
 from mfsb_ros.mission.roster import distrust, manage, wrong_origins
@@ -208,3 +208,14 @@ def test_commands_in_flight_count_when_ticks_come_faster_than_the_rate(hop):
 def test_a_bad_fault_is_refused(text):
     with pytest.raises(InputError, match="faults"):
         parse_faults(text, MOCAP)
+
+
+@pytest.mark.parametrize("lost", [0.5, 0.6, 0.7])
+def test_a_robot_that_is_quicker_than_its_latency_may_lose_messages(hop, lost):
+    quick = {"platform": "holonomic", "max_speed": 1.0, "max_acceleration": 2.0, "latency": 0.2}
+    fleet = load_fleet({"robots": 1, "defaults": quick})
+    bench = Bench(hop, fleet, [[-5, 0]], disturbances=Disturbances(lag=0.0), autostart=True)
+    bench.run(lost)
+    bench.run(0.15, lambda readings: readings[np.zeros(0, dtype=int)])
+    bench.run(0.1)
+    assert not bench.controller.problems()
