@@ -24,10 +24,6 @@ if(TARGET ${PROJECT_NAME}__rosidl_generator_py)
   set_target_properties(${PROJECT_NAME}__rosidl_generator_py PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
 endif()
 
-# ament_python_install_package would clash with the generated package of the same name.
-ament_get_python_install_dir(python_dir)
-install(DIRECTORY mfsb_ros/ DESTINATION ${python_dir}/mfsb_ros PATTERN __pycache__ EXCLUDE)
-install(DIRECTORY config DESTINATION ${python_dir}/mfsb_ros)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 foreach(name planner controller simulator watchdog visualizer recorder mfsb)
   install(PROGRAMS scripts/executable DESTINATION lib/${PROJECT_NAME} RENAME ${name})
@@ -41,3 +37,9 @@ endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
+
+# ament_python_install_package would clash with the generated package of the same name. That one has
+# an empty __init__.py, which newer versions install in ament_package; so ours must come after it.
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY mfsb_ros/ DESTINATION ${python_dir}/mfsb_ros PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY config DESTINATION ${python_dir}/mfsb_ros)

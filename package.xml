@@ -33,9 +33,8 @@
   <exec_depend>tf2_ros</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- cvxpy, Clarabel, POT and svgelements come from pip: see docs/install.md. -->
+  <!-- Numba, cvxpy and the other Python packages come from pip: see docs/install.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

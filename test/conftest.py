@@ -1,4 +1,10 @@
 import os
+import sys
+from pathlib import Path
+
+# Humble's pytest has no `pythonpath` option.
+sys.path.insert(0, str(Path(__file__).parent))
+sys.path.insert(0, str(Path(__file__).parents[1]))
 
 # Before NumPy and ROS are imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
