@@ -15,6 +15,8 @@ KEYS = {
     "dynamics": schema.DYNAMICS,
     "wall": schema.WALL,
     "limits": schema.LIMITS,
+    "map_topic": schema.MAP_TOPIC,
+    "tracked_body": fleet.TRACKED_BODY,
     "fleet": fleet.FLEET,
     "robot": fleet.ROBOT,
 }
@@ -27,7 +29,11 @@ def table(name):
     if name in KEYS:
         rows = ["| key | meaning |", "|---|---|"]
         for key, part in KEYS[name]["properties"].items():
-            options = f" One of {', '.join(part['enum'])}." if "enum" in part else ""
+            options = (
+                f" It is one of {', '.join(f'`{x}`' for x in part['enum'])}."
+                if "enum" in part
+                else ""
+            )
             rows.append(f"| `{key}` | {part['description']}{options} |")
         return rows
     rows = ["| parameter | default | values | meaning |", "|---|---|---|---|"]

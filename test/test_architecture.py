@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -93,11 +94,12 @@ def test_the_package_has_one_version():
     )
 
 
-def test_the_watchdogs_logic_is_light():
-    script = (
-        "import sys, mfsb_ros.mission.command_timeout, mfsb_ros.nodes.settings; print(*sys.modules)"
-    )
+def test_the_watchdog_and_the_launch_files_need_only_the_systems_python():
+    files = [SOURCE / "nodes/launching.py", *(SOURCE.parent / "launch").glob("*.py")]
+    used = re.findall(r"from (mfsb_ros\S*) import", "".join(f.read_text("utf-8") for f in files))
+    modules = {*used, "mfsb_ros.mission.command_timeout"} - {"mfsb_ros.nodes.launching"}
+    script = f"import sys, {', '.join(modules)}; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert not {"scipy", "numba", "shapely", "osqp"} & set(loaded)
+    assert not {"scipy", "numba", "shapely", "osqp", "transforms3d", "rosbags"} & set(loaded)

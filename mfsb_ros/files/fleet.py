@@ -17,13 +17,29 @@ VERSION = 1
 _MOST_TRACKED = 200
 
 _SETTINGS: dict[str, Any] = {
-    "platform": ({"enum": list(model.PLATFORMS)}, "How it moves. Default `diff_drive`."),
-    "radius": (POSITIVE, "Of a circle or ball around its body, in metres. Default 0.2."),
-    "max_speed": (POSITIVE, "In m/s. Default 0.2."),
-    "max_turn_rate": (POSITIVE, "In rad/s. Default 1."),
-    "max_acceleration": (POSITIVE, "In m/s²; it must be able to brake this hard. Default 1."),
-    "latency": (NOT_NEGATIVE, "Seconds from a command to the motion, lag included. Default 0.2."),
-    "state": ({"enum": list(model.STATES)}, "Where its pose comes from. Default `odometry`."),
+    "platform": (
+        {"enum": list(model.PLATFORMS)},
+        "How the robot moves. The default is `diff_drive`.",
+    ),
+    "radius": (
+        POSITIVE,
+        "The radius of a circle or a ball around its body, in metres. The default is 0.2.",
+    ),
+    "max_speed": (POSITIVE, "Its top speed in m/s. The default is 0.2."),
+    "max_turn_rate": (POSITIVE, "Its top turn rate in rad/s. The default is 1."),
+    "max_acceleration": (
+        POSITIVE,
+        "Its top acceleration in m/s². It must be able to brake this hard too. The default is 1.",
+    ),
+    "latency": (
+        NOT_NEGATIVE,
+        "The seconds from a command to the motion, with the motors' lag included. The default"
+        " is 0.2.",
+    ),
+    "state": (
+        {"enum": list(model.STATES)},
+        "Where its pose comes from. The default is `odometry`.",
+    ),
     "state_topic": (TEXT, "The topic of its state. The default depends on `state`."),
     "correction_topic": (
         TEXT,
@@ -40,28 +56,41 @@ _SETTINGS: dict[str, Any] = {
         "Its name in an array of named poses, or its index in a `PoseArray`. The default is its "
         "own name, or its turn in this file.",
     ),
-    "state_timeout": (POSITIVE, "Seconds after which its state is stale. Default 0.5."),
+    "state_timeout": (
+        POSITIVE,
+        "The seconds after which its last state is too old to drive by. The default is 0.5.",
+    ),
     "twist_frame": (
         {"enum": list(model.FRAMES)},
-        "The frame of its odometry's twist. Default `body`.",
+        "The frame of the velocity in its odometry. The default is `body`.",
     ),
-    "origin": (VECTOR, "Its own frame in the fleet's: `[x, y, yaw]` or `[x, y, z, yaw]`."),
+    "origin": (
+        VECTOR,
+        "Where its own frame is in the fleet's, as `[x, y, yaw]` or `[x, y, z, yaw]`.",
+    ),
     "frame_id": (
         TEXT,
-        "What its states must say. Default: the fleet's frame; with an `origin`, anything.",
+        "The frame that its states must name. The default is the fleet's frame. With an "
+        "`origin` or localisation, any frame will do.",
     ),
-    "command": ({"enum": list(model.COMMANDS)}, "Its message. Default `twist_stamped`."),
+    "command": (
+        {"enum": list(model.COMMANDS)},
+        "The type of its command. The default is `twist_stamped`.",
+    ),
     "command_topic": (
         TEXT,
-        "Default `/{name}/cmd_vel`, `/{name}/cmd_accel` or `/{name}/cmd_velocity_world`.",
+        "The topic of its command. The default is `/{name}/cmd_vel`, `/{name}/cmd_accel` or "
+        "`/{name}/cmd_velocity_world`, as fits the type.",
     ),
     "command_frame": (
         {"enum": list(model.FRAMES)},
-        "Default `body`; `world` for `model` and Crazyswarm2.",
+        "The frame of its command. The default is `body`, but `world` for `model` and for "
+        "Crazyswarm2.",
     ),
     "when_idle": (
         {"enum": list(model.WHEN_IDLE)},
-        "What it is sent at rest while no mission runs. Default `zeros`; `silent` for Crazyswarm2.",
+        "What it is sent while it rests and no mission runs. The default is `zeros`, but "
+        "`silent` for Crazyswarm2.",
     ),
 }
 DEFAULTS = keys(**_SETTINGS)
@@ -72,29 +101,34 @@ _SEEN = ("state_topic", "state_timeout", "base_frame", "body", "origin", "frame_
 TRACKED_BODY = keys(
     "name",
     name=(TEXT, "Its name. `{name}` stands for it in topics and frames."),
-    radius=(POSITIVE, "The radius of an upright column around it, in metres. Default 0.3."),
-    max_speed=(POSITIVE, "How fast it may move while it is not seen, in m/s. Default 1.5."),
-    state=(_SETTINGS["state"][0], "Where its pose comes from. Default `pose`."),
+    radius=(POSITIVE, "The radius of an upright column around it, in metres. The default is 0.3."),
+    max_speed=(POSITIVE, "How fast it may move while it is not seen, in m/s. The default is 1.5."),
+    state=(_SETTINGS["state"][0], "Where its pose comes from. The default is `pose`."),
     **{key: (_SETTINGS[key][0], "This is as for a robot.") for key in _SEEN},
 )
 FLEET: dict[str, Any] = {"title": "fleet"} | keys(
     "robots",
     robots=(
         either(list_of(either(ROBOT, TEXT), model.MAX_ROBOTS), whole(1, model.MAX_ROBOTS)),
-        "Each a name, or a `name` with its own settings; or a number, for r0, r1 and so on.",
+        "A list in which each robot is a name, or a `name` with its own settings. A number in"
+        " place of the list gives robots named r0, r1 and so on.",
     ),
-    defaults=(DEFAULTS, "Settings for all robots."),
+    defaults=(DEFAULTS, "The settings that hold for every robot which does not give its own."),
     tracked_bodies=(
         list_of(either(TRACKED_BODY, TEXT), _MOST_TRACKED),
         "Bodies that are avoided and not driven, such as people.",
     ),
-    frame=(TEXT, "The frame of the scenario. Default `map`."),
-    policy=({"enum": list(model.POLICIES)}, "How bridges are mixed. Default `assigned`."),
+    frame=(TEXT, "The frame that the scenario is written in. The default is `map`."),
+    policy=(
+        {"enum": list(model.POLICIES)},
+        "How each robot gets its command from the plan. The default is `assigned`.",
+    ),
     margin=(
         POSITIVE,
-        "Metres kept around each body; at least five times the pose noise. Default 0.1.",
+        "The gap in metres that is kept around each body. Make it at least five times the "
+        "noise of a pose. The default is 0.1.",
     ),
-    version=(whole(1, VERSION), "The version of this format. Default 1."),
+    version=(whole(1, VERSION), "The version of this format. The default is 1."),
 )
 
 

@@ -38,34 +38,48 @@ SCHEDULE = keys(
 DYNAMICS = keys(
     "A",
     "B",
-    A=(either(MATRIX, SCHEDULE), "Drift, n x n."),
-    A_mean=(either(MATRIX, SCHEDULE), "Pull of the swarm's mean state, n x n. Default zero."),
-    B=(either(MATRIX, SCHEDULE), "Input, n x m."),
-    D=(either(MATRIX, SCHEDULE), "Noise, n rows. Default zero."),
+    A=(either(MATRIX, SCHEDULE), "The drift matrix, n by n for a state of length n."),
+    A_mean=(
+        either(MATRIX, SCHEDULE),
+        "How the swarm's mean state acts on each agent, n by n. The default is zero.",
+    ),
+    B=(either(MATRIX, SCHEDULE), "The input matrix, n by m for a command of length m."),
+    D=(either(MATRIX, SCHEDULE), "The noise matrix, which has n rows. The default is zero."),
 )
 COMPONENT = keys(
     position=(VECTOR, "The centre of one Gaussian, in metres."),
     mean=(VECTOR, "The centre of one Gaussian, as a whole state."),
-    points=(either(TEXT, MATRIX), "A CSV file of positions, or a list of them, to fit."),
+    points=(either(TEXT, MATRIX), "A list of positions, or a CSV file of them."),
     polygon=(MATRIX, "The corners of an area to cover."),
     image=(TEXT, "An SVG file or a picture, whose dark or coloured parts are to be covered."),
     text=(either(TEXT, NUMBER), "Letters to spell."),
-    weight=(NOT_NEGATIVE, "Its share, relative to the others. Give it for all or for none."),
+    weight=(
+        NOT_NEGATIVE,
+        "The entry's share of the swarm, relative to the other entries. Give it for all "
+        "entries or for none.",
+    ),
     spread=(
         SPREAD,
-        "Standard deviation of the position, one or one an axis. With a shape, the least.",
+        "The standard deviation of the position. Give one number for all axes, or a list with"
+        " one for each. For a shape, it is the narrowest that a fitted Gaussian may be.",
     ),
-    covariance=(MATRIX, "Covariance of the position or of the whole state, in place of `spread`."),
-    velocity=(VECTOR, "Mean velocity. Default rest."),
-    velocity_spread=(SPREAD, "Its standard deviation. Default: what the noise allows."),
-    center=(VECTOR, "Where the middle of an image or text goes. Default the origin."),
+    covariance=(
+        MATRIX,
+        "The covariance of the position or of the whole state, in place of `spread`.",
+    ),
+    velocity=(VECTOR, "The mean velocity. By default the swarm is at rest."),
+    velocity_spread=(
+        SPREAD,
+        "The standard deviation of the velocity. By default it is as small as the noise allows.",
+    ),
+    center=(VECTOR, "Where the middle of an image or a text goes. The default is the origin."),
     width=(POSITIVE, "The width of an image's covered part, or of text, in metres."),
     altitude=(NUMBER, "The height of a flat shape in 3-D."),
     components=(
         either(whole(1, MAX_COMPONENTS), {"const": "auto"}),
-        "Gaussians fitted to a shape. Default `auto`.",
+        "How many Gaussians are fitted to a shape. The default is `auto`.",
     ),
-    seed=(whole(0, 2**32 - 1), "Seed of that fit. Default 0."),
+    seed=(whole(0, 2**32 - 1), "The random seed of that fit. The default is 0."),
 )
 MIXTURE = either(COMPONENT, list_of(COMPONENT, MAX_COMPONENTS))
 HORIZON = either(POSITIVE, {"const": "auto"})
@@ -73,16 +87,28 @@ LEG = keys(
     "target",
     "horizon",
     target=(MIXTURE, "Where this leg ends."),
-    horizon=(HORIZON, "Its duration in seconds, or `auto`."),
-    steps=(whole(1, MAX_STEPS), "Its held commands."),
+    horizon=(HORIZON, "The leg's duration in seconds, or `auto`."),
+    steps=(whole(1, MAX_STEPS), "How many time steps the leg has."),
 )
 WALL = keys(
     "normal",
     "offset",
-    normal=(VECTOR, "The safe side is `normal · x ≤ offset`; a position or a whole state long."),
-    offset=(NUMBER, "See `normal`."),
-    during=(VECTOR, "The closed window `[from, to]` in seconds. Default always."),
-    risk=(RISK, "The share that may be past it at an instant. Default: a share of the scenario's."),
+    normal=(
+        VECTOR,
+        "The safe side is where `normal · x ≤ offset`. The normal is as long as a position, "
+        "or as a whole state.",
+    ),
+    offset=(NUMBER, "The right-hand side of that inequality."),
+    during=(
+        VECTOR,
+        "When the wall is in force, as `[from, to]` in seconds with both ends included. By "
+        "default it always is.",
+    ),
+    risk=(
+        RISK,
+        "The share of the swarm that may be past this wall at any instant. By default it gets"
+        " a part of the scenario's `risk`.",
+    ),
 )
 ROUTE = keys(
     name=(TEXT, "Its name in reports."),
@@ -94,46 +120,67 @@ OBSTACLE = keys(
     circle=(CIRCLE, "A disc, with `center` and `radius`."),
 )
 LIMITS = keys(
-    speed=(POSITIVE, "Top speed in m/s."),
-    acceleration=(POSITIVE, "Top acceleration in m/s²."),
-    risk=(RISK, "The share that may be over each limit at a step. Default 0.01."),
+    speed=(POSITIVE, "The top speed in m/s."),
+    acceleration=(POSITIVE, "The top acceleration in m/s²."),
+    risk=(
+        RISK,
+        "The share of the swarm that may be over each limit at any step. The default is 0.01.",
+    ),
 )
 MAP_TOPIC = keys(
     "topic",
     topic=(TEXT, "The topic of an `OccupancyGrid`, which is followed as it changes."),
     file=(TEXT, "A Nav2 map's YAML file, which stands in until the first message, and offline."),
-    free_thresh=(NOT_NEGATIVE, "Cells up to this occupancy, from 0 to 1, are free. Default 0.25."),
+    free_thresh=(
+        NOT_NEGATIVE,
+        "The highest occupancy, from 0 to 1, at which a cell is free. The default is 0.25.",
+    ),
 )
 SCENARIO: dict[str, Any] = {"title": "scenario"} | keys(
     "initial",
-    initial=(either(MIXTURE, {"const": "measured"}), "Where the swarm starts, or `measured`."),
-    target=(MIXTURE, "Where it ends."),
+    initial=(
+        either(MIXTURE, {"const": "measured"}),
+        "Where the swarm starts. Write `measured` to plan from where the robots are.",
+    ),
+    target=(MIXTURE, "Where the swarm should end up."),
     horizon=(
         HORIZON,
-        "Seconds to get there, or `auto` for a short time within `limits` or the fleet's speed.",
+        "The seconds that the swarm may take. With `auto`, the planner finds a short time "
+        "that the `limits` or the fleet's speed allow.",
     ),
     steps=(
         whole(1, MAX_STEPS),
-        "Held commands over the horizon. Default 100, or 150 among obstacles from a given "
-        "start; more if the noise needs it.",
+        "How many time steps the horizon is cut into; a command is held for one step. The "
+        "default is 100, or 150 among obstacles from a given start, and more if the noise "
+        "needs it.",
     ),
     mission=(
         list_of(LEG, MAX_LEGS),
-        "Several legs, each with `target`, `horizon` and `steps`, in place of those three.",
+        "A list of legs that are flown in turn. Each has its own `target`, `horizon` and "
+        "`steps`, in place of those three keys.",
     ),
-    model=({"enum": list(MODELS)}, "Named dynamics. Default `double_integrator`."),
+    model=(
+        {"enum": list(MODELS)},
+        "Whether a command is an acceleration, which is the default, or a velocity.",
+    ),
     dimensions=(
         whole(1, 3),
-        "Axes of a named model. Default: the length of the first position; without one, 3 if "
-        "there are heights, else 2.",
+        "How many axes the `model` has. The default is the length of the first position in "
+        "the file. Without one, it is 3 if there are heights, and else 2.",
     ),
-    noise=(NOT_NEGATIVE, "Noise of a named model, on its input, per √s. Default 0.02."),
+    noise=(
+        NOT_NEGATIVE,
+        "The strength of the noise on the command of the `model`, per √s. The default is 0.02.",
+    ),
     dynamics=(DYNAMICS, "The matrices `A`, `A_mean`, `B` and `D`, in place of `model`."),
     position_indices=(
         list_of({"type": "integer"}, 3),
-        "Which coordinates of `dynamics` are the position. Default the first two.",
+        "Which coordinates of `dynamics` are the position. By default they are the first two.",
     ),
-    obstacles=(list_of(OBSTACLE, MAX_OBSTACLES), "Each a `polygon` or a `circle`."),
+    obstacles=(
+        list_of(OBSTACLE, MAX_OBSTACLES),
+        "A list in which each entry is a `polygon` or a `circle`.",
+    ),
     map=(
         either(TEXT, MAP_TOPIC),
         "A Nav2 map's YAML file, or `{topic: /map}`. Whatever is not free is blocked.",
@@ -141,23 +188,34 @@ SCENARIO: dict[str, Any] = {"title": "scenario"} | keys(
     bounds=(MATRIX, "The arena: `[[lowest x, lowest y], [highest x, highest y]]`."),
     floor=(NUMBER, "The lowest height, in 3-D."),
     ceiling=(NUMBER, "The greatest height, in 3-D."),
-    robot_radius=(NOT_NEGATIVE, "Metres by which obstacles and bounds grow. Default 0."),
+    robot_radius=(
+        NOT_NEGATIVE,
+        "How many metres ideal agents keep from obstacles and bounds. The default is 0.",
+    ),
     routes=(
         list_of(ROUTE, MAX_ROUTES),
         "Routes written by hand, each with `name` and `half_spaces`.",
     ),
     risk=(
         RISK,
-        "The share that may be in an obstacle or past a wall at an instant. Default 0.01 "
-        "among obstacles.",
+        "The share of the swarm that may be in an obstacle or past a wall at any one instant."
+        " Among obstacles, the default is 0.01.",
     ),
     mission_risk=(
         RISK,
-        "The share of ideal agents that may ever touch an obstacle or pass a wall. Default: any.",
+        "The share of ideal agents that may ever touch an obstacle or pass a wall. By default"
+        " it is not bounded.",
     ),
-    risk_allocation=({"enum": list(ALLOCATIONS)}, "How walls share `risk`. Default `refined`."),
-    limits=(LIMITS, "`speed`, `acceleration` and their `risk`."),
-    version=(whole(1, SCENARIO_VERSION), "The version of this format. Default 1."),
+    risk_allocation=(
+        {"enum": list(ALLOCATIONS)},
+        "How the walls share `risk`. The default, `refined`, gives more to the walls that "
+        "cost most.",
+    ),
+    limits=(
+        LIMITS,
+        "The swarm's top `speed` and `acceleration`, and the `risk` of exceeding them.",
+    ),
+    version=(whole(1, SCENARIO_VERSION), "The version of this format. The default is 1."),
 )
 MAP = keys(
     "image",

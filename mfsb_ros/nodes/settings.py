@@ -56,35 +56,54 @@ class Setting:
 
 
 _FLEET = Setting("", "A fleet file, or an example's name.")
-_ROBOTS = Setting("", "Which robots of the fleet, by name, with `*` as a wildcard. Empty is all.")
-_SEED = Setting(0, "Seed of all random draws.", high=2**32 - 1)
+_ROBOTS = Setting(
+    "",
+    "The names of the robots that this node looks after, with `*` as a wildcard. If it is"
+    " empty, they all are.",
+)
+_SEED = Setting(0, "The seed of all random draws.", high=2**32 - 1)
 _SWARM = {
     "fleet": _FLEET,
     "interface": Setting(
         "array",
-        "Without a fleet: one array each way, or topics for each agent.",
+        "Whether ideal agents without a fleet file share one array each way, or have topics "
+        "of their own.",
         options=("array", "topics"),
     ),
     "agents": Setting(
         1000,
-        "Without a fleet: how many ideal agents. On arrays the controller takes what comes.",
+        "How many ideal agents there are without a fleet file. On arrays, the controller "
+        "takes as many as come.",
         1,
         1_000_000,
     ),
     "rate": Setting(
         0.0,
-        "Commands a second. 0 is the plan's steps for ideal agents, and 20 for robots.",
+        "How many commands are sent a second. At 0, ideal agents get one at each step of the "
+        "plan, and robots get 20.",
         high=1000,
     ),
-    "lockstep": Setting(False, "Simulator and controller wait for each other. Set it on both."),
+    "lockstep": Setting(
+        False,
+        "Whether the simulator and the controller wait for each other at each step. Set it on"
+        " both.",
+    ),
     "seed": _SEED,
 }
 SETTINGS = {
     "planner": {
         "scenario": Setting("", "The scenario file to solve, or an example's name."),
-        "plan": Setting("", "Where to save its plan. Without a scenario: a plan file to publish."),
+        "plan": Setting(
+            "",
+            "The file to save the scenario's plan in. Without a scenario, this file is read and "
+            "published.",
+        ),
         "fleet": Setting("", "A fleet file, to plan for these robots and their bodies."),
-        "method": Setting("newton", "The solver.", options=("newton", "sdp")),
+        "method": Setting(
+            "newton",
+            "The solver: this package's own, or the paper's semidefinite program.",
+            options=("newton", "sdp"),
+        ),
         "measured": Setting(
             False, "Plan from where the robots are, whatever the scenario's `initial`."
         ),
@@ -93,41 +112,61 @@ SETTINGS = {
             False, "A goal from rviz only shows its plan, and waits for a start."
         ),
         "min_arrived": Setting(
-            ENOUGH, "The share of the robots that set out which a goal needs at the target.", high=1
+            ENOUGH,
+            "The share of the robots that must reach the target for a goal to succeed.",
+            high=1,
         ),
-        "patience": Setting(PATIENCE, "Seconds without progress after which a goal ends.", 1),
+        "patience": Setting(PATIENCE, "The seconds without progress after which a goal ends.", 1),
     },
     "controller": {
         "plan": Setting("", "A plan file to load. Plans on the topic are taken as well."),
         **_SWARM,
         "robots": _ROBOTS,
-        "policy": Setting("weighted", "Without a fleet: how bridges are mixed.", options=POLICIES),
+        "policy": Setting(
+            "weighted",
+            "How ideal agents without a fleet file get their commands from the plan.",
+            options=POLICIES,
+        ),
         "autostart": Setting(False, "Start the mission once the plan and the robots are there."),
-        "min_robots": Setting(0, "Healthy robots that a start needs. 0 is all.", high=1_000_000),
+        "min_robots": Setting(
+            0, "How many healthy robots a start needs. At 0, it needs all of them.", high=1_000_000
+        ),
     },
     "simulator": {
         "plan": Setting("", "A plan file to start from, in place of the first plan on the topic."),
         "scenario": Setting(
-            "", "With a fleet: place the robots from this, before there is a plan."
+            "", "A scenario whose start places a fleet's robots before there is a plan."
         ),
         **_SWARM,
-        "speed": Setting(0.0, "In lockstep, the most simulated seconds a second. 0 is no limit."),
-        "lag": Setting(0.1, "With a fleet: the time constant of a robot's velocity, in seconds."),
-        "delay": Setting(0.0, "With a fleet: seconds that a message takes."),
-        "loss": Setting(0.0, "With a fleet: the share of messages lost.", high=0.99),
-        "pose_noise": Setting(0.0, "With a fleet: its standard deviation, in metres and radians."),
-        "faults": Setting("", "With a fleet: [faults to play](deployment.md#rehearsing-faults)."),
+        "speed": Setting(
+            0.0,
+            "The most simulated seconds that pass in a real one, in lockstep. At 0 there is no "
+            "limit.",
+        ),
+        "lag": Setting(
+            0.1, "The time constant with which a fleet's robots follow a velocity, in seconds."
+        ),
+        "delay": Setting(0.0, "The seconds that each of a fleet's messages takes."),
+        "loss": Setting(0.0, "The share of a fleet's messages that is lost.", high=0.99),
+        "pose_noise": Setting(
+            0.0, "The standard deviation of the noise on a fleet's poses, in metres and radians."
+        ),
+        "faults": Setting(
+            "", "The [faults](deployment.md#rehearsing-faults) that a fleet's robots play."
+        ),
         "report": Setting("", "A JSON file for the scores."),
         "plot": Setting("", "A PNG, SVG or GIF file for a picture of the flight."),
-        "exit_when_done": Setting(False, "Exit after the scores, with 1 if a fleet gave up."),
+        "exit_when_done": Setting(
+            False, "Exit once the scores are out. The exit code is 1 if a fleet gave up."
+        ),
     },
     "watchdog": {
         "fleet": _FLEET,
         "robots": _ROBOTS,
         "timeout": Setting(
-            0.3, "Seconds without a command after which a robot is stopped.", 0.02, 60
+            0.3, "The seconds without a command after which a robot is stopped.", 0.02, 60
         ),
-        "rate": Setting(20.0, "Checks and stop commands a second.", 1, 1000),
+        "rate": Setting(20.0, "How many times a second it checks, and sends its stops.", 1, 1000),
     },
     "recorder": {
         "bag": Setting("", "The folder to make. By default it is named by the date and the time."),
@@ -136,7 +175,7 @@ SETTINGS = {
     "visualizer": {
         "plan": Setting("", "A plan file to show until one comes on the topic."),
         "fleet": Setting("", "A fleet file, for the frame and the robots' size."),
-        "rate": Setting(5.0, "Updates a second.", 0.1, 60),
+        "rate": Setting(5.0, "How many times a second the markers are sent.", 0.1, 60),
         "max_agents": Setting(2000, "The most agents that are drawn.", 1, 1_000_000),
     },
 }

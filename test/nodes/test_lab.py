@@ -9,6 +9,7 @@ import pytest
 import shapely
 import yaml
 from ros_graph import latched
+from support import HOP
 
 # isort: split
 from lab import Lab, link
@@ -16,6 +17,7 @@ from std_msgs.msg import String
 
 from mfsb_ros import load_fleet
 from mfsb_ros.cli.main import main
+from mfsb_ros.nodes.states import TYPES
 
 
 def launch(graph, fleet, scenario):
@@ -98,3 +100,48 @@ def test_a_pallet_appears_in_the_way_and_a_person_stands_in_the_next(graph):
     assert farthest(lab, points) < 0.15
     lab.person = None
     graph.status(lambda status: any("mfsb forget person" in line for line in status.problems))
+
+
+def test_ideal_agents_leave_a_standard_bag(graph, hop, capsys):
+    hop.save(plan := graph.folder / "plan.npz")
+    bag, report = graph.folder / "bag", graph.folder / "scores.json"
+    recorder = graph.start("recorder", bag=str(bag))
+    graph.until(lambda: "recording" in recorder.log)
+    settings = {"plan": str(plan), "lockstep": True}
+    graph.start("controller", autostart=True, **settings)
+    graph.status("waiting")
+    graph.start("simulator", agents=200, speed=4, report=str(report), **settings)
+    graph.status("arrived")
+    graph.until(report.exists)
+    recorder.end()
+    assert main(["report", str(bag), "--json", "--plot", str(graph.folder / "a.svg")]) == 0
+    scores, true = json.loads(capsys.readouterr().out), json.loads(report.read_text())
+    assert scores["agents"] == 200
+    assert scores["flown_cost"] == pytest.approx(true["flown_cost"], rel=0.25)
+
+    about = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    topics = {t["topic_metadata"]["name"]: t for t in about["topics_with_message_count"]}
+    (heard,) = graph.node.get_publishers_info_by_topic("/status")
+    if digest := getattr(heard, "topic_type_hash", None):  # Humble has none
+        assert topics["/status"]["topic_metadata"]["type_description_hash"] == str(digest)
+    again = graph.start("recorder", bag=str(bag))
+    assert again.popen.wait(60) == 2
+    assert "exists already" in again.log
+    assert main(["report", str(bag), "--mission", "2"]) == 2
+    (file,) = bag.glob("*.db3")
+    file.write_bytes(file.read_bytes()[:5000])
+    for bad in bag, graph.folder, plan, graph.folder / "absent":
+        assert main(["report", str(bad)]) == 2
+        assert f"error: {bad}: " in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("state", ["named_poses", "rigid_bodies"])
+def test_arrays_of_named_bodies(graph, state):
+    package = TYPES[state].split("/")[0]
+    pytest.importorskip(package, reason=f"needs {package}; a PoseArray takes the same path")
+    fleet = {"robots": 2, "defaults": {"state": state, "max_speed": 1, "state_timeout": 1.5}}
+    files = {"fleet": graph.file("fleet.json", fleet), "scenario": graph.file("hop.json", HOP)}
+    graph.start("planner", **files)
+    graph.start("controller", fleet=files["fleet"], lockstep=True, autostart=True)
+    graph.start("simulator", lockstep=True, speed=8, **files)
+    assert graph.status("arrived").healthy == 2

@@ -55,3 +55,13 @@ def test_a_real_fleet_is_not_started(graph):
     graph.status("ready")
     graph.spin(2.0)
     assert {status.phase for status in graph.statuses} <= {"ready", "waiting"}
+
+
+@pytest.mark.parametrize("name", ["simulation", "fleet"])
+def test_bad_input_fails_the_launch(graph, name):
+    scenario = graph.file("bad.json", {"initial": "measured", "horizon": 1, "targte": {}})
+    arguments = f"{name}.launch.py", f"scenario:={scenario}", "fleet:=turtlebot3"
+    launch = graph.spawn("launch", "ros2", "launch", "mfsb_ros", *arguments)
+    assert launch.popen.wait(120) == 1
+    assert "did you mean 'target'?" in launch.log
+    assert "has failed with the exit code 2" in launch.log

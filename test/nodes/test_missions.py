@@ -12,7 +12,7 @@ from ros_graph import latched, msg
 from support import HOP
 
 # isort: split
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PointStamped, PoseStamped
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mfsb_ros import MfsbError
@@ -25,10 +25,12 @@ FLEET = {
 }
 
 
-def start_all(graph, scenario=HOP, speed=4, **simulator):
+def start_all(graph, scenario=HOP, speed=4, preview=False, **simulator):
     files = {"fleet": graph.file("fleet.json", FLEET)}
     scenario = graph.file("scenario.json", scenario)
-    graph.start("planner", scenario=scenario, measured=True, patience=5, **files)
+    graph.start(
+        "planner", scenario=scenario, measured=True, patience=5, preview_goals=preview, **files
+    )
     graph.start("controller", lockstep=bool(speed), **files)
     graph.start(
         "simulator", scenario=scenario, lockstep=bool(speed), speed=speed, **files, **simulator
@@ -181,7 +183,7 @@ def assert_valid(markers):
         used = {
             Marker.LINE_LIST: [1, 0, 0],
             Marker.POINTS: [1, 1, 0],
-            Marker.TEXT_VIEW_FACING: [0, 0, 1],
+            Marker.TEXT_VIEW_FACING: [1, 0, 1],
         }
         assert np.sign(scale).tolist() == used.get(marker.type, [1, 1, 1])
         assert marker.color.a > 0
@@ -204,7 +206,7 @@ def rviz_topics():
 
 
 def test_markers_and_the_goal_tool(graph):
-    scene_topic, live_topic, goal_topic = rviz_topics()
+    scene_topic, live_topic, goal_topic, _ = rviz_topics()
     scenes, live = (
         graph.listen(MarkerArray, scene_topic, latched()),
         graph.listen(MarkerArray, live_topic, 1),
@@ -224,9 +226,41 @@ def test_markers_and_the_goal_tool(graph):
     for array in scenes + live:
         assert_valid(array.markers)
     assert [scene.markers[0].action for scene in scenes] == [Marker.DELETEALL] * 2
-    assert {marker.ns for marker in scenes[-1].markers[1:]} == {"target", "routes", "obstacles"}
-    deleted = {marker.ns for marker in live[-1].markers if marker.action == Marker.DELETE}
-    assert deleted == {"stopped robots", "walls"}
+    scene = {marker.ns for marker in scenes[-1].markers[1:]}
+    assert scene == {"floor", "target", "places", "routes", "obstacles"}
+    shown = {marker.ns: marker for marker in live[-1].markers if marker.action == Marker.ADD}
+    assert shown.keys() == {"healthy robots", "headings", "names", "trails", "mission", "planner"}
+    assert shown["healthy robots"].scale.x == 2 * FLEET["defaults"]["radius"]
+    graph.spin(1.0)
+    assert shown["mission"].text in {marker.text for marker in live[-1].markers}  # its timer stands
+    goal.pose.position.x, goal.pose.position.y = 1.5, -3.0
+    goal.header.frame_id = "odom"
+    goals.publish(goal)
+    graph.until(lambda: any("refused" in m.text and m.color.g < 0.5 for m in live[-1].markers))
+
+
+def test_a_drawn_polygon_waits_for_a_start_and_a_word_does_not(graph):
+    clicks = graph.node.create_publisher(PointStamped, rviz_topics()[-1], 20)
+    shares, centre = graph.listen(msg.Share, "shares"), start_all(graph, preview=True)
+    before, first = centre(), graph.status("ready").loaded
+    graph.until(clicks.get_subscription_count)
+    for x, y in [(2, 1), (3, 1), (3, 2), (2, 2), (2.03, 1.02)]:
+        click = PointStamped()
+        click.header.frame_id, click.point.x, click.point.y = "map", float(x), float(y)
+        clicks.publish(click)
+    graph.status(lambda status: status.loaded != first)
+    graph.spin(1.0)
+    assert (graph.statuses[-1].phase, *centre()) == ("ready", *before)
+    with Client(timeout=60) as client:
+        assert client.start() == "running"
+    graph.status("arrived")
+    assert centre() == pytest.approx([2.5, 1.5], abs=0.1)
+    sending = mfsb(graph, "send", "--text", "I")
+    graph.until(lambda: sending.popen.poll() is not None)
+    assert "100% of 4 robots have arrived" in sending.log
+    assert centre() == pytest.approx([2.5, 1.5], abs=0.15)
+    width, height = np.ptp(np.reshape(shares[-1].rows, (4, -1))[:, :2], axis=0)
+    assert width < 0.2 < 1 < height
 
 
 def test_ten_thousand_agents_are_thinned_for_rviz(graph, wide):

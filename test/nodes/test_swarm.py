@@ -9,6 +9,10 @@ import numpy as np
 import pytest
 from ros_graph import latched, msg
 
+# isort: split
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+
 import mfsb_ros
 from mfsb_ros.mission.phase import SHARED, Phase
 from mfsb_ros.nodes import states
@@ -112,8 +116,8 @@ def test_states_are_parsed_as_ros_serialises_them(length):
 
     row = np.random.default_rng(length).standard_normal(10).tolist()
     for kind, message in (
-        ("odometry", states.Odometry(child_frame_id="b" * (8 - length // 2))),
-        ("pose", states.PoseStamped()),
+        ("odometry", Odometry(child_frame_id="b" * (8 - length // 2))),
+        ("pose", PoseStamped()),
     ):
         speed = tuple(row[7:]) if kind == "odometry" else (0.0, 0.0, 0.0)
         reading = states.Reading(7, "f" * length, tuple(row[:3]), tuple(row[3:7]), speed)

@@ -21,7 +21,7 @@ def declared_arguments(file):
     for statement in [*shared.body, *own.body]:
         module = getattr(statement, "module", "")
         is_ours = module.startswith("mfsb_ros") and module != "mfsb_ros.nodes.launching"
-        if is_ours or isinstance(statement, ast.Assign):
+        if is_ours or isinstance(statement, ast.Assign | ast.Import):
             exec(ast.unparse(statement), names)
 
     def value(node):
