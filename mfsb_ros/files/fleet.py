@@ -54,7 +54,7 @@ _SETTINGS: dict[str, Any] = {
     "body": (
         either(TEXT, whole(0, 2 * model.MAX_ROBOTS)),
         "Its name in an array of named poses, or its index in a `PoseArray`. The default is its "
-        "own name, or its turn in this file.",
+        "own name, or its position in this file, counted from 0.",
     ),
     "state_timeout": (
         POSITIVE,

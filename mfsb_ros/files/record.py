@@ -19,7 +19,6 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.simulation.replay import Frame, Mission
 
 _ENDS = (Phase.ARRIVED, Phase.STOPPED, Phase.EMERGENCY)
-_LATE = 0.3  # seconds by which the first status of a mission may follow its start
 
 
 class Record:
@@ -50,7 +49,7 @@ class Record:
 
     def frames(self, mission: Mission) -> list[Frame]:
         """Return the swarm's states during a mission."""
-        frames, effort, robots = [], 0.0, dict[str, Any]()
+        frames, efforts, robots = [], dict[float, float](), dict[str, Any]()
         with in_file(self._path):
             for topic, message in read_bag(self._path, ("shares", "states", "commands")):
                 if posixpath.dirname(topic) != self._namespace or not hasattr(message, "header"):
@@ -61,16 +60,16 @@ class Record:
                 if not mission.began <= (stamp := _seconds(message)) <= mission.ended:
                     continue
                 if topic.endswith("commands"):
-                    effort = float((message.values**2).sum() * message.width / len(message.values))
-                elif topic.endswith("states"):
-                    frames.append(
-                        Frame(stamp, (), message.values.reshape(-1, message.width), effort)
+                    efforts[stamp] = float(
+                        (message.values**2).sum() * message.width / len(message.values)
                     )
+                elif topic.endswith("states"):
+                    frames.append(Frame(stamp, (), message.values.reshape(-1, message.width)))
                 elif message.controller == mission.controller:
                     frames.append(Frame(stamp, tuple(robots), np.array(list(robots.values()))))
             if len(frames) < 2:
                 raise InputError("holds no states of that mission; record 'shares' or 'states'")
-        return frames
+        return [frame._replace(effort=efforts.get(frame.stamp, 0.0)) for frame in frames]
 
     def _topic(self, leaf: str) -> str:
         return posixpath.join(self._namespace, leaf)
@@ -92,15 +91,15 @@ def _chosen(found: set[str], wanted: str) -> str:
 def _missions(statuses: list[Any]) -> list[Mission]:
     """Split the first controller's statuses at each start. A replan is none, even at the target."""
     missions: list[Mission] = []
-    replanning = False
+    replanning, stamp = False, 0.0
     for status in (status for status in statuses if status.controller == statuses[0].controller):
-        stamp, last = _seconds(status), missions[-1] if missions else None
+        before, stamp, last = stamp, _seconds(status), missions[-1] if missions else None
         resumed, replanning = replanning and status.phase == Phase.RUNNING, bool(status.replan)
         if last is None or (last.outcome in _ENDS and not resumed):
             same = last and last.outcome == Phase.ARRIVED and status.plan == last.plans[-1][1]
             if status.phase != Phase.RUNNING or same:
                 continue
-            missions.append(last := Mission(status.controller, stamp - min(status.elapsed, _LATE)))
+            missions.append(last := Mission(status.controller, max(stamp - status.elapsed, before)))
         last.ended, last.outcome, last.reason = stamp, status.phase, status.reason
         if not status.plan:
             last.outcome, last.reason = Phase.STOPPED, "the controller restarted"

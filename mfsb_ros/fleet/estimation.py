@@ -201,7 +201,7 @@ class StateEstimator:
             age <= self._fleet.robots[robot].state_timeout
             and self._fleet.robots[robot].is_localised
         ):
-            silence = f"{self.localisation.lack(robot)}; localise it, or give it an 'origin'"
+            silence = f"{self.localisation.lack(robot)}; localise it, or run 'mfsb place'"
         return self._faults.get(robot, silence)
 
     def refuse(self, robot: int, why: str) -> None:

@@ -33,6 +33,7 @@ class _Odometry:
     corrected: float = -math.inf  # the stamp of the last correction
     driven: float = 0.0  # metres since then
     is_placed: bool = False
+    is_lost: bool = False  # whether an earlier run has found its ``origin`` wrong
     refusal: str = ""
 
     def at(self, stamp: float) -> Array | None:
@@ -76,7 +77,15 @@ class Localisation:
     def place(self, robot: int) -> None:
         """Note that a robot's origin is known by other means."""
         if odometry := self._robots.get(robot):
-            odometry.is_placed, odometry.driven = True, 0.0
+            odometry.is_placed, odometry.is_lost, odometry.driven = True, False, 0.0
+
+    def unplace(self, robot: int) -> None:
+        """Have a robot wait for a correction, whatever its ``origin``."""
+        self._robots[robot].is_lost = True
+
+    def lost(self) -> list[int]:
+        """Return the robots that still wait so."""
+        return [robot for robot, odometry in self._robots.items() if odometry.is_lost]
 
     def new_origins(self) -> dict[int, Array]:
         """Return the origin of each robot whose odometry has caught up with a correction."""
@@ -90,6 +99,9 @@ class Localisation:
                 origins[robot] = origin_of(own, pose)
                 odometry.corrected, odometry.refusal = stamp, ""
                 self.place(robot)
+                if stamp < odometry.began - odometry.robot.state_timeout:
+                    # It was latched, and whoever sent it may be long gone.
+                    odometry.driven = _UNCORRECTED - 2 * _UNMOVED[0]
         return origins
 
     def placed(self, now: float) -> Mask:
@@ -97,7 +109,7 @@ class Localisation:
         placed = np.ones(self._count, dtype=bool)
         for robot, odometry in self._robots.items():
             falls_back = odometry.robot.origin is not None and now - odometry.began > _AWAITED
-            placed[robot] = odometry.is_placed or falls_back
+            placed[robot] = odometry.is_placed or (falls_back and not odometry.is_lost)
         return placed
 
     def lack(self, robot: int) -> str:
@@ -115,7 +127,9 @@ class Localisation:
         problems = {}
         for robot in np.flatnonzero(self.placed(now)).tolist() if self._robots else ():
             odometry = self._robots.get(robot)
-            if odometry and (not odometry.is_placed or odometry.driven > _UNCORRECTED):
+            if odometry and (
+                odometry.refusal or not odometry.is_placed or odometry.driven > _UNCORRECTED
+            ):
                 problems[f"localisation of {odometry.robot.name}"] = (
                     f"{self.lack(robot)}, so it goes by its odometry alone, which drifts"
                 )

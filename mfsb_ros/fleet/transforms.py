@@ -98,15 +98,19 @@ def tf_claims(robots: Sequence[Robot]) -> list[list[tuple[str, str]]]:
 
     A frame that could be several robots', such as ``base_link`` on a shared topic, is nobody's.
     """
-    claims = [_claims(robot) if robot.state == "tf" else [] for robot in robots]
+    claims = [
+        _claims(robot, alone=len(robots) == 1) if robot.state == "tf" else [] for robot in robots
+    ]
     counts = Counter(claim for own in claims for claim in own)
     return [[claim for claim in own if counts[claim] == 1] for own in claims]
 
 
-def _claims(robot: Robot) -> list[tuple[str, str]]:
+def _claims(robot: Robot, *, alone: bool) -> list[tuple[str, str]]:
     name, topics = robot.name, [robot.state_topic]
     if robot.state_topic == "/tf" and ROS_NAME.fullmatch(own := f"/{name}/tf"):
         topics.insert(0, own)
     usual = [f"{name}{joint}{base}" for joint in "/_" for base in _BASES] + [name, *_BASES]
     frames = [robot.base_frame.lstrip("/")] if robot.base_frame else usual
-    return [(topic, frame) for topic in topics for frame in dict.fromkeys(frames)]
+    anybodys = set() if alone or robot.base_frame else {("/tf", base) for base in _BASES}
+    claims = ((topic, frame) for topic in topics for frame in dict.fromkeys(frames))
+    return [claim for claim in claims if claim not in anybodys]

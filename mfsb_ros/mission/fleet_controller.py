@@ -64,7 +64,7 @@ class FleetController(BaseController):
         self._platforms = Platforms(fleet, period)
         self.fleet_state = FleetState.unknown(len(fleet))  # as of the last tick
         self.tracked = TrackedBodies(fleet) if fleet.tracked_bodies else None
-        self.added, self._bodies = AddedObstacles(), Bodies()
+        self.added, self._bodies = AddedObstacles(fleet), Bodies()
         self.spacing = 0.0 if fleet.is_ideal else fleet.spacing
         self._names = tuple(fleet.each("name")[self.own].tolist())
         self.leaving = False  # stops its own robots, and lets the other controllers carry on
@@ -119,6 +119,7 @@ class FleetController(BaseController):
             own = self.check.judge(own, self.estimator.sightings(), sent, situation)
         state = self._peers.merged(now, self.fleet_state)
         state = state.updated(self.own & own.known, own[self.own & own.known])
+        self.added.clear_robots(state)
         self.fleet_state = state = self._left_out(state)
         policy = cast("FleetPolicy | None", self._begin_tick(now))
         self._flying = policy is not None

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfsb_ros.geometry.map_changes import added_cells
+from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.geometry.map_changes import added_cells, without_robots
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.mission.worker import in_background
 from mfsb_ros.model.fleet import Fleet
@@ -58,17 +59,28 @@ class AddedObstacles:
     What the map frees stays blocked until there is a plan that knows of it.
     """
 
-    def __init__(self) -> None:
-        self.latest: OccupancyMap | None = None
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet, self._cleared = fleet, 0  # how many robots have been cleared from the map
+        self._latest: OccupancyMap | None = None
         self._compared: tuple[World | None, OccupancyMap | None] = None, None
         self._working: Future[list[Surroundings]] | None = None
         self._found: list[Surroundings] = []
+
+    def take(self, occupancy: OccupancyMap) -> None:
+        """Take a new map."""
+        self._latest, self._cleared = occupancy, 0
+
+    def clear_robots(self, state: FleetState) -> None:
+        """Take the robots out of a new map, and do that again whenever more of them are known."""
+        if self._latest is not None and (known := int(state.known.sum())) > self._cleared:
+            bodies = state.positions, self._fleet.each("radius"), self._fleet.margin
+            self._latest, self._cleared = without_robots(self._latest, *bodies), known
 
     def beside(self, scenario: Scenario) -> list[Surroundings]:
         """Return those known so far, and see to it that they are brought up to date."""
         if self._working is not None and self._working.done():
             self._found, self._working = self._working.result(), None
-        latest = self.latest
+        latest = self._latest
         if latest is None or not scenario.map_topic:
             return []
         if self._working is None and self._compared != (scenario.world, latest):

@@ -57,7 +57,7 @@ def wrong_origins(controller: FleetController) -> dict[str, list[float]]:
     moved = controller.estimator.origins - fleet.origins
     wrong = np.linalg.norm(moved[:, :3], axis=1) > fleet.margin / 2
     wrong |= np.abs(wrapped(moved[:, 3])) > _ASKEW
-    wrong &= ~fleet.each("is_localised")  # the next correction sets those right
+    wrong[controller.estimator.localisation.lost()] = True
     wrong[[robot for robot, doubt in doubts.items() if doubt.cause is Cause.RESET]] = True
     return {fleet.robots[i].name: fleet.origins[i].tolist() for i in np.flatnonzero(wrong)}
 
@@ -68,7 +68,8 @@ def distrust(controller: FleetController, wrong: object) -> None:
     for index in np.flatnonzero(controller.own).tolist():
         origin = fleet.origins[index].tolist()
         if not isinstance(wrong, dict) or wrong.get(fleet.robots[index].name) == origin:
-            controller.check.unplace(index)
+            is_localised = fleet.robots[index].is_localised  # then a correction will do
+            (controller.estimator.localisation if is_localised else controller.check).unplace(index)
 
 
 def _place(controller: FleetController, chosen: list[int], given: Sequence[float]) -> str:

@@ -107,7 +107,9 @@ SETTINGS = {
         "measured": Setting(
             False, "Plan from where the robots are, whatever the scenario's `initial`."
         ),
-        "replan": Setting(True, "Plan anew when robots stray, leave or join."),
+        "replan": Setting(
+            True, "Plan anew when robots stray, leave or join, or the map blocks them."
+        ),
         "preview_goals": Setting(
             False, "A goal from rviz only shows its plan, and waits for a start."
         ),
@@ -116,7 +118,9 @@ SETTINGS = {
             "The share of the robots that must reach the target for a goal to succeed.",
             high=1,
         ),
-        "patience": Setting(PATIENCE, "The seconds without progress after which a goal ends.", 1),
+        "patience": Setting(
+            PATIENCE, "The seconds without progress after which a goal ends, or a preview.", 1
+        ),
     },
     "controller": {
         "plan": Setting("", "A plan file to load. Plans on the topic are taken as well."),

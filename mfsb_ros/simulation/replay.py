@@ -14,10 +14,12 @@ from mfsb_ros.fleet.coordinates import Coordinates
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
-from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.simulation.contacts import Contacts
 from mfsb_ros.simulation.fleet_record import FleetRecord
 from mfsb_ros.simulation.scores import Flight, Recorder
+
+_AWAY = 1e6  # metres
 
 
 @dataclass(eq=False)
@@ -52,7 +54,7 @@ def replay(
         frames = [frame for frame in frames if frame.rows.shape == frames[-1].rows.shape]
         finite = np.all([np.isfinite(frame.rows).all(axis=1) for frame in frames], axis=0)
         return _of_agents(plans[-1], [f._replace(rows=f.rows[finite]) for f in frames])
-    fleet, rows = _tabulated(fleet, frames)
+    fleet, rows, seen = _tabulated(fleet, frames)
     if fleet.is_ideal:
         states = (Coordinates(plans[-1].scenario).states(r[:, :3], r[:, 3:6]) for r in rows)
         return _of_agents(
@@ -60,11 +62,12 @@ def replay(
         )
     contacts, flown = Contacts(plans[0].scenario, fleet), 0
     record = FleetRecord(plans[0], fleet, rows[0, :, :3], rows[0, :, 3:6])
-    for frame, now in zip(frames, rows, strict=True):
+    away = _AWAY * np.outer(1 + np.arange(len(fleet)), [1, 1, 0])  # for those off the floor
+    for frame, now, present in zip(frames, rows, seen, strict=True):
         while flown + 1 < len(plans) and frame.stamp >= mission.plans[flown + 1][0]:
             flown += 1
             contacts.set_world(plans[flown].scenario.world)
-        contacts.note(now[:, :3])
+        contacts.note(now[:, :3] + away * ~present[:, None])
         record.note(frame.stamp - mission.began, now[:, :3], now[:, 3:6])
     gave_up = mission.outcome != Phase.ARRIVED
     return record.flight(plans[-1], rows[-1, :, 6] > 0, contacts, len(plans) - 1, gave_up=gave_up)
@@ -73,13 +76,13 @@ def replay(
 def _of_agents(plan: PlanData, frames: Sequence[Frame]) -> Flight:
     recorder = Recorder(plan, frames[0].rows)
     for before, frame in pairwise(frames):
-        effort = frame.effort * (frame.stamp - before.stamp)
+        effort = before.effort * (frame.stamp - before.stamp)
         recorder.record(frame.stamp - frames[0].stamp, frame.rows, effort)
     return recorder.flight()
 
 
-def _tabulated(fleet: Fleet, frames: Sequence[Frame]) -> tuple[Fleet, Array]:
-    """Return the robots that were ever seen, and their rows ``(frames, robots, 7)``.
+def _tabulated(fleet: Fleet, frames: Sequence[Frame]) -> tuple[Fleet, Array, Mask]:
+    """Return the robots that were ever seen, their rows ``(frames, robots, 7)``, and when.
 
     While a robot is not seen, it stands where it was last seen, or else first.
     """
@@ -95,4 +98,5 @@ def _tabulated(fleet: Fleet, frames: Sequence[Frame]) -> tuple[Fleet, Array]:
     last = np.maximum.accumulate(np.arange(len(frames))[:, None] * seen, axis=0)
     filled = rows[np.maximum(last, seen.argmax(axis=0)), np.arange(len(fleet))]
     filled[..., 6] *= seen
-    return fleet.subset(seen.any(axis=0)), filled[:, seen.any(axis=0)]
+    ever = seen.any(axis=0)
+    return fleet.subset(ever), filled[:, ever], seen[:, ever]

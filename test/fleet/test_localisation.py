@@ -9,6 +9,7 @@ from support import HOP, solved
 from mfsb_ros import InputError, load_fleet
 from mfsb_ros.fleet.estimation import Readings, StateEstimator
 from mfsb_ros.fleet.transforms import Link, TransformTree, tf_claims
+from mfsb_ros.mission import roster
 from mfsb_ros.numerics.vectors import quaternions, rotate, wrapped
 from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.fleet import Disturbances, fly_fleet
@@ -76,6 +77,28 @@ def test_a_bad_correction_leaves_the_robot_on_its_origin_and_says_so(correction,
     assert why in estimator.localisation.problems(9.0)["localisation of r0"]
 
 
+def test_a_latched_correction_is_soon_reported_if_no_other_follows():
+    estimator = estimator_of()
+    estimator.correct(9000.0, poses(5000.0, "map", [5, 5, 0]))
+    for metres, is_reported in (0.0, False), (0.4, False), (0.6, True):
+        estimator.observe(now := 9000 + metres, poses(now, "odom", [metres, 0, 0]))
+        estimator.apply_corrections()
+        assert bool(estimator.localisation.problems(now)) == is_reported
+
+
+def test_an_origin_that_was_found_wrong_is_no_fallback_after_a_restart(hop):
+    fleet = load_fleet({"robots": 1, "defaults": QUICK | AMCL | {"origin": [0, 0, 0]}})
+    first, second = (Bench(hop, fleet, row(1)) for _ in range(2))
+    roster.manage(first.controller, "place", "r0", [2, 1, 3])
+    roster.distrust(second.controller, wrong := roster.wrong_origins(first.controller))
+    second.run(3.0)
+    assert "no correction has come" in second.controller.problems()["r0"]
+    assert roster.wrong_origins(second.controller) == wrong
+    second.controller.estimator.correct(4.1, poses(4.1, "map", [2, 1, 3]))
+    second.run(0.1)
+    assert not second.controller.problems()
+
+
 def test_a_large_correction_is_no_jump(hop):
     bench = Bench(hop, load_fleet({"robots": 1, "defaults": QUICK | AMCL}), row(1), autostart=True)
     estimator, robots = bench.controller.estimator, bench.robots
@@ -122,7 +145,8 @@ def test_tf_is_split_at_the_odometry_frame():
 def test_a_frame_that_could_be_anybodys_is_nobodys():
     one, two = (load_fleet({"robots": n, "defaults": {"state": "tf"}}).robots for n in (1, 2))
     assert ("/tf", "base_link") in tf_claims(one)[0]
-    assert ("/tf", "base_link") not in tf_claims(two)[0]
+    mixed = load_fleet({"robots": [{"name": "a", "state": "tf"}, "b"]}).robots
+    assert ("/tf", "base_link") not in tf_claims(two)[0] + tf_claims(mixed)[0]
     assert {("/r0/tf", "base_link"), ("/tf", "r0/base_link"), ("/tf", "r0")} < {*tf_claims(two)[0]}
 
 

@@ -59,13 +59,23 @@ def test_added_cells_are_those_that_the_old_map_had_free(seed):
     assert added_cells(new, new) is None
 
 
-def test_a_robot_is_cleared_from_the_map_and_the_wall_beside_it_is_not():
-    wall, fleet = (0.1, -1, 0.2, 1), mfsb_ros.load_fleet(FLEET)
-    seen = floor(wall, (1.9, -0.1, 2.1, 0.1))
-    cleared = without_robots(
-        seen, np.array([[0, 0, 0], [2, 0, 0], [np.nan] * 3, [99, 0, 0]]), fleet
-    )
-    assert (cleared.blocked == floor(wall).blocked).all()
+def test_a_robot_is_cleared_from_the_map_and_what_stands_beside_it_is_not():
+    wall, post = (0.1, -1, 0.2, 1), (4.15, 0, 4.2, 0.05)
+    seen = floor(wall, post, (1.9, -0.1, 2.1, 0.1))
+    places = np.array([[0, 0, 0], [2, 0, 0], [4, 0, 0], [np.nan] * 3, [99, 0, 0]])
+    cleared = without_robots(seen, places, np.array([0.12, 0.12, 0.1, 0.12, 0.5]), 0.1)
+    assert (cleared.blocked == floor(wall, post).blocked).all()
+
+
+def test_a_robot_that_is_seen_after_the_map_is_cleared_from_it_too(plan):
+    bench = Bench(plan, mfsb_ros.load_fleet(FLEET), row(2))
+    controller, state = bench.controller, bench.controller.fleet_state
+    controller.added.take(floor((-0.1, -0.1, 0.1, 0.1), (3, 2, 4, 3)))
+    controller.added.clear_robots(state.unknown(2))
+    controller.added.clear_robots(state)
+    while not (added := controller.added.beside(plan.scenario)):
+        time.sleep(0.001)
+    assert added[0].inside(np.array([[0, 0, 0], [3.5, 2.5, 0]])).tolist() == [False, True]
 
 
 @pytest.mark.parametrize(
@@ -81,14 +91,14 @@ def test_the_filter_keeps_off_a_pallet_that_no_plan_knows(plan):
     bench = Bench(plan, mfsb_ros.load_fleet(FLEET), row(2), autostart=True)
     bench.run(3.0)
     front = bench.robots.positions[:, 0].max() + 0.5
-    bench.controller.added.latest = pallet = floor((front, -3, front + 0.5, 3))
+    bench.controller.added.take(pallet := floor((front, -3, front + 0.5, 3)))
     while not bench.controller.added.beside(plan.scenario):
         time.sleep(0.001)
     bench.contacts.set_world(replace(plan.scenario.world, map=pallet))
     bench.run(5.0)
     assert bench.contacts.least_gap > 0.03
     assert (bench.robots.positions[:, 0] < front).all()
-    bench.controller.added.latest = floor()
+    bench.controller.added.take(floor())
     while bench.controller.added.beside(plan.scenario):
         time.sleep(0.001)
     bench.contacts.set_world(None)

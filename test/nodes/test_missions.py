@@ -244,14 +244,20 @@ def test_a_drawn_polygon_waits_for_a_start_and_a_word_does_not(graph):
     shares, centre = graph.listen(msg.Share, "shares"), start_all(graph, preview=True)
     before, first = centre(), graph.status("ready").loaded
     graph.until(clicks.get_subscription_count)
+    stray = PoseStamped()
+    stray.header.frame_id, stray.pose.position.x = "map", -9.0
+    poses = graph.node.create_publisher(PoseStamped, "goal_pose", 1)
+    graph.until(poses.get_subscription_count)
+    poses.publish(stray)
+    graph.status(lambda status: status.loaded != first)
+    graph.status(lambda status: status.loaded == first)  # nobody has started it
     for x, y in [(2, 1), (3, 1), (3, 2), (2, 2), (2.03, 1.02)]:
         click = PointStamped()
         click.header.frame_id, click.point.x, click.point.y = "map", float(x), float(y)
         clicks.publish(click)
-    graph.status(lambda status: status.loaded != first)
-    graph.spin(1.0)
-    assert (graph.statuses[-1].phase, *centre()) == ("ready", *before)
     with Client(timeout=60) as client:
+        graph.status(lambda status: status.loaded != first)
+        assert (graph.statuses[-1].phase, *centre()) == ("ready", *before)
         assert client.start() == "running"
     graph.status("arrived")
     assert centre() == pytest.approx([2.5, 1.5], abs=0.1)

@@ -8,7 +8,6 @@ import numpy as np
 
 from mfsb_ros.errors import InputError, under_key
 from mfsb_ros.fleet.commands import Command
-from mfsb_ros.geometry.map_changes import without_robots
 from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.streams import Streams
@@ -169,8 +168,7 @@ class FleetLink:
             self._bodies.collect(again=True)
             self._bodies.deliver(now, controller.tracked.estimator)
         if self._map is not None and (occupancy := self._map.poll()):
-            positions = controller.fleet_state.positions
-            controller.added.latest = without_robots(occupancy, positions, self._fleet)
+            controller.added.take(occupancy)
         for _, message in self._peers.drain():
             try:
                 if message.instance != controller.instance:

@@ -86,6 +86,7 @@ class _ArrayFeed:
         if (message := self._inbox.take(0)) is None:
             return
         poses = states.parse_array(message, self._state)
+        self._least = max(self._least, len(poses)) if self._least else 0
         for index, robot in self._robots.items():
             if len(poses) < self._least:  # a body that is left out shifts all those after it
                 faults[index] = f"{self._topic} lists {len(poses)} poses, not {self._least}"

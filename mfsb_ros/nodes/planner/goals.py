@@ -59,7 +59,9 @@ class Goals:
         self._current: _Goal | None = None  # it has a plan
         self._next: _Goal | None = None  # it has none yet
         self._unwanted: set[str] = set()  # plans of ended goals, which nobody may fly on
-        self._shown: str | None = None  # a plan that waits for a start
+        self._shown: tuple[str, float] | None = (
+            None  # a plan that waits for a start, and until when
+        )
         self._clients: dict[str, Any] = {}
         self._call_due, self._stopped = Every(0.5), -_STOPPING
         self._server = ActionServer(
@@ -92,9 +94,7 @@ class Goals:
     def step(self) -> None:
         """Move the goals along."""
         self._tools.step()
-        if any(status.plan == self._shown for status in self._observer.statuses.values()):
-            self._shown = None
-            self._runner.tell("the plan that was shown has been started")
+        self._watch_preview()
         for controller in self._observer.statuses:  # made early, to be connected when needed
             for verb in ("start", "stop"):
                 self._client(controller, verb)
@@ -108,8 +108,14 @@ class Goals:
         if self.is_planning:
             self._tools.clear()
         if self.is_previewing:
-            self._next, self._shown = None, name
-            return self._runner.tell("this plan is only shown; 'mfsb start' flies it")
+            wait = self._node.settings.patience
+            self._next, self._shown = None, (name, time.monotonic() + wait)
+            return self._runner.tell(
+                f"this plan is only shown; 'mfsb start' within {wait:g} s flies it"
+            )
+        if self._shown is not None and not self.is_planning:
+            self._runner.tell(f"{ENDED}: a replan has replaced the plan that was shown")
+        self._shown = None
         if self._next is not None:
             if self._current is not None:
                 self._finish(self._current, False, "replaced by a newer goal")
@@ -122,6 +128,18 @@ class Goals:
         """End the goal that waits for a plan. The one before it goes on."""
         if self._next is not None:
             self._finish(self._next, False, why)
+
+    def _watch_preview(self) -> None:
+        """Withdraw a plan that nobody starts, or a later start would fly a forgotten click."""
+        if self._shown is None:
+            return
+        if any(status.plan == self._shown[0] for status in self._observer.statuses.values()):
+            self._shown = None
+            self._runner.tell("the plan that was shown has been started")
+        elif time.monotonic() > self._shown[1]:
+            self._shown = None
+            self._runner.withdraw_preview()
+            self._runner.tell("the plan that was shown was not started, and is withdrawn")
 
     def _advance(self, goal: _Goal) -> None:
         now, statuses = time.monotonic(), self._observer.statuses

@@ -57,6 +57,7 @@ class JobRunner:
         self._delay = 0.0  # seconds that the last job took
         self.plans: dict[str, PlanData] = {}
         self.has_published = False
+        self._standing: JobResult | None = None  # the last plan that was more than a preview
 
     @property
     def is_busy(self) -> bool:
@@ -119,10 +120,11 @@ class JobRunner:
         kept = [*list(self.plans)[-2:], *(s.plan for s in self._observer.statuses.values())]
         self.plans = {key: plan for key, plan in self.plans.items() if key in kept} | {name: plan}
 
-    def publish(self, result: JobResult, replaces: str = "") -> str:
+    def publish(self, result: JobResult, replaces: str = "", *, preview: bool = False) -> str:
         """Publish a plan, and return its id."""
         name, plan, self.has_published = plan_id(result.data), result.plan, True
         self.keep(name, plan)
+        self._standing = self._standing if preview and self._standing else result
         message = Plan(id=name, replaces=replaces, horizon=plan.horizon, cost_bound=plan.cost_bound)
         message.header = header(result.stamp, self.fleet.frame if self.fleet else "map")
         message.data, message.handover = array.array("B", result.data), float(result.handover)
@@ -133,6 +135,11 @@ class JobRunner:
             self._node.warn(line)
         self.tell(f"published plan {name}: {plan.horizon:.4g} s, cost bound {plan.cost_bound:.6g}")
         return name
+
+    def withdraw_preview(self) -> None:
+        """Make the plan before the previews the one that a start flies."""
+        if self._standing is not None:
+            self.publish(self._standing._replace(handover=0.0))
 
     def tell(self, text: str) -> None:
         """Publish and log what the planner is doing."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from mfsb_ros.geometry.map_changes import without_robots
 from mfsb_ros.mission.live_map import is_obstructed, with_map
 from mfsb_ros.model.fleet import Fleet
@@ -48,5 +50,8 @@ class MapWatch:
         return self._verdicts.get(name, False)
 
     def _cleared(self, occupancy: OccupancyMap) -> OccupancyMap:
-        positions = self._observer.robots.positions
-        return without_robots(occupancy, positions, self._fleet) if self._fleet else occupancy
+        if (fleet := self._fleet) is None or fleet.is_ideal:
+            return occupancy
+        known = {robot.name: robot.radius for robot in fleet.robots}
+        radii = np.array([known.get(name, 0.0) for name in self._observer.names])
+        return without_robots(occupancy, self._observer.robots.positions, radii, fleet.margin)

@@ -161,7 +161,7 @@ class PlannerNode(BaseNode):
             write_atomically(self.settings.plan, result.data)
         replaces = in_flight(list(self._observer.statuses.values())) if for_goal else self._replaces
         replaces = "" if self._goals.is_previewing else replaces
-        name = self._runner.publish(result, replaces)
+        name = self._runner.publish(result, replaces, preview=self._goals.is_previewing)
         self._first = name if first else ""
         self._awaited = name if result.handover else ""
         self._scheduler.rest(time.monotonic())
