@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from mfsb_ros.errors import MfsbError
 from mfsb_ros.fleet.transforms import TransformTree, is_odometry_frame, tf_claims
-from mfsb_ros.model.fleet import ARRAYS, Robot
+from mfsb_ros.model.robot import ARRAYS, Robot
 
 _COMMANDS = ("cmd_velocity_world", "cmd_vel", "cmd_vel_stamped", "cmd_vel_unstamped")  # best first
 _PLUMBING = re.compile(r"/(mavros/setpoint_velocity|\w*controller|mobile_base(/commands)?)$")

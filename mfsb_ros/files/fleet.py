@@ -10,8 +10,9 @@ from mfsb_ros.errors import InputError, in_file, under_key
 from mfsb_ros.files.disk import PathLike
 from mfsb_ros.files.document import items, mapping, read_document, top_mapping
 from mfsb_ros.files.keys import NOT_NEGATIVE, POSITIVE, TEXT, VECTOR, either, keys, list_of, whole
-from mfsb_ros.model import fleet as model
-from mfsb_ros.model.fleet import Fleet, Robot
+from mfsb_ros.model import robot as model
+from mfsb_ros.model.fleet import POLICIES, Fleet
+from mfsb_ros.model.robot import Robot
 
 VERSION = 1
 _MOST_TRACKED = 200
@@ -120,7 +121,7 @@ FLEET: dict[str, Any] = {"title": "fleet"} | keys(
     ),
     frame=(TEXT, "The frame that the scenario is written in. The default is `map`."),
     policy=(
-        {"enum": list(model.POLICIES)},
+        {"enum": list(POLICIES)},
         "How each robot gets its command from the plan. The default is `assigned`.",
     ),
     margin=(

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mfsb_ros.model.fleet import Fleet, Robot
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import rotate, wrapped
 

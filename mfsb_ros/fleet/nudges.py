@@ -8,7 +8,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from mfsb_ros.model.fleet import Robot
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import wrapped
 

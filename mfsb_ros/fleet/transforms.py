@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mfsb_ros.model.fleet import Robot
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.model.values import ROS_NAME
 
 _DEEPEST = 50  # links; a longer chain is a loop

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from mfsb_ros.model.fleet import Robot
+from mfsb_ros.model.robot import Robot
 
 _CLIMB = 0.25  # m/s on average, of a Crazyflie that takes off or lands
 _SHORTEST = 2.0  # seconds that either takes

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from mfsb_ros.fleet.commands import Command
 from mfsb_ros.mission.streams import Streams, is_hand_back
-from mfsb_ros.model.fleet import Robot
+from mfsb_ros.model.robot import Robot
 
 # A watchdog hears its own stops, and those of other watchdogs. To a robot a negative zero is
 # zero; here it marks a stop that is no sign of life. ``Commands.each`` never yields one.

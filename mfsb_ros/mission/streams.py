@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from mfsb_ros.fleet.commands import Command
-from mfsb_ros.model.fleet import Robot
+from mfsb_ros.model.robot import Robot
 
 # To a robot this is a stop. To a watchdog its negative zeros say that the silence is meant.
 HAND_BACK = Command(-0.0, 0.0, -0.0)

@@ -20,6 +20,13 @@ _WORD = "[A-Za-z_][A-Za-z0-9_]*"
 ROS_NAME = re.compile(f"/?{_WORD}(/{_WORD})*")
 
 
+def text(value: Any, key: str) -> str:
+    """Return a short name."""
+    if not isinstance(value, str) or not 0 < len(value) <= 200 or not value.isprintable():
+        raise InputError(f"expected 1 to 200 printable letters, got {reprlib.repr(value)}", key)
+    return value
+
+
 def topic(value: Any, key: str) -> str:
     """Return a name that ROS allows for a topic."""
     if not isinstance(value, str) or not ROS_NAME.fullmatch(value) or "__" in value:

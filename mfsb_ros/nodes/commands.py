@@ -9,7 +9,8 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 
 from mfsb_ros.fleet.commands import Command
-from mfsb_ros.model.fleet import Fleet, Robot
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.nodes.base import header
 from mfsb_ros.nodes.inbox import quiet_publisher
 from mfsb_ros.nodes.interfaces import message_type

@@ -6,7 +6,8 @@ import importlib
 from typing import Any
 
 from mfsb_ros.errors import InputError
-from mfsb_ros.model.fleet import Fleet, Robot
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.robot import Robot
 
 
 def message_type(

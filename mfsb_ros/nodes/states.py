@@ -10,7 +10,8 @@ import numpy as np
 
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.fleet.transforms import Link
-from mfsb_ros.model.fleet import Fleet, Robot
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.nodes.base import header
 from mfsb_ros.nodes.interfaces import message_type
 

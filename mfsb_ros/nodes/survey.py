@@ -14,7 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 from mfsb_ros.errors import InputError
 from mfsb_ros.files.discovery import Survey
 from mfsb_ros.fleet.transforms import TransformTree
-from mfsb_ros.model.fleet import ARRAYS
+from mfsb_ros.model.robot import ARRAYS
 from mfsb_ros.nodes import commands, states
 from mfsb_ros.nodes.base import best_effort, is_bystander, latched
 from mfsb_ros.nodes.inbox import Inbox

@@ -14,7 +14,8 @@ from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.fleet.platforms import command_headings
 from mfsb_ros.model import values
-from mfsb_ros.model.fleet import Fleet, Robot
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import clip_norm, quaternions, rotate
 from mfsb_ros.simulation.faults import Fault, FaultPlayer, Poses

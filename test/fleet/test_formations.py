@@ -14,7 +14,8 @@ import mfsb_ros
 from benchmarks.cases import box, example
 from benchmarks.fleets import ROUGH
 from mfsb_ros.mission.jobs import Job
-from mfsb_ros.model.fleet import Fleet, Robot
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.simulation.fleet import fly_fleet
 
 BASES = QUICK | {"platform": "holonomic"}

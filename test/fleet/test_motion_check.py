@@ -14,7 +14,8 @@ from mfsb_ros.fleet.history import History
 from mfsb_ros.mission.goal import Step
 from mfsb_ros.mission.roster import distrust, manage, wrong_origins
 from mfsb_ros.mission.state import RefusalError
-from mfsb_ros.model.fleet import Fleet, Robot
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.robots import Disturbances
 

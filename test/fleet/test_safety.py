@@ -15,7 +15,8 @@ from benchmarks.cases import box
 from mfsb_ros.fleet import safety
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry.surroundings import Surroundings
-from mfsb_ros.model.fleet import Fleet, Robot
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.numerics.vectors import in_space
 from mfsb_ros.simulation.faults import Fault
 from mfsb_ros.simulation.robots import Disturbances

@@ -15,7 +15,7 @@ from mfsb_ros.mission.problems import ProblemLog
 from mfsb_ros.mission.state import Mission
 from mfsb_ros.mission.streams import HAND_BACK, Streams, is_hand_back
 from mfsb_ros.mission.timing import ClockWatch
-from mfsb_ros.model.fleet import Robot
+from mfsb_ros.model.robot import Robot
 
 ROBOTS = [Robot("ground"), Robot("air", when_idle="silent")]
 ZEROS = {0: Command(), 1: Command()}

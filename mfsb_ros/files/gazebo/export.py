@@ -19,7 +19,8 @@ from mfsb_ros.files.gazebo.world import world_text
 from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.fleet.coordinates import check_fit
 from mfsb_ros.model import values
-from mfsb_ros.model.fleet import Fleet, Robot
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.simulation.placement import place
 
 _HEADING = "# Written by `mfsb gazebo`, which overwrites it.\n"

@@ -6,7 +6,7 @@ import math
 from xml.etree.ElementTree import Element
 
 from mfsb_ros.files.gazebo.sdf import Release, add, add_plugin, add_shape
-from mfsb_ros.model.fleet import Robot
+from mfsb_ros.model.robot import Robot
 
 ODOMETRY_RATE = 25
 _BLUE, _ORANGE, _DARK = (0.0, 0.45, 0.7), (0.9, 0.6, 0.0), (0.1, 0.1, 0.1)

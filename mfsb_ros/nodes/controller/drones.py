@@ -12,7 +12,7 @@ from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.state import RefusalError
 from mfsb_ros.mission.status import listed
 from mfsb_ros.mission.streams import Streams
-from mfsb_ros.model.fleet import Robot
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.nodes.base import BaseNode
 from mfsb_ros.nodes.service_calls import ServiceCalls
 

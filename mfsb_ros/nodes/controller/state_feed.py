@@ -11,7 +11,8 @@ from rclpy.node import Node
 from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.estimation import StateEstimator
 from mfsb_ros.fleet.transforms import Link, TransformTree, tf_claims
-from mfsb_ros.model.fleet import ARRAYS, Fleet, Robot
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.robot import ARRAYS, Robot
 from mfsb_ros.nodes import states
 from mfsb_ros.nodes.base import best_effort, latched
 from mfsb_ros.nodes.inbox import Inbox

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from rclpy.node import Node
 
-from mfsb_ros.model.fleet import Robot
+from mfsb_ros.model.robot import Robot
 from mfsb_ros.nodes import commands, states
 from mfsb_ros.nodes.base import is_bystander
 

@@ -6,7 +6,6 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
@@ -15,20 +14,19 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from mfsb_ros.action import SendSwarm
-from mfsb_ros.errors import InputError, MfsbError
-from mfsb_ros.files.goal import parse_goal, shape_goal
+from mfsb_ros.errors import MfsbError
 from mfsb_ros.mission.drawing import Corner
 from mfsb_ros.mission.goal import GoalTracker, Step
 from mfsb_ros.mission.jobs import GoalRequest
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.status import ENDED, REFUSED
-from mfsb_ros.model.scenario import Goal, Scenario
+from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.nodes.base import BaseNode, Every
 from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.planner.job_runner import JobRunner
 from mfsb_ros.nodes.planner.map_watch import MapWatch
+from mfsb_ros.nodes.planner.requests import action_request, clicked_request
 from mfsb_ros.nodes.planner.rviz_tools import RvizTools
-from mfsb_ros.numerics.arrays import Array
 
 _STOPPING = 1.0  # seconds for a stop to show in the statuses
 _PATIENCE = 10.0  # seconds for the robots' states to be heard
@@ -196,7 +194,7 @@ class Goals:
         # Only marked as executing: a callback that waited for the end would keep the executor busy.
         handle._update_state(GoalEvent.EXECUTE)
         self._tools.clear()
-        self._take(self._read(handle.request), handle)
+        self._take(action_request(handle.request, self._scenario, self._runner.fleet), handle)
 
     def _take(self, request: GoalRequest, handle: Any) -> None:
         self.refuse("replaced by a newer goal")
@@ -225,29 +223,8 @@ class Goals:
             unheard = "no robot's state is known; is a controller running?"
             self.refuse(self._maps.problem if len(states) else unheard)
 
-    def _read(self, goal: Any) -> GoalRequest:
-        scenario, folder = self._scenario, Path(goal.folder) if goal.folder else None
-        if goal.text and not goal.mission:
-            shape = {"text": goal.text} | ({"width": goal.width} if goal.width else {})
-            shape |= {"center": list(goal.position[:2])} if goal.position else {}
-            shape |= {"altitude": goal.position[2]} if len(goal.position) == 3 else {}
-            return self._shape(shape, goal.horizon)
-
-        def legs(_: Array) -> tuple[Goal, ...]:
-            if goal.text:
-                raise InputError("cannot be given together with 'mission'", "text")
-            return parse_goal(goal.mission, scenario, folder)
-
-        return GoalRequest(
-            legs if goal.mission else None, tuple(goal.position), goal.spread, goal.horizon
-        )
-
-    def _shape(self, shape: dict[str, Any], horizon: float = 0.0) -> GoalRequest:
-        return GoalRequest(partial(shape_goal, shape, horizon, self._scenario, self._runner.fleet))
-
     def _on_click(self, corners: Sequence[Corner]) -> None:
-        polygon = {"polygon": [list(corner) for corner in corners]}
-        self._take(self._shape(polygon) if corners[1:] else GoalRequest(position=corners[0]), None)
+        self._take(clicked_request(corners, self._scenario, self._runner.fleet), None)
 
     def _client(self, controller: str, verb: str) -> Any:
         name = f"{controller}/{verb}"

@@ -10,7 +10,8 @@ from geometry_msgs.msg import Pose, TransformStamped
 
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.fleet.transforms import tf_claims
-from mfsb_ros.model.fleet import ARRAYS, Fleet
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.robot import ARRAYS
 from mfsb_ros.nodes import states
 from mfsb_ros.nodes.base import BaseNode, best_effort, header, latched
 from mfsb_ros.nodes.inbox import quiet_publisher

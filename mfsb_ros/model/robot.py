@@ -1,0 +1,137 @@
+"""One robot: its body, limits and topics."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from mfsb_ros.errors import InputError
+from mfsb_ros.model import values
+
+PLATFORMS = ("diff_drive", "holonomic", "drone", "model")
+# The default topic of each kind of state. From tf on, one topic may carry the poses of all robots.
+_TOPICS = {
+    "odometry": "/{name}/odom",
+    "pose": "/{name}/pose",
+    "tf": "/tf",
+    "pose_array": "/poses",
+    "named_poses": "/poses",
+    "rigid_bodies": "/rigid_bodies",
+}
+STATES = tuple(_TOPICS)
+ARRAYS = STATES[3:]
+COMMANDS = ("twist", "twist_stamped", "accel", "accel_stamped", "crazyswarm_velocity")
+WHEN_IDLE = ("zeros", "silent")
+FRAMES = ("body", "world")
+MAX_ROBOTS = 5000
+
+_SETTLING = 0.5  # seconds in which a drone stops swaying
+
+
+@dataclass(frozen=True)
+class Robot:
+    """One robot. The platform ``model`` is an ideal agent that follows the scenario's dynamics."""
+
+    name: str
+    platform: str = "diff_drive"
+    state: str = "odometry"
+    state_topic: str = ""
+    twist_frame: str = "body"
+    frame_id: str | None = None
+    origin: tuple[float, ...] | None = None  # x, y, z, yaw of its own frame in the fleet's
+    command: str = "twist_stamped"
+    command_topic: str = ""
+    command_frame: str = ""
+    radius: float = 0.2
+    max_speed: float = 0.2
+    max_turn_rate: float = 1.0
+    max_acceleration: float = 1.0
+    latency: float = 0.2
+    state_timeout: float = 0.5
+    when_idle: str = ""
+    correction_topic: str | None = None
+    base_frame: str | None = None  # its frame in tf
+    body: str | int | None = None  # its name or its index in an array of poses
+
+    def __post_init__(self) -> None:
+        values.text(self.name, "name")
+        for key, options in (
+            ("platform", PLATFORMS),
+            ("state", STATES),
+            ("command", COMMANDS),
+            ("twist_frame", FRAMES),
+        ):
+            values.choice(getattr(self, key), key, options)
+        for key in ("radius", "max_speed", "max_turn_rate", "max_acceleration", "state_timeout"):
+            values.assign(self, **{key: values.positive(getattr(self, key), key)})
+        crazyswarm = self.command == "crazyswarm_velocity"
+        frame = "world" if crazyswarm or self.platform == "model" else "body"
+        command = (
+            "cmd_velocity_world" if crazyswarm else "cmd_accel" if self.accelerates else "cmd_vel"
+        )
+        values.assign(
+            self,
+            latency=values.positive(self.latency, "latency", or_zero=True),
+            command_frame=values.choice(self.command_frame or frame, "command_frame", FRAMES),
+            when_idle=values.choice(
+                self.when_idle or WHEN_IDLE[crazyswarm], "when_idle", WHEN_IDLE
+            ),
+            state_topic=self._topic("state_topic", _TOPICS[self.state]),
+            command_topic=self._topic("command_topic", f"/{{name}}/{command}"),
+        )
+        self._check_source()
+        if self.origin is not None:
+            origin = values.array(self.origin, "origin", (None,)).tolist()
+            if len(origin) not in (3, 4):
+                raise InputError(f"must be [x, y, yaw] or [x, y, z, yaw], got {origin}", "origin")
+            values.assign(
+                self, origin=tuple(origin if len(origin) == 4 else [*origin[:2], 0.0, origin[2]])
+            )
+        if self.platform == "diff_drive" and (self.accelerates or self.command_frame != "body"):
+            key = "command_frame" if self.command.startswith("twist") else "command"
+            raise InputError(
+                "does not fit a diff_drive, which takes a twist in its body frame", key
+            )
+        if crazyswarm and self.command_frame != "world":
+            raise InputError("must be world for crazyswarm_velocity", "command_frame")
+
+    @property
+    def accelerates(self) -> bool:
+        """Whether its command is an acceleration, not a velocity."""
+        return self.command.startswith("accel")
+
+    @property
+    def is_localised(self) -> bool:
+        """Whether something tells it where its own frame is in the fleet's."""
+        return self.state == "tf" or self.correction_topic is not None
+
+    @property
+    def stopping_time(self) -> float:
+        """Seconds from the first command to stop until it is surely at rest."""
+        lags = 7 if self.accelerates else 1  # braking by accelerations dies away slowly
+        return self.max_speed / self.max_acceleration + lags * self.latency + _SETTLING
+
+    def reporting(self, state: str, origin: tuple[float, ...] | None) -> Robot:
+        """Return this robot with a plain ``state`` on a topic of its own, and no localisation."""
+        topic = self.state_topic if self.state in STATES[:2] else f"{self.command_topic}_state"
+        unused = dict.fromkeys(("frame_id", "correction_topic", "base_frame", "body"))
+        return replace(self, state=state, state_topic=topic, origin=origin, **unused)  # type: ignore[arg-type]
+
+    def _topic(self, key: str, default: str) -> str:
+        given = getattr(self, key)
+        topic = values.text(given or default, key).replace("{name}", self.name)
+        return values.topic(topic, key if given else "name")
+
+    def _check_source(self) -> None:
+        if self.correction_topic is not None:
+            values.assign(self, correction_topic=self._topic("correction_topic", ""))
+        for key, states in ("base_frame", ("tf",)), ("body", ARRAYS):
+            if getattr(self, key) is not None and self.state not in states:
+                raise InputError(f"goes with a 'state' of {' or '.join(states)}", key)
+        if self.state == "pose_array" and self.body is not None:
+            values.assign(self, body=values.integer(self.body, "body", 0, 2 * MAX_ROBOTS))
+        elif self.state in ARRAYS[1:]:  # mocap systems name their bodies by number too
+            body = self.name if self.body is None else str(self.body)
+            values.assign(self, body=values.text(body, "body").replace("{name}", self.name))
+        for key in ("frame_id", "base_frame"):
+            if (frame := getattr(self, key)) is not None:
+                values.assign(self, **{key: values.text(frame, key).replace("{name}", self.name)})
