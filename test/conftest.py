@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -18,6 +19,10 @@ from support import HOP, solved
 
 import mfsb_ros
 from benchmarks import cases
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would walk through all that is imported
 
 
 @pytest.fixture(scope="session")

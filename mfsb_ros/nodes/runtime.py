@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import os
 import signal
@@ -52,7 +53,10 @@ def _spin(name: str, stopping: list[int]) -> int:
     from rclpy.executors import SingleThreadedExecutor, TimeoutObject
     from rclpy.signals import SignalHandlerOptions
 
+    gc.disable()  # it would spend a fifth of the imports' time, and find nothing
     module = importlib.import_module(f"mfsb_ros.nodes.{name}.node")
+    gc.freeze()
+    gc.enable()
     if stopping:
         return 0
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
