@@ -60,6 +60,8 @@ def test_localised_robots_are_found_driven_and_reported(graph, capsys, monkeypat
 
     graph.spin(1.5)
     recorder.end(signal.SIGKILL)  # what it has saved is still a bag
+    lab.robots[4].source = "pose"  # the array now has r5 where r4 was
+    graph.status(lambda status: "r4: /poses lists 1 poses, not 2" in status.problems)
     monkeypatch.chdir(graph.folder)
     assert main(["report", "bag", "--json"]) == 0
     scores = json.loads(capsys.readouterr().out)

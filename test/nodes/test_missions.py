@@ -223,6 +223,7 @@ def test_markers_and_the_goal_tool(graph):
     graph.status("arrived")
     assert centre() == pytest.approx([0, 3], abs=0.4)
     graph.until(lambda: live and any("arrived" in m.text.split()[:1] for m in live[-1].markers))
+    graph.until(lambda: any("the goal is reached" in marker.text for marker in live[-1].markers))
     for array in scenes + live:
         assert_valid(array.markers)
     assert [scene.markers[0].action for scene in scenes] == [Marker.DELETEALL] * 2
