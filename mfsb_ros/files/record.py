@@ -19,6 +19,7 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.simulation.replay import Frame, Mission
 
 _ENDS = (Phase.ARRIVED, Phase.STOPPED, Phase.EMERGENCY)
+_LATE = 1.0  # seconds of missing states, from which the scores are in doubt
 
 
 class Record:
@@ -48,7 +49,7 @@ class Record:
             return plan_file.decode(self._plans[name])
 
     def frames(self, mission: Mission) -> list[Frame]:
-        """Return the swarm's states during a mission."""
+        """Return the swarm's states during a mission. If they begin late, that is its problem."""
         frames, efforts, robots = [], dict[float, float](), dict[str, Any]()
         with in_file(self._path):
             for topic, message in read_bag(self._path, ("shares", "states", "commands")):
@@ -69,6 +70,11 @@ class Record:
                     frames.append(Frame(stamp, tuple(robots), np.array(list(robots.values()))))
             if len(frames) < 2:
                 raise InputError("holds no states of that mission; record 'shares' or 'states'")
+        if (gap := frames[0].stamp - mission.began) > _LATE:
+            mission.problems["record"] = (
+                0.0,
+                f"record: it lacks the first {gap:.1f} s of the states",
+            )
         return [frame._replace(effort=efforts.get(frame.stamp, 0.0)) for frame in frames]
 
     def _topic(self, leaf: str) -> str:

@@ -2,7 +2,9 @@
 
 import json
 import signal
+import sqlite3
 import sys
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -17,6 +19,7 @@ from std_msgs.msg import String
 
 from mfsb_ros import load_fleet
 from mfsb_ros.cli.main import main
+from mfsb_ros.nodes.client import Client
 from mfsb_ros.nodes.states import TYPES
 
 
@@ -110,9 +113,14 @@ def test_ideal_agents_leave_a_standard_bag(graph, hop, capsys):
     recorder = graph.start("recorder", bag=str(bag))
     graph.until(lambda: "recording" in recorder.log)
     settings = {"plan": str(plan), "lockstep": True}
-    graph.start("controller", autostart=True, **settings)
-    graph.status("waiting")
+    graph.start("controller", **settings)
     graph.start("simulator", agents=200, speed=4, report=str(report), **settings)
+    graph.status("ready")
+    with closing(sqlite3.connect(bag / "bag.db3")) as saved:  # the recorder must find both first
+        query = "SELECT name FROM messages JOIN topics ON topics.id = topic_id"
+        graph.until(lambda: {("/states",), ("/status",)} <= {*saved.execute(query).fetchall()})
+    with Client(timeout=60) as client:
+        client.start()
     graph.status("arrived")
     graph.until(report.exists)
     recorder.end()
