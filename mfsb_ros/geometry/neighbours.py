@@ -1,0 +1,111 @@
+"""Which points are near each other, found with a hashed cell list."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.kernels import kernel
+
+# A cell's slot is linear in its coordinates, so a row of cells is a run of slots. These steps, as
+# shares of the table, spread the rows evenly whatever the shape of the crowd.
+_STEPS = 0.6180339887, 0.7548776662
+_FEWEST_SLOTS = 1024  # enough that the 27 cells around a point never share a slot
+_WIDER = 1 + 1e-6  # rounding must not put two cells between points that are within reach
+_USUAL = 16  # pairs for each point; more take a second search
+_LAST_CELL = 1e15  # points beyond it share it
+
+
+def pairs_within(points: Array, reach: float) -> Indices:
+    """Return the pairs ``(pairs, 2)`` of ``points`` ``(k, 3)`` that are at most ``reach`` apart.
+
+    Each has its lower index first, and they are sorted. A point that is not finite is in none.
+    """
+    points = np.ascontiguousarray(points, dtype=np.float64)
+    size = max(1 << (2 * len(points)).bit_length(), _FEWEST_SLOTS)
+    along_y, along_z = (int(step * size) for step in _STEPS)
+    slots = _slots(points, _WIDER * max(reach, 1e-9), along_y, along_z, size)
+    # Half of the rows around a cell are searched. The other half find it.
+    rows = [along_y]
+    if (points[:, 2] != points[:1, 2]).any():
+        rows += [along_z - along_y, along_z, along_z + along_y]
+    order, starts = np.empty(len(points), dtype=np.int64), _ends(slots, size)
+    _group(slots, np.arange(len(points)), starts, order)
+    search = points.take(order, axis=0), order, slots, starts, np.array(rows), float(reach)
+    found = np.empty((2, _USUAL * len(points) + 1), dtype=np.int64)
+    if (count := _search(*search, found)) >= found.shape[1]:
+        found = np.empty((2, count + 1), dtype=np.int64)
+        _search(*search, found)
+    first, second = found[0, :count], found[1, :count]
+    firsts, starts = np.empty(count, dtype=np.int64), _ends(second, len(points))
+    _group(second, first, starts, firsts)
+    pairs = np.empty((count, 2), dtype=np.int64)
+    _regroup(firsts, starts, _ends(first, len(points)), pairs)
+    return pairs
+
+
+def _ends(keys: Indices, size: int) -> Indices:
+    return np.bincount(keys, minlength=size + 1).cumsum()
+
+
+@kernel
+def _slots(points: Array, width: float, along_y: int, along_z: int, size: int) -> Indices:
+    slots = np.empty(len(points), dtype=np.int64)
+    for index in range(len(points)):
+        slot = 0
+        for axis in range(3):
+            cell = points[index, axis] / width
+            if not math.isfinite(cell):
+                cell = float(index)  # in one slot, they would all be compared with each other
+            step = 1 if axis == 0 else along_y if axis == 1 else along_z
+            slot += (math.floor(min(max(cell, -_LAST_CELL), _LAST_CELL)) & (size - 1)) * step
+        slots[index] = slot & (size - 1)
+    return slots
+
+
+@kernel
+def _group(keys: Indices, items: Indices, ends: Indices, out: Indices) -> None:
+    """Sort ``items`` by their ``keys`` into ``out``. Each key's end in it becomes its start."""
+    for index in range(len(keys)):
+        ends[keys[index]] -= 1
+        out[ends[keys[index]]] = items[index]
+
+
+@kernel
+def _regroup(firsts: Indices, starts: Indices, ends: Indices, pairs: Indices) -> None:
+    """Fill in the sorted ``pairs``, from the ``firsts`` that are grouped by their second."""
+    for second in range(len(starts) - 2, -1, -1):
+        for place in range(starts[second], starts[second + 1]):
+            first = firsts[place]
+            ends[first] -= 1
+            pairs[ends[first], 0], pairs[ends[first], 1] = first, second
+
+
+@kernel
+def _search(
+    points: Array,
+    order: Indices,
+    slots: Indices,
+    starts: Indices,
+    rows: Indices,
+    reach: float,
+    found: Indices,
+) -> int:
+    """Return the number of pairs, and store those that fit. ``points`` are in ``order``."""
+    size, total, last, count = len(starts) - 1, len(points), found.shape[1] - 1, 0
+    for here in range(total):
+        x, y, z, i = points[here, 0], points[here, 1], points[here, 2], order[here]
+        for row in range(-1, len(rows)):
+            low = slots[i] if row < 0 else (slots[i] + rows[row] - 1) & (size - 1)
+            high = low + (2 if row < 0 else 3)
+            end = starts[high] if high <= size else total + starts[high - size]  # it wraps round
+            for place in range(here + 1 if row < 0 else starts[low], end):
+                there = place if place < total else place - total
+                dx, dy, dz = points[there, 0] - x, points[there, 1] - y, points[there, 2] - z
+                # Storing every candidate is quicker than a branch that cannot be foreseen.
+                free, j = min(count, last), order[there]
+                found[0, free], found[1, free] = min(i, j), max(i, j)
+                count += dx * dx + dy * dy + dz * dz <= reach * reach
+    return count
