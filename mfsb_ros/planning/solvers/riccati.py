@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.kernels import copy, invert, kernel, multiply
 
 
@@ -86,20 +86,34 @@ def forward(own: Array, noise: Array, gains: Array, start: Array) -> Array:
 
 
 @kernel
-def sensitivity(
-    own: Array, gains: Array, ease: Array, covariances: Array, whitener: Array, pairs: Indices
-) -> Array:
-    """Return minus the Hessian of the dual in the entries ``pairs`` of the terminal multiplier.
+def propagate(own: Array, noise: Array, gains: Array, covariances: Array, first: int) -> None:
+    """Run ``forward`` for each of ``gains`` ``(bridges, N, m, n)``, in place from step ``first``.
 
+    ``covariances`` is ``(bridges, any, n, n)``.
+    """
+    for bridge in range(len(gains)):
+        run = forward(own, noise, gains[bridge], covariances[bridge, first])
+        for k in range(1, len(run)):
+            copy(run[k], covariances[bridge, first + k])
+
+
+@kernel
+def sensitivity(
+    own: Array, gains: Array, ease: Array, covariances: Array, whitener: Array
+) -> Array:
+    """Return the lower triangle of minus the dual's Hessian in the terminal multiplier.
+
+    Its rows are the entries of the multiplier's lower triangle, row by row.
     The multiplier is taken in the coordinates ``whitener x``, an entry and its mirror moving by
     one half each. With ``Ψ`` the closed loop to the end, each step adds the symmetric Kronecker
     product of ``Ψ G H⁻¹ Gᵀ Ψᵀ`` and ``Ψ Σ Ψᵀ``.
 
     ``own`` and ``gains`` are as in ``forward``, ``ease`` is ``(N, m, m)``, ``covariances`` is
-    ``(N + 1, n, n)``, ``whitener`` is ``(n, n)`` and ``pairs`` is ``(entries, 2)``.
+    ``(N + 1, n, n)`` and ``whitener`` is ``(n, n)``.
     """
     steps, size, width = own.shape
-    hessian = np.zeros((len(pairs), len(pairs)))
+    entries = size * (size + 1) // 2
+    hessian = np.zeros((entries, entries))
     onward, earlier = np.empty((size, size)), np.empty((size, size))
     copy(whitener, onward)
     lever, eased = np.empty((size, width - size)), np.empty((size, width - size))
@@ -114,16 +128,18 @@ def sensitivity(
         onward, earlier = earlier, onward
         multiply(onward, covariances[k], half)
         multiply(half, onward.T, spread)
-        for p in range(len(pairs)):
-            i, j = pairs[p, 0], pairs[p, 1]
-            for q in range(len(pairs)):
-                a, b = pairs[q, 0], pairs[q, 1]
-                hessian[p, q] += 0.5 * (
-                    reach[i, a] * spread[j, b]
-                    + reach[i, b] * spread[j, a]
-                    + reach[j, a] * spread[i, b]
-                    + reach[j, b] * spread[i, a]
-                )
+        for i in range(size):
+            for j in range(i + 1):
+                p, q = i * (i + 1) // 2 + j, 0
+                for a in range(i + 1):
+                    for b in range(a + 1):
+                        hessian[p, q] += 0.5 * (
+                            reach[i, a] * spread[j, b]
+                            + reach[i, b] * spread[j, a]
+                            + reach[j, a] * spread[i, b]
+                            + reach[j, b] * spread[i, a]
+                        )
+                        q += 1
     return hessian
 
 

@@ -26,7 +26,7 @@ _TIE_BREAK = 1e-7  # the weight of the cost while the violation is minimised
 _ENOUGH_ROOM = 0.1  # typical deviations: more room at the walls earns nothing then
 _PROGRESS = 0.98  # the tangents are moved on while the violation falls to this share
 _LEAST_ROOT = 1e-4  # typical deviations: the tangent at zero is vertical
-_LEAST_EIGENVALUE = 1e-11  # of a scaled cone, so that it has a Cholesky factor
+LEAST_EIGENVALUE = 1e-11  # of a scaled cone, so that it has a Cholesky factor
 
 
 class SdpSolver:
@@ -114,15 +114,21 @@ class SdpSolver:
         return bridges
 
     def _run(self, program: cp.Problem) -> float | None:
-        """Return the optimal value, or None when Clarabel finds none."""
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the plan's own check judges the accuracy
-                program.solve(solver=cp.CLARABEL)
-        except cp.SolverError:
-            return None
-        self.seconds += program.solver_stats.solve_time
-        return float(program.value) if program.status in cp.settings.SOLUTION_PRESENT else None
+        value = run(program)
+        if program.solver_stats is not None:
+            self.seconds += program.solver_stats.solve_time
+        return value
+
+
+def run(program: cp.Problem) -> float | None:
+    """Return the optimal value, or None when Clarabel finds none."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the caller judges the accuracy
+            program.solve(solver=cp.CLARABEL)
+    except cp.SolverError:
+        return None
+    return float(program.value) if program.status in cp.settings.SOLUTION_PRESENT else None
 
 
 class _Block:
@@ -243,7 +249,7 @@ class _Block:
         own, (steps, size, width) = problem.transitions.own, problem.transitions.own.shape
         cones = self.cones.value.reshape(steps, width, width)
         units = np.outer(self.scale, self.scale)  # Clarabel's cones hold only to its tolerance
-        definite = units * spectral(cones / units, lambda e: np.maximum(e, _LEAST_EIGENVALUE))
+        definite = units * spectral(cones / units, lambda e: np.maximum(e, LEAST_EIGENVALUE))
         gains = feedback_gains(own, definite)
         covariances = [self.start]
         for loop, noise in zip(

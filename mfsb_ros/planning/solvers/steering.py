@@ -1,0 +1,78 @@
+"""Covariance steering over one run of steps, for many pairs of ends at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import sandwich, spectral, transposed
+from mfsb_ros.planning.solvers import riccati
+from mfsb_ros.planning.solvers.descent import Descents, descend
+
+
+class Steering:
+    """Finds Newton's method its starting points, and runs it.
+
+    ``own`` ``(N, n, n + m)`` and ``noise`` ``(N, n, n)`` are steps of ``step`` seconds.
+    """
+
+    def __init__(self, own: Array, noise: Array, step: float) -> None:
+        self.own, self.noise, self.step = own, noise, step
+        steps, size, width = own.shape
+        idle, zero = np.zeros((steps, width - size, size)), np.zeros((size, size))
+        inputs = own[:, :, size:]
+        # The open loop to the end, its Gramian and its noise: these overflow when unstable.
+        with np.errstate(all="ignore"):
+            drift = np.eye(size)
+            for matrix in own[:, :, :size]:
+                drift = matrix @ drift
+            gramian = riccati.forward(own, inputs @ transposed(inputs) / step, idle, zero)[-1]
+            added = riccati.forward(own, noise, idle, zero)[-1]
+            try:
+                self._stiffness = np.linalg.inv(gramian)
+            except np.linalg.LinAlgError:
+                self._stiffness = np.full((size, size), np.nan)
+            self._pull = self._stiffness @ drift
+            # The part of the noise that enters as the commands do, and what is left of it.
+            self._diffusion = _least_eigenvalue(self._stiffness @ added)
+            self._left = sandwich(self._stiffness, added - self._diffusion * gramian)
+
+    def solve(self, starts: Array, ends: Array, near: Array | None = None) -> Descents:
+        """Steer each of ``starts`` to its own one of ``ends``; both are ``(pairs, n, n)``.
+
+        ``near`` holds a multiplier for each, from a similar pair. The ends are positive definite.
+        """
+        factors = np.linalg.cholesky(ends)
+        whiteners = np.linalg.inv(factors)
+        guesses = [
+            self._closed_form(starts, factors, whiteners),
+            transposed(whiteners) @ whiteners,  # stabilises any horizon
+        ]
+        if near is not None:
+            guesses.insert(1, near)
+        # Copies, as Numba would compile again for arrays that are read-only or strided.
+        starts, ends, whiteners = (np.array(part, order="C") for part in (starts, ends, whiteners))
+        return descend(
+            self.own, self.noise, self.step, starts, ends, whiteners, np.stack(guesses, axis=1)
+        )
+
+    def _closed_form(self, starts: Array, factors: Array, whiteners: Array) -> Array:
+        """Return the multipliers of the Schrödinger bridge in continuous time, or NaN.
+
+        Noise that does not enter as the commands do counts as part of the start. With no noise
+        they are exact.
+        """
+        half = self._diffusion / 2
+        with np.errstate(all="ignore"):
+            pulled = sandwich(transposed(factors), sandwich(self._pull, starts) + self._left)
+            if not np.isfinite(pulled).all():
+                return np.full(starts.shape, np.nan)
+            roots = spectral(pulled, lambda levels: half + np.sqrt(half**2 + np.abs(levels)))
+            return sandwich(transposed(whiteners), roots) - self._stiffness
+
+
+def _least_eigenvalue(matrix: Array) -> float:
+    """Return it for a product of positive semidefinite matrices, or zero if that overflowed."""
+    if not np.isfinite(matrix).all():
+        return 0.0
+    return max(float(np.linalg.eigvals(matrix).real.min()), 0.0)
