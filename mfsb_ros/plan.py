@@ -17,8 +17,8 @@ from mfsb_ros.model.fleet import Fleet, require_fleet
 from mfsb_ros.model.plan import PlanData, Residuals
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.capacity.check import check_fleet_plan
 from mfsb_ros.planning.check import check_plan
-from mfsb_ros.planning.fleets.check import check_fleet_legs
 from mfsb_ros.policy.feedback import Policy
 
 
@@ -52,7 +52,7 @@ class Plan(PlanData):
 
     def check(self) -> Residuals:
         """Put the policies back into the scenario. Raises ``SolverError`` if they do not fit."""
-        return check_fleet_legs(self.scenario, self.legs) if self.robots else check_plan(self)
+        return check_fleet_plan(self) if self.robots else check_plan(self)
 
     def save(self, path: PathLike) -> None:
         """Write the plan and its scenario to one file, all or nothing."""
@@ -94,4 +94,4 @@ def load_plan(path: PathLike) -> Plan:
 
 
 def _as_plan(plan: PlanData) -> Plan:
-    return Plan(plan.scenario, plan.legs, plan.report, plan.robots)
+    return Plan(plan.scenario, plan.legs, plan.report, plan.robots, plan.starts)

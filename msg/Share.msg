@@ -16,3 +16,7 @@ uint64 instance  # drawn at its start, which tells two controllers of one name a
 # The tracked bodies that it avoids, with seven numbers each: position, velocity and radius.
 string[] body_names
 float64[] bodies
+# Under the weighted policy; else all three are empty.
+float64[] masses  # the sum of its robots' weights on each bridge of the leg
+int32[] cells     # the cell of the target that each robot has joined, or -1
+float64[] ways    # the metres that each has yet to go; 0 once it has settled

@@ -15,6 +15,7 @@ LAYERS = [
     "planning",
     "policy",
     "fleet",
+    "control",
     "mission",
     "simulation",
     "files",

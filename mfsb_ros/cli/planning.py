@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def simulate(options: Namespace) -> None:
     """Fly a plan, solving it first if a scenario is given."""
     path, fleet = locate(options.scenario, "scenarios"), _fleet(options)
     if fleet is not None and options.policy:
-        fleet = replace(fleet, policy=options.policy)
+        fleet = fleet.with_policy(options.policy)
     disturbances = {
         name: getattr(options, name) for name in _DISTURBANCES if getattr(options, name) is not None
     }

@@ -122,7 +122,8 @@ FLEET: dict[str, Any] = {"title": "fleet"} | keys(
     frame=(TEXT, "The frame that the scenario is written in. The default is `map`."),
     policy=(
         {"enum": list(POLICIES)},
-        "How each robot gets its command from the plan. The default is `assigned`.",
+        "How each robot gets its command from the plan. The default is `weighted`, but "
+        "`assigned` where the target is no more exact points than there are robots.",
     ),
     margin=(
         POSITIVE,
@@ -159,6 +160,7 @@ def _fleet(document: Any, source: str) -> Fleet:
             with under_key("defaults" if inherited else f"robots[{index}]"):
                 raise
     settings = {key: given[key] for key in ("frame", "policy", "margin") if key in given}
+    settings["policy_is_default"] = "policy" not in given
     bodies = items(given.get("tracked_bodies", []), "tracked_bodies", _MOST_TRACKED)
     tracked = tuple(_tracked_body(entry, index) for index, entry in enumerate(bodies))
     return Fleet(tuple(robots), source=source, tracked_bodies=tracked, **settings)
@@ -179,7 +181,9 @@ def fleet_form(fleet: Fleet) -> dict[str, Any]:
         settings = {key: getattr(robot, key) for key in schema["properties"]}
         return {key: value for key, value in settings.items() if value is not None}
 
-    form = {key: getattr(fleet, key) for key in ("frame", "policy", "margin")}
+    form: dict[str, Any] = {"frame": fleet.frame, "margin": fleet.margin}
+    if not fleet.policy_is_default:
+        form["policy"] = fleet.policy
     form["robots"] = [entry(robot, ROBOT) for robot in fleet.robots]
     if fleet.tracked_bodies:
         form["tracked_bodies"] = [entry(body, TRACKED_BODY) for body in fleet.tracked_bodies]

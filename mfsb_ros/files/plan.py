@@ -22,7 +22,7 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.shape import Shape
 
 FORMAT = "mfsb_ros plan"
-VERSION = 2  # version 1 has no ``robots`` and no ``shapes``
+VERSION = 3  # version 1 has no ``robots`` and no ``shapes``, and 2 has no ``starts``
 MAX_BYTES = 1024 * MEGABYTE  # unpacked
 
 _ARRAYS = ("weights", "sources", "targets", "means", "covariances", "feedforward", "gains")
@@ -57,6 +57,8 @@ def encode(plan: PlanData) -> bytes:
         for index, leg in enumerate(plan.legs)
         for name in _ARRAYS
     }
+    if plan.starts is not None:
+        arrays["starts"] = plan.starts
     if world is not None and world.map is not None:
         header["map"] = {"resolution": world.map.resolution, "origin": world.map.origin}
         arrays["map"] = world.map.blocked
@@ -102,9 +104,8 @@ def _plan(archive: Any) -> PlanData:
     report = header["report"]
     report |= {name: tuple(map(str, report[name])) for name in ("dropped", "warnings")}
     residuals = Residuals(**{name: float(value) for name, value in report["residuals"].items()})
-    plan = PlanData(
-        scenario, tuple(legs), Report(**report | {"residuals": residuals}), header.get("robots", 0)
-    )
+    fleet = header.get("robots", 0), archive.get("starts")
+    plan = PlanData(scenario, tuple(legs), Report(**report | {"residuals": residuals}), *fleet)
     for index, leg in enumerate(legs):  # wild gains would show only in flight
         with np.errstate(all="ignore"):
             error = leg.covariance_error(leg.transitions(scenario.dynamics))

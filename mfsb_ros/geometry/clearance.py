@@ -48,9 +48,9 @@ def edge_grid(world: World | None) -> EdgeGrid:
     return EdgeGrid(in_space(starts[order]), in_space(spans[order]), offsets, corner, cell)
 
 
-def clearances(grid: EdgeGrid, starts: Array, ends: Array, most: float) -> Array:
+def clearances(grid: EdgeGrid, starts: Array, ends: Array, most: float | Array) -> Array:
     """Return ``clearance`` for the moves from ``starts`` to ``ends``, ``(moves, 2 or 3)``."""
-    return _clearances(grid, in_space(starts), in_space(ends), float(most))
+    return _clearances(grid, in_space(starts), in_space(ends), np.full(len(starts), most, float))
 
 
 @kernel
@@ -82,8 +82,8 @@ def _cells(start: float, span: float, reach: float, cell: float) -> tuple[int, i
 
 
 @kernel
-def _clearances(grid: EdgeGrid, starts: Array, ends: Array, most: float) -> Array:
+def _clearances(grid: EdgeGrid, starts: Array, ends: Array, most: Array) -> Array:
     found = np.empty(len(starts))
     for move in range(len(starts)):
-        found[move] = clearance(grid, row(starts, move), row(ends, move), most)
+        found[move] = clearance(grid, row(starts, move), row(ends, move), most[move])
     return found

@@ -13,6 +13,8 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import root
 
 _ROUNDS = 30  # of Lloyd's algorithm; later ones improve the cover by under a percent
+_MOST_QUERIES = 300_000  # samples times rounds; a crowd's cover is good after a few rounds
+_FEWEST_ROUNDS = 3
 _SNAPPED = (0, 5)  # the rounds that begin with each centre on its nearest sample
 _MOST_PROBES = 4_000_000  # in the box around an area, however little of it the area fills
 _NEIGHBOURS = 1.3  # times the usual gap, up to which two listed points are joined by a line
@@ -21,10 +23,11 @@ _FEWEST_JOINED = 6  # fewer listed points are spots to gather at, not a figure
 
 def even_cover(samples: Array, count: int) -> Array:
     """Return ``count`` k-means centres of ``samples`` ``(samples, d)``, by Lloyd's algorithm."""
-    centres = np.array(_halved(samples, count))
-    for turn in range(_ROUNDS if count > 1 else 0):
+    centres, tree = _halved(samples, count), cKDTree(samples, balanced_tree=False)
+    rounds = min(max(_MOST_QUERIES // len(samples), _FEWEST_ROUNDS), _ROUNDS)
+    for turn in range(rounds if count > 1 else 0):
         if turn in _SNAPPED:  # a centre in the gap between two letters would stay there
-            centres = samples[cKDTree(samples).query(centres)[1]]
+            centres = samples[tree.query(centres)[1]]
         nearest = cKDTree(centres).query(samples)[1]
         sizes = np.bincount(nearest, minlength=count)[:, None]
         sums = np.column_stack([np.bincount(nearest, axis, count) for axis in samples.T])
@@ -66,15 +69,23 @@ def line_samples(points: Array, count: int) -> Array:
     return (ends[:, :1] + along * (ends[:, 1:] - ends[:, :1])).reshape(-1, points.shape[1])
 
 
-def _halved(samples: Array, count: int) -> list[Array]:
+def _halved(samples: Array, count: int) -> Array:
     """Return the centres of ``count`` equal parts, each cut across its longest extent."""
-    centre = samples.mean(axis=0)
-    if count == 1 or len(samples) == 1:
-        return [centre] * count
-    away, half = samples - centre, count // 2
-    order = np.argsort(away @ np.linalg.eigh(away.T @ away)[1][:, -1], kind="stable")
-    cut = max(len(samples) * half // count, 1)
-    return _halved(samples[order[:cut]], half) + _halved(samples[order[cut:]], count - half)
+    samples = np.resize(samples, (max(len(samples), count), samples.shape[1]))
+    edges = np.array([0, count])  # of the parts, counted in centres
+    while True:
+        firsts = edges * len(samples) // count
+        sizes = np.diff(firsts)
+        centres = np.add.reduceat(samples, firsts[:-1]) / sizes[:, None]
+        if len(centres) == count:
+            return centres
+        away = samples - centres.repeat(sizes, axis=0)
+        scatter = np.add.reduceat(away[:, :, None] * away[:, None], firsts[:-1])
+        along = (away * np.linalg.eigh(scatter)[1][..., -1].repeat(sizes, axis=0)).sum(axis=1)
+        # One sort serves all parts, as each has a range of keys to itself.
+        keys = np.arange(len(sizes)).repeat(sizes) + along / (3 * np.abs(along).max() + 1e-300)
+        samples = samples[np.argsort(keys)]
+        edges = np.union1d(edges, (edges[:-1] + edges[1:]) // 2)
 
 
 def _spread_evenly(count: int, dimensions: int) -> Array:

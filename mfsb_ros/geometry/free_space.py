@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from mfsb_ros.numerics.arrays import Array, Mask
 _PASSING = 0.55  # of the margin, kept in a passage: a little more than the safety filter needs
 _ROOMY = 2.0  # margins, which a path keeps from the obstacles where it can
 _MOST_NODES = 400_000  # a larger floor gets a coarser lattice
-_MOST_DISTANCES = 60_000_000  # nodes times robots, four bytes each
+_MOST_DISTANCES = 60_000_000  # nodes times distance fields, four bytes each
+_QUICK_DISTANCES = 1_500_000  # the same, as long as so coarse a lattice still connects the floor
+_FEWEST_NODES = 20_000
 _AROUND = 10  # spacings of room outside everything, on an open plane
 
 
@@ -23,12 +26,14 @@ class FreeSpace:
     """For the largest body of ``fleet``, coming from ``origins`` ``(points, dimensions)``.
 
     On an open plane, the lattice reaches around the obstacles, the origins and ``landmarks``
-    ``(points, 2)``.
+    ``(points, 2)``. It is as fine as so many distance ``fields`` on it allow.
     """
 
-    def __init__(self, world: World | None, fleet: Fleet, origins: Array, landmarks: Array) -> None:
+    def __init__(
+        self, world: World | None, fleet: Fleet, origins: Array, landmarks: Array, fields: int
+    ) -> None:
         self.spacing, self.margin = fleet.spacing, fleet.margin
-        radius = float(fleet.each("radius").max())
+        self.radius = radius = float(fleet.each("radius").max())
         # A scenario's own ``robot_radius`` holds if it asks for more room.
         self.passing = max(radius + _PASSING * fleet.margin, world.robot_radius if world else 0.0)
         self.standing = max(radius + fleet.margin, self.passing)
@@ -38,12 +43,32 @@ class FreeSpace:
         inset = min(self.standing, (high - low) / 2)
         self.heights = low + inset, high - inset
         if self.world is not None and len(self.world.edges):
-            corners = self._corners(self.world, np.vstack([origins[:, :2], landmarks]))
-            nodes = min(_MOST_NODES, _MOST_DISTANCES / len(fleet))
-            pitch = max(self.spacing / 2, math.sqrt(np.prod(corners[1] - corners[0]) / nodes))
+            points = np.vstack([origins[:, :2], landmarks])
+            corners, usable = self._corners(self.world, points), ~self.world.blocks(points)
+            finest = self._pitch(corners, _MOST_DISTANCES / fields)
+            quick = max(self._pitch(corners, max(_QUICK_DISTANCES / fields, _FEWEST_NODES)), finest)
             wanted = self.passing + (_ROOMY - _PASSING) * fleet.margin
-            whole = Lattice.build(self.grid, corners, pitch, self.passing, wanted)
-            self.lattice = whole.around(origins[~self.world.blocks(origins[:, :2])])
+            whole = Lattice.build(self.grid, corners, quick, self.passing, wanted)
+            if quick > finest and len(set(whole.regions(points[usable])) - {-1}) != 1:
+                whole = Lattice.build(self.grid, corners, finest, self.passing, wanted)
+            self.lattice = whole.around(origins[usable[: len(origins)]])
+
+    @property
+    def passage(self) -> str:
+        """The width that a passage needs, and why, for a message."""
+        width = f"{2 * self.passing:.3g} m wide"
+        if self.passing > self.radius + _PASSING * self.margin:
+            return f"{width}, which is twice the scenario's 'robot_radius'"
+        return (
+            f"{width}, which a body of {2 * self.radius:.3g} m needs with the fleet's 'margin' of "
+            f"{self.margin:g} m"
+        )
+
+    def around(self, points: Array) -> FreeSpace:
+        """Return the part that can be reached from ``points`` ``(points, dimensions)``."""
+        part = copy(self)
+        part.lattice = self.lattice and self.lattice.around(points)
+        return part
 
     def holds(self, points: Array) -> Mask:
         """Return at which ``points`` ``(points, dimensions)`` a robot can come and stand."""
@@ -59,6 +84,10 @@ class FreeSpace:
         if ends.shape[1] == 3:
             free &= (ends[:, 2] >= self.heights[0]) & (ends[:, 2] <= self.heights[1])
         return free
+
+    def _pitch(self, corners: Array, nodes: float) -> float:
+        area = np.prod(corners[1] - corners[0])
+        return max(self.spacing / 2, math.sqrt(area / min(nodes, _MOST_NODES)))
 
     def _corners(self, world: World, points: Array) -> Array:
         if world.arena is not None:

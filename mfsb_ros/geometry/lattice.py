@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,14 @@ _MOVES = ((1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (1, 2), (2, -1), (1, -2))
 _TRIED = np.linspace(-0.45, 0.45, 7)  # in pitches: where a node may move to fit a narrow passage
 _SQUEEZE = 0.5  # the extra cost of a metre with no clearance to spare
 _ATTACHED = 12  # nearest nodes, of which a point must see one
+
+
+class Links(NamedTuple):
+    """A graph in compressed rows, for compiled searches."""
+
+    offsets: Indices  # (nodes + 1,): where each node's links begin
+    neighbours: Indices  # (links,)
+    lengths: Array  # (links,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +63,12 @@ class Lattice:
 
     def around(self, points: Array) -> Lattice:
         """Return the part that can be reached from ``points`` ``(points, 2 or 3)``."""
-        labels, nodes = connected_components(self.graph, directed=False)[1], self.attach(points)
-        return self._kept(np.flatnonzero(np.isin(labels, labels[nodes[nodes >= 0]])))
+        reached = np.isin(self._labels, self.regions(points))
+        return self if reached.all() else self._kept(np.flatnonzero(reached))
+
+    def regions(self, points: Array) -> Indices:
+        """Return for each of ``points`` the number of the connected part that it is in, or -1."""
+        return np.r_[self._labels, -1][self.attach(points)]
 
     def attach(self, points: Array) -> Indices:
         """Return the nearest node that each of ``points`` can drive straight to, or -1."""
@@ -74,6 +87,16 @@ class Lattice:
     def tree(self) -> cKDTree:
         """A spatial index of the nodes."""
         return cKDTree(self.nodes, balanced_tree=False)
+
+    @cached_property
+    def links(self) -> Links:
+        """The graph, for compiled searches."""
+        graph = self.graph
+        return Links(graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data)
+
+    @cached_property
+    def _labels(self) -> Indices:
+        return connected_components(self.graph, directed=False)[1]
 
     def _kept(self, kept: Indices) -> Lattice:
         graph = self.graph[kept][:, kept].tocsr()

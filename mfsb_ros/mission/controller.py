@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mfsb_ros.fleet.guidance.arrival import ARRIVED, STRAYED, outside
 from mfsb_ros.mission.entry import Entry, find_entry
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.progress import Progress, ReplanTimer
@@ -16,13 +16,12 @@ from mfsb_ros.mission.state import Mission, RefusalError
 from mfsb_ros.mission.status import Status, listed
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.policy.arrival import ARRIVED, STRAYED
 from mfsb_ros.policy.assignment import assign
 from mfsb_ros.policy.feedback import Policy
 from mfsb_ros.policy.limitations import policy_warnings
 
 _JUDGED = 1000  # agents that progress is estimated from
-_LEEWAY = 3  # bodies
-_QUEUE = (0.07, 0.14, 0.21)  # shares of the horizon: a robot that is this late is only queueing
 
 
 class MeanField(NamedTuple):
@@ -99,6 +98,7 @@ class BaseController(ABC):
             if name in self._policies
         }
         self._policies, self._loaded = kept | {plan_id: policy}, plan_id
+        self.mission.breaks = {name: held.breaks for name, held in self._policies.items()}
         self._handover = _Handover(replaces, stamp, handover) if replaces else None
         self._hand_over()
 
@@ -151,7 +151,8 @@ class BaseController(ABC):
             phase, reason = Phase.WAITING, hold
         elif phase == Phase.RUNNING and progress:
             replan = self._replan_timer.reason(self.now, progress)
-            if progress.is_complete and not self._replan_timer.awaits_plan(self.now, progress):
+            is_last = math.isinf(self.mission.next_break)
+            if is_last and progress.is_complete and not self._replan_timer.awaits_plan(self.now, progress):
                 phase = Phase.ARRIVED
                 reason = f"without {listed(self._missing())}" * bool(self._missing())
         (robots, healthy), progress = self._head_count(), progress or Progress()
@@ -164,7 +165,7 @@ class BaseController(ABC):
             horizon=policy.plan.horizon if policy else 0.0,
             robots=robots,
             healthy=healthy,
-            arrived=progress.arrived,
+            arrived=progress.arrived * math.isinf(self.mission.next_break),
             strayed=progress.strayed,
             replan=replan,
             decided=state.stamp,
@@ -196,6 +197,10 @@ class BaseController(ABC):
             "" if plan_id in self._policies else f"the running plan {plan_id} has not arrived here"
         )
 
+    def _name_of(self, policy: Policy) -> str:
+        """Return how the bridges of a plan are mixed: weighted, sampled or assigned."""
+        return self._policy_name
+
     def _may_autostart(self) -> bool:
         return self._autostart and not self.clash
 
@@ -211,7 +216,7 @@ class BaseController(ABC):
     def _commands(self, policy: Policy, states: Array, robots: Mask | slice, field: Array) -> Array:
         """Return the plan's commands for the ``states`` of ``robots``, in the mean ``field``."""
         time, bridges = self.time, self._bridges(policy, self.time)
-        rng = self._rng if self._policy_name == "sampled" else None
+        rng = self._rng if self._name_of(policy) == "sampled" else None
         return policy.commands(
             time, states, field, None if bridges is None else bridges[robots], rng
         )
@@ -219,7 +224,7 @@ class BaseController(ABC):
     def _bridges(self, policy: Policy, time: float) -> Indices | None:
         """Return each robot's bridge under the assigned policy; -1 where it has none."""
         bridges, legs = self.mission.state.bridges, policy.plan.legs
-        if self._policy_name != "assigned" or bridges.shape != (len(legs), self._head_count()[0]):
+        if self._name_of(policy) != "assigned" or bridges.shape != (len(legs), self._head_count()[0]):
             return None
         leg = policy.plan.locate(time)[0]
         return np.where(bridges[leg] < len(legs[leg].weights), bridges[leg], -1)
@@ -252,7 +257,7 @@ class BaseController(ABC):
         policy = self._policies[self._loaded]
         states, present = self._states(policy)
         bridges = np.tile(present - np.int64(1), (len(policy.plan.legs), 1))
-        if self._policy_name == "assigned" and present.any():
+        if self._name_of(policy) == "assigned" and present.any():
             bridges[:, present] = self._assign(policy, states[present], policy.time_at(elapsed))
         self._replaced = "" if asked else self.mission.state.plan
         self.mission.follow(self.now, self._loaded, bridges, elapsed, asked=asked)
@@ -274,9 +279,8 @@ class BaseController(ABC):
         )
         stayed = int((roster[: len(present)] & present[: len(roster)]).sum())
         left, joined = int(roster.sum()) - stayed, int(present.sum()) - stayed
-        return self._judged(
-            policy, Progress(elapsed - policy.plan.horizon, left=left, joined=joined)
-        )
+        overtime = max(elapsed - policy.plan.horizon, self.mission.overdue(self.now))
+        return self._judged(policy, Progress(overtime, left=left, joined=joined))
 
     def _judged(self, policy: Policy, progress: Progress) -> Progress:
         """Return ``progress`` with the shares that have arrived and strayed."""
@@ -284,18 +288,14 @@ class BaseController(ABC):
         judged = np.flatnonzero(present)[:: -(-int(present.sum()) // _JUDGED)]
         places = states[judged][:, plan.scenario.position_indices]
 
-        def excess(time: float, sigmas: float) -> Array:
-            bridges = self._bridges(policy, time)
-            own = None if bridges is None else bridges[judged]
-            return outside(policy.law(time), places, own, sigmas, self.spacing)[0]
+        def is_outside(time: float, sigmas: float) -> Mask:
+            bridges, outside = self._bridges(policy, time), policy.law(time).excess(places, sigmas) > 0
+            if bridges is None:
+                return outside.all(axis=1)
+            own = bridges[judged]
+            return np.where(own >= 0, outside[np.arange(len(own)), own], outside.all(axis=1))
 
-        # Bodies get some room beyond their ellipse, so they are asked a little further in.
-        arrived = (excess(plan.horizon, ARRIVED - 0.5 * bool(self.spacing)) == 0).mean()
-        astray = excess(elapsed, STRAYED) > _LEEWAY * self.spacing
-        for late in _QUEUE if self.spacing else ():
-            if astray.any() and elapsed < plan.horizon:
-                earlier = max(elapsed - late * plan.horizon, 0.0)
-                astray &= excess(earlier, STRAYED) > _LEEWAY * self.spacing
+        arrived, astray = 1 - is_outside(plan.horizon, ARRIVED).mean(), is_outside(elapsed, STRAYED)
         return replace(
             progress,
             arrived=float(arrived),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfsb_ros.fleet.policy import FleetPolicy
+from mfsb_ros.control.guidance.policy import FleetPolicy
 from mfsb_ros.geometry.cover import mean_square_gap
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.policy.feedback import Policy
@@ -42,7 +42,7 @@ def find_entry(policy: Policy, states: Array, latest: float, spacing: float) -> 
         misfits = [((centre - mean) ** 2).sum() + (spread - s) ** 2 for mean, s in planned]
         # The centre and the spread of a few agents say little.
         scale = max(planned[0][1], spacing) * (1 + 6 / np.sqrt(len(places)))
-        far = _FAR * max(scale, spread)
+        far = np.inf if spacing else _FAR * max(scale, spread)  # robots find their own way
     best = int(np.argmin(misfits))
     if misfits[0] <= (_NEAR * scale) ** 2 or misfits[best] > _CLEARLY * misfits[0]:
         best = 0

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import secrets
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.spatial import cKDTree
 
+from mfsb_ros.control.guidance import trading
+from mfsb_ros.control.guidance.guidance import Census, Guidance, Moment, Others
+from mfsb_ros.control.guidance.policy import FleetPolicy
+from mfsb_ros.control.guidance.sidestep import Sidestep
+from mfsb_ros.control.guidance.tracks import Standing
 from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.fleet.estimation import StateEstimator
-from mfsb_ros.fleet.guidance import formation, trading
-from mfsb_ros.fleet.guidance.guidance import Guidance, Moment
-from mfsb_ros.fleet.guidance.tracks import Standing
 from mfsb_ros.fleet.motion_check import MotionCheck, Situation
 from mfsb_ros.fleet.platforms import Platforms, command_headings
-from mfsb_ros.fleet.policy import FleetPolicy
 from mfsb_ros.fleet.safety import SafetyFilter, SafeVelocities
 from mfsb_ros.fleet.state import FleetState, Stopped
 from mfsb_ros.fleet.tracked_bodies import Bodies, TrackedBodies
@@ -25,15 +27,25 @@ from mfsb_ros.mission.live_map import AddedObstacles
 from mfsb_ros.mission.peers import CLOCK_TOLERANCE, Peers, PeerState
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.progress import Progress
+from mfsb_ros.mission.state import MissionState
 from mfsb_ros.model.fleet import RATE, Fleet
 from mfsb_ros.model.plan import PlanData
+from mfsb_ros.model.values import LARGEST
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import in_space, rotate
+from mfsb_ros.numerics.vectors import clip_norm, in_space, rotate
 from mfsb_ros.policy.feedback import Policy
 
-_ON_TIME = 2.0  # spacings that a robot may be behind its track
 _DISCOVERY = 3.0  # seconds in which the other controllers are found
 _LONGEST_TICK = 4  # periods; after a longer silence a watchdog has stopped the robots
+
+
+class _Flight(NamedTuple):
+    """What guides and guards the fleet on one leg of one plan."""
+
+    policy: FleetPolicy
+    leg: int
+    guidance: Guidance
+    filter: SafetyFilter
 
 
 class FleetController(BaseController):
@@ -59,8 +71,7 @@ class FleetController(BaseController):
         self.period = period = period or 1 / RATE
         self.estimator, self._peers = StateEstimator(fleet), Peers(fleet, self.own)
         self.check = MotionCheck(fleet, period)
-        self.guidance = Guidance(fleet, period, self._rng)
-        self._filter = SafetyFilter(fleet, period, self.own)
+        self._sidestep, self._flight = Sidestep(fleet), cast("_Flight | None", None)
         self._platforms = Platforms(fleet, period)
         self.fleet_state = FleetState.unknown(len(fleet))  # as of the last tick
         self.tracked = TrackedBodies(fleet) if fleet.tracked_bodies else None
@@ -93,9 +104,12 @@ class FleetController(BaseController):
         if peer.controller == self._name:
             peer = replace(peer, controller=f"another {self._name}")
         self._peers.hear(now, peer)
+        was_idle = self.mission.phase not in (Phase.RUNNING, Phase.PAUSED)
         released = max(peer.mission.released, self.mission.state.released)
         if abs(peer.stamp - now) <= CLOCK_TOLERANCE:
             self.mission.merge(peer.mission)
+            if was_idle and self.mission.phase == Phase.RUNNING:
+                self._flight = None
         elif peer.mission.halted > released and self.mission.phase != Phase.EMERGENCY:
             self.mission.emergency_stop(now)  # on any clock
 
@@ -127,22 +141,22 @@ class FleetController(BaseController):
             return self._ideal(policy, self.own & state.healthy)
         moving = state.healthy & self._flying
         if policy is None or not moving.any():
-            self.guidance.reset()
             return self._convert(SafeVelocities.zero(len(moving)), state, moving)
 
         # Guide.
-        self._trade(policy, moving)
-        field = self._measure_field(policy, self._states(policy).states[self.own & state.healthy])
-        moment = Moment(
-            self.time, seconds, field.empirical, self._tracks_held(policy), self.stopped
-        )
-        wanted = self.guidance.guide(policy, moment, state, moving)
+        self._end_leg(policy)
+        flight = self._flight_of(policy)
+        self._measure_field(policy, self._states(policy).states[self.own & state.healthy])
+        self._trade(flight, moving)
+        wanted, guided = flight.guidance.guide(self._moment(policy, seconds), state, moving)
+        allowed = clip_norm(wanted.velocities, np.minimum(state.top_speeds, LARGEST))
+        wanted = wanted._replace(velocities=self._sidestep.turn(allowed))
 
         # Filter.
         around = policy.surroundings.including(*self.added.beside(policy.plan.scenario))
         around = around.including(self._bodies) if self._bodies.names else around
-        safe = self._filter.apply(state, around, moving, wanted, seconds)
-        self.guidance.note(wanted, safe, seconds)
+        safe = flight.filter.apply(state, around, guided, wanted, seconds)
+        self._sidestep.note(wanted.velocities, safe, seconds)
 
         # Convert.
         return self._convert(safe, state, moving)
@@ -160,6 +174,7 @@ class FleetController(BaseController):
             self.leaving,
             self.instance,
             self._bodies,
+            self._census(),
         )
 
     def problems(self) -> dict[str, str]:
@@ -229,12 +244,46 @@ class FleetController(BaseController):
         """Compile the kernels of a tick, on a stand-in, so that no real tick has to."""
         fleet, starts = self.fleet, policy.coordinates.vectors(policy.plan.start.means).positions
         state = FleetState.unknown(len(fleet)).updated(np.arange(1), FleetState.at_rest(starts[:1]))
-        held = state.healthy - np.int64(1)
-        moment = Moment(0.0, self.period, policy.mean_field(0.0), held, Stopped.none())
-        wanted = Guidance(fleet, self.period, np.random.default_rng(0)).guide(
-            policy, moment, state, state.healthy
-        )
-        self._filter.apply(state, policy.surroundings, state.healthy, wanted, self.period)
+        held, alone = state.healthy - np.int64(1), Others([], np.zeros(len(fleet), dtype=bool))
+        moment = Moment(policy.plan.legs[0].end, self.period, held, Stopped.none(), alone)
+        guidance = policy.guidance(0, np.ones(len(fleet), dtype=bool), self.period, np.random.default_rng(0))
+        wanted, guided = guidance.guide(moment, state, state.healthy)
+        SafetyFilter(fleet, self.period).apply(state, policy.surroundings, guided, wanted, self.period)
+
+    def _name_of(self, policy: Policy) -> str:
+        return cast(FleetPolicy, policy).name
+
+    def _flight_of(self, policy: FleetPolicy) -> _Flight:
+        """Return the guidance and the filter of the present leg, which begin anew with each."""
+        flight, leg = self._flight, policy.plan.locate(self.time)[0]
+        if flight is None or flight.policy is not policy or flight.leg != leg:
+            guidance = policy.guidance(leg, self.own, self.period, self._rng)
+            flight = _Flight(policy, leg, guidance, SafetyFilter(policy.fleet, self.period, self.own))
+        self._flight = flight
+        return flight
+
+    def _moment(self, policy: FleetPolicy, seconds: float = 0.0) -> Moment:
+        ours, breaks = self.mission.state, policy.breaks
+
+        def is_alongside(theirs: MissionState) -> bool:
+            legs = np.searchsorted(breaks, [ours.elapsed, theirs.elapsed], side="right")
+            return theirs.plan == ours.plan and legs[0] == legs[1]
+
+        others = self._peers.others(self.now, self._name, is_alongside)
+        return Moment(self.time, seconds, self._tracks_held(policy), self.stopped, others)
+
+    def _census(self) -> Census:
+        policy = cast("FleetPolicy | None", self._policies.get(self.mission.state.plan))
+        if policy is None or self._flight is None:
+            return Census.none()
+        return self._flight_of(policy).guidance.census()
+
+    def _end_leg(self, policy: FleetPolicy) -> None:
+        """Go on to the next leg, once its time has come and the shape of this one stands."""
+        mission = self.mission
+        if mission.overdue(self.now) >= 0 and (progress := self._progress()) and progress.is_complete:
+            state = mission.state
+            mission.follow(self.now, state.plan, state.bridges, mission.next_break, asked=False)
 
     def _measure_field(self, policy: Policy, states: Array) -> MeanField:
         """Set and return the mean field, from our robots' ``states`` and the peers' sums."""
@@ -252,16 +301,22 @@ class FleetController(BaseController):
             return np.full(len(self.fleet), -1)
         return np.where(bridges[0] < len(policy.tracks[0].points), bridges[0], -1)
 
-    def _trade(self, policy: FleetPolicy, moving: Mask) -> None:
+    def _trade(self, flight: _Flight, moving: Mask) -> None:
         """Let robots trade tracks now and then. The first controller by name decides for all."""
-        if not policy.tracks or abs(self.now - self._traded) < trading.INTERVAL:
+        tracks = flight.policy.tracks
+        if not tracks or abs(self.now - self._traded) < trading.INTERVAL:
             return
-        self._traded, held = self.now, self._tracks_held(policy)
+        self._traded, moment = self.now, self._moment(flight.policy)
         if all(self._name < peer.controller for peer in self._peers.live(self.now)):
-            standing = Standing.of(self.fleet_state, self.stopped, policy.surroundings.dimensions)
-            after = trading.traded(policy.tracks_at(self.time), self.time, standing, held, moving)
-            if (after != held).any():
-                self.mission.trade(np.tile(after, (len(policy.tracks), 1)))
+            standing = Standing.of(self.fleet_state, moment.stopped, flight.policy.surroundings.dimensions)
+            after = trading.traded(tracks[flight.leg], self.time, standing, moment.tracks, moving)
+            if (after != moment.tracks).any():
+                self.mission.trade(np.tile(after, (len(tracks), 1)))
+
+    def _follow(self, elapsed: float, *, asked: bool) -> None:
+        if self.mission.phase not in (Phase.RUNNING, Phase.PAUSED):
+            self._flight = None
+        super()._follow(elapsed, asked=asked)
 
     def _assign(self, policy: Policy, states: Array, time: float) -> Indices:
         if not (isinstance(policy, FleetPolicy) and policy.tracks):
@@ -270,27 +325,25 @@ class FleetController(BaseController):
         return trading.first_match(policy.tracks_at(time), time, places)
 
     def _judged(self, policy: Policy, progress: Progress) -> Progress:
-        if not (isinstance(policy, FleetPolicy) and policy.tracks):
+        if self.fleet.is_ideal or not isinstance(policy, FleetPolicy):
             return super()._judged(policy, progress)
-        state, held, count = (
-            self.fleet_state,
-            self._tracks_held(policy),
-            policy.surroundings.dimensions,
-        )
-        standing = Standing.of(state, self.stopped, count)
-        there = formation.at_places(policy.tracks[-1], state, standing.stopped, held, count)
-        lags = formation.lags(policy.tracks_at(self.time), self.time, state, standing, held)
-        on_time = bool(progress.overtime < 0 and lags.behind.max() < _ON_TIME)
+        state, healthy = self.fleet_state, self.fleet_state.healthy
+        found = self._flight_of(policy).guidance.formation(self._moment(policy), state)
+        on_time = progress.overtime < 0 and found.keeps_up
+        later = sum(policy.leg_lengths[policy.plan.locate(self.time)[0] + 1 :])
+        is_last = math.isinf(self.mission.next_break)
         return replace(
             progress,
-            arrived=float(there[state.healthy].mean()),
-            strayed=float(lags.astray[state.healthy].mean()),
+            arrived=float(found.settled[healthy].mean()),
+            strayed=float(found.astray[healthy].mean()),
             # A plan for more robots than set out leaves gaps from the start.
-            left=max(progress.left, policy.plan.robots - int(state.healthy.sum())),
+            left=max(progress.left, policy.plan.robots - int(healthy.sum())),
             formation=True,
-            remaining=float(lags.remaining.sum()),
+            remaining=float((found.ways[healthy] + later).sum() / self.spacing),
             on_time=on_time,
-            late=() if on_time else tuple(self.fleet.each("name")[state.healthy & ~there].tolist()),
+            late=() if on_time else tuple(self.fleet.each("name")[healthy & ~(found.settled & is_last)].tolist()),
+            adapts=not policy.tracks,
+            is_even=found.is_even,
         )
 
     def _ideal(self, flying: Policy | None, moving: Mask) -> Commands:

@@ -50,7 +50,9 @@ class _Flight:
         """Take in a status, ``waited`` steady seconds after the last."""
         last, self._last = self._last, status
         seconds = max(status.elapsed - last.elapsed, 0.0) * (status.plan == last.plan)
-        if status.phase == Phase.WAITING:  # the mission's clock may have stopped with the states
+        # The mission's clock may have stopped with the states, or wait for a shape to stand.
+        is_held = status.phase == Phase.RUNNING and not seconds and not status.on_time
+        if status.phase == Phase.WAITING or is_held:
             seconds = waited
         self.seconds += seconds
         if (status.plan, status.healthy) != (last.plan, last.healthy) or math.isinf(self._best):

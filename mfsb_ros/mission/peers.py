@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mfsb_ros.control.guidance.guidance import Census, Others
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.fleet.tracked_bodies import Bodies
 from mfsb_ros.mission.state import MissionState
@@ -30,6 +31,7 @@ class PeerState:
     leaving: bool = False
     instance: int = 0
     bodies: Bodies = field(default_factory=Bodies)
+    census: Census = field(default_factory=Census.none)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,11 @@ class Peers:
 
     def hear(self, now: float, state: PeerState) -> None:
         """Take in another controller's state."""
-        indices = np.array([self._index.get(name, -1) for name in state.names], dtype=np.int64)
+        last = self._peers.get(state.controller)
+        if last is not None and last.state.names == state.names:
+            indices = last.indices
+        else:
+            indices = np.array([self._index.get(name, -1) for name in state.names], dtype=np.int64)
         # A controller that comes back under another name takes over its old entry.
         for name, peer in list(self._peers.items()):
             if now - peer.heard > PEER_TIMEOUT and np.isin(peer.indices, indices).all():
@@ -72,6 +78,16 @@ class Peers:
     def live(self, now: float) -> list[PeerState]:
         """Return the latest state of each controller that is not gone."""
         return [peer.state for peer in self._peers.values() if peer.is_live(now)]
+
+    def others(self, now: float, own: str, is_alongside: Callable[[MissionState], bool]) -> Others:
+        """Return what the controller ``own`` needs of those whose mission ``is_alongside`` its own."""
+        censuses, before = [], np.zeros(len(self._fleet), dtype=bool)
+        for name, peer in self._peers.items():
+            census, fits = peer.state.census, peer.is_live(now) and (peer.indices >= 0).all()
+            if fits and len(census.cells) and is_alongside(peer.state.mission):
+                censuses.append((peer.indices, census))
+                before[peer.indices] = name < own
+        return Others(censuses, before)
 
     def merged(self, now: float, state: FleetState) -> FleetState:
         """Return ``state`` with the other controllers' robots as they are at ``now``."""

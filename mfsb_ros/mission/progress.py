@@ -16,7 +16,7 @@ _GRACE = 15.0  # seconds for a planner to close the gaps in a formation, if ther
 class Progress:
     """Shares are of the healthy robots."""
 
-    overtime: float = 0.0  # seconds past the horizon; negative before it
+    overtime: float = 0.0  # seconds past the end of the leg that is judged; negative before it
     arrived: float = 0.0
     strayed: float = 0.0
     left: int = 0  # robots that set out and are not healthy now
@@ -25,16 +25,20 @@ class Progress:
     remaining: float = 0.0  # these three as in ``Status.msg``
     on_time: bool = False
     late: tuple[str, ...] = ()
+    adapts: bool = False  # whether the policy itself makes up for robots that leave, join or lag
+    is_even: bool = True  # whether it has shared out the target among those that are there
 
     @property
     def is_complete(self) -> bool:
         """Whether the swarm has arrived."""
         enough = 1.0 if self.formation and self.overtime < _OVERTIME else _ENOUGH
-        return self.arrived >= enough and self.overtime > -1e-6
+        return self.arrived >= enough and self.is_even and self.overtime > -1e-6
 
     @property
     def trouble(self) -> str:
         """Why the plan no longer fits the swarm, or nothing."""
+        if self.adapts:
+            return "some robots cannot get on" if self.strayed and not self.is_complete else ""
         if self.joined or (self.left and (self.formation or self.overtime < 0)):
             return f"{self.left} robots left and {self.joined} joined"
         if self.strayed > (0.0 if self.formation else _TOO_MANY_STRAYS) and self.overtime < 0:
@@ -56,7 +60,8 @@ class ReplanTimer:
 
     def awaits_plan(self, now: float, progress: Progress) -> bool:
         """Return whether a formation has gaps that a new plan is about to close."""
-        return progress.formation and bool(progress.left) and 0 <= now - self._since < _GRACE
+        has_gaps = progress.formation and not progress.adapts and progress.left > 0
+        return has_gaps and 0 <= now - self._since < _GRACE
 
     def reason(self, now: float, progress: Progress) -> str:
         """Return why the swarm needs a new plan, or nothing."""

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from mfsb_ros.errors import InfeasibleError, InputError, SolverError
-from mfsb_ros.fleet.planner import is_rehearsed
 from mfsb_ros.fleet.state import Stopped
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model.dynamics import Dynamics, Schedule
@@ -20,13 +19,11 @@ from mfsb_ros.model.route import Route
 from mfsb_ros.model.scenario import DEFAULT_RISK, Goal, Scenario
 from mfsb_ros.model.world import Circle, World
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.bodies import time_needed, with_bodies
 from mfsb_ros.planning.rest import rest_spread
 
 _LATE = 0.2  # with less of a leg's time left, its rest gets an automatic horizon
 _GATHERED = 0.3  # spread per spacing and root of the count: bodies then fit in two spreads
 _BERTH = 0.8  # margins of extra room around a stopped robot, where there is any
-_OFF_TARGET = 5.0  # standard deviations; a stopped robot any nearer would block the target itself
 
 
 def gathering(
@@ -77,24 +74,14 @@ def replan(
 
     The swarm is led around the ``stopped`` robots, if that is possible.
     """
-    rehearsed, rest = (
-        is_rehearsed(plan.scenario, fleet),
-        _remainder(plan, status.elapsed, states, fleet),
-    )
-    rest = rest if rehearsed else with_bodies(rest, fleet)
+    rest = _remainder(plan, status.elapsed, fleet)
     tries = [rest]
     if rest.limits is not None and rest.goals[0].horizon is not None:
         tries.append(replace(rest, goals=(Goal(rest.goals[0].target, None), *rest.goals[1:])))
-    if fleet and len(stopped.points) and rehearsed:
+    if fleet and not fleet.is_ideal and len(stopped.points):
         # A gap that only just fits is slow to pass. In a shape that stands, none is passed.
         berths = (_BERTH * fleet.margin, 0.0) if status.arrived < 0.5 else (0.0,)
         tries = [_around(s, stopped, fleet, berth) for berth in berths for s in tries] + tries
-    elif fleet and len(stopped.points) and status.strayed and rest.world and not fleet.is_ideal:
-        target = rest.target.marginal(rest.position_indices[:2])
-        off_target = target.distances(stopped.points[:, :2]).min(axis=1) > _OFF_TARGET
-        tries.insert(
-            0, _around(tries[-1], Stopped(*(part[off_target] for part in stopped)), fleet, 0.0)
-        )
     for scenario in tries[:-1]:
         with suppress(InfeasibleError, SolverError):
             found = solve(scenario, states)
@@ -103,15 +90,12 @@ def replan(
     return solve(tries[-1], states)
 
 
-def _remainder(plan: PlanData, elapsed: float, states: Array, fleet: Fleet | None) -> Scenario:
+def _remainder(plan: PlanData, elapsed: float, fleet: Fleet | None) -> Scenario:
     """Return what is left of a mission at ``elapsed``, on a clock that starts there."""
     scenario, index = plan.scenario, plan.locate(elapsed)[0]
     leg, now = plan.legs[index], min(elapsed, plan.horizon)
     left = leg.end - now if leg.end - now > _LATE * (leg.end - leg.start) else None
     target = scenario.goals[index].target
-    if left and fleet is not None and not fleet.is_ideal and not is_rehearsed(scenario, fleet):
-        # A fleet that has fallen behind gets the time that its speed needs.
-        left = max(left, time_needed(scenario, scenario.goals[index], fleet, states))
     goals = (Goal(target, left), *scenario.goals[index + 1 :])
     dynamics = Dynamics(
         *(Schedule(s.times - now, s.values) for s in scenario.dynamics.schedules().values())

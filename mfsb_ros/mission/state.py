@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,6 +15,7 @@ from mfsb_ros.numerics.arrays import Indices
 VERBS = ("start", "pause", "resume", "stop", "emergency_stop", "release")
 ROBOT_VERBS = ("retire", "forget", "restore", "place")
 _TICK = 1e-3  # seconds by which a new decision outranks the last, whatever the clock says
+_SHORT = 1e-4  # seconds before a break at which the plan's time waits, still on the same leg
 _NUDGE = 1e-5  # the same, for one that nobody asked for
 
 
@@ -49,6 +51,8 @@ class Mission:
     def __init__(self, author: str) -> None:
         self._author = author
         self.state = MissionState()
+        # By plan: the seconds at which its time waits, until ``follow`` is called for the next leg.
+        self.breaks: dict[str, tuple[float, ...]] = {}
 
     @property
     def phase(self) -> Phase:
@@ -58,7 +62,20 @@ class Mission:
     def elapsed(self, now: float) -> float:
         """Return the seconds flown on this plan."""
         state = self.state
-        return max(now - state.began, 0.0) if state.phase == Phase.RUNNING else state.elapsed
+        if state.phase != Phase.RUNNING:
+            return state.elapsed
+        return max(min(now - state.began, self.next_break - _SHORT), 0.0)
+
+    @property
+    def next_break(self) -> float:
+        """The seconds at which the leg that was last begun or resumed ends, unless it is the last."""
+        breaks = self.breaks.get(self.state.plan, ())
+        return min((end for end in breaks if end > self.state.elapsed), default=math.inf)
+
+    def overdue(self, now: float) -> float:
+        """Return the seconds for which the plan's time has waited at a break; negative before."""
+        running = self.state.phase == Phase.RUNNING
+        return now - self.state.began - self.next_break if running else -math.inf
 
     def require(self, *phases: Phase) -> None:
         """Refuse unless the mission is in one of ``phases``."""

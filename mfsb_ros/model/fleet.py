@@ -28,10 +28,11 @@ class Fleet:
 
     robots: tuple[Robot, ...]
     frame: str = "map"
-    policy: str = "assigned"
+    policy: str = "weighted"
     margin: float = 0.1  # metres kept between bodies, and between a body and an obstacle
     source: str = field(default="", repr=False, compare=False)  # the file that errors name
     tracked_bodies: tuple[Robot, ...] = ()  # avoided, and not driven
+    policy_is_default: bool = True  # if so, exact points are flown under ``assigned``
 
     def __post_init__(self) -> None:
         values.text(self.frame, "frame")
@@ -77,10 +78,15 @@ class Fleet:
                         raise InputError(f"{value!r} is also that of {first}", f"{here}.{key}")
 
     @classmethod
-    def numbered(cls, count: int, policy: str = "assigned", **settings: Any) -> Fleet:
+    def numbered(cls, count: int, policy: str | None = None, **settings: Any) -> Fleet:
         """Return ``count`` equal robots, named r0, r1 and so on."""
         count = values.integer(count, "robots", 1, MAX_ROBOTS)
-        return cls(tuple(Robot(f"r{index}", **settings) for index in range(count)), policy=policy)
+        fleet = cls(tuple(Robot(f"r{index}", **settings) for index in range(count)))
+        return fleet.with_policy(policy) if policy else fleet
+
+    def with_policy(self, policy: str) -> Fleet:
+        """Return the fleet with a policy that holds for every target."""
+        return replace(self, policy=policy, policy_is_default=False)
 
     def __len__(self) -> int:
         return len(self.robots)
@@ -89,11 +95,6 @@ class Fleet:
     def is_ideal(self) -> bool:
         """Whether the robots are points that follow the scenario's dynamics."""
         return self.robots[0].platform == "model"
-
-    @property
-    def has_places(self) -> bool:
-        """Whether each robot is given a place of its own in the target."""
-        return self.policy == "assigned" and not self.is_ideal
 
     @cached_property
     def spacing(self) -> float:

@@ -12,6 +12,7 @@ from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
 from mfsb_ros.model.dynamics import Dynamics
 from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.robot import MAX_ROBOTS
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.transition import Transitions, discretise
 from mfsb_ros.numerics.arrays import Array, Indices
@@ -154,12 +155,17 @@ class PlanData:
     scenario: Scenario
     legs: tuple[Leg, ...]
     report: Report
-    robots: int = 0  # with bodies, each with a bridge to its own place; 0 for ideal agents
+    robots: int = 0  # with bodies, that it was made for; 0 for ideal agents
+    starts: Array | None = None  # (robots, dimensions): where those stand at first
 
     def __post_init__(self) -> None:
         scenario, dynamics = self.scenario, self.scenario.dynamics
         if scenario.initial is None or len(self.legs) != len(scenario.goals):
             raise InputError("do not match the scenario", "legs")
+        values.integer(self.robots, "robots", 0, MAX_ROBOTS)
+        if self.starts is not None:
+            shape = self.robots, len(scenario.position_indices)
+            values.assign(self, starts=values.array(self.starts, "starts", shape))
         start, before = 0.0, scenario.initial
         for index, (leg, goal) in enumerate(zip(self.legs, scenario.goals, strict=True)):
             fits = (
@@ -170,14 +176,17 @@ class PlanData:
             )
             if not fits:
                 raise InputError("does not match the scenario", f"legs[{index}]")
-            if self.robots not in (0, len(leg.weights)):
-                raise InputError("do not have a bridge each", "robots")
             start, before = leg.end, goal.target
 
     @property
     def start(self) -> Mixture:
         """The distribution that the plan starts from."""
         return self.mixture(0.0) if self.robots else cast(Mixture, self.scenario.initial)
+
+    @property
+    def has_bridge_each(self) -> bool:
+        """Whether every robot has a bridge of its own on every leg."""
+        return all(len(leg.weights) == self.robots for leg in self.legs)
 
     @property
     def horizon(self) -> float:

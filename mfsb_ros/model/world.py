@@ -109,6 +109,12 @@ class World:
         """This world at its true size, for robots that bring their own radius."""
         return self._bare if self.robot_radius else self
 
+    def with_radius(self, robot_radius: float) -> World:
+        """Return this world for robots of another radius. It shares the geometry of ``bare``."""
+        grown = replace(self, robot_radius=robot_radius)
+        vars(grown)["_bare"] = self.bare
+        return grown
+
     @cached_property
     def _bare(self) -> World:
         return replace(self, robot_radius=0.0)

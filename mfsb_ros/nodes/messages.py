@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mfsb_ros import msg
+from mfsb_ros.control.guidance.guidance import Census
 from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.fleet.tracked_bodies import Bodies
@@ -76,6 +77,9 @@ def share_message(peer: PeerState, frame: str) -> Any:
         instance=peer.instance,
         body_names=peer.bodies.names,
         bodies=doubles(np.column_stack(peer.bodies[1:])),
+        masses=doubles(peer.census.masses),
+        cells=array.array("i", peer.census.cells.astype(np.int32).tobytes()),
+        ways=doubles(peer.census.ways),
     )
 
 
@@ -133,4 +137,13 @@ def peer_state_of(message: Any) -> PeerState:
         message.leaving,
         message.instance,
         Bodies(tuple(message.body_names), bodies[:, :3], bodies[:, 3:6], bodies[:, 6]),
+        _census_of(message),
     )
+
+
+def _census_of(message: Any) -> Census:
+    cells, ways = np.array(message.cells, dtype=np.int64), np.array(message.ways, dtype=np.float64)
+    if len(cells) not in (0, len(message.names)) or len(ways) != len(cells):
+        raise InputError(f"do not fit the {len(message.names)} names", "cells")
+    masses = values.array(np.r_[0.0, message.masses], "masses", (None,))[1:]
+    return Census(masses.clip(0.0), cells.clip(-1), np.where(ways >= 0, ways, np.inf))

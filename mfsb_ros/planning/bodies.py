@@ -1,54 +1,16 @@
-"""What a plan for points means for robots with bodies and top speeds."""
+"""What a stored plan means for a fleet that it was not made for."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import Leg, PlanData
-from mfsb_ros.model.scenario import Goal, Scenario
-from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.time_scaling import CRUISE, TimeScaling
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.planning.time_scaling import TimeScaling
 
 _SIGMAS = 3.0  # of a bridge's ellipse, that its robots may fill
 _PACKING = 0.7  # the share of it that loosely packed bodies take up
-_GUESSED = 200  # robots that a horizon is guessed from
-_PEAK = 1.5  # the least-effort speed peaks at this many times its average
-_RAMPS = 3.0  # seconds added to a guess, for starting and stopping
-
-
-def with_bodies(scenario: Scenario, fleet: Fleet | None) -> Scenario:
-    """Return the scenario with the fleet's radius, unless it has one of its own."""
-    if fleet is None or fleet.is_ideal or scenario.world is None or scenario.world.robot_radius:
-        return scenario
-    radius = fleet.each("radius").max() + fleet.margin / 2  # what the safety filter insists on
-    return replace(scenario, world=replace(scenario.world, robot_radius=radius))
-
-
-def with_horizons(scenario: Scenario, fleet: Fleet, states: Array | None) -> Scenario:
-    """Return the scenario with a time for each ``auto`` that no ``limits`` would settle."""
-    if states is None and scenario.initial is not None:
-        states = scenario.initial.means
-    if scenario.limits is not None or states is None:
-        return scenario
-    goals = []
-    for goal in scenario.goals:
-        goals.append(
-            replace(goal, horizon=goal.horizon or time_needed(scenario, goal, fleet, states))
-        )
-        states = goal.target.means
-    return replace(scenario, goals=tuple(goals))
-
-
-def time_needed(scenario: Scenario, goal: Goal, fleet: Fleet, states: Array) -> float:
-    """Return a guess at the seconds from ``states`` ``(robots, n)`` to a goal, at least effort."""
-    position = scenario.position_indices
-    places = states[:: -(-len(states) // _GUESSED), position]
-    gaps = np.linalg.norm(places[:, None] - goal.target.means[:, position], axis=2)
-    farthest = max(gaps.min(axis=0).max(), gaps.min(axis=1).max())
-    return float(_PEAK * farthest / (CRUISE * fleet.each("max_speed").min()) + _RAMPS)
 
 
 def with_fleet_warnings(plan: PlanData, fleet: Fleet | None) -> PlanData:

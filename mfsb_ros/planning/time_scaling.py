@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.plan import PlanData
+from mfsb_ros.model.plan import Leg, PlanData
 
 CRUISE = 0.75  # the share of its limits that a plan's means may ask of the slowest robot
 _WINDOW = 7  # steps over which the pace changes
-_REHEARSED = 1.05  # times its top speed; a forecast rounds off the last step onto a place
+_TOLERATED = 1.05  # times its top speed; a mean may overshoot that of its way a little
 
 
 class TimeScaling:
@@ -21,8 +23,9 @@ class TimeScaling:
         speed, acceleration = (fleet.each(name).min() for name in ("max_speed", "max_acceleration"))
         steps = np.concatenate([np.full(leg.steps, leg.step) for leg in plan.legs])
         slowness = np.ones(len(steps))
-        if plan.robots:  # it was rehearsed at some fleet's pace, which this one may not have
-            slowness *= max(top_speed(plan) / (_REHEARSED * fleet.each("max_speed").max()), 1.0)
+        if plan.robots:  # it has some fleet's pace, which this one may not have
+            quickest = max(top_speed(leg, position) for leg in plan.legs)
+            slowness *= max(quickest / (_TOLERATED * fleet.each("max_speed").max()), 1.0)
         elif not fleet.is_ideal:
             speeds, pushes = [], []
             for leg in plan.legs:
@@ -48,15 +51,18 @@ class TimeScaling:
             seconds - self.duration, 0.0
         )
 
+    def seconds_at(self, time: float) -> float:
+        """Undo ``time_at``, up to the horizon."""
+        return float(np.interp(time, self._plan, self._clock))
+
     def rate(self, time: float) -> float:
         """Return the plan's seconds per second, at the plan's ``time``."""
         return 1 / float(np.interp(time, (self._plan[:-1] + self._plan[1:]) / 2, self._slowness))
 
 
-def top_speed(plan: PlanData) -> float:
+def top_speed(leg: Leg, position: Sequence[int]) -> float:
     """Return the highest speed that a bridge keeps up for several steps."""
-    speeds = []
-    for leg in plan.legs:
-        moves = np.diff(leg.means[:, ::_WINDOW][..., plan.scenario.position_indices], axis=1)
-        speeds.append(np.linalg.norm(moves, axis=2).max(initial=0.0) / (_WINDOW * leg.step))
-    return float(max(speeds))
+    window = min(_WINDOW, leg.steps)
+    places = leg.means[..., list(position)]
+    moves = np.linalg.norm(places[:, window:] - places[:, :-window], axis=2)
+    return float(moves.max() / (window * leg.step))

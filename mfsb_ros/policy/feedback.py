@@ -21,8 +21,8 @@ _SLIVER = 1e-6  # of a step: a time this near the end of one has reached it, but
 class Policy:
     """The commands of ``plan``, each held for ``period`` seconds; None is for an instant."""
 
-    def __init__(self, plan: PlanData, period: float | None = None, reach: float = REACH) -> None:
-        self.plan, self._period, self._reach = plan, period, reach
+    def __init__(self, plan: PlanData, period: float | None = None) -> None:
+        self.plan, self._period = plan, period
         self._dynamics = plan.scenario.dynamics
         self._position = list(plan.scenario.position_indices)
         rest = np.delete(np.arange(self._dynamics.state_size), self._position)
@@ -76,6 +76,11 @@ class Policy:
         """The seconds that a flight takes."""
         return self.plan.horizon
 
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The seconds of flight at which the plan's time waits for a shape to stand."""
+        return ()
+
     def time_at(self, seconds: float) -> float:
         """Return the plan's time after ``seconds`` of flight."""
         return seconds
@@ -127,7 +132,7 @@ class Policy:
             feedforward,
             gains,
             lqr_gain,
-            self._reach,
+            REACH,
         )
 
     def _averaged(self, leg: Leg, at: float, length: float, gains: Array) -> tuple[Array, Array]:
@@ -171,7 +176,7 @@ class Policy:
             commands,
             gains,
             regulator.lqr_gain,
-            self._reach,
+            REACH,
         )
 
     def _cancelling(self, time: float) -> Array:

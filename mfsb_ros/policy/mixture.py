@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.matrices import times, transposed
+from mfsb_ros.numerics.matrices import times
+from mfsb_ros.policy.weights import BridgeWeights
 
 _CELLS = 32_768  # agents times bridges in one chunk, which then stays in the processor's cache
-_NEGLIGIBLE = -60.0  # a logarithm below which a weight is too small to matter, and slow to compute
 _SHORTEST_CHUNK = 64  # agents: with fewer, the calls would cost more than the work
 _LONGEST_CHUNK = 4096  # agents: their monomials have to stay in the cache too
 
@@ -49,13 +49,14 @@ class MixturePolicy:
         monomials of the state, and so is the average of the gains.
         """
         count, inputs, size = self.gains.shape
-        offsets = self.feedforward - times(self.gains, self.means - self.mean_field)
+        offsets = self.feedforward - times(self.gains, self.means - self._weighing.centre)
         affine = np.concatenate([offsets[..., None], self.gains], axis=2).reshape(count, -1)
         table = np.vstack([affine.T, np.ones(count)])
         commands, far = np.empty((len(states), inputs)), np.empty(len(states), dtype=bool)
         for part in self._chunks(len(states)):
-            terms = self._monomials(states[part])
-            odds, far[part] = self._odds(terms)
+            terms = self._weighing.monomials(states[part])
+            odds, tops = self._weighing.odds(terms)
+            far[part] = tops < -(self.reach**2) / 2
             mixed = table @ odds
             total = np.einsum(
                 "ijk,jk->ik", mixed[:-1].reshape(inputs, size + 1, -1), terms[: size + 1]
@@ -72,7 +73,7 @@ class MixturePolicy:
         """Return for each agent the command of one bridge, drawn by those chances."""
         bridges = np.empty(len(states), dtype=np.int64)
         for part in self._chunks(len(states)):
-            steps = self._odds(self._monomials(states[part]))[0].cumsum(axis=0)
+            steps = self._odds(states[part]).cumsum(axis=0)
             bridges[part] = (steps < steps[-1] * rng.random(steps.shape[1])).sum(axis=0)
         return self.assigned(states, bridges)
 
@@ -88,12 +89,12 @@ class MixturePolicy:
 
         These are the weights in equation (11) of the paper.
         """
-        odds = self._odds(self._monomials(states))[0]
+        odds = self._odds(states)
         return (odds / odds.sum(axis=0)).T
 
     def log_odds(self, states: Array) -> Array:
         """Return the logarithm of ``chances``, but for a constant for each agent."""
-        return (self._quadratic @ self._monomials(states)).T
+        return self._weighing.logs(self._weighing.monomials(states)).T
 
     def excess(self, positions: Array, sigmas: float) -> Array:
         """Return the metres by which each position is outside each bridge's ellipse.
@@ -109,37 +110,12 @@ class MixturePolicy:
         length = min(max(_CELLS // len(self.weights), _SHORTEST_CHUNK), _LONGEST_CHUNK)
         return [slice(first, first + length) for first in range(0, agents, length)]
 
-    def _monomials(self, states: Array) -> Array:
-        """Return ``1``, ``x`` and the products ``x_i x_j``, a row each; ``x`` is centred."""
-        size = states.shape[1]
-        terms = np.empty((1 + size + size * (size + 1) // 2, len(states)))
-        terms[0], centred, row = 1.0, terms[1 : size + 1], size + 1
-        np.subtract(states.T, self.mean_field[:, None], out=centred)
-        for i in range(size):
-            np.multiply(centred[: i + 1], centred[i], out=terms[row : row + i + 1])
-            row += i + 1
-        return terms
-
-    def _odds(self, terms: Array) -> tuple[Array, np.ndarray]:
-        """Return weights whose largest is 1, and which agents may be out of reach."""
-        logs = self._quadratic @ terms
-        top = logs.max(axis=0)
-        logs -= top
-        np.maximum(logs, _NEGLIGIBLE, out=logs)
-        return np.exp(logs, out=logs), top < -(self.reach**2) / 2
+    def _odds(self, states: Array) -> Array:
+        return self._weighing.odds(self._weighing.monomials(states)).weights
 
     @cached_property
-    def _quadratic(self) -> Array:
-        """Each bridge's log-density in the monomials, the highest peak at zero."""
-        count, size = self.means.shape
-        whiteners = np.zeros((count, len(self.seen), size))
-        whiteners[:, :, self.seen] = self.whiteners
-        precision, centres = transposed(whiteners) @ whiteners, self.means - self.mean_field
-        linear = times(precision, centres)
-        peaks = np.log(self.weights) + np.log(self.whiteners.diagonal(0, 1, 2)).sum(axis=1)
-        constant = peaks - peaks.max() - (linear * centres).sum(axis=1) / 2
-        products = (precision * (np.eye(size) / 2 - 1))[:, np.tri(size, dtype=bool)]
-        return np.concatenate([constant[:, None], linear, products], axis=1)
+    def _weighing(self) -> BridgeWeights:
+        return BridgeWeights(self.weights, self.means[None], self.whiteners[None], self.seen)
 
     def _commands(self, states: Array, bridges: Indices) -> Array:
         count, whiteners = self.dimensions, self.whiteners[bridges]

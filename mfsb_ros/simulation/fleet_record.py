@@ -10,7 +10,7 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.planning.time_scaling import TimeScaling
 from mfsb_ros.simulation.contacts import Contacts
-from mfsb_ros.simulation.formation import cover, share_at_places
+from mfsb_ros.simulation.formation import cover, share_in_target
 from mfsb_ros.simulation.scores import Bodies, FleetScores, Flight, Recorder
 
 
@@ -41,8 +41,8 @@ class FleetRecord:
         counted, fleet = alive if alive.any() else ~alive, self._fleet
         flight = self._recorder.flight(counted)
         ends, scores = flight.paths[-1, counted], asdict(flight.scores)
-        if fleet.has_places:
-            scores["arrived"] = share_at_places(last, fleet, ends)
+        if not fleet.is_ideal:
+            scores["arrived"] = share_in_target(last, fleet, ends)
         return replace(
             flight,
             bodies=Bodies(fleet.each("radius"), alive.copy()),

@@ -7,21 +7,33 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfsb_ros.fleet.guidance.flow import flow_paths
+from mfsb_ros.control.guidance.flow import flow_paths
+from mfsb_ros.control.guidance.policy import policy_name
 from mfsb_ros.geometry.cover import mean_square_gap
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.fleets.places import find_places, free_space
+from mfsb_ros.planning.capacity.places import find_places, free_space
+from mfsb_ros.planning.capacity.targets import planned_cells
 
 
-def share_at_places(plan: PlanData, fleet: Fleet, positions: Array) -> float:
-    """Return the share of robots, ``(robots, dimensions)``, within a margin of a place each."""
-    if plan.robots:
-        places = plan.legs[-1].means[:, -1, plan.scenario.position_indices]
+def share_in_target(plan: PlanData, fleet: Fleet, positions: Array) -> float:
+    """Return the share of robots, ``(robots, dimensions)``, that stand in the target.
+
+    Under the assigned policy, each must be within a margin of a place of its own.
+    """
+    if policy_name(plan, fleet) != "assigned":
+        places = [cells.places for cells in planned_cells(plan, fleet)][-1]
+        gaps, nearest = cKDTree(places.samples).query(positions)
+        # The samples of a sparse shape lie far apart themselves.
+        parts = np.linalg.norm(places.samples - places.positions[places.owners], axis=1)
+        widths = np.bincount(places.owners, parts) / np.bincount(places.owners).clip(1)
+        return float(np.mean(gaps < fleet.margin + widths[places.owners[nearest]] / 2))
+    if plan.has_bridge_each:
+        ends = plan.legs[-1].means[:, -1, plan.scenario.position_indices]
     else:
-        places = flow_paths(plan, fleet)[-1][:, -1]
-    gaps, nearest = cKDTree(places).query(positions)
+        ends = flow_paths(plan, fleet)[-1][:, -1]
+    gaps, nearest = cKDTree(ends).query(positions)
     return len(np.unique(nearest[gaps < fleet.margin])) / len(positions)
 
 

@@ -13,7 +13,8 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import clip_norm, in_space
-from mfsb_ros.planning.fleets.places import find_places, free_space
+from mfsb_ros.planning.capacity.places import find_places, free_space
+from mfsb_ros.planning.capacity.targets import planned_starts
 
 _HOVER = 1.0  # metres: the height of a drone in a flat scenario
 _CARELESS = 0.25  # spacings by which a robot is set down beside its spot, where there is room
@@ -33,7 +34,7 @@ def place(source: Scenario | PlanData, fleet: Fleet, rng: np.random.Generator) -
     """
     scenario = source.scenario if isinstance(source, PlanData) else source
     if isinstance(source, PlanData) and source.robots == len(fleet):
-        places = source.legs[0].means[:, 0, scenario.position_indices]
+        places = planned_starts(source, fleet)
     elif scenario.initial is None:
         return _origins(fleet)
     else:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfsb_ros.fleet.guidance.arrival import ARRIVED
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Mask
+from mfsb_ros.policy.arrival import ARRIVED
 from mfsb_ros.simulation.violations import ObstacleWatch, off_route
 
 _TRACED = 1000  # agents whose paths are kept

@@ -10,7 +10,6 @@ from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario import load_scenario
-from mfsb_ros.fleet.planner import is_rehearsed
 from mfsb_ros.mission.goal import in_flight
 from mfsb_ros.mission.phase import IN_FLIGHT
 from mfsb_ros.mission.scheduler import PlanScheduler
@@ -81,7 +80,8 @@ class PlannerNode(BaseNode):
                 self.say(news)
 
         fleet, self._warmed = self._runner.fleet, True
-        in_background(lambda: warm_up(bodies=is_rehearsed(self._scenario, fleet), progress=tell))
+        bodies = fleet is not None and not fleet.is_ideal
+        in_background(lambda: warm_up(bodies=bodies, progress=tell))
 
     def _take_up(self) -> None:
         """Get the plan in flight from the controllers, if it was made before this node began."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfsb_ros.fleet.guidance import aiming
+from mfsb_ros.control.guidance import aiming
 from mfsb_ros.fleet.state import FleetState, Stopped
 from mfsb_ros.geometry.clearance import EdgeGrid, clearances
 from mfsb_ros.model.fleet import Fleet

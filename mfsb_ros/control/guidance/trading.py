@@ -13,9 +13,9 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from mfsb_ros.fleet.guidance.tracks import Standing, Tracks
+from mfsb_ros.control.guidance.tracks import Standing, Tracks
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.planning.fleets.traffic import matching_costs
+from mfsb_ros.planning.capacity.groups import matching_costs
 
 INTERVAL = 0.5  # seconds between two rounds of trading
 _NEIGHBOURS = 7  # robots whose tracks each considers, itself included; and as many places

@@ -12,8 +12,8 @@ _SAMPLES = 100  # of a path, which is enough to tell on which side it passes
 _NAMED = 8  # the busiest routes; scattered robots each have one of their own
 
 
-def route_names(paths: Array, world: World | None) -> tuple[str, ...]:
-    """Return a name for each of ``paths`` ``(samples, robots, dimensions)``, the busiest first."""
+def route_names(paths: Array, world: World | None, weights: Array) -> tuple[str, ...]:
+    """Return a name for each of ``paths`` ``(samples, bridges, dimensions)``, the busiest first."""
     if world is None:
         return ("direct",) * paths.shape[1]
     plane = paths[np.linspace(0, len(paths) - 1, _SAMPLES).astype(np.int64), :, :2] @ [1, 1j]
@@ -23,6 +23,6 @@ def route_names(paths: Array, world: World | None) -> tuple[str, ...]:
     for island in islands(world) @ [1, 1j]:
         angles = np.angle((plane[1:] - island) * np.conj(plane[:-1] - island)).sum(axis=0)
         turns.append(np.round((angles - angles[0]) / (2 * np.pi)) + 0.0)
-    _, route, counts = np.unique(turns, axis=1, return_inverse=True, return_counts=True)
-    ranks = np.argsort(np.argsort(-counts, kind="stable"))[route.ravel()]
+    route = np.unique(turns, axis=1, return_inverse=True)[1].ravel()
+    ranks = np.argsort(np.argsort(-np.bincount(route, weights), kind="stable"))[route]
     return tuple(f"way {rank + 1}" if rank < _NAMED else "other ways" for rank in ranks)

@@ -49,17 +49,17 @@ def aim(
         path, left, place = points[tracks[pair]], remaining[tracks[pair]], row(places, pair)
         sight = _beside(everything, path, place, radii[pair], 2 * lookahead)
         comfortable = radii[pair] + _COMFORTABLE * margin
-        room = 0.99 * _room(sight, place, place, comfortable)
-        clear = _room(sight, place, place, lookahead) if search else 0.0
+        room = 0.99 * room_of(sight, place, place, comfortable)
+        clear = room_of(sight, place, place, lookahead) if search else 0.0
         possible = min(radii[pair] + _POSSIBLE * margin, room)
         joined = _join(path, left, place, least[pair], sight, 0.0)
-        if _room(sight, place, row(path, joined), possible) < possible:
+        if room_of(sight, place, row(path, joined), possible) < possible:
             other = _join(path, left, place, least[pair], sight, possible) if search else -1
             joined, seen[pair] = joined if other < 0 else other, other >= 0
         offsets[pair] = norm(plus(row(path, joined), place, -1.0))
         # The nearest point worth aiming at lies beyond any wait or loop of the track.
         nearest = _onward(left, joined, margin)
-        if offsets[pair] > margin and _room(sight, place, row(path, nearest), possible) < possible:
+        if offsets[pair] > margin and room_of(sight, place, row(path, nearest), possible) < possible:
             nearest = joined
         aimed = _onward(left, joined, lookahead)
         while aimed > nearest:
@@ -67,12 +67,12 @@ def aim(
             needed = max(_LANE * min(rooms[tracks[pair], joined : aimed + 1].min(), clear), room)
             if (
                 left[aimed] < left[nearest]
-                and _room(sight, place, row(path, aimed), needed) >= needed
+                and room_of(sight, place, row(path, aimed), needed) >= needed
             ):
                 break
             aimed = nearest + (aimed - nearest) * 2 // 3
         toward = plus(row(path, aimed), place, -1.0)
-        store(directions, pair, _past(everything, place, toward, comfortable, possible))
+        store(directions, pair, past_stopped(everything, place, toward, comfortable, possible))
         lengths[pair] = norm(toward) + left[aimed]
     return directions, lengths, offsets, seen
 
@@ -94,7 +94,7 @@ def _join(path: Array, left: Array, place: Triple, least: float, sight: Sight, r
         if k and left[k] < least:
             break
         cost = _OFF_TRACK * norm(plus(row(path, k), place, -1.0)) + left[k]
-        if cost <= cheapest and not (room and _room(sight, place, row(path, k), room) < room):
+        if cost <= cheapest and not (room and room_of(sight, place, row(path, k), room) < room):
             best, cheapest = k, cost
     return best
 
@@ -115,7 +115,7 @@ def _beside(sight: Sight, path: Array, place: Triple, radius: float, reach: floa
 
 
 @kernel
-def _room(sight: Sight, start: Triple, end: Triple, most: float) -> float:
+def room_of(sight: Sight, start: Triple, end: Triple, most: float) -> float:
     """Return how near a move comes to anything, up to ``most``."""
     for index in range(len(sight.stopped)):
         offset = plus(row(sight.stopped, index), start, -1.0)
@@ -126,7 +126,7 @@ def _room(sight: Sight, start: Triple, end: Triple, most: float) -> float:
 
 
 @kernel
-def _past(sight: Sight, place: Triple, toward: Triple, room: float, least: float) -> Triple:
+def past_stopped(sight: Sight, place: Triple, toward: Triple, room: float, least: float) -> Triple:
     """Return the direction of ``toward``, turned just enough to pass the stopped robots."""
     left = right = 0.0  # the span of angles that they block, counted from it
     length, heading = norm(toward), math.atan2(toward[1], toward[0])

@@ -1,8 +1,8 @@
-"""Where each robot of a fleet stands in a start or a target."""
+"""The part of a start or a target that bodies can cover, and an even cover of it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -20,9 +20,10 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.shape import Shape
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import root, sandwich, spectral
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.vectors import clip_norm, in_space
 
-_SAMPLES = 40  # for each robot; with fewer, Lloyd's algorithm stalls
+_SAMPLES = 12, 40  # for each robot of a crowd, and of a few; with fewer, Lloyd's algorithm stalls
+_PLENTY = 20_000  # samples, beyond which each robot gets the smaller number
 _FEWEST_SAMPLES = 1000
 _TRIMMED = 0.03  # the share of a shape that may be out of reach without a warning
 _HOPELESS = 0.02  # with less than this share within reach, the shape is in the wrong place
@@ -30,6 +31,7 @@ _NUDGED = 2.0  # spacings by which a single point may be moved off an obstacle
 _PACKING = 0.8  # the share of an ellipse that bodies fill, margins included
 _MOST_STRETCH = 1.5  # of a few places toward their Gaussian's spread; a row stays a row
 _MOVED = 0.25  # spacings, from which a place counts as off its spot
+_OFF_POINT = 0.1  # margins, from which a place is no longer on the point that was asked for
 _MANY = 0.1  # the share of such places from which a shape counts as widened
 _WIDER = 1.2  # the same for a Gaussian, as a factor on its variance
 _MATCHED = 4  # points a robot, up to which two robots might choose the same one
@@ -42,6 +44,7 @@ class Places:
     positions: Array  # (robots, dimensions)
     components: Indices  # (robots,): the component that each stands in
     samples: Array  # (samples, dimensions): what they cover, each robot's share about equally
+    owners: Indices  # (samples,): the place that each belongs to
     warnings: tuple[str, ...]
 
 
@@ -53,19 +56,66 @@ class _Part:
     shape: Shape | None
 
 
-def free_space(scenario: Scenario, fleet: Fleet, start: Mixture | Array) -> FreeSpace:
-    """Return the space open to a fleet that comes from some positions, or a mixture of them."""
+def free_space(
+    scenario: Scenario, fleet: Fleet, start: Mixture | Array, fields: int = 1
+) -> FreeSpace:
+    """Return the space open to a fleet that comes from some positions, or a mixture of them.
+
+    So many distance ``fields`` will be computed on its lattice.
+    """
     plane = scenario.position_indices[:2]
     targets = [ellipses(goal.target, plane).reshape(-1, 2) for goal in scenario.goals]
     if isinstance(start, Mixture):
         targets.append(ellipses(start, (0, 1)).reshape(-1, 2))
         start = start.means[start.weights > 0]
-    return FreeSpace(scenario.world, fleet, start, np.vstack(targets))
+    return FreeSpace(scenario.world, fleet, start, np.vstack(targets), fields)
+
+
+def is_exact(mixture: Mixture, robots: int, spacing: float) -> bool:
+    """Return whether a mixture of positions is exact points, and no more of them than robots.
+
+    Those are listed points, and Gaussians that are narrower than a body and get one robot at most.
+    """
+    points = 0
+    for part in _parts(mixture):
+        first = part.components[0]
+        if part.shape is None:
+            is_narrow = np.trace(mixture.covariances[first]) < spacing**2
+            if not is_narrow or mixture.weights[first] * robots > 1.5:
+                return False
+        elif part.shape.points is None:
+            return False
+        points += 1 if part.shape is None or part.shape.points is None else len(part.shape.points)
+    return points <= robots
+
+
+def reachable_places(mixture: Mixture, starts: Array, free: FreeSpace, key: str) -> Places:
+    """Return a place for each robot at ``starts``, on the floor that it stands on."""
+    whole = find_places(mixture, len(starts), free, key)
+    if free.lattice is None:
+        return whole
+    regions, ends = free.lattice.regions(starts), free.lattice.regions(whole.positions)
+    if (regions < 0).any() or np.array_equal(np.sort(regions), np.sort(ends)):
+        return whole
+    parts, first = [], 0
+    for region in np.unique(regions):
+        own = starts[regions == region]
+        floor, weights = free.around(own), np.zeros(len(mixture))
+        for part in _parts(mixture):
+            held = np.isin(whole.components, part.components) & (ends == region)
+            weights[part.components] = held.sum() / len(part.components)
+        reached = replace(mixture, weights=weights) if weights.any() else mixture
+        places = find_places(reached, len(own), floor, key)
+        parts.append((places.positions, places.components, places.samples, places.owners + first))
+        first += len(own)
+    uneven = f"{key} lies on floors that are not connected, so each is covered by its own robots"
+    positions, components, samples, owners = map(np.concatenate, zip(*parts, strict=True))
+    return Places(positions, components, samples, owners, (*whole.warnings, uneven))
 
 
 def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Places:
     """Return ``count`` places in a mixture of positions. Errors and warnings name ``key``."""
-    parts = _parts(mixture)
+    parts, each = _parts(mixture), int(np.clip(_PLENTY // count, *_SAMPLES))
     weights = np.array([mixture.weights[part.components].sum() for part in parts])
     # Among equals, an entry that is taken by an obstacle or a stopped robot goes empty first.
     blocked = ~free.holds(mixture.means[[part.components[0] for part in parts]])
@@ -74,10 +124,10 @@ def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Plac
     covers = {}
     for index in np.flatnonzero(heads).tolist():
         with under_key(names[index]):
-            covers[index] = _cover(mixture, parts[index], int(heads[index]), free)
+            covers[index] = _cover(mixture, parts[index], int(heads[index]), each, free)
     owners = np.repeat(np.arange(len(parts)), heads)
     ideal = np.vstack([cover.positions for cover in covers.values()])
-    samples = np.vstack([cover.samples for cover in covers.values()])
+    samples = np.vstack([_thinned(c.samples, each * len(c.positions)) for c in covers.values()])
     with under_key(key):
         positions = spaced(ideal, samples, free)
     moved = np.linalg.norm(positions - ideal, axis=1) > _MOVED * free.spacing
@@ -95,7 +145,16 @@ def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Plac
                 f"{names[index]} is too small for {heads[index]} of the robots, which stand "
                 f"{free.spacing:.3g} m apart, so it is widened"
             )
-    return Places(positions, components, samples, tuple(warnings))
+        elif cover.points is not None and cover.blocked <= _TRIMMED:
+            off = np.linalg.norm(positions[own] - cover.points, axis=1)
+            if off.max() > _OFF_POINT * free.margin:
+                warnings.append(
+                    f"{names[index]} has {np.sum(off > _OFF_POINT * free.margin)} of its points "
+                    f"moved, by up to {off.max():.2g} m: with the fleet's 'margin', robots stand "
+                    f"{free.spacing:.3g} m apart and {free.standing:.3g} m from obstacles"
+                )
+    following = _following(samples, ideal, positions, free)
+    return Places(positions, components, *following, tuple(warnings))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +163,7 @@ class _Cover:
     samples: Array
     blocked: float  # the share of the entry that was left out
     widened: bool = False
+    points: Array | None = None  # that were asked for, if there is one for each robot
 
 
 def _parts(mixture: Mixture) -> list[_Part]:
@@ -113,10 +173,11 @@ def _parts(mixture: Mixture) -> list[_Part]:
     return [parts[first] for first in sorted(parts)]
 
 
-def _cover(mixture: Mixture, part: _Part, count: int, free: FreeSpace) -> _Cover:
-    shape, first, wanted = part.shape, part.components[0], max(_SAMPLES * count, _FEWEST_SAMPLES)
+def _cover(mixture: Mixture, part: _Part, count: int, each: int, free: FreeSpace) -> _Cover:
+    shape, first = part.shape, part.components[0]
+    wanted = max(each * count, _FEWEST_SAMPLES)
     if shape is None:
-        return _gaussian(mixture.means[first], mixture.covariances[first], count, free)
+        return _gaussian(mixture.means[first], mixture.covariances[first], count, wanted, free)
     if shape.points is None:
         samples = area_samples(shape.area, wanted)
         if shape.altitude is not None:
@@ -133,7 +194,7 @@ def _cover(mixture: Mixture, part: _Part, count: int, free: FreeSpace) -> _Cover
         chosen = linear_sum_assignment(cdist(centres, points, "sqeuclidean"))[1]
     else:
         chosen = cKDTree(points).query(centres)[1]
-    return _Cover(points[chosen], _thinned(points, count), 1 - float(usable.mean()))
+    return _Cover(points[chosen], points, 1 - float(usable.mean()))
 
 
 def _on_each(points: Array, free: FreeSpace) -> _Cover:
@@ -143,7 +204,7 @@ def _on_each(points: Array, free: FreeSpace) -> _Cover:
     for index in np.flatnonzero(blocked):
         around = gaussian_samples(points[index], reach, _FEWEST_SAMPLES)
         places[index] = _nearest(_within_reach(around, free), points[index, None])[0]
-    return _Cover(places, _thinned(places, len(places)), float(blocked.mean()))
+    return _Cover(places, places, float(blocked.mean()), points=points)
 
 
 def _evenly(samples: Array, count: int, free: FreeSpace) -> _Cover:
@@ -154,14 +215,14 @@ def _evenly(samples: Array, count: int, free: FreeSpace) -> _Cover:
     gaps = np.linalg.norm(nearest - centres, axis=1)
     outside = ~free.holds(centres) | (gaps > _MOVED * free.spacing)
     centres[outside] = nearest[outside]
-    return _Cover(centres, _thinned(usable, count), 1 - len(usable) / len(samples))
+    return _Cover(centres, usable, 1 - len(usable) / len(samples))
 
 
-def _gaussian(mean: Array, covariance: Array, count: int, free: FreeSpace) -> _Cover:
+def _gaussian(mean: Array, covariance: Array, count: int, wanted: int, free: FreeSpace) -> _Cover:
     if count == 1 and np.trace(covariance) < free.spacing**2:
         return _on_each(mean[None], free)
     roomy = _widened(covariance, count, free.spacing)
-    samples = gaussian_samples(mean, roomy, max(_SAMPLES * count, _FEWEST_SAMPLES))
+    samples = gaussian_samples(mean, roomy, wanted)
     usable = _within_reach(samples, free)
     centres, centre = even_cover(usable, count), usable.mean(axis=0)
     # The centres of k-means lie further in than what they cover. Give them its spread.
@@ -171,11 +232,14 @@ def _gaussian(mean: Array, covariance: Array, count: int, free: FreeSpace) -> _C
     stretch = spectral(
         whitened.T @ whitened / count, lambda levels: np.maximum(levels, _MOST_STRETCH**-2) ** -0.5
     )
-    centres = centre + whitened @ stretch @ scale
+    owners = cKDTree(centres).query(usable)[1]
+    shifts = centre + whitened @ stretch @ scale - centres
+    centres, moved = centres + shifts, usable + shifts[owners]
     blocked = ~free.holds(centres)
     centres[blocked] = _nearest(usable, centres[blocked])
     widened = bool(np.trace(roomy) > _WIDER * np.trace(covariance))
-    return _Cover(centres, _thinned(usable, count), 1 - len(usable) / len(samples), widened)
+    moved = np.where(free.allows(usable, moved)[:, None], moved, usable)
+    return _Cover(centres, moved, 1 - len(usable) / len(samples), widened)
 
 
 def _widened(covariance: Array, count: int, spacing: float) -> Array:
@@ -195,10 +259,14 @@ def _within_reach(samples: Array, free: FreeSpace) -> Array:
     where = np.round(centre, 3).tolist()
     if free.world and (free.allows(samples, samples) & ~free.world.blocks(samples)).mean() > 0.5:
         raise InfeasibleError(
-            f"cannot be reached at {where}: the obstacles leave no way there that is "
-            f"{2 * free.passing:.3g} m wide"
+            f"cannot be reached at {where}: the obstacles leave no way there that is {free.passage}"
         )
     obstacle = free.world.nearest_key(centre) if free.world else "an obstacle"
+    if free.world and (~free.world.blocks(samples)).mean() > 0.5:
+        raise InfeasibleError(
+            f"is too near {obstacle} at {where}: a robot stands {free.standing:.3g} m from it, for "
+            f"its radius and the fleet's 'margin' of {free.margin:g} m"
+        )
     raise InfeasibleError(f"overlaps {obstacle} at {where}, where no robot can stand. Move it")
 
 
@@ -207,5 +275,21 @@ def _nearest(samples: Array, points: Array) -> Array:
 
 
 def _thinned(samples: Array, count: int) -> Array:
-    """Return as many samples for each robot as every other entry has, so that all weigh alike."""
-    return samples[np.linspace(0, len(samples), _SAMPLES * count, endpoint=False).astype(np.int64)]
+    """Return ``count`` samples, so that the robots of all entries weigh alike."""
+    return samples[np.linspace(0, len(samples), count, endpoint=False).astype(np.int64)]
+
+
+def _following(samples: Array, ideal: Array, places: Array, free: FreeSpace) -> tuple[Array, Indices]:
+    """Return the samples and their places. One that had to move takes a body's room with it."""
+    owners = cKDTree(ideal).query(samples)[1]
+    moved = np.linalg.norm(places - ideal, axis=1) > _OFF_POINT * free.margin
+    moved |= np.bincount(owners, minlength=len(places)) == 0
+    if not moved.any():
+        return samples, owners
+    size, each = places.shape[1], len(samples) // len(places)
+    ball = gaussian_samples(np.zeros(size), np.eye(size) * (free.spacing / 4) ** 2, each)
+    ball = clip_norm(ball, np.full(len(ball), free.spacing / 2))
+    new, kept = np.flatnonzero(moved).repeat(len(ball)), ~moved[owners]
+    around = places[new] + np.tile(ball, (moved.sum(), 1))
+    around = np.where(free.allows(places[new], around)[:, None], around, places[new])
+    return np.vstack([samples[kept], around]), np.r_[owners[kept], new]

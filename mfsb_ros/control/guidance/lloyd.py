@@ -1,0 +1,92 @@
+"""Lloyd's algorithm from where the robots stand: each aims at the middle of its part."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.kernels import kernel
+from mfsb_ros.numerics.triples import ZERO, clipped, dot, plus, row, store
+
+_WORK = 200_000  # distances in an update of one patch, which sets the number of rounds
+_ROUNDS = 3, 8
+_ON_SHAPE = 2.2  # times a part's radius over the root of its samples: a middle further off is moved
+
+
+class Runs(NamedTuple):
+    """Things sorted by their label."""
+
+    order: Indices
+    firsts: Indices  # (labels + 1,): where those of each label begin
+
+    @classmethod
+    def of(cls, labels: Indices, count: int) -> Runs:
+        """Return the runs of ``labels``, which go up to ``count``. A label of -1 is left out."""
+        order = np.argsort(labels, kind="stable")
+        return cls(order, np.searchsorted(labels[order], np.arange(count + 1)))
+
+
+@kernel
+def relax(
+    robots: Indices,
+    places: Array,
+    cells: Indices,
+    samples: Array,
+    labels: Indices,
+    usable: Mask,
+    slack: float,
+    aims: Array,
+) -> None:
+    """Set the ``aims`` of the ``robots`` that share one patch of the shape, given by ``samples``.
+
+    Each begins at its place, but within ``slack`` metres of the samples whose entry in ``labels``
+    is its entry in ``cells``. An aim is on the shape, and near a sample that is ``usable``.
+    """
+    count = len(robots)
+    centres, sums = np.empty((count, 3)), np.empty((count, 4))
+    owners, gaps = np.zeros(len(samples), dtype=np.int64), np.empty(len(samples))
+    for index in range(count):
+        place, nearest, least = row(places, robots[index]), 0, np.inf
+        for sample in range(len(samples)):
+            if labels[sample] == cells[robots[index]]:
+                away = plus(row(samples, sample), place, -1.0)
+                if dot(away, away) < least:
+                    nearest, least = sample, dot(away, away)
+        foot = row(samples, nearest)
+        store(centres, index, plus(foot, clipped(plus(place, foot, -1.0), slack), 1.0))
+
+    for _ in range(min(max(_WORK // (count * len(samples)), _ROUNDS[0]), _ROUNDS[1])):
+        sums[:] = 0.0
+        for sample in range(len(samples)):
+            point, owner, least = row(samples, sample), 0, np.inf
+            for index in range(count):
+                away = plus(point, row(centres, index), -1.0)
+                if dot(away, away) < least:
+                    owner, least = index, dot(away, away)
+            owners[sample], gaps[sample] = owner, least
+            store(sums, owner, plus(row(sums, owner), point, 1.0))
+            sums[owner, 3] += 1
+        for index in range(count):
+            if sums[index, 3]:
+                store(centres, index, plus(ZERO, row(sums, index), 1 / sums[index, 3]))
+            else:  # it has been crowded out, and takes the widest hole
+                hole = np.argmax(gaps)
+                store(centres, index, row(samples, hole))
+                gaps[hole] = 0.0
+
+    # The middle of a bent part, such as a letter's, may lie outside it.
+    nearest_of, leasts, squares = np.full(count, -1), np.full(count, np.inf), np.zeros(count)
+    for sample in range(len(samples)):
+        owner = owners[sample]
+        away = plus(row(samples, sample), row(centres, owner), -1.0)
+        squares[owner] += dot(away, away)
+        square = dot(away, away) + (0.0 if usable[sample] else 1e6)
+        if square < leasts[owner]:
+            nearest_of[owner], leasts[owner] = sample, square
+    for index in range(count):
+        radius = math.sqrt(squares[index]) / max(sums[index, 3], 1.0)
+        is_off = nearest_of[index] >= 0 and math.sqrt(leasts[index]) > _ON_SHAPE * radius
+        store(aims, robots[index], row(samples, nearest_of[index]) if is_off else row(centres, index))

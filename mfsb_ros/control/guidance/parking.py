@@ -1,0 +1,37 @@
+"""Bring robots to rest at their aims, and leave them there."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+
+# In margins, which are at least five times the noise of a pose:
+ARRIVED = 0.75  # from its aim, within which a robot is there
+_PARKS = 0.2  # where it stops driving
+_UNPARKS = 0.5  # and where it drives again, having been pushed aside
+
+_GENTLE = 0.7  # of its braking, with which it comes to its aim
+_SETTLING = 0.2  # seconds in which the last bit of the way is closed
+REVERSIBLE = 1.5  # spacings that wheels may drive backwards
+
+
+class Parking:
+    """Remembers who has parked. Commands come every ``period`` seconds."""
+
+    def __init__(self, fleet: Fleet, period: float) -> None:
+        self._fleet, self.parked = fleet, np.zeros(len(fleet), dtype=bool)
+        self._settling = max(_SETTLING, 3 * period)
+
+    def top_speeds(self, robots: Indices, lengths: Array, creeping: Mask) -> Array:
+        """Return how fast ``robots`` may drive, with these ``lengths`` of way left.
+
+        Those that are ``creeping`` park further off: their motors may ignore the last bit.
+        """
+        fleet = self._fleet
+        limits = np.where(self.parked[robots] | creeping, _UNPARKS, _PARKS) * fleet.margin
+        self.parked[robots] = parked = lengths < limits
+        braking = np.sqrt(2 * _GENTLE * fleet.each("max_acceleration")[robots] * lengths)
+        speeds = np.minimum(braking, lengths / self._settling)
+        return np.minimum(speeds, fleet.each("max_speed")[robots]) * ~parked

@@ -1,0 +1,146 @@
+"""Cover a target evenly with the robots that have come to it.
+
+A robot that leaves the bridges joins a cell of the target. A cell with more than its share of the
+robots that there are passes some on to its neighbours. Within a cell, Lloyd's algorithm spreads
+them. Both go by the measured swarm, so they also close the holes that lost robots leave.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mfsb_ros.control.guidance.head_counts import migrations, own_part, quotas
+from mfsb_ros.control.guidance.lloyd import Runs, relax
+from mfsb_ros.control.guidance.navigation import StoppedBodies
+from mfsb_ros.geometry.clearance import clearances
+from mfsb_ros.geometry.clusters import clustered
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.planning.capacity.cells import Cells
+
+_PATCH = 24  # robots that spread together, once the cells' shares are no longer whole numbers
+_WORK = 600_000  # robots times samples, of the patches that are spread at one tick
+_LOYALTY = 0.1  # squared spacings that a swap must gain, so that noise swaps nothing
+
+
+class Patches:
+    """The samples of a target, sorted into patches of whole cells."""
+
+    def __init__(self, cells: Cells, of_cell: Indices) -> None:
+        labels = cells.clusters.labels[cells.places.owners]
+        self.of_cell, self.count = of_cell, int(of_cell.max()) + 1
+        order, self.firsts = Runs.of(of_cell[labels], self.count)
+        self.samples, self.labels = in_space(cells.places.samples[order]), labels[order]
+
+
+class Target:
+    """What is worked out of a target once, for all flights to it."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells, centres = cells, cells.clusters.centres
+        self.lengths, self.centres = cells.lengths(centres), in_space(centres)
+        self.places = cKDTree(in_space(cells.places.positions))
+        away = cells.places.samples - cells.places.positions[cells.places.owners]
+        self.reach = 1.5 * float(np.sqrt(np.square(away).sum(axis=1).mean()))  # of a robot's part
+        merged = clustered(centres, math.ceil(self.places.n / _PATCH), len(cells), cells.free.grid)
+        self.single, self.merged = (Patches(cells, of) for of in (np.arange(len(cells)), merged.labels))
+
+
+class Settling:
+    """Which cell each of ``count`` robots belongs to, and where it aims."""
+
+    def __init__(self, target: Target, count: int) -> None:
+        self._target, self._spacing = target, target.cells.free.spacing
+        self.cells, self.aims = np.full(count, -1), np.zeros((count, 3))
+        self.is_shared_out = False  # whether every cell has its share
+        self._patches, self._spread = target.single, np.full(count, -1)  # the cells at the last spreading
+        self._turn, self._quotas = 0, target.cells.clusters.sizes
+
+    def join(self, robots: Indices, ends: Array, is_lost: Mask) -> None:
+        """Give ``robots`` the cells at the ``ends`` of their bridges, or those nearest by way."""
+        target, cells = self._target, self._target.cells
+        nearest = target.places.query(ends)[1]
+        self.cells[robots], self.aims[robots] = cells.clusters.labels[nearest], target.places.data[nearest]
+        if is_lost.any():
+            lengths = cells.lengths(ends[is_lost, : cells.clusters.centres.shape[1]])
+            reached = np.isfinite(lengths).any(axis=1)
+            led = robots[is_lost][reached]
+            self.cells[led] = lengths.argmin(axis=1)[reached]
+            self.aims[led] = target.centres[self.cells[led]]
+
+    def share_out(self, places: Array, present: Mask, own: Mask, before: Mask) -> None:
+        """Move ``own`` robots out of the cells that have too many of those that are ``present``.
+
+        The robots of the controllers ``before`` this one take the first turns.
+        """
+        target, count = self._target, len(self._target.cells)
+        self.cells[~present] = -1
+        if self._quotas.sum() != present.sum():
+            self._quotas = quotas(target.cells.clusters.sizes, int(present.sum()))
+        counts = np.bincount(self.cells + 1, minlength=count + 1)[1:]
+        moves = np.zeros((count, count), dtype=np.int64)
+        if (counts > self._quotas).any():
+            moves = migrations(counts, self._quotas, target.lengths)
+        self.is_shared_out = bool(counts.sum() == present.sum() and not moves.any())
+        is_whole = present.sum() == target.places.n
+        patches = target.merged if counts.sum() == present.sum() and not is_whole else target.single
+        if patches is not self._patches:
+            self._patches, self._spread[:] = patches, -1
+
+        members = Runs.of(self.cells, count)
+        for cell in np.flatnonzero(moves.any(axis=1)):
+            everyone = members.order[members.firsts[cell] : members.firsts[cell + 1]]
+            robots = everyone[own[everyone]]
+            mine = own_part(moves[cell], int(before[everyone].sum()), len(robots), len(everyone))
+            for goal in np.flatnonzero(mine):
+                order = np.argsort(places[robots] @ (target.centres[cell] - target.centres[goal]))
+                self.cells[robots[order[: mine[goal]]]], robots = goal, robots[order[mine[goal] :]]
+
+    def swap(self, places: Array, pairs: Indices, needed: float) -> None:
+        """Let ``pairs`` of neighbours swap cells and aims, where that shortens the squared ways.
+
+        A robot that stands in another's way thus moves on (Okumura and Défago, TSWAP, 2022).
+        """
+        one, other = pairs[(self.cells[pairs] >= 0).all(axis=1)].T
+        gains = -2 * ((places[one] - places[other]) * (self.aims[one] - self.aims[other])).sum(axis=1)
+        tried = np.flatnonzero((gains > _LOYALTY * self._spacing**2) & (self.cells[one] != self.cells[other]))
+        one, other, grid = one[tried], other[tried], self._target.cells.free.grid
+        for robots, goals in (one, other), (other, one):
+            gains[tried] *= clearances(grid, places[robots], self.aims[goals], needed) >= needed
+        taken: set[int] = set()
+        for index in np.argsort(-gains[tried])[: np.count_nonzero(gains[tried])]:
+            both = [one[index], other[index]]
+            if taken.isdisjoint(both):
+                taken.update(both)
+                self.cells[both], self.aims[both] = self.cells[both[::-1]], self.aims[both[::-1]]
+
+    def spread(self, places: Array, own: Mask, settled: Mask, stopped: StoppedBodies) -> None:
+        """Renew the aims in the next few patches that have ``own`` robots, and are not at rest."""
+        patches, free = self._patches, self._target.cells.free
+        of_cell = np.r_[patches.of_cell, patches.count]
+        now, changed = of_cell[self.cells], self.cells != self._spread
+        restless = np.zeros(patches.count + 1, dtype=bool)
+        restless[now[changed | ~settled]] = restless[of_cell[self._spread[changed]]] = True
+        restless &= np.bincount(now[own], minlength=len(restless)) > 0
+        due, work = np.flatnonzero(restless[:-1]), 0
+        if not len(due):
+            return
+        members = Runs.of(now, patches.count)
+        slack = self._spacing / 4 if patches is self._target.single else self._target.reach
+        self._spread[changed & (self.cells < 0)] = -1
+        for patch in np.roll(due, -np.searchsorted(due, self._turn)):
+            robots = members.order[members.firsts[patch] : members.firsts[patch + 1]]
+            part = slice(patches.firsts[patch], patches.firsts[patch + 1])
+            samples, room = patches.samples[part], free.radius + free.margin
+            usable = stopped.gaps(samples, room) >= room
+            relax(robots, places, self.cells, samples, patches.labels[part], usable, slack, self.aims)
+            self._spread[robots], self._turn = self.cells[robots], patch + 1
+            if (work := work + len(robots) * len(samples) + _WORK // 20) > _WORK:
+                break
+
+    def is_current(self, robots: Indices) -> Mask:
+        """Return which ``robots`` have an aim that was spread for their present cell."""
+        return (self._spread[robots] == self.cells[robots]) & (self.cells[robots] >= 0)

@@ -1,0 +1,82 @@
+"""The length of the shortest way from every node of a lattice to one of them."""
+
+from __future__ import annotations
+
+import heapq
+
+import numpy as np
+
+from mfsb_ros.geometry.lattice import Lattice, Links
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.kernels import kernel
+from mfsb_ros.numerics.threads import in_halves
+
+_DETOUR = 1.028  # by which a way along the lattice's links may exceed the straight line
+
+
+def distance_fields(lattice: Lattice, goals: Indices, tolls: Array | None = None) -> Array:
+    """Return the metres from each node to each of the nodes ``goals``, ``(goals, nodes)``.
+
+    A metre into a node counts as its entry of ``tolls`` ``(nodes,)``. A goal of -1 has no way.
+    """
+    fields = np.full((len(goals), len(lattice.nodes)), np.inf, dtype=np.float32)
+    factors = np.ones(len(lattice.nodes)) if tolls is None else tolls
+    links = lattice.links
+
+    def fill(part: range) -> None:
+        for index in part:
+            if goals[index] >= 0:
+                _dijkstra(links, factors, goals[index], fields[index])
+
+    in_halves(fill, len(goals))
+    return fields
+
+
+def way_lengths(lattice: Lattice | None, fields: Array, goals: Array, points: Array) -> Array:
+    """Return the metres from ``points`` to the ``goals`` of ``fields``, ``(points, goals)``.
+
+    In the open this is the straight line, and not the lattice's longer way.
+    """
+    offsets = points[:, None] - goals
+    flat = np.linalg.norm(offsets[..., :2], axis=2)
+    if lattice is not None:
+        nodes = lattice.attach(points)
+        along = np.where(nodes[:, None] >= 0, fields[:, nodes].T, np.inf)
+        flat = np.maximum(flat, along / _DETOUR - lattice.pitch)
+    return np.hypot(flat, np.linalg.norm(offsets[..., 2:], axis=2))
+
+
+def shortest_path(lattice: Lattice, start: Array, end: Array) -> Array:
+    """Return the nodes ``(nodes, 2)`` of the shortest way between two points of one floor."""
+    node, last = lattice.attach(np.array([start, end]))
+    field, path = distance_fields(lattice, np.array([last]))[0], [node]
+    while (node := downhill(lattice.links, field, node)) != path[-1]:
+        path.append(node)
+    return lattice.nodes[path]
+
+
+@kernel
+def downhill(links: Links, field: Array, node: int) -> int:
+    """Return the next node on the shortest way down a ``field``, or ``node`` at its bottom."""
+    best, least = node, np.inf
+    for link in range(links.offsets[node], links.offsets[node + 1]):
+        other = links.neighbours[link]
+        if field[other] < field[node] and field[other] + links.lengths[link] < least:
+            best, least = other, field[other] + links.lengths[link]
+    return best
+
+
+@kernel
+def _dijkstra(links: Links, tolls: Array, goal: int, field: Array) -> None:
+    field[goal] = 0.0
+    queue = [(0.0, goal)]
+    while queue:
+        length, node = heapq.heappop(queue)
+        if length > field[node]:
+            continue
+        for link in range(links.offsets[node], links.offsets[node + 1]):
+            other = links.neighbours[link]
+            further = np.float32(length + links.lengths[link] * tolls[other])
+            if further < field[other]:
+                field[other] = further
+                heapq.heappush(queue, (np.float64(further), other))

@@ -1,0 +1,160 @@
+"""Route bridges one after another over a floor on which each books a tube.
+
+Each spot of the floor is a queue. A bridge holds it for as long as its robots need to pass in the
+lanes that there are. A later bridge waits, or takes another lane or another door, whichever is
+quicker. Among the ways that are about as quick it takes the least used, so that the fleet spreads
+over the room there is.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mfsb_ros.geometry.clearance import clearances
+from mfsb_ros.geometry.lattice import Lattice, Links
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.kernels import kernel
+
+_NARROWEST = 3.0  # spacings to each side that the tube of a single robot has
+_WAITING = 0.8  # the cost of a second's wait; under 1, so that no bridge wanders to kill time
+_WEAR = 0.1  # by which a metre gets dearer for each full file of robots that has booked it
+_SQUEEZE = 0.3  # and where a bridge has none of the clearance that it wants
+_DETOUR = 2.0, 0.02  # headways, and a share of its time, that a bridge gives for a less used way
+_SOUNDINGS = 8  # to each side, by which the width of a tube is measured
+
+
+class Convoy(NamedTuple):
+    """The robots of one bridge."""
+
+    robots: float  # in one layer
+    speed: float
+    headway: float  # seconds between two of them in one lane
+    clearance: float  # metres that its middle would like to keep from the obstacles
+
+
+class Booking(NamedTuple):
+    """One bridge's way."""
+
+    nodes: Indices
+    wait: float  # seconds that it loses to the bridges before it
+    queue: float  # the share of its way at which it does
+    passing: float  # seconds from its first robot to its last, where its tube is narrowest
+
+
+class _Floor(NamedTuple):
+    """Each ``(nodes,)``, but for the positions."""
+
+    positions: Array
+    rooms: Array  # metres to the nearest obstacle
+    opens: Array  # the span of time in which the bridges booked so far pass
+    closes: Array
+    passes: Array  # the robots that they bring, for each lane
+
+
+class Bookings:
+    """For bodies ``spacing`` apart, whose convoys want up to ``clearance`` metres."""
+
+    def __init__(self, lattice: Lattice, spacing: float, clearance: float) -> None:
+        self._lattice, self._spacing = lattice, spacing
+        nodes, never = lattice.nodes, np.full(len(lattice.nodes), np.inf)
+        rooms = clearances(lattice.grid, nodes, nodes, clearance)
+        self._floor = _Floor(nodes, rooms, never, -never, np.zeros(len(never)))
+
+    def book(self, first: int, last: int, field: Array, convoy: Convoy) -> Booking:
+        """Book a way between two nodes. ``field`` ``(nodes,)`` has the metres to near the last."""
+        floor, links = self._floor, self._lattice.links
+        quickest = _search(links, floor, field, first, last, convoy, 0.0, np.inf)
+        arrival = quickest[1][-1] + quickest[2][-1]
+        latest = arrival * (1 + _DETOUR[1]) + _DETOUR[0] * convoy.headway
+        wear = _WEAR / math.sqrt(max(convoy.robots, 1.0))
+        found = _search(links, floor, field, first, last, convoy, wear, latest)
+        nodes, driven, waits = found if found[0][-1] == last else quickest
+        path = floor.positions[nodes]
+        reach = max(math.sqrt(convoy.robots), _NARROWEST) * self._spacing
+        files = convoy.robots / self._lanes(path, reach)
+        passing = files * convoy.headway
+
+        # Its wait is spent before it comes to the queue, so it is that late all along.
+        tube, abreast = self._tube(path, reach)
+        times, spans = (waits[-1] + driven)[abreast], passing[abreast]
+        floor.opens[tube] = np.minimum(floor.opens[tube], times - spans)
+        floor.closes[tube] = np.maximum(floor.closes[tube], times - spans) + spans
+        floor.passes[tube] += files[abreast]
+        queue = np.diff(waits) @ driven[1:] / (waits[-1] * driven[-1]) if waits[-1] else 1.0
+        return Booking(nodes, float(waits[-1]), float(queue), float(passing.max()))
+
+    def _lanes(self, path: Array, reach: float) -> Array:
+        """Return how many robots fit abreast within ``reach`` of each point of a ``path``."""
+        lattice, index = self._lattice, np.arange(len(path))
+        ahead = path[np.minimum(index + 2, len(path) - 1)] - path[np.maximum(index - 2, 0)]
+        aside = ahead[:, ::-1] * [-1, 1] / (np.linalg.norm(ahead, axis=1, keepdims=True) + 1e-12)
+        offsets = np.outer([-1, 1], np.linspace(0, reach, _SOUNDINGS + 1))
+        points = path + offsets[:, :, None, None] * aside
+        starts, ends = points[:, :-1].reshape(-1, 2), points[:, 1:].reshape(-1, 2)
+        is_clear = clearances(lattice.grid, starts, ends, lattice.least) >= 0.99 * lattice.least
+        soundings = is_clear.reshape(2, _SOUNDINGS, -1).cumprod(axis=1).sum(axis=1)
+        # A lane beside a wall has half a body beyond its middle.
+        widths = (soundings + 0.5) * reach / _SOUNDINGS + self._spacing / 2
+        return np.minimum(widths, reach).sum(axis=0) / self._spacing
+
+    def _tube(self, path: Array, reach: float) -> tuple[Indices, Indices]:
+        """Return the nodes within ``reach`` of a ``path``, and the point of it beside each."""
+        lattice = self._lattice
+        stride = max(int(reach / lattice.pitch / 3), 1)
+        near = lattice.tree.query_ball_point(path[::stride], reach, return_sorted=False)
+        tube = np.unique(np.concatenate(near)).astype(np.int64)
+        return tube, cKDTree(path).query(lattice.nodes[tube])[1]
+
+
+@kernel
+def _search(
+    links: Links,
+    floor: _Floor,
+    field: Array,
+    first: int,
+    last: int,
+    convoy: Convoy,
+    wear: float,
+    latest: float,
+) -> tuple[Indices, Array, Array]:
+    """Return the nodes of a way, and the seconds of driving and of waiting up to each.
+
+    This is A*. It stops short if it finds no way that arrives by ``latest``.
+    """
+    count, x, y = len(field), floor.positions[last, 0], floor.positions[last, 1]
+    costs, waits, driven = np.full(count, np.inf), np.zeros(count), np.zeros(count)
+    parents, done = np.full(count, -1), np.zeros(count, dtype=np.bool_)
+    costs[first], node, queue = 0.0, first, [(0.0, first)]
+    while queue and node != last:
+        node = heapq.heappop(queue)[1]
+        if done[node]:
+            continue
+        done[node] = True
+        for link in range(links.offsets[node], links.offsets[node + 1]):
+            other, seconds = links.neighbours[link], links.lengths[link] / convoy.speed
+            if done[other]:
+                continue
+            time = driven[node] + waits[node] + seconds
+            is_booked = floor.opens[other] < time < floor.closes[other]
+            wait = floor.closes[other] - time if is_booked else 0.0
+            squeeze = max(1 - floor.rooms[other] / convoy.clearance, 0.0)
+            toll = 1 + _SQUEEZE * squeeze + wear * floor.passes[other]
+            cost = costs[node] + seconds * toll + _WAITING * wait
+            if cost >= costs[other]:
+                continue
+            dx, dy = floor.positions[other, 0] - x, floor.positions[other, 1] - y
+            rest = max(field[other] - field[last], math.sqrt(dx * dx + dy * dy)) / convoy.speed
+            if time + wait + rest <= latest:
+                costs[other], parents[other] = cost, node
+                waits[other], driven[other] = waits[node] + wait, driven[node] + seconds
+                heapq.heappush(queue, (cost + rest, other))
+    path = [node]
+    while parents[path[-1]] >= 0:
+        path.append(parents[path[-1]])
+    nodes = np.array(path)[::-1].copy()
+    return nodes, driven[nodes], waits[nodes]

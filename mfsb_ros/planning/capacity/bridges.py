@@ -1,0 +1,93 @@
+"""Make the ways of the traffic into covariance-steering bridges under the scenario's dynamics."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.model.scenario import DEFAULT_RISK, Scenario
+from mfsb_ros.model.transition import Transitions
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.planning.capacity.groups import Groups
+from mfsb_ros.planning.capacity.tubes import fitted, free_covariances, tube, with_room
+from mfsb_ros.planning.solvers.waypoints import steer_through
+
+POSE_SPREAD = 0.15  # margins: the spread of a single robot, which is about that of its pose
+_KNOTS_APART = 3.0, 2.0  # spacings and spreads of way from one knot to the next, at least
+_FEWEST_STEPS = 4  # between two knots, which feedback needs to set a whole covariance
+_NOISE_STEPS = 3.0  # steps' worth of noise that every covariance allows for
+_THINNEST = 0.1  # of a single robot's spread, below which a wall narrows nothing
+_TRIES = 3  # each with a third of the risk at a wall
+_STILL = 1e-3  # margins in a step
+
+
+def wall_sigmas(scenario: Scenario, caution: float) -> float:
+    """Return the standard deviations that a bridge keeps from a wall at this share of the risk."""
+    risks = [wall.risk for route in scenario.routes for wall in route.walls if wall.risk]
+    risk = min([scenario.risk or (0.5 if risks else DEFAULT_RISK), *risks])
+    return max(float(-ndtri(caution * risk)), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """The covariance part of the bridges of one leg, whose ``means`` are known."""
+
+    scenario: Scenario
+    groups: Groups
+    free: FreeSpace
+    transitions: Transitions
+    times: Array  # (N + 1,)
+    routes: tuple[str, ...]
+    means: Array  # (bridges, N + 1, d), of the position
+
+    def solve(self, method: str, caution: float) -> tuple[Array, Array]:
+        """Return gains ``(bridges, N, m, n)`` and covariances ``(bridges, N + 1, n, n)``.
+
+        They spend the share ``caution`` of the risk at most, unless the noise forbids that.
+        """
+        scenario, sizes, moves = self.scenario, self.groups.sizes, np.diff(self.means, axis=1)
+        lengths = np.linalg.norm(moves, axis=2)
+        pose = (POSE_SPREAD * self.free.margin) ** 2 * np.eye(moves.shape[2])
+        first, last = self.groups.start.covariances + pose, self.groups.end.covariances + pose
+        # A bridge that goes nowhere changes its spread evenly in time.
+        way = np.pad((lengths + _STILL * self.free.margin).cumsum(axis=1), ((0, 0), (1, 0)))
+        loose = free_covariances(first, last, way / way[:, -1:])
+        knots = self._knots(lengths.max(), last)
+        walls = tube(scenario, self.times, self.routes, self.means, loose)
+        headings = moves / np.maximum(lengths, _STILL * self.free.margin)[..., None]
+        headings = np.pad(headings[:, knots[1:-1]], ((0, 0), (1, 1), (0, 0)))
+        least, step = _THINNEST * POSE_SPREAD * self.free.margin, self.times[1] - self.times[0]
+        for attempt in range(_TRIES):
+            sigmas = wall_sigmas(scenario, caution / 3**attempt)
+            wanted = fitted(loose[:, knots], walls, knots, sigmas, least)
+            wanted = with_room(wanted, headings, sizes, self.free.spacing)
+            wanted = self._states(fitted(wanted, walls, knots, sigmas, least), knots)
+            gains, covariances = steer_through(self.transitions, step, knots, wanted, method)
+            risks = sizes @ walls.risks(self._positions(covariances)) / sizes.sum()
+            if risks.max() <= caution * scenario.budget:
+                break
+        return gains, covariances
+
+    def _knots(self, stride: float, covariances: Array) -> Indices:
+        """Return the steps at which the covariances are prescribed."""
+        steps, spread = len(self.times) - 1, math.sqrt(np.median(covariances[:, 0, 0]))
+        metres = max(_KNOTS_APART[0] * self.free.spacing, _KNOTS_APART[1] * spread)
+        pieces = int(min(steps * stride / metres, steps / _FEWEST_STEPS))
+        return np.round(np.linspace(0, steps, max(pieces, 1) + 1)).astype(np.int64)
+
+    def _states(self, covariances: Array, knots: Indices) -> Array:
+        """Return covariances of the state, in which all but the position is as noise leaves it."""
+        noise, position = self.transitions.noise, list(self.scenario.position_indices)
+        floor = _NOISE_STEPS * noise[np.maximum(knots - 1, 0)]
+        calm = (_THINNEST * POSE_SPREAD * self.free.margin) ** 2 * np.eye(noise.shape[1])
+        states = np.tile(floor + calm, (len(covariances), 1, 1, 1))
+        states[:, :, np.c_[position], position] += covariances
+        return states
+
+    def _positions(self, covariances: Array) -> Array:
+        position = list(self.scenario.position_indices)
+        return covariances[:, :, np.c_[position], position]

@@ -1,0 +1,61 @@
+"""A target as a mixture for bodies: compact cells, each with a whole number of robots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfsb_ros.geometry.clusters import Clusters, clustered
+from mfsb_ros.geometry.distances import distance_fields, way_lengths
+from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.planning.capacity.places import Places
+
+MOST_BRIDGES = 200
+_ALWAYS = 8  # bridges that any fleet may have; otherwise half as many as robots
+_SHARE = 0.22  # components at each end for each robot; that leaves some to split at a wall
+_COMPONENTS = 3, 64  # the fewest and the most
+
+
+def component_count(robots: int, *, each: bool) -> int:
+    """Return how many components an end of so many ``robots`` has; one for ``each``, or fewer."""
+    if each or robots <= _ALWAYS:
+        return robots
+    return int(np.clip(round(_SHARE * robots), *_COMPONENTS))
+
+
+def components(points: Array, free: FreeSpace, *, each: bool) -> Clusters:
+    """Return the components of an end whose robots stand at ``points``.
+
+    A transport plan between two such ends has fewer pairs than they have components together.
+    """
+    bridges = int(np.clip(len(points) // 2, _ALWAYS, MOST_BRIDGES))
+    return clustered(points, component_count(len(points), each=each), (bridges + 1) // 2, free.grid)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The components of a target, and the way to each from anywhere on the floor."""
+
+    places: Places
+    clusters: Clusters  # of the places
+    free: FreeSpace
+    nodes: Indices  # (cells,): where each centre is on the lattice
+    fields: Array  # (cells, nodes of the lattice): the metres to each centre
+
+    @classmethod
+    def of(cls, places: Places, free: FreeSpace, *, each: bool) -> Cells:
+        """Return the cells of some ``places``; one for ``each`` place, or fewer."""
+        clusters, lattice = components(places.positions, free, each=each), free.lattice
+        if lattice is None:
+            return cls(places, clusters, free, np.zeros(0, np.int64), np.zeros((0, 0), np.float32))
+        nodes = lattice.attach(clusters.centres)
+        return cls(places, clusters, free, nodes, distance_fields(lattice, nodes))
+
+    def __len__(self) -> int:
+        return len(self.clusters.centres)
+
+    def lengths(self, points: Array) -> Array:
+        """Return the metres from ``points`` ``(points, d)`` to each centre, ``(points, cells)``."""
+        return way_lengths(self.free.lattice, self.fields, self.clusters.centres, points)

@@ -1,0 +1,47 @@
+"""Where a fleet starts, and the cells of each of its targets. Planner and controller share this."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import PlanData
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.capacity.cells import Cells, component_count
+from mfsb_ros.planning.capacity.places import find_places, free_space, is_exact, reachable_places
+
+
+def starts_of(scenario: Scenario, fleet: Fleet, count: int) -> tuple[Array, tuple[str, ...]]:
+    """Return the positions ``(count, d)`` of robots in the scenario's start, and any warnings."""
+    assert scenario.initial is not None
+    initial = scenario.initial.marginal(scenario.position_indices)
+    places = find_places(initial, count, free_space(scenario, fleet, initial), "initial")
+    return places.positions, places.warnings
+
+
+def planned_starts(plan: PlanData, fleet: Fleet) -> Array:
+    """Return the positions ``(robots, d)`` that a plan's robots set out from, or the fleet's."""
+    position = plan.scenario.position_indices
+    if plan.has_bridge_each:
+        return plan.legs[0].means[:, 0, position]
+    if plan.starts is not None:
+        return plan.starts
+    return starts_of(plan.scenario, fleet, plan.robots or len(fleet))[0]
+
+
+def target_cells(scenario: Scenario, fleet: Fleet, starts: Array) -> Iterator[Cells]:
+    """Yield the cells of each leg's target, for robots that set out from ``starts``."""
+    count = len(starts)
+    targets = [goal.target.marginal(scenario.position_indices) for goal in scenario.goals]
+    singles = [fleet.policy == "assigned" or is_exact(t, count, fleet.spacing) for t in targets]
+    free = free_space(scenario, fleet, starts, component_count(count, each=any(singles)))
+    for index, (target, each) in enumerate(zip(targets, singles, strict=True)):
+        places = reachable_places(target, starts, free, scenario.key(index, "target"))
+        yield Cells.of(places, free, each=each)
+        starts = places.positions
+
+
+def planned_cells(plan: PlanData, fleet: Fleet) -> Iterator[Cells]:
+    """Yield the cells of each of a plan's targets."""
+    return target_cells(plan.scenario, fleet, planned_starts(plan, fleet))

@@ -1,0 +1,141 @@
+"""Lead each bridge along a route that was written by hand, whose walls hold at certain times.
+
+A bridge gets a waypoint for each time at which a wall opens or closes. A half-space that holds two
+waypoints also holds the line between them.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from mfsb_ros.errors import InfeasibleError
+from mfsb_ros.geometry.distances import shortest_path
+from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.model.route import Route
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.capacity.groups import Groups
+from mfsb_ros.planning.capacity.traffic import Traffic
+from mfsb_ros.planning.capacity.ways import Way, straightened
+
+_LOOSENESS = 1.0, 0.5, 0.25, 0.0  # of its depth in the formation, that a bridge keeps from a wall
+_RESERVE = 0.9  # of its speed, that a bridge may need between two waypoints
+_SAMPLES = 50  # of a way, at which it is tried against the walls
+_PENALTY = 1e-3  # metres by which a solution may miss a constraint
+
+
+class Walls(NamedTuple):
+    """The walls of one route that bound the position, each ``(walls,)``."""
+
+    normals: Array  # (walls, d), of unit length
+    offsets: Array
+    opens: Array  # seconds
+    closes: Array
+
+    @classmethod
+    def of(cls, route: Route, position: tuple[int, ...]) -> Walls:
+        """Return those of a ``route``. A wall on the velocity is left out."""
+        kept = [wall for wall in route.walls if not np.delete(wall.normal, position).any()]
+        normals = np.reshape([wall.normal[list(position)] for wall in kept], (-1, len(position)))
+        windows = np.reshape([wall.during or (0.0, np.inf) for wall in kept], (-1, 2))
+        lengths = np.linalg.norm(normals, axis=1)
+        offsets = np.array([wall.offset for wall in kept]) / lengths
+        return cls(normals / lengths[:, None], offsets, *windows.T)
+
+    def apply(self, times: Array) -> Array:
+        """Return which walls hold at each of ``times``, ``(times, walls)``."""
+        return (times[:, None] >= self.opens) & (times[:, None] <= self.closes)
+
+
+def along_routes(
+    scenario: Scenario,
+    traffic: Traffic,
+    groups: Groups,
+    free: FreeSpace,
+    span: tuple[float, float],
+    sigmas: float,
+) -> tuple[list[Way], tuple[str, ...]]:
+    """Return each bridge's way and the name of its route, within the ``span`` of the mission's time.
+
+    Raises ``InfeasibleError`` if a bridge can keep none of the routes.
+    """
+    began, count = span[0], len(traffic.ways)
+    best: list[tuple[float, Way, str] | None] = [None] * count
+    for route in scenario.routes:
+        walls = Walls.of(route, scenario.position_indices)
+        events = np.unique(np.clip(np.r_[span, walls.opens, walls.closes], *span))
+        points = np.array([way.at(events - began) for way in traffic.ways])
+        depths = (points @ walls.normals.T).max(axis=0) - points @ walls.normals.T
+        spreads = (groups.start.covariances + groups.end.covariances) / 2
+        spreads = np.sqrt(np.einsum("wa,bac,wc->bw", walls.normals, spreads, walls.normals))
+        for index, way in enumerate(traffic.ways):
+            speed, loose = _RESERVE * traffic.speeds[index], depths[index] + sigmas * spreads[index]
+            if _keeps(way, walls, span, free.margin):
+                found: Way | None = way
+            else:
+                rooms = (free.margin * 1.5 + share * loose for share in _LOOSENESS)
+                tries = (_waypoints(points[index], events, walls, room, speed) for room in rooms)
+                corners = next((some for some in tries if some is not None), None)
+                found = None if corners is None else _joined(corners, events - began, free, speed)
+            if found is not None and _keeps(found, walls, span, 0.0):
+                length = float(np.linalg.norm(np.diff(found.points, axis=0), axis=1).sum())
+                if (known := best[index]) is None or length < known[0] - free.margin:
+                    best[index] = length, found, route.name
+    chosen = [choice for choice in best if choice is not None]
+    if len(chosen) < count:
+        where = np.round(groups.start.means[best.index(None)], 2).tolist()
+        raise InfeasibleError(
+            f"cannot be kept: the robots near {where} cannot get inside the walls of any route, "
+            "and to the target, at their speed",
+            "routes",
+        )
+    return [choice[1] for choice in chosen], tuple(choice[2] for choice in chosen)
+
+
+def _keeps(way: Way, walls: Walls, span: tuple[float, float], room: float) -> bool:
+    times = np.clip(np.r_[np.linspace(*span, _SAMPLES), walls.opens, walls.closes], *span)
+    excess = way.at(times - span[0]) @ walls.normals.T + room - walls.offsets
+    return not (excess[walls.apply(times)] > _PENALTY).any()
+
+
+def _waypoints(points: Array, events: Array, walls: Walls, rooms: Array, speed: float) -> Array | None:
+    """Return the waypoints of least effort, ``rooms`` ``(events, walls)`` inside the walls."""
+    if len(events) == 2:
+        return None
+    seconds, applies = np.diff(events), walls.apply(events)[1:-1]
+
+    def whole(inner: Array) -> Array:
+        return np.vstack([points[0], inner.reshape(-1, points.shape[1]), points[-1]])
+
+    def effort(inner: Array) -> float:
+        return float(np.square(np.diff(whole(inner), axis=0)).sum(axis=1) @ (1 / seconds))
+
+    def slack(inner: Array) -> Array:
+        inside = (walls.offsets - rooms - whole(inner) @ walls.normals.T)[1:-1][applies]
+        squares = np.square(np.diff(whole(inner), axis=0)).sum(axis=1)
+        return np.r_[inside, speed * seconds - squares / (speed * seconds)]
+
+    constraints = {"type": "ineq", "fun": slack}
+    found = minimize(effort, points[1:-1].ravel(), method="SLSQP", constraints=constraints).x
+    return whole(found) if slack(found).min() > -_PENALTY else None
+
+
+def _joined(waypoints: Array, times: Array, free: FreeSpace, speed: float) -> Way | None:
+    """Return the way around the obstacles through timed ``waypoints``, if ``speed`` allows it."""
+    if not free.holds(waypoints[1:-1]).all():
+        return None
+    parts = [Way(times[:1], waypoints[:1])]
+    for index in range(len(times) - 1):
+        corners = waypoints[index : index + 2]
+        if free.lattice is not None and not free.allows(corners[:1], corners[1:])[0]:
+            nodes = shortest_path(free.lattice, corners[0], corners[1])
+            corners = straightened(corners[0], nodes, corners[1], free, free.standing)
+        way = (np.linalg.norm(np.diff(corners, axis=0), axis=1) + 1e-9).cumsum()
+        seconds = times[index + 1] - times[index]
+        if way[-1] > speed / _RESERVE * seconds:
+            return None
+        parts.append(Way(times[index] + seconds * way / way[-1], corners[1:]))
+    return Way(*map(np.concatenate, zip(*parts, strict=True)))

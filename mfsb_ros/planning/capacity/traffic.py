@@ -1,0 +1,113 @@
+"""By which way each bridge goes, and when: a passage lets only so many bodies through."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mfsb_ros.geometry.clearance import clearances
+from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.matrices import root
+from mfsb_ros.planning.capacity.bookings import Booking, Bookings, Convoy
+from mfsb_ros.planning.capacity.cells import Cells
+from mfsb_ros.planning.capacity.groups import Groups
+from mfsb_ros.planning.capacity.pace import Pace
+from mfsb_ros.planning.capacity.ways import Way, straightened, timed
+
+_EARLY = 4.0  # headways by which a bridge sets out early, so that a door never stands idle
+_RIM = 3**0.5  # standard deviations from the middle of an even spread to its edge
+
+
+class Traffic(NamedTuple):
+    """For each bridge."""
+
+    ways: list[Way]
+    speeds: Array  # at which its slowest robot cruises
+    finishes: Array  # seconds until its last robot is at the target
+
+
+def plan_traffic(
+    groups: Groups,
+    cells: Cells,
+    pace: Pace,
+    velocities: Array,
+    sigmas: float,
+    progress: Callable[[str], None],
+) -> Traffic:
+    """Route the ``groups``, which start with these ``velocities`` ``(bridges, d)``.
+
+    Where it can, each keeps so many ``sigmas`` of its tightest packing from the obstacles.
+    """
+    free, sizes = cells.free, groups.sizes
+    pace = pace.slowest(groups.robots)
+    layers = _layers(np.vstack([groups.start.means, groups.end.means]), groups, free.spacing)
+    abreast = np.sqrt(np.maximum(sizes / layers, 1.0))
+    wanted = free.standing + sigmas * (abreast - 1) * free.spacing / 12**0.5
+    convoys = [Convoy(*row) for row in zip(sizes / layers, pace.speeds, pace.headways, wanted, strict=True)]
+    paths, bookings = _paths(groups, cells, convoys, progress)
+    stretches = _stretches(groups, cells, paths)
+    ways, finishes = [], np.zeros(len(sizes))
+    for index, (path, booking) in enumerate(zip(paths, bookings, strict=True)):
+        way = timed(path, pace.speeds[index], pace.accelerations[index], velocities[index], free.spacing)
+        needed = stretches[index] / pace.speeds[index]
+        way = way.lasting(max(way.times[-1], needed))
+        early = min(booking.wait, _EARLY * pace.headways[index])
+        ways.append(way.delayed(booking.wait - early, early, booking.queue))
+        finishes[index] = ways[-1].times[-1] + booking.passing / 2 * (booking.wait > 0)
+    return Traffic(ways, pace.speeds, finishes)
+
+
+def _paths(
+    groups: Groups, cells: Cells, convoys: list[Convoy], progress: Callable[[str], None]
+) -> tuple[list[Array], list[Booking]]:
+    """Return the corners of each bridge's path, and its booking."""
+    free, lattice = cells.free, cells.free.lattice
+    starts, ends = groups.start.means, groups.end.means
+    paths = list(np.stack([starts, ends], axis=1))
+    bookings = [Booking(np.zeros(0, np.int64), 0.0, 1.0, 0.0)] * len(paths)
+    wanted = np.array([convoy.clearance for convoy in convoys])
+    if lattice is None or _are_open(starts, ends, wanted, free):
+        return paths, bookings
+    firsts, lasts = lattice.attach(starts), lattice.attach(ends)
+    floor = Bookings(lattice, free.spacing, wanted.max())
+    for done, index in enumerate(np.argsort(groups.ranks, kind="stable")):
+        progress(f"booking the way of bridge {done + 1} of {len(paths)}")
+        field = cells.fields[groups.cells[index]]
+        bookings[index] = floor.book(firsts[index], lasts[index], field, convoys[index])
+        nodes = lattice.nodes[bookings[index].nodes]
+        paths[index] = straightened(starts[index], nodes, ends[index], free, wanted[index])
+    return paths, bookings
+
+
+def _are_open(starts: Array, ends: Array, wanted: Array, free: FreeSpace) -> bool:
+    """Return whether no straight way is narrower than it wants to be, or than its ends are."""
+    along, first, last = (
+        clearances(free.grid, a, b, wanted.max())
+        for a, b in ((starts, ends), (starts, starts), (ends, ends))
+    )
+    return bool((along >= np.maximum(0.9 * np.min([wanted, first, last], axis=0), free.passing)).all())
+
+
+def _layers(means: Array, groups: Groups, spacing: float) -> float:
+    """Return how many drones pass one spot at a time, above one another."""
+    if means.shape[1] < 3:
+        return 1.0
+    within = (groups.start.covariances + groups.end.covariances)[:, 2, 2].mean() / 2
+    return max(2 * float(np.sqrt(means[:, 2].var() + within)) / spacing, 1.0)
+
+
+def _stretches(groups: Groups, cells: Cells, paths: list[Array]) -> Array:
+    """Return the longest way in each group: it may have to close up, or to spread out."""
+    change = np.linalg.norm(root(groups.end.covariances) - root(groups.start.covariances), 2, (1, 2))
+    stretches = np.zeros(len(paths))
+    for index, path in enumerate(paths):
+        moves = np.diff(path, axis=0)
+        lengths = np.linalg.norm(moves, axis=1)
+        behind = np.sort(groups.lengths[groups.robots == index])
+        beyond = np.sort(cells.places.positions[groups.places == index] @ moves[-1])[::-1]
+        extra = behind + beyond / (lengths[-1] + 1e-12)
+        stretches[index] = lengths.sum() + extra.max() - extra.mean()
+    return np.hypot(stretches, _RIM * change)

@@ -1,1 +1,0 @@
-"""What planning needs for robots with bodies: places, traffic and a forecast."""
