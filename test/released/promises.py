@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import reduce
 from numbers import Integral, Real
 from pathlib import Path
 
@@ -9,17 +10,37 @@ import numpy as np
 import yaml
 
 ROOT = Path(__file__).parents[2]
-RELEASED = yaml.safe_load(Path(__file__).with_name("release_1_0_0.yaml").read_text("utf-8"))
+_RELEASES = "release_1_0_0.yaml", "release_fleets.yaml"  # the oldest first
 
 _KINDS = {
     "any": object,
     "array": np.ndarray,
+    "flag": (bool, np.bool_),
     "integer": Integral,
     "list": (list, tuple),
     "mapping": Mapping,
     "number": Real,
     "text": str,
 }
+
+
+def extended(earlier, later):
+    """Return the promises of two releases together. The later one may only add to them."""
+    if isinstance(earlier, dict):
+        both = {key: extended(earlier[key], later[key]) for key in later if key in earlier}
+        return earlier | later | both
+    if isinstance(earlier, list):
+        both = list(map(extended, earlier, later))
+        return both + earlier[len(both) :] + later[len(both) :]
+    goes_on = isinstance(earlier, str) and later.startswith((f"{earlier} ", f"{earlier},"))
+    assert goes_on or later == earlier, f"{later!r} takes back {earlier!r}"
+    return later
+
+
+RELEASED = reduce(
+    extended,
+    (yaml.safe_load(Path(__file__).with_name(name).read_text("utf-8")) for name in _RELEASES),
+)
 
 
 def lost_keys(found, released):

@@ -6,7 +6,9 @@ import pytest
 from released.promises import RELEASED, ROOT, lost_keys
 from support import HOP
 
+from mfsb_ros import load_fleet
 from mfsb_ros.cli.main import main, parser
+from mfsb_ros.simulation.faults import parse_faults
 
 SHORT = HOP | {"target": {"position": [0.3, 0], "spread": 0.4}, "horizon": 4, "steps": 20}
 
@@ -90,6 +92,12 @@ def test_the_json_and_the_defaults_of_a_flight(printed, flags, keys, defaults):
     assert not lost_keys(bare, RELEASED["json"][keys])
     spelt_out = json.loads(printed(f"{line} {RELEASED['simulate_defaults'][defaults]}"))
     assert all(bare[score] == spelt_out[score] for score in RELEASED["json"]["scores"])
+
+
+def test_the_words_for_faults():
+    words = RELEASED["faults"]
+    faults = parse_faults(" ".join(words), load_fleet({"robots": 2}))
+    assert [fault.kind for fault in faults] == [word.partition(":")[0] for word in words]
 
 
 def test_the_examples(printed, tmp_path):

@@ -87,3 +87,9 @@ def test_the_fields_of_a_message(file):
         fields = [line for line in lines if line and not re.match(r"\S+ [A-Z]\w* ?=", line)]
         expected = released.split(", ")
         assert fields[: len(expected)] == expected
+
+
+@pytest.mark.parametrize("file", RELEASED["constants"])
+def test_the_constants_of_a_message(file):
+    found = re.findall(r'^string (\w+) ?= ?"(.*?)"', (ROOT / file).read_text("utf-8"), re.MULTILINE)
+    assert set(RELEASED["constants"][file].items()) <= set(found)

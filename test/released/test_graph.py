@@ -6,6 +6,7 @@ import posixpath
 import sys
 from pathlib import Path
 
+import pytest
 import ros_graph  # skips without ROS
 
 # isort: split
@@ -18,6 +19,7 @@ from released.promises import RELEASED, changed_arguments, lost_attributes, lost
 from std_msgs.msg import String
 from support import HOP
 
+from mfsb_ros import MfsbError
 from mfsb_ros.cli.main import main
 from mfsb_ros.nodes.client import Client
 
@@ -26,6 +28,9 @@ ROBOTS = [
     {"name": "r1", "platform": "holonomic", "state": "pose", "command": "accel_stamped"},
     {"name": "r2", "command": "twist"},
     {"name": "r3", "platform": "holonomic", "command": "accel"},
+    {"name": "r4", "correction_topic": "/{name}/amcl_pose"},
+    {"name": "r5", "state": "tf"},
+    {"name": "r6", "state": "pose_array"},
 ]
 
 
@@ -44,13 +49,14 @@ def test_what_is_installed():
 
 def test_what_running_nodes_offer(graph, capsys):
     assert main(["status", "--timeout", "0.05"]) == 1  # nobody is there yet
-    fleet = graph.file("fleet.json", {"robots": ROBOTS})
+    fleet = graph.file("fleet.json", {"robots": ROBOTS, "tracked_bodies": ["person"]})
     given = {
         "/swarm/planner": {"scenario": graph.file("hop.json", HOP | {"steps": 10})},
         "/swarm/controller": {"lockstep": True, "autostart": True},
         "/swarm/simulator": {"lockstep": True},
         "/swarm/visualizer": {},
         "/fleet/controller": {"fleet": fleet},
+        "/fleet/recorder": {"fleet": fleet, "bag": str(graph.folder / "bag")},
         "/fleet/watchdog": {"fleet": fleet},
     }
     for node, parameters in given.items():
@@ -83,6 +89,16 @@ def test_what_running_nodes_offer(graph, capsys):
     assert main(["status", "--json", "--namespace", "/swarm", "--timeout", "60"]) == 0
     assert not lost_keys(json.loads(capsys.readouterr().out), RELEASED["json"]["status"])
 
+    with Client("/fleet", ros_graph.PATIENCE) as client:
+        for verb in client.retire, client.forget, client.restore:
+            done = verb("r0,r2")
+            assert isinstance(done, str)
+            assert done
+        for refused in client.takeoff, client.land, lambda: client.place("nobody", [0, 0, 0]):
+            with pytest.raises(MfsbError, match=r"drones|nobody"):
+                refused()
+    assert main(["retire", "r0", "r2", "--namespace", "/fleet", "--timeout", "60"]) == 0
+
 
 def ask_parameters(graph, node, names):
     """Return the values by name. A node that lacks one of them answers with none."""
@@ -105,7 +121,7 @@ def lost_endpoints(probe, node):
     namespace, name = posixpath.split(node)
     for role, released in RELEASED["graph"][node].items():
         for relative, text in released.items():
-            path, (kind, *quality) = posixpath.join(namespace, relative), text.split()
+            path, (kind, _, qualities) = posixpath.join(namespace, relative), text.partition(" ")
             if role == "services":
                 kept = (path, [kind]) in probe.get_service_names_and_types_by_node(name, namespace)
             elif role == "actions":
@@ -118,10 +134,15 @@ def lost_endpoints(probe, node):
                     if publishes
                     else probe.get_subscriptions_info_by_topic
                 )
-                kept = any(
-                    (end.node_namespace, end.node_name, end.topic_type) == (namespace, name, kind)
-                    and has_quality(end.qos_profile, quality, publishes)
+                profiles = [
+                    end.qos_profile
                     for end in ask(path)
+                    if (end.node_namespace, end.node_name, end.topic_type)
+                    == (namespace, name, kind)
+                ]
+                kept = all(
+                    any(has_quality(qos, quality.split(), publishes) for qos in profiles)
+                    for quality in qualities.split(" or ")
                 )
             if not kept:
                 yield f"{node} {role} {path}: {text}"

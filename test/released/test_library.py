@@ -11,6 +11,9 @@ LIBRARY = RELEASED["library"]
 @pytest.fixture(scope="module")
 def things(hop):
     flight = mfsb_ros.simulate(hop, 20)
+    fleet = mfsb_ros.load_fleet({"robots": 2, "defaults": {"max_speed": 1}})
+    fleet_plan = solved(HOP, fleet=fleet)
+    fleet_flight = mfsb_ros.simulate(fleet_plan, fleet=fleet)
     with pytest.raises(mfsb_ros.InputError) as refusal:
         mfsb_ros.load_scenario(HOP | {"horizon": -1})
     return {
@@ -23,6 +26,11 @@ def things(hop):
         "flight": flight,
         "scores": flight.scores,
         "error": refusal.value,
+        "controller": mfsb_ros.Controller(fleet_plan, fleet),
+        "fleet_plan": fleet_plan,
+        "fleet_report": fleet_plan.report,
+        "fleet_flight": fleet_flight,
+        "fleet_scores": fleet_flight.scores,
     }
 
 
@@ -57,6 +65,45 @@ def test_what_is_returned(things, tmp_path):
     assert (mixture.means.shape, mixture.covariances.shape) == ((count, 4), (count, 4, 4))
     assert (mixture.mean.shape, flight.states.shape) == ((4,), (20, 4))
     assert (flight.paths.shape, flight.risks.shape) == ((frames, 20, 2), (frames,))
+
+
+def test_what_a_fleet_returns(things):
+    flight = things["fleet_flight"]
+    frames = len(flight.times)
+    assert isinstance(things["fleet_plan"], mfsb_ros.Plan)
+    assert flight.scores.agents == 2  # the fleet's number, and not the default of `agents`
+    assert flight.scores.promised == pytest.approx(things["fleet_plan"].horizon)
+    assert flight.states.shape == (2, 4)
+    assert (flight.paths.shape, flight.risks.shape) == ((frames, 2, 2), (frames,))
+
+
+@pytest.mark.parametrize(("platform", "axes"), [("diff_drive", 2), ("holonomic", 2), ("drone", 3)])
+def test_a_controller_in_a_loop_of_ones_own(platform, axes):
+    """Rows are a position and a yaw. Commands are in the body's frame, and end in a yaw rate."""
+    body = {"platform": platform, "radius": 0.1, "max_speed": 1, "max_turn_rate": 3, "latency": 0}
+    fleet = mfsb_ros.load_fleet({"robots": 2, "defaults": body})
+    start = np.array([[0.0, 0.0, 1.0], [0.0, 1.0, 1.0]])[:, :axes]
+    end = start + np.array([1.0, 0.2, 0.5])[:axes]
+    scenario = {"initial": "measured", "target": {"points": end.tolist()}, "horizon": "auto"}
+    plan = solved(scenario, fleet=fleet, states=np.hstack([start, 0 * start]))
+    controller, poses = mfsb_ros.Controller(plan, fleet), np.column_stack([start, [1.0, -0.5]])
+
+    one_unseen = np.vstack([poses[0], np.full(axes + 1, np.nan)])
+    assert np.array_equal(controller.step(0, one_unseen), np.zeros((2, axes + 1)))
+    phases = [controller.phase]
+    for tick in range(1, 600):
+        commands = controller.step(tick / 20, poses.tolist())
+        assert isinstance(commands, np.ndarray)
+        assert commands.shape == (2, axes + 1)
+        phases.append(controller.phase)
+        if controller.phase == "arrived":
+            break
+        velocities = (commands[:, 0] + 1j * commands[:, 1]) * np.exp(1j * poses[:, -1])
+        poses += np.column_stack([velocities.real, velocities.imag, commands[:, 2:]]) / 20
+    assert (phases[0], phases[-2], phases[-1]) == ("waiting", "running", "arrived")
+    assert np.linalg.norm(poses[:, None, :axes] - end, axis=2).min(axis=0).max() < 0.1
+    with pytest.raises(mfsb_ros.InputError):
+        controller.step(30, poses[:, :-1])
 
 
 @pytest.mark.parametrize("method", LIBRARY["methods"])
