@@ -18,7 +18,7 @@ from mfsb_ros.numerics.matrices import transposed, whitening
 from mfsb_ros.numerics.vectors import in_space
 from mfsb_ros.policy.weights import BridgeWeights
 
-_BLUR = 0.6  # spacings of spread that a body adds to every bridge
+_BLUR = 1.0  # spacings of spread that a body adds to every bridge
 _FREEDOM = 6.0  # of the Student's densities by which robots are weighed
 _RIM = 3**0.5  # standard deviations from the middle of an even spread to its edge
 

@@ -42,7 +42,7 @@ class Feedback:
     """The gains on the measured swarm. At zero, the policy is blind to it."""
 
     balance: float = 3.0  # per second, on the logarithm of a bridge's share
-    pressure: float = 0.4  # spacings times top speeds: a coefficient of diffusion
+    pressure: float = 0.25  # spacings times top speeds: a coefficient of diffusion
 
 
 FEEDBACK = Feedback()

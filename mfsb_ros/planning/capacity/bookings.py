@@ -15,16 +15,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfsb_ros.geometry.clearance import clearances
+from mfsb_ros.geometry.clearance import EdgeGrid, clearance, clearances
 from mfsb_ros.geometry.lattice import Lattice, Links
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel
+from mfsb_ros.numerics.triples import plus, row
+from mfsb_ros.numerics.vectors import in_space
 
 _NARROWEST = 3.0  # spacings to each side that the tube of a single robot has
 _WAITING = 0.8  # the cost of a second's wait; under 1, so that no bridge wanders to kill time
 _WEAR = 0.1  # by which a metre gets dearer for each full file of robots that has booked it
 _SQUEEZE = 0.3  # and where a bridge has none of the clearance that it wants
 _DETOUR = 2.0, 0.02  # headways, and a share of its time, that a bridge gives for a less used way
+_ASKEW = -0.7, -0.35, 0.0, 0.35, 0.7  # radians; a way may cross its passage aslant
 _SOUNDINGS = 8  # to each side, by which the width of a tube is measured
 
 
@@ -68,11 +71,11 @@ class Bookings:
     def book(self, first: int, last: int, field: Array, convoy: Convoy) -> Booking:
         """Book a way between two nodes. ``field`` ``(nodes,)`` has the metres to near the last."""
         floor, links = self._floor, self._lattice.links
-        quickest = _search(links, floor, field, first, last, convoy, 0.0, np.inf)
-        arrival = quickest[1][-1] + quickest[2][-1]
-        latest = arrival * (1 + _DETOUR[1]) + _DETOUR[0] * convoy.headway
+        quickest = _search(links, floor, field, first, last, convoy, 0.0, np.inf, np.inf)
+        longest = quickest[1][-1] * (1 + _DETOUR[1]) + _DETOUR[0] * convoy.headway
+        latest = longest + quickest[2][-1]
         wear = _WEAR / math.sqrt(max(convoy.robots, 1.0))
-        found = _search(links, floor, field, first, last, convoy, wear, latest)
+        found = _search(links, floor, field, first, last, convoy, wear, longest, latest)
         nodes, driven, waits = found if found[0][-1] == last else quickest
         path = floor.positions[nodes]
         reach = max(math.sqrt(convoy.robots), _NARROWEST) * self._spacing
@@ -92,15 +95,12 @@ class Bookings:
         """Return how many robots fit abreast within ``reach`` of each point of a ``path``."""
         lattice, index = self._lattice, np.arange(len(path))
         ahead = path[np.minimum(index + 2, len(path) - 1)] - path[np.maximum(index - 2, 0)]
-        aside = ahead[:, ::-1] * [-1, 1] / (np.linalg.norm(ahead, axis=1, keepdims=True) + 1e-12)
-        offsets = np.outer([-1, 1], np.linspace(0, reach, _SOUNDINGS + 1))
-        points = path + offsets[:, :, None, None] * aside
-        starts, ends = points[:, :-1].reshape(-1, 2), points[:, 1:].reshape(-1, 2)
-        is_clear = clearances(lattice.grid, starts, ends, lattice.least) >= 0.99 * lattice.least
-        soundings = is_clear.reshape(2, _SOUNDINGS, -1).cumprod(axis=1).sum(axis=1)
+        angles = np.arctan2(ahead[:, 1], ahead[:, 0]) + np.pi / 2 + np.array(_ASKEW)[:, None]
+        asides = np.stack([np.cos(angles), np.sin(angles)], axis=2)
+        soundings = _soundings(lattice.grid, in_space(path), in_space(asides), reach, 0.99 * lattice.least)
         # A lane beside a wall has half a body beyond its middle.
-        widths = (soundings + 0.5) * reach / _SOUNDINGS + self._spacing / 2
-        return np.minimum(widths, reach).sum(axis=0) / self._spacing
+        widths = np.minimum(soundings + self._spacing / 2, reach).sum(axis=2)
+        return widths.min(axis=0) / self._spacing
 
     def _tube(self, path: Array, reach: float) -> tuple[Indices, Indices]:
         """Return the nodes within ``reach`` of a ``path``, and the point of it beside each."""
@@ -112,6 +112,24 @@ class Bookings:
 
 
 @kernel
+def _soundings(grid: EdgeGrid, path: Array, asides: Array, reach: float, room: float) -> Array:
+    """Return how far a body can move from ``path`` along ``asides``, ``(angles, points, 2 sides)``."""
+    found, stride = np.full((len(asides), len(path), 2), reach), reach / _SOUNDINGS
+    for point in range(len(path)):
+        place = row(path, point)
+        clear = clearance(grid, place, place, reach + room) - room
+        for angle in range(len(asides) if clear < reach else 0):
+            for side in range(2):
+                aside, sign = row(asides[angle], point), 2.0 * side - 1
+                for sounding in range(max(int(clear / stride), 0), _SOUNDINGS):
+                    start = plus(place, aside, sign * stride * sounding)
+                    if clearance(grid, start, plus(start, aside, sign * stride), room) < room:
+                        found[angle, point, side] = stride * (sounding + 0.5)
+                        break
+    return found
+
+
+@kernel
 def _search(
     links: Links,
     floor: _Floor,
@@ -120,11 +138,13 @@ def _search(
     last: int,
     convoy: Convoy,
     wear: float,
+    longest: float,
     latest: float,
 ) -> tuple[Indices, Array, Array]:
     """Return the nodes of a way, and the seconds of driving and of waiting up to each.
 
-    This is A*. It stops short if it finds no way that arrives by ``latest``.
+    This is A*. It stops short if it finds no way that arrives by ``latest``, after ``longest``
+    seconds of driving at most.
     """
     count, x, y = len(field), floor.positions[last, 0], floor.positions[last, 1]
     costs, waits, driven = np.full(count, np.inf), np.zeros(count), np.zeros(count)
@@ -149,7 +169,7 @@ def _search(
                 continue
             dx, dy = floor.positions[other, 0] - x, floor.positions[other, 1] - y
             rest = max(field[other] - field[last], math.sqrt(dx * dx + dy * dy)) / convoy.speed
-            if time + wait + rest <= latest:
+            if time + wait + rest <= latest and driven[node] + seconds + rest <= longest:
                 costs[other], parents[other] = cost, node
                 waits[other], driven[other] = waits[node] + wait, driven[node] + seconds
                 heapq.heappush(queue, (cost + rest, other))
