@@ -23,11 +23,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use, cached on disk. NaN and infinity keep their meaning."""
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"reassoc", "contract"},
-    }
+    return _compiled(function, {"reassoc", "contract"})
+
+
+def small_kernel(function: Function) -> Function:
+    """Like ``kernel``, for sums of a few terms: vectorised, they compile and run more slowly."""
+    return _compiled(function, {"contract"})
+
+
+def _compiled(function: Function, fastmath: set[str]) -> Function:
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     options["no_cfunc_wrapper"] = True  # none is passed as a pointer, and each takes time
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
@@ -61,15 +66,27 @@ def copy(matrix: Array, out: Array) -> None:
             out[row, column] = matrix[row, column]
 
 
-@kernel
+@small_kernel
 def multiply(left: Array, right: Array, out: Array) -> None:
-    """``out = left @ right``; pass ``.T`` views for transposes."""
+    """``out = left @ right``. Each layout of the arrays, such as a ``.T`` view, compiles anew."""
     for row in range(left.shape[0]):
         for column in range(right.shape[1]):
             total = 0.0
             for inner in range(left.shape[1]):
                 total += left[row, inner] * right[inner, column]
             out[row, column] = total
+
+
+@small_kernel
+def congruence(outer: Array, inner: Array, half: Array, out: Array) -> None:
+    """``out = outer @ inner @ outer.T`` for a symmetric ``inner``, by way of ``half``."""
+    multiply(outer, inner, half)
+    for row in range(len(outer)):
+        for column in range(row + 1):
+            total = 0.0
+            for index in range(len(inner)):
+                total += half[row, index] * outer[column, index]
+            out[row, column] = out[column, row] = total
 
 
 @kernel

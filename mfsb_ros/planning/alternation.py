@@ -161,12 +161,11 @@ class Alternation:
             best = prices.min(axis=2)
             plan = self._transport.solve(best)
             pairs = np.nonzero(plan)
-            chosen = prices.argmin(axis=2)[pairs]
-            keys = [
-                Key(int(i), int(j), int(route)) for i, j, route in zip(*pairs, chosen, strict=True)
-            ]
-            for pair in np.argwhere((plan > 0) & np.isinf(best)):
+            chosen = prices[pairs].argmin(axis=1)
+            keys = [Key(*indices) for indices in np.column_stack([*pairs, chosen]).tolist()]
+            for pair in np.transpose(pairs)[np.isinf(best[pairs])]:
                 raise self._no_route(*pair)
+            self._solver.expect(key.pair for key in keys)
             # Moving starts first: one of those is the likeliest to have no way at all.
             for key in sorted(keys, key=lambda key: -self._speeds[key.source]):
                 self._price(key, means)

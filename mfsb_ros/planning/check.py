@@ -47,8 +47,7 @@ def check(problem: Problem, leg: Leg) -> Residuals:
     _require("the error at the ends", terminal, _ERROR)
     _require("the error in the dynamics", dynamics, _ERROR)
     _require("the error in the marginals", marginal, _MARGINAL_ERROR)
-    spread = np.sqrt(np.einsum("bkii->bki", leg.covariances))
-    least = np.linalg.eigvalsh(leg.covariances / spread[..., None] / spread[..., None, :]).min()
+    least = _least_eigenvalue(leg.covariances)
     shares, loads = wall_risk(problem, leg, instants(problem))
     _require("the risk at a wall, over its budget,", loads.max(), _SLACK)
     risk = float(max(shares.max(), wall_risk(problem, leg, _between(leg).ravel()).shares.max()))
@@ -56,7 +55,7 @@ def check(problem: Problem, leg: Leg) -> Residuals:
         inside = float((leg.weights @ obstacle_risk(problem.scenario, world, leg)).max())
         _require("the share in an obstacle", inside, obstacle_budget(problem.scenario))
         risk += inside
-    return Residuals(terminal, dynamics, marginal, float(least), risk, _limit_risk(problem, leg))
+    return Residuals(terminal, dynamics, marginal, least, risk, _limit_risk(problem, leg))
 
 
 def check_plan(plan: PlanData) -> Residuals:
@@ -154,6 +153,18 @@ def _limit_risk(problem: Problem, leg: Leg) -> float:
     risk = float(chdtrc(len(problem.scenario.position_indices), radius**2))
     _require("the share over a limit", risk, limits.risk * _SLACK)
     return risk
+
+
+def _least_eigenvalue(covariances: Array) -> float:
+    """Return the least eigenvalue of any of ``covariances`` ``(..., n, n)``, as a correlation."""
+    stack = covariances.reshape(-1, *covariances.shape[-2:])
+    units = 1 / np.sqrt(np.einsum("kii->ki", stack))
+    correlations = np.einsum("ki,kij,kj->kij", units, stack, units)
+    # Gershgorin's discs rule out most of them, for far less than their eigenvalues cost.
+    edges = 2 - np.einsum("kij->ik", np.abs(correlations))
+    lowest = np.ascontiguousarray(edges).min(axis=0)
+    least = np.linalg.eigvalsh(correlations[lowest.argmin()])[0]
+    return float(np.linalg.eigvalsh(correlations[lowest < least - 1e-12]).min(initial=least))
 
 
 def _end_error(leg: Leg, mixture: Mixture, index: Indices, k: int) -> float:

@@ -93,7 +93,11 @@ class MeanPaths:
     def between(self, source: int, target: int) -> MeanPath:
         """Return the path and the costate of one pair."""
         mix = np.concatenate([[1.0], self._starts[source], self._ends[target]])
-        return MeanPath(mix @ self._paths.swapaxes(0, 1), mix @ self._costates.swapaxes(0, 1))
+        paths, costates = self._paths, self._costates
+        return MeanPath(
+            (mix @ paths.reshape(len(mix), -1)).reshape(paths.shape[1:]),
+            (mix @ costates.reshape(len(mix), -1)).reshape(costates.shape[1:]),
+        )
 
     def prices(self) -> Array:
         """Return the effort plus the coupling cost of every pair, ``(sources, targets)``."""
@@ -158,4 +162,5 @@ def _steer(problem: Problem, own: Array, ends: Array, field: Field | None) -> tu
     commands = -(times(transposed(inputs), costates) + coupling_cost[..., size:]) / (
         2 * problem.step
     )
-    return np.concatenate([solved[:, :-1:2] * scale, commands], axis=2), costates
+    paths = np.concatenate([solved[:, :-1:2] * scale, commands], axis=2)
+    return np.ascontiguousarray(paths), np.ascontiguousarray(costates)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -41,11 +41,9 @@ class Choice:
 
     def again(self, constraints: ChanceConstraints | None = None) -> Task:
         """Return the task, to be solved starting from this solution."""
-        return replace(
-            self.task,
-            constraints=self.task.constraints if constraints is None else constraints,
-            near=self.bridge,
-        )
+        task = self.task
+        kept = task.constraints if constraints is None else constraints
+        return Task(task.source, task.target, kept, self.bridge)
 
     def obstruction(self, field: Field) -> str:
         """Say what makes this choice infeasible."""

@@ -33,6 +33,7 @@ class Transport:
         self._sources, self._targets = sources, targets
         self._plan: Array = np.zeros(0)
         self._costs: Array | None = None  # that it is the cheapest for
+        self._potentials = np.zeros(len(targets))  # the duals of the targets' masses
 
     def solve(self, prices: Array) -> Array:
         """Return the cheapest plan. Infinite prices are paid only where there is no other way.
@@ -50,15 +51,26 @@ class Transport:
             return self._plan  # all prices have risen alike
         self._costs = costs
         if costs.size > _FEW_PAIRS and find_spec("ot"):
-            from ot import emd
-
-            plan = emd(np.array(self._sources), np.array(self._targets), costs, _PIVOTS)
+            plan = self._by_network_simplex(costs)
         elif self._plan.size and _is_cheapest(self._plan > 0, costs):
             return self._plan
         else:
             plan = self._by_linear_program(costs)
         self._plan = np.where(plan > 1e-12, plan, 0.0)
         return self._plan
+
+    def _by_network_simplex(self, costs: Array) -> Array:
+        from ot import emd
+
+        # A constant in a row or column changes no plan. The last potentials halve the pivots.
+        reduced = costs - self._potentials
+        reduced -= reduced.min(axis=1, keepdims=True)
+        least = reduced.min(axis=0)
+        reduced -= least
+        masses = np.array(self._sources), np.array(self._targets)
+        plan, log = emd(*masses, reduced, _PIVOTS, log=True)
+        self._potentials += least + log["v"]
+        return plan
 
     def _by_linear_program(self, costs: Array) -> Array:
         rows, columns = np.indices(costs.shape).reshape(2, -1)

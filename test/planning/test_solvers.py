@@ -12,6 +12,7 @@ from support import HOP, solved
 import mfsb_ros
 from benchmarks import cases
 from benchmarks.random_problems import free_problem, many_components, walled_problem
+from mfsb_ros.planning.solvers import descent
 from mfsb_ros.planning.solvers.fast import FastSolver
 from mfsb_ros.planning.transport import Transport
 from mfsb_ros.simulation.agents import Agents
@@ -80,20 +81,27 @@ def test_a_failure_falls_back_to_the_sdp_and_says_so(monkeypatch):
     assert plan.cost_bound == pytest.approx(expected, rel=1e-5)
 
 
+def test_pairs_solved_on_two_threads_give_the_same_plan(monkeypatch):
+    alone = solved(many_components(5, steps=30)).legs[0].gains
+    monkeypatch.setattr(descent, "_THREADED", 0)
+    assert np.array_equal(solved(many_components(5, steps=30)).legs[0].gains, alone)
+
+
 def test_solving_few_pairs_finds_the_optimum_of_all(monkeypatch):
     lazy = solved(many_components(12, steps=30)).cost_bound
     monkeypatch.setattr(FastSolver, "lazy", False)
     assert lazy == pytest.approx(solved(many_components(12, steps=30)).cost_bound, rel=1e-8)
 
 
-def test_the_transport_plan_agrees_with_the_whole_linear_program():
+@pytest.mark.parametrize("columns", [30, 70], ids=["linear program", "network simplex"])
+def test_the_transport_plan_agrees_with_the_whole_linear_program(columns):
     rng = np.random.default_rng(0)
     sources, targets, prices = (
         rng.dirichlet(np.ones(25)),
-        rng.dirichlet(np.ones(30)),
-        rng.random((25, 30)),
+        rng.dirichlet(np.ones(columns)),
+        rng.random((25, columns)),
     )
-    sums = np.vstack([np.kron(np.eye(25), np.ones(30)), np.kron(np.ones(25), np.eye(30))])
+    sums = np.vstack([np.kron(np.eye(25), np.ones(columns)), np.kron(np.ones(25), np.eye(columns))])
     transport = Transport(sources, targets)
     for change in (0, 1e-6, 1e-2, 1):  # the last plan is kept only while it is the cheapest
         prices = prices + change * rng.random(prices.shape)
@@ -119,6 +127,13 @@ def test_the_check_catches_a_wrong_gain(wide):
     leg = replace(wide.legs[0], gains=1.5 * wide.legs[0].gains)
     with pytest.raises(mfsb_ros.SolverError, match="dynamics"):
         replace(wide, legs=(leg,)).check()
+
+
+def test_the_check_finds_the_least_eigenvalue_of_all(wide):
+    covariances = wide.legs[0].covariances
+    spread = np.sqrt(np.einsum("bkii->bki", covariances))
+    least = np.linalg.eigvalsh(covariances / spread[..., None] / spread[..., None, :]).min()
+    assert wide.check().least_eigenvalue == pytest.approx(least, rel=1e-9)
 
 
 def test_refining_the_risk_lowers_the_cost_within_the_budget():

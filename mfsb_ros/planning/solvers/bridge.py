@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -43,8 +44,13 @@ class Bridge:
 
     def cost(self, step: float) -> float:
         """Return ``E ∫ |u|² dt``, equation (8a) of the paper."""
+        return step * self._squares
+
+    @cached_property
+    def _squares(self) -> float:
+        """``Σ_k E |u_k|²``."""
         commands = self.path[:, self.covariances.shape[1] :]
-        return step * float((commands**2).sum()) + feedback_cost(step, self.gains, self.covariances)
+        return float(np.vdot(commands, commands)) + feedback_cost(1.0, self.gains, self.covariances)
 
     def moments(self, constraints: ChanceConstraints, field: Field) -> ConstraintMoments:
         """Return the room and the standard deviation of each constraint."""
@@ -63,6 +69,9 @@ class Solver(Protocol):
 
     def covariance_bounds(self) -> Array:
         """Return a lower bound on the feedback cost of every pair, ``(sources, targets)``."""
+
+    def expect(self, pairs: Iterable[tuple[int, int]]) -> None:
+        """Learn which pairs of components are likely to be asked for next."""
 
     def alone(self, task: Task, paths: MeanPaths, tolerance: float) -> Bridge:
         """Solve one bridge in a fixed field, to the relative ``tolerance`` in its cost."""

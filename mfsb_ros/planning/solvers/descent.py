@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.kernels import copy, invert, kernel, multiply
+from mfsb_ros.numerics.kernels import congruence, invert, small_kernel
+from mfsb_ros.numerics.threads import in_halves
 from mfsb_ros.planning.solvers.riccati import backward, forward, sensitivity
 
 ACCEPTABLE = 1e-5  # in the terminal covariance, where rounding stops the descent early
@@ -25,19 +26,22 @@ _NEAR, _SHRINK = 1e-2, 0.5  # or else it must bring the error below the one, and
 _GOOD_START = 0.3  # the error below which no further guess is tried
 _SHORT = 0.1  # a step cut below this, at an acceptable error, is lost in rounding
 _RIDGE = 1e-13  # of its diagonal: keeps the Hessian positive definite in rounding
+_THREADED = 15_000  # pairs times steps: some 20 ms of work
 
 
 class Descents(NamedTuple):
     """Where Newton's method ended, for each pair of covariances."""
 
-    multipliers: Array  # Λ, (pairs, n, n)
     gains: Array  # (pairs, N, m, n)
+    ease: Array  # (pairs, N, m, m), as in ``Backward``
+    values: Array  # (pairs, N + 1, n, n): the cost to go; the last is Λ
+    noise_costs: Array  # (pairs,)
+    covariances: Array  # (pairs, N + 1, n, n)
     # (pairs,): the largest error in the whitened end. It is infinite where no feedback reaches
     # the end, and NaN where no guess was of use.
     misses: Array
 
 
-@kernel
 def descend(
     own: Array,
     noise: Array,
@@ -52,16 +56,46 @@ def descend(
     These and the ``whiteners`` of the ends are ``(pairs, n, n)``. ``guesses`` ``(pairs, any, n,
     n)`` are multipliers to start from, the likeliest first; NaN ones are passed over. ``own`` and
     ``noise`` are as in ``backward``.
-
-    All of it is one loop with one sweep, as Numba compiles the sweeps anew into each caller.
     """
-    steps, size, width = own.shape
-    multipliers = np.empty((len(starts), size, size))
-    gains = np.empty((len(starts), steps, width - size, size))
-    misses = np.empty(len(starts))
+    pairs, (steps, size, width) = len(starts), own.shape
+    found = Descents(
+        np.empty((pairs, steps, width - size, size)),
+        np.empty((pairs, steps, width - size, width - size)),
+        np.empty((pairs, steps + 1, size, size)),
+        np.empty(pairs),
+        np.empty((pairs, steps + 1, size, size)),
+        np.empty(pairs),
+    )
+    # Copies, as Numba would compile again for arrays that are read-only or strided.
+    starts, ends, whiteners = (np.array(part, order="C") for part in (starts, ends, whiteners))
+
+    def work(part: slice) -> None:
+        out = Descents(*(array[part] for array in found))
+        _descend(own, noise, step, starts[part], ends[part], whiteners[part], guesses[part], out)
+
+    in_halves(work, pairs, pays=pairs * steps >= _THREADED)
+    return found
+
+
+@small_kernel
+def _descend(
+    own: Array,
+    noise: Array,
+    step: float,
+    starts: Array,
+    ends: Array,
+    whiteners: Array,
+    guesses: Array,
+    found: Descents,
+) -> None:
+    """Fill ``found``. Each round of the inner loop tries one multiplier.
+
+    It is one function, as Numba compiles the sweeps anew into each level of callers.
+    """
+    steps, size, _ = own.shape
     trial, change, error = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
     for pair in range(len(starts)):
-        start, whitener, multiplier = starts[pair], whiteners[pair], multipliers[pair]
+        start, whitener, multiplier = starts[pair], whiteners[pair], found.values[pair, steps]
         dual, miss, rise, length = -math.inf, math.nan, 0.0, 0.0
         guess = 0
         for _ in range(_SWEEPS):
@@ -86,14 +120,16 @@ def descend(
                     better = better or new_miss < min(_SHRINK * miss, _NEAR)
                 if better and math.isfinite(new_dual):
                     dual, miss = new_dual, new_miss
-                    copy(trial, multiplier)
-                    for k in range(steps):
-                        copy(back.gains[k], gains[pair, k])
+                    _store(back.gains, found.gains[pair])
+                    _store(back.ease, found.ease[pair])
+                    _store(back.value, found.values[pair])
+                    _store(covariances, found.covariances[pair])
+                    found.noise_costs[pair] = back.noise_cost
                     if miss < _TOLERANCE:
                         break
                     # The dual bounds any solution's cost, and this feedback is all but dead-beat.
-                    effort = step * _effort(back.gains, covariances)
-                    if not guessing and miss > ACCEPTABLE and dual > _UNBOUNDED * effort > 0:
+                    suspect = not guessing and miss > ACCEPTABLE
+                    if suspect and dual > _UNBOUNDED * step * _effort(back.gains, covariances) > 0:
                         miss = math.inf
                         break
                     hessian = sensitivity(own, back.gains, back.ease, covariances, whitener)
@@ -105,12 +141,18 @@ def descend(
                 continue
             if not rise > 0 or length < (_SHORT if miss < ACCEPTABLE else _LEAST_LENGTH):
                 break
-            length /= 2
-        misses[pair] = miss
-    return Descents(multipliers, gains, misses)
+            length /= 2  # a new step comes to its full length here
+        found.misses[pair] = miss
 
 
-@kernel
+@small_kernel
+def _store(stack: Array, out: Array) -> None:
+    """``out[:] = stack``, for contiguous arrays."""
+    for index in range(stack.size):
+        out.flat[index] = stack.flat[index]
+
+
+@small_kernel
 def _newton_step(hessian: Array, error: Array, whitener: Array, change: Array) -> float:
     """Write the step in ``Λ`` to ``change``, and return its first-order rise in the dual.
 
@@ -123,9 +165,10 @@ def _newton_step(hessian: Array, error: Array, whitener: Array, change: Array) -
     if not invert(hessian, inverse):
         return 0.0
     whitened, half = np.empty((size, size)), np.empty((size, size))
-    p = 0
+    turned, p = np.empty((size, size)), 0
     for i in range(size):
         for j in range(i + 1):
+            turned[i, j], turned[j, i] = whitener[j, i], whitener[i, j]
             total, q = 0.0, 0
             for a in range(size):
                 for b in range(a + 1):
@@ -133,17 +176,15 @@ def _newton_step(hessian: Array, error: Array, whitener: Array, change: Array) -
                     q += 1
             whitened[i, j] = whitened[j, i] = total if i == j else total / 2
             p += 1
-    multiply(whitened, whitener, half)
-    multiply(whitener.T, half, change)
+    congruence(turned, whitened, half, change)
     return _inner(whitened, error)
 
 
-@kernel
+@small_kernel
 def _error(whitener: Array, covariance: Array, out: Array) -> float:
     """``out = whitener covariance whitenerᵀ - I``. Return its largest magnitude."""
     half = np.empty((len(out), len(out)))
-    multiply(whitener, covariance, half)
-    multiply(half, whitener.T, out)
+    congruence(whitener, covariance, half, out)
     largest = 0.0
     for i in range(len(out)):
         out[i, i] -= 1.0
@@ -153,7 +194,7 @@ def _error(whitener: Array, covariance: Array, out: Array) -> float:
     return largest
 
 
-@kernel
+@small_kernel
 def _effort(gains: Array, covariances: Array) -> float:
     """Return ``Σ_k tr(K_k Σ_k K_kᵀ)``."""
     steps, inputs, size = gains.shape
@@ -166,7 +207,7 @@ def _effort(gains: Array, covariances: Array) -> float:
     return total
 
 
-@kernel
+@small_kernel
 def _inner(left: Array, right: Array) -> float:
     """Return ``tr(leftᵀ right)``."""
     total = 0.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,7 +20,6 @@ from mfsb_ros.planning.solvers.interior.program import Program
 from mfsb_ros.planning.solvers.newton import Newton, Sweep
 
 _SHIFT_SHARE = 0.1  # of the effort of shifting the ends, in a unit of cost: feedback may be free
-_MOST_UPDATES = 10_000_000  # of bounds; after that, a pair bounds only its own row and column
 _FIRST_GAP = 10  # times the guessed cost of the walls: a start near the boundary would jam
 
 
@@ -32,12 +31,14 @@ class FastSolver:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._newton = Newton(problem)
-        self._sweeps: dict[bytes, Sweep] = {}
-        self._bounds = np.zeros((len(problem.initial), len(problem.target)))
 
     def covariance_bounds(self) -> Array:
         """Return the best dual bound so far: every solved pair bounds all the others."""
-        return self._bounds
+        return self._newton.bounds
+
+    def expect(self, pairs: Iterable[tuple[int, int]]) -> None:
+        """Solve the covariances of these pairs at once, which is quicker than one by one."""
+        self._newton.prepare(pairs)
 
     def alone(self, task: Task, paths: MeanPaths, tolerance: float) -> Bridge:
         """Solve one bridge in a fixed field."""
@@ -59,16 +60,7 @@ class FastSolver:
         return Layout(self._problem)
 
     def _sweep(self, task: Task) -> Sweep:
-        starts, ends = self._problem.initial.covariances, self._problem.target.covariances
-        key = starts[task.source].tobytes() + ends[task.target].tobytes()
-        if key not in self._sweeps:
-            self._sweeps[key] = sweep = self._newton.solve(task.source, task.target)
-            everything = len(self._sweeps) * self._bounds.size <= _MOST_UPDATES
-            row, column = (slice(index, index + 1) for index in (task.source, task.target))
-            for part in [np.s_[:, :]] if everything else [np.s_[row, :], np.s_[:, column]]:
-                bounds = self._bounds[part]
-                np.maximum(bounds, sweep.dual(starts[part[0]], ends[part[1]]), out=bounds)
-        return self._sweeps[key]
+        return self._newton.solve(task.source, task.target)
 
     def _free(self, task: Task, paths: MeanPaths) -> Bridge:
         sweep, mean = self._sweep(task), paths.between(task.source, task.target)

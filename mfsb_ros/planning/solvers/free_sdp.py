@@ -11,7 +11,8 @@ from mfsb_ros.planning.solvers import riccati
 from mfsb_ros.planning.solvers.rounding import feedback_gains
 from mfsb_ros.planning.solvers.sdp import LEAST_EIGENVALUE, run
 
-_ROUNDS = 3  # each is scaled by the covariances of the one before
+_ROUNDS = 4  # each is scaled by the covariances of the one before
+_ROUNDER = 0.01  # of each variance: added to scales so thin that Clarabel failed
 _ACCURATE, _ACCEPTABLE = 1e-5, 1e-2  # in the whitened end
 
 
@@ -31,7 +32,8 @@ def steer(own: Array, noise: Array, step: float, start: Array, end: Array) -> Ar
         typical[0], typical[-1] = start, end
         found = _solve(own, noise, gains, typical)
         if found is None:
-            break
+            typical = typical * (1 + _ROUNDER * np.eye(size))
+            continue
         gains, typical = found, riccati.forward(own, noise, found, start)
         miss = np.abs(sandwich(whitener, typical[-1]) - np.eye(size)).max()
         if miss < least:

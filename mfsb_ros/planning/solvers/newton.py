@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mfsb_ros.errors import SolverError
-from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.planning.problem import Problem
-from mfsb_ros.planning.solvers import riccati
 from mfsb_ros.planning.solvers.descent import ACCEPTABLE
 from mfsb_ros.planning.solvers.steering import Steering
+
+_MOST_UPDATES = 10_000_000  # of bounds; after that, a pair bounds only its own row and column
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +23,7 @@ class Sweep:
     gains: Array  # (N, m, n)
     ease: Array  # (N, m, m): the inverse curvature of the cost in the command
     value: Array  # (N + 1, n, n): the cost to go; the last is Λ
-    noise_cost: float
     covariances: Array  # (N + 1, n, n)
-
-    def dual(self, starts: Array, ends: Array) -> Array:
-        """Return a lower bound on the cost from each of ``starts`` to each of ``ends``."""
-        leaving = starts.reshape(len(starts), -1) @ self.value[0].ravel()
-        arriving = ends.reshape(len(ends), -1) @ self.value[-1].ravel()
-        return leaving[:, None] + self.noise_cost - arriving
 
 
 class Newton:
@@ -40,33 +35,70 @@ class Newton:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._steering = Steering(problem.transitions.own, problem.transitions.noise, problem.step)
-        self._solved: list[Sweep] = []
-        self._duals = np.empty((0, 2 * problem.size**2 + 1))  # each one's P_0, -Λ and noise cost
+        self._starts, self._ends = problem.initial.covariances, problem.target.covariances
+        self._start_kinds, self._end_kinds = _kinds(self._starts), _kinds(self._ends)
+        self._solved: dict[tuple[int, int], Sweep] = {}
+        self._misses: dict[tuple[int, int], float] = {}  # of the pairs that failed
+        self.bounds = np.zeros((len(self._starts), len(self._ends)))  # on each pair's cost
 
     def solve(self, source: int, target: int) -> Sweep:
         """Return the cheapest feedback from one start covariance to one target covariance."""
-        problem = self._problem
-        own, noise = problem.transitions.own, problem.transitions.noise
-        start, end = problem.initial.covariances[source].copy(), problem.target.covariances[target]
-        found = self._steering.solve(start[None], end[None], self._neighbour(start, end))
-        miss = found.misses[0]
+        kind = self._start_kinds[source], self._end_kinds[target]
+        if kind not in self._solved:
+            self.prepare([(source, target)])
+        if kind in self._solved:
+            return self._solved[kind]
+        miss = self._misses[kind]
         if np.isinf(miss):
-            raise problem.too_tight(target, "no feedback removes the noise of the last steps")
+            raise self._problem.too_tight(target, "no feedback removes the noise of the last steps")
         if np.isnan(miss):
             raise SolverError("Newton's method found no starting point")
-        if miss >= ACCEPTABLE:
-            raise SolverError(f"Newton's method stalled {miss:.1e} from the target covariance")
-        back = riccati.backward(own, noise, problem.step, found.multipliers[0])
-        covariances = riccati.forward(own, noise, back.gains, start)
-        sweep = Sweep(back.gains, back.ease, back.value, back.noise_cost, covariances)
-        self._solved.append(sweep)
-        dual = np.r_[sweep.value[0].ravel(), -sweep.value[-1].ravel(), sweep.noise_cost]
-        self._duals = np.vstack([self._duals, dual])
-        return sweep
+        raise SolverError(f"Newton's method stalled {miss:.1e} from the target covariance")
 
-    def _neighbour(self, start: Array, end: Array) -> Array | None:
-        """Return the multiplier ``(1, n, n)`` that bounds this pair best, if any is known."""
-        if not self._solved:
-            return None
-        best = (self._duals @ np.r_[start.ravel(), end.ravel(), 1.0]).argmax()
-        return self._solved[best].value[-1:]
+    def prepare(self, pairs: Iterable[tuple[int, int]]) -> None:
+        """Solve many pairs of components at once. A failure is raised only by ``solve``."""
+        kinds = {(self._start_kinds[i], self._end_kinds[j]): (i, j) for i, j in pairs}
+        new = [kind for kind in kinds if kind not in self._solved and kind not in self._misses]
+        if not new:
+            return
+        sources, targets = np.transpose([kinds[kind] for kind in new])
+        found = self._steering.solve(self._starts[sources], self._ends[targets])
+        met = found.misses < ACCEPTABLE
+        self._raise_bounds(
+            sources[met], targets[met], found.values[:, [0, -1]][met], found.noise_costs[met]
+        )
+        for index, kind in enumerate(new):
+            if met[index]:
+                self._solved[kind] = Sweep(
+                    found.gains[index],
+                    found.ease[index],
+                    found.values[index],
+                    found.covariances[index],
+                )
+            else:
+                self._misses[kind] = found.misses[index]
+
+    def _raise_bounds(
+        self, sources: Indices, targets: Indices, values: Array, noise_costs: Array
+    ) -> None:
+        """Bound other pairs by the duals of solved ones, whose ``values`` hold ``P_0`` and ``Λ``.
+
+        ``values`` is ``(pairs, 2, n, n)`` and the others are ``(pairs,)``.
+        """
+        leaving = np.tensordot(values[:, 0], self._starts, ((1, 2), (1, 2))) + noise_costs[:, None]
+        arriving = np.tensordot(values[:, 1], self._ends, ((1, 2), (1, 2)))
+        whole = _MOST_UPDATES // self.bounds.size - len(self._solved)
+        for index, (source, target) in enumerate(zip(sources, targets, strict=True)):
+            left, right = leaving[index], arriving[index]
+            if index < whole:
+                np.maximum(self.bounds, left[:, None] - right, out=self.bounds)
+            else:
+                row, column = self.bounds[source], self.bounds[:, target]
+                np.maximum(row, left[source] - right, out=row)
+                np.maximum(column, left - right[target], out=column)
+
+
+def _kinds(covariances: Array) -> list[int]:
+    """Return for each covariance the index of the first that equals it."""
+    first: dict[bytes, int] = {}
+    return [first.setdefault(matrix.tobytes(), index) for index, matrix in enumerate(covariances)]

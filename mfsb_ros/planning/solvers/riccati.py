@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.kernels import copy, invert, kernel, multiply
+from mfsb_ros.numerics.kernels import congruence, copy, invert, multiply, small_kernel
 
 
 class Backward(NamedTuple):
@@ -20,7 +20,7 @@ class Backward(NamedTuple):
     noise_cost: float  # the sum of tr(P W)
 
 
-@kernel
+@small_kernel
 def backward(own: Array, noise: Array, step: float, terminal: Array) -> Backward:
     """Run the Riccati recursion from the cost ``xᵀ terminal x`` at the end.
 
@@ -32,20 +32,29 @@ def backward(own: Array, noise: Array, step: float, terminal: Array) -> Backward
     ease = np.empty((steps, inputs, inputs))
     value = np.empty((steps + 1, size, size))
     copy(terminal, value[steps])
-    weighted, curvature = np.empty((size, width)), np.empty((inputs, inputs))
-    cross, loop, half = np.empty((inputs, width)), np.empty((size, size)), np.empty((size, size))
+    weighted, curvature = np.empty((size, inputs)), np.empty((inputs, inputs))
+    cross, loop, half = np.empty((inputs, size)), np.empty((size, size)), np.empty((size, size))
     noise_cost = 0.0
     for k in range(steps - 1, -1, -1):
-        multiply(value[k + 1], own[k], weighted)
-        multiply(own[k, :, size:].T, weighted, cross)
-        for i in range(inputs):
-            for j in range(inputs):
-                curvature[i, j] = cross[i, size + j] + (step if i == j else 0.0)
-            for j in range(size):
-                cross[i, j] = -cross[i, j]
+        for i in range(size):
+            for a in range(inputs):
+                total = 0.0
+                for j in range(size):
+                    total += value[k + 1, i, j] * own[k, j, size + a]
+                weighted[i, a] = total  # P G
+        for a in range(inputs):
+            for j in range(size + a + 1):
+                total = 0.0
+                for i in range(size):
+                    total += weighted[i, a] * own[k, i, j]
+                if j < size:
+                    cross[a, j] = -total
+                else:
+                    curvature[a, j - size] = total  # ``invert`` reads the lower triangle
+            curvature[a, a] += step
         if not invert(curvature, ease[k]):
             return Backward(False, gains, ease, value, noise_cost)
-        multiply(ease[k], cross[:, :size], gains[k])
+        multiply(ease[k], cross, gains[k])
         # The closed-loop form adds two squares, where the usual one subtracts near-equal terms.
         _close(own[k], gains[k], loop)
         multiply(value[k + 1], loop, half)
@@ -62,7 +71,7 @@ def backward(own: Array, noise: Array, step: float, terminal: Array) -> Backward
     return Backward(True, gains, ease, value, noise_cost)
 
 
-@kernel
+@small_kernel
 def forward(own: Array, noise: Array, gains: Array, start: Array) -> Array:
     """Return the ``N + 1`` covariances that ``gains`` produce from ``start``.
 
@@ -85,7 +94,7 @@ def forward(own: Array, noise: Array, gains: Array, start: Array) -> Array:
     return covariances
 
 
-@kernel
+@small_kernel
 def propagate(own: Array, noise: Array, gains: Array, covariances: Array, first: int) -> None:
     """Run ``forward`` for each of ``gains`` ``(bridges, N, m, n)``, in place from step ``first``.
 
@@ -97,7 +106,7 @@ def propagate(own: Array, noise: Array, gains: Array, covariances: Array, first:
             copy(run[k], covariances[bridge, first + k])
 
 
-@kernel
+@small_kernel
 def sensitivity(
     own: Array, gains: Array, ease: Array, covariances: Array, whitener: Array
 ) -> Array:
@@ -120,14 +129,17 @@ def sensitivity(
     reach, spread = np.empty((size, size)), np.empty((size, size))
     loop, half = np.empty((size, size)), np.empty((size, size))
     for k in range(steps - 1, -1, -1):
-        multiply(onward, own[k, :, size:], lever)
-        multiply(lever, ease[k], eased)
-        multiply(eased, lever.T, reach)
+        for i in range(size):
+            for a in range(width - size):
+                total = 0.0
+                for j in range(size):
+                    total += onward[i, j] * own[k, j, size + a]
+                lever[i, a] = total
+        congruence(lever, ease[k], eased, reach)
         _close(own[k], gains[k], loop)
         multiply(onward, loop, earlier)
         onward, earlier = earlier, onward
-        multiply(onward, covariances[k], half)
-        multiply(half, onward.T, spread)
+        congruence(onward, covariances[k], half, spread)
         for i in range(size):
             for j in range(i + 1):
                 p, q = i * (i + 1) // 2 + j, 0
@@ -143,7 +155,7 @@ def sensitivity(
     return hessian
 
 
-@kernel
+@small_kernel
 def _close(own: Array, gain: Array, out: Array) -> None:
     """``out = F + G K``."""
     size = len(out)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import cvxpy as cp
 import numpy as np
@@ -44,6 +44,9 @@ class SdpSolver:
     def covariance_bounds(self) -> Array:
         """Return zeros: this solver knows nothing before it solves."""
         return np.zeros((len(self._problem.initial), len(self._problem.target)))
+
+    def expect(self, pairs: Iterable[tuple[int, int]]) -> None:
+        """Do nothing: bridges share no work here."""
 
     def alone(self, task: Task, paths: MeanPaths, tolerance: float) -> Bridge:
         """Solve one bridge in a fixed field."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.matrices import sandwich, spectral, transposed
+from mfsb_ros.numerics.matrices import sandwich, spectral, transposed, whitening
 from mfsb_ros.planning.solvers import riccati
 from mfsb_ros.planning.solvers.descent import Descents, descend
 
@@ -42,33 +42,33 @@ class Steering:
 
         ``near`` holds a multiplier for each, from a similar pair. The ends are positive definite.
         """
-        factors = np.linalg.cholesky(ends)
-        whiteners = np.linalg.inv(factors)
+        whiteners = whitening(ends)
         guesses = [
-            self._closed_form(starts, factors, whiteners),
+            self._closed_form(starts, ends),
+            *([] if near is None else [near]),
             transposed(whiteners) @ whiteners,  # stabilises any horizon
         ]
-        if near is not None:
-            guesses.insert(1, near)
-        # Copies, as Numba would compile again for arrays that are read-only or strided.
-        starts, ends, whiteners = (np.array(part, order="C") for part in (starts, ends, whiteners))
         return descend(
             self.own, self.noise, self.step, starts, ends, whiteners, np.stack(guesses, axis=1)
         )
 
-    def _closed_form(self, starts: Array, factors: Array, whiteners: Array) -> Array:
+    def _closed_form(self, starts: Array, ends: Array) -> Array:
         """Return the multipliers of the Schrödinger bridge in continuous time, or NaN.
 
         Noise that does not enter as the commands do counts as part of the start. With no noise
         they are exact.
         """
+        # A held command answers the noise half a step late.
+        starts, ends = starts - self.noise[0] / 2, ends - self.noise[-1] / 2
         half = self._diffusion / 2
-        with np.errstate(all="ignore"):
-            pulled = sandwich(transposed(factors), sandwich(self._pull, starts) + self._left)
-            if not np.isfinite(pulled).all():
-                return np.full(starts.shape, np.nan)
-            roots = spectral(pulled, lambda levels: half + np.sqrt(half**2 + np.abs(levels)))
-            return sandwich(transposed(whiteners), roots) - self._stiffness
+        try:
+            with np.errstate(all="ignore"):
+                factors = transposed(np.linalg.cholesky(ends))
+                pulled = sandwich(factors, sandwich(self._pull, starts) + self._left)
+                roots = spectral(pulled, lambda levels: half + np.sqrt(np.abs(half**2 + levels)))
+                return sandwich(np.linalg.inv(factors), roots) - self._stiffness
+        except np.linalg.LinAlgError:
+            return np.full(starts.shape, np.nan)
 
 
 def _least_eigenvalue(matrix: Array) -> float:

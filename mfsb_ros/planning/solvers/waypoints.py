@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from mfsb_ros.model import values
 from mfsb_ros.model.transition import Transitions
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import symmetric
+from mfsb_ros.numerics.threads import in_halves
 from mfsb_ros.planning.solvers import riccati
 from mfsb_ros.planning.solvers.descent import ACCEPTABLE
 from mfsb_ros.planning.solvers.noise_floor import NoiseFloor
@@ -45,14 +43,7 @@ def steer_through(
             transitions, step, knots, wanted[bridges], method, gains[bridges], covariances[bridges]
         )
 
-    if method == "sdp" or len(wanted) < _THREADED or (os.cpu_count() or 1) < 2:
-        steer(slice(None))
-    else:
-        middle = len(wanted) // 2
-        with ThreadPoolExecutor(1) as pool:
-            other = pool.submit(steer, slice(middle, None))
-            steer(slice(middle))
-            other.result()
+    in_halves(steer, len(wanted), pays=method == "newton" and len(wanted) >= _THREADED)
     return gains, covariances
 
 
@@ -123,7 +114,7 @@ class _Piece:
         found = steering.solve(starts, aims, self._multipliers[bridges])
         met = self.met[bridges] = found.misses < ACCEPTABLE
         self.gains[bridges] = found.gains
-        self._multipliers[bridges[met]] = found.multipliers[met]
+        self._multipliers[bridges[met]] = found.values[met, -1]
 
     def _regulator(self, aim: Array) -> Array:
         """Return the gains that trade effort against the size of the end, measured by ``aim``."""
