@@ -40,7 +40,8 @@ _CENTRED = 0.5  # and with a gap below this share of the cost and the penalty
 _PRICE_RISE = 10.0  # the factor on the price each time
 _DOUBTFUL = 30  # a penalty this many times the cost suggests that the task is infeasible
 _HOPELESS = 1e3  # and one this many times the first cost settles it
-_WILD = 1e4  # times the first cost: a stall at such an effort, still in breach, is infeasibility
+_WILD = 1e4  # times the first cost: a breach at such an effort, and then a stall, is infeasibility
+_WILD_RESIDUAL = 0.5  # at such an effort, rounding may stall it before the residual is small
 _SOFT_GAP = 0.05  # the least gap to aim at, as a share: the next price needs a central point
 
 # The step.
@@ -76,18 +77,18 @@ def minimise(
         penalty = float(np.maximum(over, 0.0) @ (point.multipliers + point.headroom))
         if not np.isfinite(gap + cost):
             break
+        centred = gap < _CENTRED * (cost + penalty)
+        if soft and remaining < _WILD_RESIDUAL and centred and penalty and cost > _WILD * base:
+            hopeless = point, over > 0  # it goes on, and this stands only if it stalls
         if soft and remaining < _SOFT_RESIDUAL:
-            centred = gap < _CENTRED * (cost + penalty)
             # Breaking the constraints costs far more than the effort, and the effort does not rise.
             if centred and (penalty > _DOUBTFUL * cost or (penalty and cost > _PENALTY * base)):
                 hopeless = point, over > 0
                 if penalty > _HOPELESS * base:
                     break
-            elif centred and penalty and cost > _WILD * base:
-                hopeless = point, over > 0  # it goes on, and this stands only if it stalls
             if not penalty:
                 point = point.hardened(-over, _PENALTY * cost / deviation)
-                soft, hopeless = False, None
+                soft, hopeless = False, hopeless if cost > _WILD * base else None
             elif centred:
                 point, remaining = point.with_duals_raised(_PRICE_RISE), 1.0
         if not soft:
