@@ -1,19 +1,18 @@
-"""Share a loop of compiled calls between two cores."""
+"""Share work that releases the interpreter's lock between two threads."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-_FEWEST = 8  # calls; for fewer, starting a thread costs more than it gains
 
-
-def in_halves(work: Callable[[range], None], count: int) -> None:
-    """Call ``work`` on the even and on the odd indices below ``count``, side by side."""
-    if count < _FEWEST:
-        work(range(count))
+def in_halves(work: Callable[[slice], None], count: int, *, pays: bool) -> None:
+    """Call ``work`` on slices that cover ``count`` items: on two at once, if that ``pays``."""
+    if not pays or count < 2 or (os.cpu_count() or 1) < 2:
+        work(slice(None))
         return
     with ThreadPoolExecutor(1) as pool:
-        odd = pool.submit(work, range(1, count, 2))
-        work(range(0, count, 2))
-        odd.result()
+        other = pool.submit(work, slice(count // 2, None))
+        work(slice(count // 2))
+        other.result()

@@ -31,6 +31,7 @@ class Flows(NamedTuple):
     gradients: Array  # (3, 3): how the velocity changes with the offset from the mean
     precisions: Array  # (3, 3): of the position, with the blur
     remaining: Array  # the metres that the bridge's robots have yet to go, at most
+    step: float  # seconds
 
 
 def leg_flows(leg: Leg, scenario: Scenario, spacing: float) -> tuple[Flows, BridgeWeights]:
@@ -51,12 +52,12 @@ def leg_flows(leg: Leg, scenario: Scenario, spacing: float) -> tuple[Flows, Brid
     growth = np.abs(np.diff(np.sqrt(np.einsum("kbii->kbi", own)), axis=0)).max(axis=2)
     ways = np.maximum(np.linalg.norm(moves, axis=2), _RIM * growth)
     square = (0, 0), (0, 3 - count), (0, 3 - count)
-    flows = Flows(
+    tables = (
         in_space(means),
         np.pad(in_space(moves / leg.step), ((0, 1), (0, 0), (0, 0))),
         np.pad(gradients, ((0, 1), *square)),
         np.pad(precisions, ((0, 0), *square)),
         np.pad(ways[::-1].cumsum(axis=0)[::-1], ((0, 1), (0, 0))),
     )
-    flows = Flows(*map(np.ascontiguousarray, flows))
+    flows = Flows(*map(np.ascontiguousarray, tables), leg.step)
     return flows, BridgeWeights(leg.weights, means, whiteners, np.arange(count), _FREEDOM)

@@ -18,6 +18,7 @@ _HIDDEN = 0.05  # the factor on the weight of a bridge that is behind a wall
 _SIGHT = 1e-3  # metres that a line of sight keeps from the obstacles
 _WIDEST = 2.0  # standard deviations; further out, a robot moves as those on that ellipse do
 _POSSIBLE = 0.75  # of the needed clearance: the safety filter slides a robot past such a corner
+_FURTHEST = 20.0  # steps along a bridge's way, to the point beside a robot
 _TURNS = 4  # directions that are tried between a blocked wish and the way to its bridge
 
 
@@ -90,7 +91,11 @@ def mix(weights: Array, robots: Indices, places: Array, at: Array, flows: Flows,
             heading = unit(velocity)
             sharpness = dot(heading, _times(flows.precisions, step, bridge, heading))
             total += weight
-            carry = plus(carry, velocity, weight)
+            # A robot that trails its bridge has yet to take the turns that the mean has taken.
+            lead = dot(offset, heading) * inside / (norm(velocity) * flows.step + TINY)
+            beside = step + round(min(max(lead, -_FURTHEST), _FURTHEST))
+            course = unit(row(flows.velocities[min(max(beside, 0), last)], bridge))
+            carry = plus(carry, course if norm(course) > 0.5 else heading, weight * norm(velocity))
             stretch = plus(stretch, _times(flows.gradients, step, bridge, offset), weight * inside)
             score = plus(score, pull, -weight)
             shift = plus(shift, plus(row(flows.means[last], bridge), mean, -1.0), weight)

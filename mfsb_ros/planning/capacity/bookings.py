@@ -23,6 +23,8 @@ from mfsb_ros.numerics.triples import plus, row
 from mfsb_ros.numerics.vectors import in_space
 
 _NARROWEST = 3.0  # spacings to each side that the tube of a single robot has
+_LANE = 0.7  # of its own width, that a bridge keeps others off to each side
+_HELD = 0.5
 _WAITING = 0.8  # the cost of a second's wait; under 1, so that no bridge wanders to kill time
 _WEAR = 0.1  # by which a metre gets dearer for each full file of robots that has booked it
 _SQUEEZE = 0.3  # and where a bridge has none of the clearance that it wants
@@ -67,6 +69,7 @@ class Bookings:
         nodes, never = lattice.nodes, np.full(len(lattice.nodes), np.inf)
         rooms = clearances(lattice.grid, nodes, nodes, clearance)
         self._floor = _Floor(nodes, rooms, never, -never, np.zeros(len(never)))
+        self._queues = -never  # when each passage has let through all that were booked
 
     def book(self, first: int, last: int, field: Array, convoy: Convoy) -> Booking:
         """Book a way between two nodes. ``field`` ``(nodes,)`` has the metres to near the last."""
@@ -79,15 +82,19 @@ class Bookings:
         nodes, driven, waits = found if found[0][-1] == last else quickest
         path = floor.positions[nodes]
         reach = max(math.sqrt(convoy.robots), _NARROWEST) * self._spacing
-        files = convoy.robots / self._lanes(path, reach)
-        passing = files * convoy.headway
+        passing = convoy.robots / self._lanes(path, reach) * convoy.headway
 
         # Its wait is spent before it comes to the queue, so it is that late all along.
-        tube, abreast = self._tube(path, reach)
+        tube, abreast, gaps = self._tube(path, reach)
         times, spans = (waits[-1] + driven)[abreast], passing[abreast]
         floor.opens[tube] = np.minimum(floor.opens[tube], times - spans)
-        floor.closes[tube] = np.maximum(floor.closes[tube], times - spans) + spans
-        floor.passes[tube] += files[abreast]
+        self._queues[tube] = np.maximum(self._queues[tube], times - spans) + spans
+        # Its own lanes it takes whole, so that the next bridge keeps beside it or behind it.
+        side = math.sqrt(max(convoy.robots, 1.0))
+        is_lane = gaps < _LANE * side * self._spacing
+        held = np.where(is_lane, times + _HELD * convoy.robots / side * convoy.headway, -np.inf)
+        floor.closes[tube] = np.max([floor.closes[tube], self._queues[tube], held], axis=0)
+        floor.passes[tube[is_lane]] += convoy.robots / side
         queue = np.diff(waits) @ driven[1:] / (waits[-1] * driven[-1]) if waits[-1] else 1.0
         return Booking(nodes, float(waits[-1]), float(queue), float(passing.max()))
 
@@ -102,13 +109,14 @@ class Bookings:
         widths = np.minimum(soundings + self._spacing / 2, reach).sum(axis=2)
         return widths.min(axis=0) / self._spacing
 
-    def _tube(self, path: Array, reach: float) -> tuple[Indices, Indices]:
-        """Return the nodes within ``reach`` of a ``path``, and the point of it beside each."""
+    def _tube(self, path: Array, reach: float) -> tuple[Indices, Indices, Array]:
+        """Return the nodes within ``reach`` of a ``path``, the point beside each, and how far."""
         lattice = self._lattice
         stride = max(int(reach / lattice.pitch / 3), 1)
         near = lattice.tree.query_ball_point(path[::stride], reach, return_sorted=False)
         tube = np.unique(np.concatenate(near)).astype(np.int64)
-        return tube, cKDTree(path).query(lattice.nodes[tube])[1]
+        gaps, abreast = cKDTree(path).query(lattice.nodes[tube])
+        return tube, abreast, gaps
 
 
 @kernel
