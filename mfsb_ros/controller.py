@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,8 +33,7 @@ class Controller:
         period = 1 / values.positive(rate, "rate")
         self._controller = FleetController("controller", fleet, period, autostart=True)
         # The poses are in the fleet's frame already, and one of them may truly be zero.
-        direct = (robot.reporting("pose", (0.0,) * 4) for robot in fleet.robots)
-        self._controller.estimator = StateEstimator(replace(fleet, robots=tuple(direct)))
+        self._controller.estimator = StateEstimator(fleet.reporting_poses())
         self._planner = LocalPlanner(self._controller, plan)
         self._shape = len(fleet), len(plan.scenario.position_indices) + 1
 
@@ -54,11 +53,11 @@ class Controller:
         if now < controller.now:
             raise InputError(f"went back from {controller.now - _EPOCH:g} to {t:g}", "t")
         rows = self._checked(poses)
-        seen = np.flatnonzero(~np.isnan(rows).all(axis=1))
-        still = np.zeros((len(seen), 3))
+        seen = np.flatnonzero(~reduce(np.logical_and, np.isnan(rows).T))  # `all` is slow on rows
+        rows, still = rows.take(seen, axis=0), np.zeros((len(seen), 3))
         with np.errstate(invalid="ignore"):
-            turns = quaternions(rows[seen, -1])
-        stamps, places = np.full(len(seen), now), in_space(rows[seen, :-1])
+            turns = quaternions(rows[:, -1])
+        stamps, places = np.full(len(seen), now), in_space(rows[:, :-1])
         controller.estimator.observe(
             now, Readings(seen, stamps, [""] * len(seen), places, turns, still)
         )

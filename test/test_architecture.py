@@ -102,4 +102,4 @@ def test_the_watchdog_and_the_launch_files_need_only_the_systems_python():
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert not {"scipy", "numba", "shapely", "osqp", "transforms3d", "rosbags"} & set(loaded)
+    assert not {"scipy", "numba", "shapely", "osqp", "rosbags"} & set(loaded)

@@ -11,7 +11,7 @@ from mfsb_ros.files.disk import PathLike
 from mfsb_ros.files.document import items, mapping, read_document, top_mapping
 from mfsb_ros.files.keys import NOT_NEGATIVE, POSITIVE, TEXT, VECTOR, either, keys, list_of, whole
 from mfsb_ros.model import robot as model
-from mfsb_ros.model.fleet import POLICIES, Fleet
+from mfsb_ros.model.fleet import POLICIES, Fleet, numbered_names
 from mfsb_ros.model.robot import Robot
 
 VERSION = 1
@@ -147,21 +147,28 @@ def _fleet(document: Any, source: str) -> Fleet:
         defaults = mapping(given.get("defaults", {}), DEFAULTS)
     entries = given["robots"]
     if isinstance(entries, int | float):
-        entries = [robot.name for robot in Fleet.numbered(entries).robots]  # type: ignore[arg-type]
-    robots = []
-    for index, entry in enumerate(items(entries, "robots", model.MAX_ROBOTS)):
-        with under_key(f"robots[{index}]"):
-            own = mapping({"name": entry} if isinstance(entry, str) else entry, ROBOT)
-        try:
-            robots.append(Robot(**defaults | own))
-        except InputError as error:
-            inherited = error.key in defaults and error.key not in own
-            with under_key("defaults" if inherited else f"robots[{index}]"):
-                raise
+        entries = numbered_names(entries)  # type: ignore[arg-type]
+    robots = _robots(items(entries, "robots", model.MAX_ROBOTS), defaults)
     settings = {key: given[key] for key in ("frame", "policy", "margin") if key in given}
     bodies = items(given.get("tracked_bodies", []), "tracked_bodies", _MOST_TRACKED)
     tracked = tuple(_tracked_body(entry, index) for index, entry in enumerate(bodies))
     return Fleet(tuple(robots), source=source, tracked_bodies=tracked, **settings)
+
+
+def _robots(entries: list[Any], defaults: dict[str, Any]) -> list[Robot]:
+    robots, alike = [], Robot.maker(**defaults)
+    for index, entry in enumerate(entries):
+        own = {"name": entry}
+        if not isinstance(entry, str):
+            with under_key(f"robots[{index}]"):
+                own = mapping(entry, ROBOT)
+        try:
+            robots.append(alike(own["name"]) if len(own) == 1 else Robot(**defaults | own))
+        except InputError as error:
+            inherited = error.key in defaults and error.key not in own
+            with under_key("defaults" if inherited else f"robots[{index}]"):
+                raise
+    return robots
 
 
 def _tracked_body(entry: Any, index: int) -> Robot:

@@ -7,11 +7,14 @@ probation, and all that it does from then on is set against all that it is told.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.kernels import kernel
+from mfsb_ros.numerics.triples import ZERO, Triple, dot, norm, plus, row, store
 
 _MEMORY = 3.0  # seconds; a drift or a deadband that takes longer to add up is no fault
 _TRANSIENT = 0.6  # seconds for which a change of speed makes the latency matter
@@ -24,8 +27,8 @@ class Steps(NamedTuple):
 
     robots: Indices
     seconds: Array  # (robots,)
-    seen: Array  # (robots, d)
-    told: Array  # (3, robots, d): with no latency, with the stated one, and with twice that
+    seen: Array  # (robots, 3); a turn is the first of the three
+    told: Array  # (3, robots, 3): with no latency, with the stated one, and with twice that
 
 
 class Bounds(NamedTuple):
@@ -44,65 +47,116 @@ class Findings(NamedTuple):
     stuck: Mask
 
 
+class _Record(NamedTuple):
+    confirmed: Mask
+    residuals: Array  # commanded, and not seen
+    transients: Array
+    told: Array  # on probation
+    seen: Array
+
+
 class Agreement:
-    """For ``count`` robots, in ``size`` coordinates. Each begins on probation."""
+    """For ``count`` robots. Each begins on probation."""
 
-    def __init__(self, count: int, size: int) -> None:
-        self.confirmed = np.zeros(count, dtype=bool)
-        self.residuals = np.zeros((count, size))  # commanded, and not seen
-        self.told, self._seen = np.zeros((3, count, size)), np.zeros((count, size))  # on probation
-        self._transients = np.zeros((count, size))
+    def __init__(self, count: int) -> None:
+        self.confirmed, self.told = np.zeros(count, dtype=bool), np.zeros((3, count, 3))
+        residuals, transients, seen = np.zeros((3, count, 3))
+        self._record = _Record(self.confirmed, residuals, transients, self.told, seen)
 
-    def restart(self, robots: Indices | Mask | int) -> None:
+    def restart(self, robots: Indices | int) -> None:
         """Put ``robots`` on probation, with a clean record."""
         self.confirmed[robots] = False
-        self.residuals[robots] = self.told[:, robots] = self._seen[robots] = 0.0
+        self._record.residuals[robots] = self.told[:, robots] = self._record.seen[robots] = 0.0
 
-    @property
-    def owed(self) -> Array:
-        """The way ``(robots, d)`` that each may have gone unseen, with the allowance taken back."""
-        return self.residuals / (1 - _ALLOWANCE)
+    def owed(self, robots: Indices | int) -> Array:
+        """Return the way that ``robots`` may have gone unseen, with the allowance taken back."""
+        return self._record.residuals.take(robots, axis=0) / (1 - _ALLOWANCE)
 
     def leaps(self, steps: Steps) -> Array:
         """Return how far each step is from any that the commands explain, late ones included."""
-        late = steps.told + self.owed[steps.robots]  # less than told, for a robot that is early
-        return _excess(steps.seen, np.concatenate([steps.told, late]))
+        found = np.empty(len(steps.robots))
+        _leaps(steps.seen, steps.told, self.owed(steps.robots), found)
+        return found
 
-    def add(self, steps: Steps, bounds: Bounds) -> Findings:
-        """Take in ``steps``, and return what they show of the robots on probation."""
-        robots, (early, due, late) = steps.robots, steps.told
-        kept, confirmed = np.exp(-steps.seconds / _MEMORY)[:, None], self.confirmed[robots]
-        residuals = kept * self.residuals[robots] + due - steps.seen
-        sizes = _norm(residuals)
-        left = np.maximum(sizes - _ALLOWANCE * _norm(due) * confirmed, 0.0)
-        fading = np.exp(-steps.seconds / _TRANSIENT)[:, None]
-        self._transients[robots] = transients = fading * self._transients[robots] + late - early
-        self.residuals[robots] = residuals * (left / (sizes + 1e-300))[:, None]
-        self.confirmed[robots] &= left < bounds.noise + _norm(transients) / 2
-        if confirmed.all():
-            return Findings(*np.zeros((3, len(robots)), dtype=bool))
-
-        tried = ~confirmed[:, None]
-        told = (kept * self.told[:, robots] + steps.told) * tried
-        seen = (kept * self._seen[robots] + steps.seen) * tried
-        along = (seen * told[0]).sum(axis=1) / (_norm(told[0]) + 1e-300)
-        least, wrong = _norm(told).min(axis=0), _excess(seen, told) > bounds.noise
-        proven = ~wrong & (along > np.maximum(bounds.proof, _SLUGGISH * least))
-        proven &= _norm(told[0]) > bounds.proof
-        self.told[:, robots], self._seen[robots] = told, seen
-        self.restart(robots[proven])
-        self.confirmed[robots[proven]] = True
-        sure = (seen * told).sum(axis=-1) < -_norm(seen) * np.maximum(_norm(told), bounds.proof) / 2
-        opposed = wrong & sure.any(axis=0)
-        return Findings(wrong, opposed, ~wrong & ~proven & (least > bounds.patience))
+    def add(self, steps: Steps, counted: Mask, bounds: Bounds) -> Findings:
+        """Take in the ``counted`` steps, and return what they show of the robots on probation."""
+        findings = Findings(*np.zeros((3, len(counted)), dtype=bool))
+        kept, fading = np.exp(steps.seconds / -_MEMORY), np.exp(steps.seconds / -_TRANSIENT)
+        _add(steps, counted, kept, fading, bounds, self._record, findings)
+        return findings
 
 
-def _excess(seen: Array, told: Array) -> Array:
-    """Return how far ``seen`` is from every part of the ways ``told``, beyond the allowance."""
-    shares = np.clip((seen * told).sum(axis=-1) / ((told**2).sum(axis=-1) + 1e-300), 0.0, 1.0)
-    nearest = shares[..., None] * told
-    return (_norm(seen - nearest) - _ALLOWANCE * _norm(nearest)).min(axis=0)
+_Ways = tuple[Triple, Triple, Triple]
 
 
-def _norm(vectors: Array) -> Array:
-    return np.sqrt((vectors**2).sum(axis=-1))
+@kernel
+def _ways(told: Array, k: int) -> _Ways:
+    return (
+        (told[0, k, 0], told[0, k, 1], told[0, k, 2]),
+        (told[1, k, 0], told[1, k, 1], told[1, k, 2]),
+        (told[2, k, 0], told[2, k, 1], told[2, k, 2]),
+    )
+
+
+@kernel
+def _excess(seen: Triple, ways: _Ways, shift: Triple) -> float:
+    """Return how far ``seen`` is from every part of the shifted ``ways``, beyond the allowance."""
+    least = math.inf
+    for told in ways:
+        way = plus(told, shift, 1.0)
+        nearest = plus(ZERO, way, min(max(dot(seen, way) / (dot(way, way) + 1e-300), 0.0), 1.0))
+        least = min(least, norm(plus(seen, nearest, -1.0)) - _ALLOWANCE * norm(nearest))
+    return least
+
+
+@kernel
+def _leaps(seen: Array, told: Array, owed: Array, found: Array) -> None:
+    for k in range(len(found)):
+        # What is owed makes a way shorter, for a robot that is early.
+        step, ways = row(seen, k), _ways(told, k)
+        found[k] = min(_excess(step, ways, ZERO), _excess(step, ways, row(owed, k)))
+
+
+@kernel
+def _add(
+    steps: Steps,
+    counted: Mask,
+    kept: Array,
+    fading: Array,
+    bounds: Bounds,
+    record: _Record,
+    findings: Findings,
+) -> None:
+    robots, _, steps_seen, steps_told = steps
+    confirmed, residuals, transients, all_told, all_seen = record
+    (noise, proof, patience), (wrong, opposed, stuck) = bounds, findings
+    for k in range(len(robots)):
+        if not counted[k]:
+            continue
+        i, step, (early, due, late) = robots[k], row(steps_seen, k), _ways(steps_told, k)
+        residual = plus(plus(due, step, -1.0), row(residuals, i), kept[k])
+        left = max(norm(residual) - _ALLOWANCE * norm(due) * confirmed[i], 0.0)
+        store(residuals, i, plus(ZERO, residual, left / (norm(residual) + 1e-300)))
+        store(transients, i, plus(plus(late, early, -1.0), row(transients, i), fading[k]))
+        if confirmed[i]:
+            confirmed[i] = left < noise[k] + norm(row(transients, i)) / 2
+            continue
+
+        for delay in range(3):
+            for axis in range(3):
+                all_told[delay, i, axis] *= kept[k]
+                all_told[delay, i, axis] += steps_told[delay, k, axis]
+        ways, seen, least = _ways(all_told, i), plus(step, row(all_seen, i), kept[k]), math.inf
+        store(all_seen, i, seen)
+        wrong[k] = _excess(seen, ways, ZERO) > noise[k]
+        for way in ways:
+            least = min(least, norm(way))
+            opposed[k] |= wrong[k] and dot(seen, way) < -norm(seen) * max(norm(way), proof[k]) / 2
+        if wrong[k]:
+            continue
+        along = dot(seen, ways[0]) / (norm(ways[0]) + 1e-300)
+        confirmed[i] = along > max(proof[k], _SLUGGISH * least) and norm(ways[0]) > proof[k]
+        stuck[k] = not confirmed[i] and least > patience[k]
+        for axis in range(3 * confirmed[i]):
+            residuals[i, axis] = all_seen[i, axis] = 0.0
+            all_told[0, i, axis] = all_told[1, i, axis] = all_told[2, i, axis] = 0.0

@@ -22,13 +22,15 @@ from mfsb_ros.numerics.triples import (
     store,
     unit,
 )
+from mfsb_ros.numerics.vectors import norms
 
 _SWEEPS = 20  # over all barriers; a push travels about one robot a sweep
 _YIELDING = 0.4  # the robot behind takes up to this much more than half of a correction
 _SHARPNESS = 4.0  # how soon that is so, as one of two robots side by side gets ahead
+_SETTLED = 1e-12  # m/s; a smaller correction is rounding
 _LEVELS = 6  # commands that are tried, from the wanted one down to full braking
 _SLACK = 1e-3  # of a robot's top speed: rounding must not keep it from sliding along a plane
-_CAUTIOUS = 0.3  # seconds in which a slow robot uses up its room; noise then averages out
+CAUTIOUS = 0.3  # seconds in which a slow robot uses up its room; noise then averages out
 _STILL = 0.05  # of its top speed, below which a velocity is hardly worth turning for
 _PEER_LAG = 0.3  # seconds by which another controller's news of a velocity is old, beyond latency
 
@@ -49,95 +51,136 @@ class Motion(NamedTuple):
     positions: Array
     ahead: Array
     velocities: Array  # as last commanded; as measured, for another controller's robot
+    stretches: Array  # from where it was seen to where braking would bring it to rest
     radii: Array
     moving: Mask
     own: Mask
 
 
-class Barriers(NamedTuple):
-    """Hard barriers: a robot must come to rest within ``rooms`` metres along ``normals``."""
+class Walls(NamedTuple):
+    """What will not make way for a robot, and is no robot."""
 
     robots: Indices
-    normals: Array  # (barriers, 3)
-    rooms: Array  # negative where it is too close already
-    gaps: Array  # metres to something that will not make way; infinite if it will
+    normals: Array  # (walls, 3)
+    gaps: Array
+
+
+class Barriers(NamedTuple):
+    """Hard barriers: a robot must come to rest within a room along a normal.
+
+    A row is the normal, the room and the gap. The room is negative where the robot is too close
+    already. The gap is to something that will not make way, and infinite if it will.
+    """
+
+    starts: Indices  # (robots,): each one's first row
+    ends: Indices
+    rows: Array
+
+
+_ROOM, _GAP = 3, 4
+
+
+def hard_barriers(
+    pairs: Indices,
+    walls: Walls,
+    motion: Motion,
+    bodies: Bodies,
+    buffer: float,
+    hold: float,
+    seconds: float,
+) -> Barriers:
+    """Return those that the ``pairs`` ``(pairs, 2)`` and the ``walls`` put on moving robots."""
+    count = len(motion.moving)
+    most = np.bincount(pairs.ravel(), minlength=count) + np.bincount(walls.robots, minlength=count)
+    most *= motion.moving
+    starts = most.cumsum() - most
+    hard = Barriers(starts, starts.copy(), np.empty((most.sum(), 5)))
+    speeds = norms(motion.velocities)
+    rates = others = _rates(speeds, bodies, hold, seconds, seconds)
+    if not motion.own.all():  # another controller's robot may not have begun to brake
+        lags = np.where(motion.own, seconds, bodies.latency + _PEER_LAG)
+        others = _rates(speeds, bodies, hold, seconds * motion.own, lags)
+    stopping = bodies.speed * (hold + bodies.speed / (2 * bodies.braking))
+    _fill(hard, pairs, walls, motion, rates, others, stopping, buffer)
+    return hard
+
+
+def _rates(
+    speeds: Array, bodies: Bodies, hold: float, slowing: Array | float, quickening: Array | float
+) -> Array:
+    """Return what ``_needs`` takes ``(robots, 3)``, after some seconds of either."""
+    braking, gain = bodies.braking, bodies.braking * quickening
+    slower = np.maximum(speeds - braking * slowing, 0.0)
+    faster = np.minimum(speeds + gain, bodies.speed)
+    least = slower / (speeds + TINY) * (hold + slower / (2 * braking))
+    return np.column_stack([least, hold + faster / (2 * braking), gain])
 
 
 @kernel
-def between_robots(
-    pairs: Indices, motion: Motion, bodies: Bodies, buffer: float, hold: float, seconds: float
-) -> Barriers:
-    """Return the hard barriers that the ``pairs`` ``(pairs, 2)`` put on moving robots."""
-    robots, normals = np.empty(2 * len(pairs), dtype=np.int64), np.empty((2 * len(pairs), 3))
-    rooms, gaps, count = np.empty(2 * len(pairs)), np.empty(2 * len(pairs)), 0
+def _needs(rates: Triple, closing: float) -> tuple[float, float]:
+    """Return the room that a robot needs at a ``closing`` speed if it brakes, or speeds up."""
+    least = max(closing, 0.0) * rates[0]
+    return least, max(max(closing + rates[2], 0.0) * rates[1], least)
+
+
+@kernel
+def _fill(
+    hard: Barriers,
+    pairs: Indices,
+    walls: Walls,
+    motion: Motion,
+    rates: Array,
+    others: Array,
+    stopping: Array,
+    buffer: float,
+) -> None:
+    """``rates`` are each robot's own, and ``others`` those that its neighbours assume."""
+    positions, ahead, velocities, stretches, radii, moving, own = motion
+    _, ends, rows = hard
     for pair in range(len(pairs)):
         i, j = pairs[pair, 0], pairs[pair, 1]
-        offset = plus(row(motion.positions, j), row(motion.positions, i), -1.0)
-        apart = between_segments(offset, _stretch(motion, bodies, i), _stretch(motion, bodies, j))
-        if norm(apart) < motion.radii[i] / 2:  # their ways cross, so that gives no direction
+        if not (moving[i] or moving[j]):
+            continue
+        offset = plus(row(positions, j), row(positions, i), -1.0)
+        apart = between_segments(offset, row(stretches, i), row(stretches, j))
+        if 4 * dot(apart, apart) < radii[i] ** 2:  # their ways cross, so that gives no direction
             apart = offset if norm(offset) else (1.0, 0.0, 0.0)
         normal = unit(apart)
-        gap = dot(normal, offset) - motion.radii[i] - motion.radii[j]
-        gap -= max(dot(normal, row(motion.ahead, i)), 0.0)
-        gap -= max(-dot(normal, row(motion.ahead, j)), 0.0)
+        gap = dot(normal, offset) - radii[i] - radii[j]
+        gap -= max(dot(normal, row(ahead, i)), 0.0) + max(-dot(normal, row(ahead, j)), 0.0)
+        closing, coming = dot(normal, row(velocities, i)), -dot(normal, row(velocities, j))
         for _ in range(2):
-            room = _share(motion, bodies, i, j, normal, gap - buffer, hold, seconds)
-            top = bodies.speed[i]
-            if motion.moving[i] and room < top * (hold + top / (2 * bodies.braking[i])):
-                robots[count], rooms[count] = i, room
-                gaps[count] = np.inf if motion.moving[j] else gap
-                store(normals, count, normal)
-                count += 1
-            i, j, normal = j, i, plus(ZERO, normal, -1.0)
-    return Barriers(robots[:count], normals[:count], rooms[:count], gaps[:count])
-
-
-@kernel
-def _stretch(motion: Motion, bodies: Bodies, robot: int) -> Triple:
-    """Return the way from where a robot was seen to where braking would bring it to rest."""
-    velocity = row(motion.velocities, robot)
-    return plus(row(motion.ahead, robot), velocity, norm(velocity) / (2 * bodies.braking[robot]))
+            if moving[i]:
+                needs = _needs(row(rates, i), closing), _needs(row(others, j), coming)
+                room, k = _share(gap - buffer, needs[0], needs[1], moving[j], own[j]), ends[i]
+                # The row is written in any case: a branch here could not be foreseen.
+                store(rows, k, normal)
+                rows[k, _ROOM], rows[k, _GAP] = room, np.inf if moving[j] else gap
+                ends[i] += room < stopping[i]
+            i, j, normal, closing, coming = j, i, plus(ZERO, normal, -1.0), coming, closing
+    robots, normals, gaps = walls
+    for wall in range(len(robots)):
+        k = ends[robots[wall]]
+        store(rows, k, row(normals, wall))
+        rows[k, _ROOM], rows[k, _GAP] = gaps[wall] - buffer, gaps[wall]
+        ends[robots[wall]] += 1
 
 
 @kernel
 def _share(
-    motion: Motion,
-    bodies: Bodies,
-    i: int,
-    j: int,
-    normal: Triple,
-    room: float,
-    hold: float,
-    seconds: float,
+    room: float, needs: tuple[float, float], other: tuple[float, float], moves: bool, is_own: bool
 ) -> float:
-    """Return the part of the ``room`` toward robot ``j`` that robot ``i`` may use."""
-    back = plus(ZERO, normal, -1.0)
-    least, most = _needs(motion, bodies, i, normal, hold, seconds)
-    if not motion.own[j]:
+    """Return the part of the ``room`` toward an ``other`` robot that one may use."""
+    (least, most), (taken, could) = needs, other
+    if not is_own:
         # Its controller sees the pair a little differently, so each keeps to a half.
-        could = _needs(motion, bodies, j, back, hold, bodies.latency[j] + _PEER_LAG)[1]
-        taken = _needs(motion, bodies, j, back, hold, 0.0)[0]
         return min(room / 2, room - taken) if could else room
-    taken, could = _needs(motion, bodies, j, back, hold, seconds)
-    if not motion.moving[j]:
+    if not moves:
         return room - taken
     eager, rival = most - least + TINY, could - taken + TINY
     return least + (room - least - taken) * eager / (eager + rival)
 
 
-@kernel
-def _needs(
-    motion: Motion, bodies: Bodies, robot: int, normal: Triple, hold: float, seconds: float
-) -> tuple[float, float]:
-    """Return the room along ``normal`` that a robot needs if it brakes, and if it speeds up."""
-    velocity, braking = row(motion.velocities, robot), bodies.braking[robot]
-    speed, closing, change = norm(velocity), dot(normal, velocity), braking * seconds
-    slower, faster = max(speed - change, 0.0), min(speed + change, bodies.speed[robot])
-    least = max(closing, 0.0) * slower / (speed + TINY) * (hold + slower / (2 * braking))
-    return least, max(max(closing + change, 0.0) * (hold + faster / (2 * braking)), least)
-
-
-@kernel
 def nearest_velocities(
     wanted: Array,
     pairs: Indices,
@@ -154,55 +197,86 @@ def nearest_velocities(
     This is Hildreth's method: each barrier in turn corrects the velocities, or takes back what
     it no longer needs. It need not converge, since ``next_commands`` has the last word.
     """
-    found, limits = wanted.copy(), np.empty(len(hard.robots))
-    for k in range(len(hard.robots)):
-        i = hard.robots[k]
-        speed = min(norm(row(motion.velocities, i)) + bodies.braking[i] * seconds, bodies.speed[i])
-        # With no room left it backs off, or noise in the poses would let it creep in.
-        limits[k] = hard.rooms[k] / max(hold + speed / (2 * bodies.braking[i]), _CAUTIOUS)
-        if hard.gaps[k] < kept:  # as a barrier, this would shut a narrow door
-            push = (hard.gaps[k] - kept) / soft
-            store(found, i, plus(row(found, i), row(hard.normals, k), push))
-    pairs, normals, closing, shares = _soft_barriers(wanted, pairs, motion, bodies, kept, soft)
-    pushes, holds = np.zeros(len(pairs)), np.zeros(len(limits))
-    for _ in range(_SWEEPS):
-        for k in range(len(pairs)):
-            i, j, normal = pairs[k, 0], pairs[k, 1], row(normals, k)
-            excess = dot(normal, plus(row(found, i), row(found, j), -1.0)) - closing[k]
-            change = max(excess, -pushes[k])
-            if change:
-                pushes[k] += change
-                store(found, i, plus(row(found, i), normal, -change * shares[k]))
-                store(found, j, plus(row(found, j), normal, change * (1 - shares[k])))
-        for k in range(len(limits)):
-            i, normal = hard.robots[k], row(hard.normals, k)
-            change = max(dot(normal, row(found, i)) - limits[k], -holds[k])
-            holds[k] += change
-            store(found, i, plus(row(found, i), normal, -change))
-    for i in range(len(found)):
-        store(found, i, clipped(row(found, i), bodies.speed[i]))
+    both, rows = np.empty(pairs.shape, dtype=np.int32), np.empty((len(pairs), 5))
+    count = _soft_barriers(pairs, motion, bodies.speed, kept, soft, both, rows)
+    speeds = np.minimum(norms(motion.velocities) + bodies.braking * seconds, bodies.speed)
+    # With no room left it backs off, or noise in the poses would let it creep in.
+    horizons = np.maximum(hold + speeds / (2 * bodies.braking), CAUTIOUS)
+    found, unsettled = wanted.copy(), motion.moving.copy()
+    work = np.zeros(count), np.zeros(len(hard.rows)), unsettled
+    _sweep(found, wanted, both[:count], rows, hard, 1 / horizons, bodies.speed, kept, soft, *work)
     return found
+
+
+_CLOSING, _SHARE = 3, 4  # a soft barrier's row has these after its normal
 
 
 @kernel
 def _soft_barriers(
-    wanted: Array, pairs: Indices, motion: Motion, bodies: Bodies, kept: float, soft: float
-) -> tuple[Indices, Array, Array, Array]:
-    """Return the moving pairs, their normals, how fast they may close, and the first's share."""
-    both, normals = np.empty_like(pairs), np.empty((len(pairs), 3))
-    closing, shares, count = np.empty(len(pairs)), np.empty(len(pairs)), 0
+    pairs: Indices, motion: Motion, tops: Array, kept: float, soft: float, both: Array, rows: Array
+) -> int:
+    """Store the moving pairs that may close too fast, and their rows. Return how many they are."""
+    positions, ahead, _, _, radii, moving, _ = motion
+    count = 0
     for pair in range(len(pairs)):
         i, j = pairs[pair, 0], pairs[pair, 1]
-        offset = plus(row(motion.positions, j), row(motion.positions, i), -1.0)
-        offset = plus(plus(offset, row(motion.ahead, j), 1.0), row(motion.ahead, i), -1.0)
-        closing[count] = (norm(offset) - motion.radii[i] - motion.radii[j] - kept) / soft
-        if motion.moving[i] and motion.moving[j]:
-            flow = plus(unit(row(wanted, i)), unit(row(wanted, j)), 1.0)
-            shares[count] = 0.5 + _YIELDING * math.tanh(_SHARPNESS * dot(unit(offset), flow))
-            both[count, 0], both[count, 1] = i, j
-            store(normals, count, unit(offset))
-            count += closing[count] < bodies.speed[i] + bodies.speed[j]
-    return both[:count], normals[:count], closing[:count], shares[:count]
+        offset = plus(row(positions, j), row(positions, i), -1.0)
+        offset = plus(plus(offset, row(ahead, j), 1.0), row(ahead, i), -1.0)
+        closing = (norm(offset) - radii[i] - radii[j] - kept) / soft
+        both[count, 0], both[count, 1] = i, j
+        store(rows, count, unit(offset))
+        rows[count, _CLOSING], rows[count, _SHARE] = closing, 0.0
+        count += moving[i] & moving[j] & (closing < tops[i] + tops[j])
+    return count
+
+
+@kernel
+def _sweep(
+    found: Array,
+    wanted: Array,
+    pairs: Array,
+    softs: Array,
+    hard: Barriers,
+    paces: Array,
+    tops: Array,
+    kept: float,
+    soft: float,
+    pushes: Array,
+    holds: Array,
+    unsettled: Mask,
+) -> None:
+    """Correct ``found`` in place. A robot may close in at its pace times its room."""
+    starts, ends, rows = hard
+    for i in range(len(found)):
+        for k in range(starts[i], ends[i]):
+            if rows[k, _GAP] < kept:  # as a barrier, this would shut a narrow door
+                store(found, i, plus(row(found, i), row(rows, k), (rows[k, _GAP] - kept) / soft))
+    for _ in range(_SWEEPS):
+        for k in range(len(pairs)):
+            # Numba tests each signed index for a negative one, which would double the time here.
+            a, b, normal = np.uint32(pairs[k, 0]), np.uint32(pairs[k, 1]), row(softs, k)
+            one, other = row(found, a), row(found, b)
+            change = max(dot(normal, plus(one, other, -1.0)) - softs[k, _CLOSING], -pushes[k])
+            if abs(change) > _SETTLED:
+                if not softs[k, _SHARE]:  # most pairs never need it
+                    flow = plus(unit(row(wanted, a)), unit(row(wanted, b)), 1.0)
+                    softs[k, _SHARE] = 0.5 + _YIELDING * math.tanh(_SHARPNESS * dot(normal, flow))
+                pushes[k] += change
+                store(found, a, plus(one, normal, -change * softs[k, _SHARE]))
+                store(found, b, plus(other, normal, change * (1 - softs[k, _SHARE])))
+                unsettled[a] = unsettled[b] = True
+        for i in range(len(found)):
+            if not unsettled[i]:
+                continue
+            velocity, unsettled[i] = row(found, i), False
+            for k in range(starts[i], ends[i]):
+                change = max(dot(row(rows, k), velocity) - rows[k, _ROOM] * paces[i], -holds[k])
+                if abs(change) > _SETTLED:
+                    holds[k] += change
+                    velocity, unsettled[i] = plus(velocity, row(rows, k), -change), True
+            store(found, i, velocity)
+    for i in range(len(found)):
+        store(found, i, clipped(row(found, i), tops[i]))
 
 
 @kernel
@@ -216,49 +290,40 @@ def next_commands(
     bodies: Bodies,
     hold: float,
     seconds: float,
-) -> tuple[Array, Array]:
-    """Return the velocities and turn rates nearest to ``granted`` that are safe and in reach."""
-    count = len(granted)
-    best, braked, rates = np.zeros((count, 3)), np.zeros((count, 3)), np.zeros(count)
-    last = np.zeros((count, 3))
-    for i in np.flatnonzero(motion.moving):
-        now, change = row(motion.velocities, i), bodies.braking[i] * seconds
+    velocities: Array,
+    rates: Array,
+) -> None:
+    """Store the ``velocities`` and turn ``rates`` nearest to ``granted``, safe and in reach."""
+    starts, ends, rows = hard
+    tops, brakings, _, turn_rates, turn_times = bodies
+    commanded, moving = motion.velocities, motion.moving
+    for i in range(len(granted)):
+        if not moving[i]:
+            continue
+        now, change, rate = row(commanded, i), brakings[i] * seconds, 0.0
         goal, slower = row(granted, i), plus(now, clipped(now, change), -1.0)
-        store(last, i, slower)
-        if bodies.turn_rate[i]:
+        # If nothing is safe it brakes in a straight line, which its last command allowed for.
+        store(velocities, i, slower)
+        if turn_rates[i]:
             facing = (math.cos(headings[i]), math.sin(headings[i]), 0.0)
             backwards = dot(goal, facing if reversible[i] else row(wanted, i)) < 0
             side = -1.0 if backwards and dot(goal, facing) < 0 else 1.0
             across = facing[0] * goal[1] - facing[1] * goal[0]
             error = math.atan2(side * across, side * dot(goal, facing) + TINY)
-            top = bodies.turn_rate[i] * min(norm(goal) / (_STILL * bodies.speed[i]), 1.0)
-            rates[i] = min(max(error / bodies.turn_time[i], -top), top)
-            angle = headings[i] + rates[i] * seconds
+            top = turn_rates[i] * min(norm(goal) / (_STILL * tops[i]), 1.0)
+            rate = min(max(error / turn_times[i], -top), top)
+            angle = headings[i] + rate * seconds
             turned, speed = (math.cos(angle), math.sin(angle), 0.0), dot(now, facing)
             goal = plus(ZERO, turned, side * norm(goal) * max(math.cos(error), 0.0) ** 2)
             now, slower = plus(ZERO, turned, speed), plus(ZERO, turned, dot(slower, facing))
-        store(best, i, plus(now, clipped(plus(goal, now, -1.0), change), 1.0))
-        store(braked, i, slower)
-    safe = np.ones((count, _LEVELS), dtype=np.bool_)
-    for k in range(len(hard.robots)):
-        i = hard.robots[k]
+        best = plus(now, clipped(plus(goal, now, -1.0), change), 1.0)
         for level in range(_LEVELS):
-            velocity = _level(best, braked, i, level)
-            closing = dot(row(hard.normals, k), velocity) - _SLACK * bodies.speed[i]
-            if closing * (hold + norm(velocity) / (2 * bodies.braking[i])) > max(
-                hard.rooms[k], 0.0
-            ):
-                safe[i, level] = False
-    for i in np.flatnonzero(motion.moving):
-        level = np.argmax(safe[i])
-        if safe[i, level]:
-            store(last, i, _level(best, braked, i, level))
-        else:  # it brakes in a straight line, which is what its last command allowed for
-            rates[i] = 0.0
-    return last, rates
-
-
-@kernel
-def _level(best: Array, braked: Array, robot: int, level: int) -> Triple:
-    toward = plus(row(braked, robot), row(best, robot), -1.0)
-    return plus(row(best, robot), toward, level / (_LEVELS - 1))
+            velocity, safe = plus(best, plus(slower, best, -1.0), level / (_LEVELS - 1)), True
+            stopping = hold + norm(velocity) / (2 * brakings[i])
+            for k in range(starts[i], ends[i]):
+                closing = dot(row(rows, k), velocity) - _SLACK * tops[i]
+                safe &= not closing * stopping > max(rows[k, _ROOM], 0.0)
+            if safe:
+                store(velocities, i, velocity)
+                rates[i] = rate
+                break

@@ -3,29 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from transforms3d.euler import euler2mat
-from transforms3d.quaternions import quat2mat
 
+from mfsb_ros.fleet import poses
 from mfsb_ros.fleet.localisation import Localisation, origin_of
 from mfsb_ros.fleet.platforms import InFlight
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.fleet.transforms import is_odometry_frame
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.matrices import times
-from mfsb_ros.numerics.vectors import clip_norm, rotate, wrapped
+from mfsb_ros.numerics.vectors import rotate, wrapped
 
-_SMOOTHING = 0.2  # seconds, of a velocity that is worked out from poses
-_FARTHEST = 1e8  # metres; beyond any map projection
-_UNIT = 0.1  # how far a quaternion's length may be from 1: far more than rounding
-_AT_ZERO = 0.01  # metres from the origin within which a robot may truly report it
 _RESTARTED = 0.1, 0.3  # metres and radians from zero, within which odometry may have just begun
-_CLOSEST = 1e-4  # seconds between two stamps, below which they give no velocity
+_ANY_FRAME, _OTHER_FRAME = -1, -2  # in place of a frame's number
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +34,29 @@ class Readings:
     orientations: Array  # (messages, 4): the quaternion x, y, z, w
     velocities: Array  # (messages, 3); zero in a pose
 
+    @classmethod
+    def none(cls) -> Readings:
+        """Return no messages."""
+        still = np.zeros((0, 3))
+        return cls(np.zeros(0, dtype=np.int64), np.zeros(0), [], still, np.zeros((0, 4)), still)
+
+    @classmethod
+    def join(cls, parts: Sequence[Readings]) -> Readings:
+        """Return the messages of all ``parts``, in order."""
+        columns = zip(*(part._numbers() for part in [cls.none(), *parts]), strict=True)
+        robots, stamps, *motion = map(np.concatenate, columns)
+        return cls(robots, stamps, list(chain(*(part.frame_ids for part in parts))), *motion)
+
+    def __len__(self) -> int:
+        return len(self.robots)
+
     def __getitem__(self, kept: Indices) -> Readings:
-        frame_ids = [self.frame_ids[row] for row in kept.tolist()]
-        motion = self.positions[kept], self.orientations[kept], self.velocities[kept]
-        return Readings(self.robots[kept], self.stamps[kept], frame_ids, *motion)
+        robots, stamps, *motion = (column.take(kept, axis=0) for column in self._numbers())
+        frame_ids = np.array(self.frame_ids, dtype=object)[kept].tolist()
+        return Readings(robots, stamps, frame_ids, *motion)
+
+    def _numbers(self) -> tuple[np.ndarray, ...]:
+        return self.robots, self.stamps, self.positions, self.orientations, self.velocities
 
 
 class Sightings(NamedTuple):
@@ -64,78 +78,68 @@ class StateEstimator:
         self.yaws = np.zeros(count)
         self.stamps = np.full(count, -np.inf)
         self.origins = fleet.origins.copy()  # a person may place a robot anew
-        self._turns = np.array([euler2mat(0.0, 0.0, yaw) for yaw in fleet.origins[:, 3]])
+        self._displaced = fleet.origins.any(axis=1)
         self._frame_ids = [
             r.frame_id or (None if r.origin or r.is_localised else fleet.frame)
             for r in fleet.robots
         ]
+        names = dict.fromkeys(name.lstrip("/") for name in self._frame_ids if name)
+        self._numbers = {name: number for number, name in enumerate(names)}
+        self._frames = np.array([self._number(n) if n else _ANY_FRAME for n in self._frame_ids])
         self.localisation, self._shifts = Localisation(fleet), np.zeros((count, 4))
         self._odometry = fleet.each("state") == "odometry"  # or tf that has such a frame
-        self._faults: dict[int, str] = {}
+        self._from_tf = fleet.each("state") == "tf"
+        self._faulty, self._faults = np.zeros(count, dtype=bool), np.full(count, "", dtype=object)
         self._misplaced = np.full(count, -np.inf)  # when it last had the wrong frame or clock
         self._anchored = np.array([robot.origin is not None for robot in fleet.robots])
+        self._sources = poses.Sources(
+            self.origins,
+            fleet.each("state_timeout"),
+            # Gazebo's first twist is the whole way from the origin.
+            fleet.each("max_speed") * (np.inf if fleet.is_ideal else 2),
+            self._odometry.copy(),
+            fleet.each("twist_frame") == "body",
+            self._odometry,
+            self._anchored,
+        )
+        self.observe(0.0, Readings.none())  # compiles the kernels, so that no tick has to
 
     def observe(self, now: float, readings: Readings) -> None:
         """Take in new messages, at most one a robot."""
-        readings = replace(readings, stamps=np.where(readings.stamps == 0, now, readings.stamps))
-        readings = readings[np.flatnonzero(self._note_malformed(now, readings))]
-        fleet, robots, stamps = self._fleet, readings.robots, readings.stamps
-        if not len(robots):
-            return
-        self._note_tf_frames(readings)
-        turns = self._turns[robots]
-        bodies = turns @ np.array(
-            [quat2mat(q) for q in np.roll(readings.orientations, 1, 1).tolist()]
+        robots, stamps = readings.robots, np.where(readings.stamps == 0, now, readings.stamps)
+        numbers = stamps, readings.positions, readings.orientations, readings.velocities
+        messages = poses.Messages(  # any other layout would be compiled anew
+            np.require(robots, np.int64, "CW"), *(np.require(n, np.float64, "CW") for n in numbers)
         )
-        places = times(turns, readings.positions) + self.origins[robots, :3]
-        in_body = (fleet.each("twist_frame")[robots] == "body")[:, None, None]
-        speeds = times(np.where(in_body, bodies, turns), readings.velocities)
+        good = self._note_malformed(now, messages, readings.frame_ids)
+        self._note_tf_frames(readings, good)
+        kept, hidden = np.zeros((2, len(robots)), dtype=bool)
+        last = poses.Estimates(self.stamps, self.positions, self.velocities, self.yaws)
+        poses.take_in(messages, good, self._sources, last, kept, hidden)
+        self.refuse(robots[hidden], "its position is exactly zero, as when motion capture loses it")
+        self._faulty[robots[kept]] = False
+        rows = np.flatnonzero(kept & self.localisation.covers[robots])
+        yaws = self.yaws[robots[rows]] - self.origins[robots[rows], 3]
+        own = np.column_stack([readings.positions[rows], yaws])
+        self.localisation.note_odometry(robots[rows], stamps[rows], own)
 
-        moves, gaps = places - self.positions[robots], stamps - self.stamps[robots]
-        recent = gaps < 2 * fleet.each("state_timeout")[robots]
-        share = -np.expm1(-np.maximum(gaps, 0.0) / _SMOOTHING)[:, None]
-        filtered = self.velocities[robots]
-        filtered += share * (moves / np.maximum(gaps, _CLOSEST)[:, None] - filtered)
-        posed = fleet.each("state")[robots] != "odometry"
-        speeds[posed] = (filtered * recent[:, None])[posed]
-
-        if not fleet.is_ideal:  # Gazebo's first twist is the whole way from the origin
-            speeds = clip_norm(speeds, 2 * fleet.each("max_speed")[robots])
-
-        # Only a frame of the robot's own begins at exactly zero.
-        leapt = np.where(
-            np.isfinite(gaps), np.linalg.norm(moves, axis=1) > _AT_ZERO, ~self._anchored[robots]
-        )
-        hidden = ~self._odometry[robots] & ~readings.positions.any(axis=1) & leapt
-        for robot in robots[hidden].tolist():
-            self._faults[robot] = "its position is exactly zero, as when motion capture loses it"
-        usable = (gaps > 0) & ~hidden
-        kept = robots[usable]
-        self.positions[kept], self.velocities[kept] = places[usable], speeds[usable]
-        self.yaws[kept] = np.arctan2(bodies[usable, 1, 0], bodies[usable, 0, 0])
-        self.stamps[kept] = stamps[usable]
-        for robot in set(self._faults).intersection(kept.tolist()):
-            del self._faults[robot]
-        own = np.column_stack([readings.positions, self.yaws[robots] - self.origins[robots, 3]])
-        self.localisation.note_odometry(kept, stamps[usable], own[usable])
-
-    def correct(self, now: float, poses: Readings) -> None:
+    def correct(self, now: float, seen: Readings) -> None:
         """Take in where localisation has seen some robots, in the fleet's frame."""
         frame = self._fleet.frame.lstrip("/")
-        for row, robot in enumerate(poses.robots.tolist()):
-            stamp, turn = poses.stamps[row] or now, poses.orientations[row]
-            if not (np.abs(np.r_[poses.positions[row], turn]) < _FARTHEST).all():
+        for row, robot in enumerate(seen.robots.tolist()):
+            stamp, turn = seen.stamps[row] or now, seen.orientations[row]
+            if not (np.abs(np.r_[seen.positions[row], turn]) < poses.FARTHEST).all():
                 self.localisation.refuse(robot, "it is not finite")
-            elif abs(np.linalg.norm(turn) - 1) > _UNIT:
+            elif abs(np.linalg.norm(turn) - 1) > poses.UNIT:
                 self.localisation.refuse(robot, "its orientation is not a unit quaternion")
-            elif (given := poses.frame_ids[row]).lstrip("/") != frame:
+            elif (given := seen.frame_ids[row]).lstrip("/") != frame:
                 self.localisation.refuse(robot, f"its frame_id is {given[:80]!r}, not {frame!r}")
             elif stamp > now + self._fleet.robots[robot].state_timeout:
                 self.localisation.refuse(robot, f"its stamp is {stamp - now:.2g} s in the future")
             else:
                 x, y, z, w = turn.tolist()
                 yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-                self.localisation.correct(robot, stamp, np.r_[poses.positions[row], yaw])
+                self.localisation.correct(robot, stamp, np.r_[seen.positions[row], yaw])
 
     def apply_corrections(self) -> None:
         """Move the frame of each robot that has a new correction. That is no motion of its own."""
@@ -144,12 +148,16 @@ class StateEstimator:
 
     def sightings(self) -> Sightings:
         """Return what the last states say beside their poses."""
-        odometry = self._odometry
-        metres = np.linalg.norm((self.positions - self.origins[:, :3])[:, :2], axis=1)
-        away = np.column_stack([metres, np.abs(wrapped(self.yaws - self.origins[:, 3]))])
-        at_zero = (odometry | self.origins.any(axis=1)) & (away < _RESTARTED).all(axis=1)
-        anchored = odometry & self._anchored
-        return Sightings(self.stamps, at_zero, away * anchored[:, None], anchored, self._shifts)
+        at_zero, from_zero = np.zeros(len(self.yaws), dtype=bool), np.zeros((len(self.yaws), 2))
+        anchored = self._odometry & self._anchored
+        framed = np.flatnonzero((self._odometry | self._displaced) & np.isfinite(self.stamps))
+        x, y = (self.positions[:, axis][framed] - self.origins[:, axis][framed] for axis in (0, 1))
+        metres = np.sqrt(x * x + y * y)
+        radians = np.abs(wrapped(self.yaws[framed] - self.origins[:, 3][framed]))
+        at_zero[framed] = (metres < _RESTARTED[0]) & (radians < _RESTARTED[1])
+        for column, away in zip(from_zero.T, (metres, radians), strict=True):
+            column[framed] = away * anchored[framed]
+        return Sightings(self.stamps, at_zero, from_zero, anchored, self._shifts)
 
     def place(self, robot: int, pose: Array) -> None:
         """Move a robot's own frame, so that its last state is ``pose``: x, y, z and yaw."""
@@ -170,7 +178,7 @@ class StateEstimator:
     def misplaced(self, now: float) -> list[int]:
         """Return the robots that are sending states in the wrong frame or on another clock."""
         sending = np.abs(now - self._misplaced) <= self._fleet.each("state_timeout")
-        return [robot for robot in self._faults if sending[robot]]
+        return np.flatnonzero(self._faulty & sending).tolist()
 
     def healthy(self, now: float) -> Mask:
         """Return whose last state is fresh and well formed, and placed in the fleet's frame."""
@@ -178,14 +186,13 @@ class StateEstimator:
 
     def heard(self, now: float) -> Mask:
         """Return whose last state is fresh and well formed."""
-        healthy = now - self.stamps <= self._fleet.each("state_timeout")
-        healthy[list(self._faults)] = False
-        return healthy
+        return (now - self.stamps <= self._fleet.each("state_timeout")) & ~self._faulty
 
     def estimate(self, now: float, sent: InFlight) -> FleetState:
         """Return the robots as last reported, and what the commands ``sent`` will make of them."""
         self.apply_corrections()
-        positions = np.where(self.known(now)[:, None], self.positions, np.nan)
+        positions = self.positions.copy()
+        positions[np.flatnonzero(~self.known(now))] = np.nan
         seen = FleetState.reported(
             positions, self.velocities.copy(), self.yaws.copy(), sent.moves, self.healthy(now)
         )
@@ -193,6 +200,8 @@ class StateEstimator:
 
     def fault(self, now: float, robot: int) -> str:
         """Say why a robot is not healthy."""
+        if self._faulty[robot]:
+            return str(self._faults[robot])
         topic, age = self._fleet.robots[robot].state_topic, now - self.stamps[robot]
         silence = (
             f"no state has come on {topic}" if np.isinf(age) else f"its state on {topic} is stale"
@@ -202,11 +211,11 @@ class StateEstimator:
             and self._fleet.robots[robot].is_localised
         ):
             silence = f"{self.localisation.lack(robot)}; localise it, or run 'mfsb place'"
-        return self._faults.get(robot, silence)
+        return silence
 
-    def refuse(self, robot: int, why: str) -> None:
-        """Note a fault of a robot's source. It lasts until the robot's next good state."""
-        self._faults[robot] = why
+    def refuse(self, robots: Indices | int, why: str) -> None:
+        """Note a fault of some robots' source. It lasts until a robot's next good state."""
+        self._faulty[robots], self._faults[robots] = True, why
 
     def forget_times(self, now: float) -> None:
         """After a jump of the clock: keep the places, and trust only what comes next."""
@@ -220,47 +229,38 @@ class StateEstimator:
         self._shifts[robot] += np.r_[position - self.positions[robot], turn]
         self.positions[robot], self.yaws[robot] = position, wrapped(self.yaws[robot] + turn[0])
         self.velocities[robot] = rotate(self.velocities[robot, None], turn)[0]
-        self.origins[robot], self._turns[robot] = origin, euler2mat(0.0, 0.0, origin[3])
+        self.origins[robot], self._displaced[robot] = origin, origin.any()
         self._anchored[robot] = True
 
-    def _note_tf_frames(self, readings: Readings) -> None:
-        """A pose from tf is in the fleet's frame, or else in one of the robot's own."""
-        for row in np.flatnonzero(self._fleet.each("state")[readings.robots] == "tf"):
-            robot, frame = readings.robots[row], readings.frame_ids[row]
-            self._odometry[robot] = is_odometry_frame(frame)
-            if frame == self._fleet.frame.lstrip("/"):
-                self.localisation.place(robot)
-                if self.origins[robot].any():
-                    self._move_frame(robot, np.zeros(4))
+    def _number(self, frame: str) -> int:
+        return self._numbers.get(frame.lstrip("/"), _OTHER_FRAME)
 
-    def _note_malformed(self, now: float, readings: Readings) -> Mask:
+    def _note_tf_frames(self, readings: Readings, good: Mask) -> None:
+        """A pose from tf is in the fleet's frame, or else in one of the robot's own."""
+        rows = np.flatnonzero(good & self._from_tf[readings.robots])
+        if not len(rows):
+            return
+        robots, frames = readings.robots[rows], readings[rows].frame_ids
+        self._odometry[robots] = _for_each(frames, is_odometry_frame)
+        direct = robots[_for_each(frames, lambda frame: frame == self._fleet.frame.lstrip("/"))]
+        self.localisation.place(direct)
+        for robot in direct[self._displaced[direct]].tolist():
+            self._move_frame(robot, np.zeros(4))
+
+    def _note_malformed(self, now: float, messages: poses.Messages, frames: Sequence[str]) -> Mask:
         """Note the fault of each malformed message, and return which are well formed."""
-        robots, stamps = readings.robots, readings.stamps
-        data = np.hstack([readings.positions, readings.orientations, readings.velocities])
-        finite = (np.abs(data) < _FARTHEST).all(axis=1)
-        lengths = np.linalg.norm(np.where(finite[:, None], readings.orientations, 0.0), axis=1)
-        unit = np.abs(lengths - 1) < _UNIT
+        robots, stamps, wanted = messages.robots, messages.stamps, self._frames[messages.robots]
+        finite, unit = np.empty((2, len(robots)), dtype=bool)
+        poses.check(messages, finite, unit)
         timely = np.abs(stamps - now) <= self._fleet.each("state_timeout")[robots]
-        framed = np.array(
-            [
-                (wanted := self._frame_ids[robot]) is None
-                or frame.lstrip("/") == wanted.lstrip("/")
-                for robot, frame in zip(robots.tolist(), readings.frame_ids, strict=True)
-            ],
-            dtype=bool,
-        )
-        good = finite & unit & timely & framed
+        framed = (wanted == _ANY_FRAME) | (wanted == _for_each(frames, self._number))
         self._misplaced[robots[~(timely & framed)]] = now
-        for row in np.flatnonzero(~good):
-            robot = int(robots[row])
-            if not finite[row]:
-                fault = "its state is not finite"
-            elif not unit[row]:
-                fault = "its orientation is not a unit quaternion"
-            elif not framed[row]:
+        self.refuse(robots[~finite], "its state is not finite")
+        self.refuse(robots[finite & ~unit], "its orientation is not a unit quaternion")
+        for row in np.flatnonzero(finite & unit & ~(timely & framed)).tolist():
+            if not framed[row]:
                 fault = (
-                    f"its frame_id is {readings.frame_ids[row][:80]!r}, not "
-                    f"{self._frame_ids[robot]!r}; "
+                    f"its frame_id is {frames[row][:80]!r}, not {self._frame_ids[robots[row]]!r}; "
                     "give it an 'origin' or a 'frame_id' in the fleet file"
                 )
             else:
@@ -268,5 +268,12 @@ class StateEstimator:
                     f"its clock differs from the controller's by {stamps[row] - now:+.2g} s; "
                     "check use_sim_time, time synchronisation and the network's delay"
                 )
-            self._faults[robot] = fault
-        return good
+            self.refuse(robots[row], fault)
+        return finite & unit & timely & framed
+
+
+def _for_each(frames: Sequence[str], function: Callable[[str], int]) -> np.ndarray:
+    """Return ``function`` of each of ``frames``. Those of an array of poses are all the same."""
+    if len(frames) and frames.count(frames[0]) == len(frames):
+        return np.full(len(frames), function(frames[0]))
+    return np.array([function(frame) for frame in frames])

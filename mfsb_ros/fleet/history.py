@@ -7,6 +7,8 @@ import math
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.kernels import kernel
+from mfsb_ros.numerics.vectors import put
 
 _MOST_SLOTS = 256  # a higher rate is thinned out
 
@@ -24,25 +26,40 @@ class History:
         """The time of the newest record; minus infinity if there is none."""
         return float(self._times[self._newest])
 
-    def record(self, time: float, rows: Array) -> None:
-        """Add a record. It takes the last one's slot if that came hard upon the one before."""
+    def record(self, time: float, robots: Indices, rows: Array) -> None:
+        """Add a record of ``robots``, among which are all that were ever recorded.
+
+        It takes the last one's slot if that came hard upon the one before.
+        """
         if (
             time > self.last > -math.inf
             and self.last - self._times[self._newest - 1] >= self._spacing
         ):
             self._newest = (self._newest + 1) % len(self._times)
-        self._times[self._newest], self._rows[self._newest] = max(time, self.last), rows
+        self._times[self._newest] = max(time, self.last)
+        put(self._rows[self._newest], robots, rows)
 
     def recall(self, times: Array, robots: Indices) -> Array:
-        """Return the rows of ``robots`` at ``times`` ``(..., robots)``, or at the nearest kept."""
+        """Return the rows of ``robots`` at ``times`` ``(k, robots)``, or at the nearest kept."""
         order = np.roll(np.arange(len(self._times)), -self._newest - 1)
         order = order[np.isfinite(self._times[order])]
         place = np.interp(times, self._times[order], np.arange(len(order)))
-        before = place.astype(np.int64)
-        early = self._rows[order[before], robots]
-        late = self._rows[order[np.minimum(before + 1, len(order) - 1)], robots]
-        return early + (place - before)[..., None] * (late - early)
+        found = np.empty((*times.shape, self._rows.shape[2]))
+        _blend(self._rows, order, np.ascontiguousarray(place), robots, found)
+        return found
 
     def clear(self) -> None:
         """Forget all records."""
         self._times[:] = -np.inf
+
+
+@kernel
+def _blend(rows: Array, order: Indices, places: Array, robots: Indices, found: Array) -> None:
+    for time in range(len(places)):
+        for k in range(len(robots)):
+            before, robot = int(places[time, k]), robots[k]
+            early, late = order[before], order[min(before + 1, len(order) - 1)]
+            share = places[time, k] - before
+            for column in range(rows.shape[2]):
+                first = rows[early, robot, column]
+                found[time, k, column] = first + share * (rows[late, robot, column] - first)

@@ -18,9 +18,10 @@ from mfsb_ros.fleet.nudges import Nudge, Response
 from mfsb_ros.fleet.platforms import InFlight, latest_effect
 from mfsb_ros.fleet.pose_noise import PoseNoise
 from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.fleet.steps import LastPoses
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import wrapped
+from mfsb_ros.numerics.vectors import dots, norms, put
 
 # In margins, and in standard deviations of the noise. Drones and robots that take accelerations
 # follow less closely, and get twice the margins.
@@ -62,39 +63,36 @@ class MotionCheck:
 
     def __init__(self, fleet: Fleet, period: float) -> None:
         self._fleet, self._period, count = fleet, period, len(fleet)
-        self._way, self._turn = Agreement(count, 3), Agreement(count, 1)
+        self._way, self._turn = Agreement(count), Agreement(count)
         self.doubts: dict[int, Doubt] = {}
-        self._stamps, self._poses = np.full(count, -np.inf), np.zeros((count, 4))  # as reported
         self._shifts = np.zeros((count, 4))
-        self._changing = np.zeros(count, dtype=bool)
         self.tracked = np.zeros(count, dtype=bool)  # whose motion is truly seen, doubted or not
-        self._odometers = np.zeros((3, count, 4))
         self._believed, self._unseen = np.full((count, 3), np.nan), np.zeros((count, 3))
         self._courses = np.tile([1.0, 0.0, 0.0], (count, 1))
-        flying = fleet.each("platform") == "drone"
-        self._margins, self._axes = (
-            fleet.margin * (1 + (flying | fleet.each("accelerates"))),
-            np.ones((count, 4)),
-        )
-        self._axes[:, 2], self._axes[:, 3] = flying, fleet.each("command_frame") == "body"
+        flying, axes = fleet.each("platform") == "drone", np.ones((count, 4))
+        self._margins = fleet.margin * (1 + (flying | fleet.each("accelerates")))
+        axes[:, 2], axes[:, 3] = flying, fleet.each("command_frame") == "body"
+        self._last = LastPoses(axes)
         self._noise = PoseNoise(_WORST[0] * fleet.margin, 2 + flying)
         self._turn_noise = PoseNoise(_WORST[1], np.ones(count, dtype=np.int64))
         self._from_zero = np.zeros((count, 2))
-        self._creep = creeping_speeds(fleet)
+        self._creep, self._lags = creeping_speeds(fleet), latest_effect(fleet, period)
+        if not fleet.is_ideal:
+            self._warm_up()
 
     def judge(
         self, reported: FleetState, seen: Sightings, sent: InFlight, situation: Situation
     ) -> FleetState:
         """Take in the latest states, and return them as far as they are believed."""
-        poses = np.column_stack([reported.positions, reported.yaws])
-        self._poses += seen.shifts - self._shifts  # a correction is no motion
-        self._shifts = seen.shifts.copy()
-        fresh = np.flatnonzero((seen.stamps != self._stamps) & reported.healthy)
-        self._compare(fresh[np.isfinite(self._stamps[fresh])], poses, seen, sent, situation)
-        self._changing[fresh] = (poses != self._poses)[fresh].any(axis=1)
-        self._stamps[fresh], self._poses[fresh] = seen.stamps[fresh], poses[fresh]
-        self._from_zero[fresh] = seen.from_zero[fresh]
-        self._odometers[:, fresh] = sent.odometers[:, fresh]
+        last, news = self._last, (seen.stamps, reported.positions, reported.yaws, sent.odometers)
+        if not np.array_equal(seen.shifts, self._shifts):
+            last.poses += seen.shifts - self._shifts  # a correction is no motion
+            self._shifts = seen.shifts.copy()
+        fresh, is_first = (seen.stamps != last.stamps) & reported.healthy, np.isinf(last.stamps)
+        last.advance(np.flatnonzero(fresh & is_first), *news)
+        self._compare(*last.advance(np.flatnonzero(fresh & ~is_first), *news), seen, situation)
+        robots = np.flatnonzero(fresh)
+        put(self._from_zero, robots, seen.from_zero.take(robots, axis=0))
         for robot, doubt in list(self.doubts.items()):
             self._test(robot, doubt, bool(reported.healthy[robot]), situation)
         return self._state(reported, situation.now)
@@ -107,7 +105,7 @@ class MotionCheck:
     def vouch(self, robot: int) -> None:
         """Believe a robot's next state, whatever its last was. It is then on probation."""
         self.doubts.pop(robot, None)
-        self._stamps[robot], self._unseen[robot] = -np.inf, 0.0
+        self._last.stamps[robot], self._unseen[robot] = -np.inf, 0.0
         self._way.restart(robot)
         self._turn.restart(robot)
 
@@ -118,55 +116,56 @@ class MotionCheck:
     def _metres(self, bound: tuple[float, float], robots: Indices | int) -> Array:
         return np.maximum(bound[0] * self._margins[robots], bound[1] * self._noise.spreads[robots])
 
-    def _compare(
-        self, robots: Indices, poses: Array, seen: Sightings, sent: InFlight, situation: Situation
-    ) -> None:
-        gaps = np.abs(seen.stamps[robots] - self._stamps[robots])
-        moves = (poses - self._poses)[robots] * self._axes[robots]
-        told = (sent.odometers - self._odometers)[:, robots] * self._axes[robots]
-        way = Steps(robots, gaps, moves[:, :3], told[..., :3])
-        # A long silence may hide whole turns.
-        turn = Steps(robots, gaps, told[1, :, 3:] + wrapped(moves - told[1])[:, 3:], told[..., 3:])
+    def _warm_up(self) -> None:
+        """Compile the kernels with a tick in which nobody reports, so that no real tick has to."""
+        last, state = self._last, FleetState.unknown(len(self._fleet))
+        nobody = state.healthy
+        seen = Sightings(last.stamps, nobody, self._from_zero, nobody, self._shifts)
+        sent = InFlight(state.ahead, state.yaws, state.velocities, last.odometers)
+        self.judge(state, seen, sent, Situation(0.0, self._period, state, False, nobody))
+
+    def _compare(self, way: Steps, turn: Steps, seen: Sightings, situation: Situation) -> None:
+        robots, gaps = way.robots, way.seconds
         leaps, turns = self._way.leaps(way), self._turn.leaps(turn)
         leapt, flips = leaps > self._metres(_LEAP, robots), turns > _FLIP
         beyond = leaps > _ARM + 2 * self._fleet.each("max_speed")[robots] * gaps
+        reset, zero = beyond & seen.anchored[robots], np.flatnonzero(seen.at_zero[robots])
         # Even a small leap back to zero makes an error that grows with every metre.
-        noise = np.column_stack([self._noise.spreads, self._turn_noise.spreads])[robots]
-        back = np.column_stack([leaps, turns]) > np.maximum(_SLIGHT[0], _SLIGHT[1] * noise)
-        back &= seen.from_zero[robots] < self._from_zero[robots] / 2
-        reset = (leapt | flips | back.any(axis=1)) & seen.at_zero[robots] | beyond & seen.anchored[
-            robots
-        ]
+        home = robots[zero]
+        noise = np.column_stack([self._noise.spreads[home], self._turn_noise.spreads[home]])
+        back = np.column_stack([leaps[zero], turns[zero]]) > np.maximum(
+            _SLIGHT[0], _SLIGHT[1] * noise
+        )
+        back &= seen.from_zero[home] < self._from_zero[home] / 2
+        reset[zero] |= leapt[zero] | flips[zero] | back.any(axis=1)
         if situation.idle:
             leapt, flips = beyond, np.zeros_like(flips)
         for row in np.flatnonzero(reset | leapt | flips):
             robot = int(robots[row])
             cause = Cause.RESET if reset[row] else Cause.JUMPED if leapt[row] else Cause.FLIPPED
-            self._note_leap(robot, cause, poses[robot], situation)
+            self._note_leap(robot, cause, self._last.poses[robot].copy(), situation)
         self._noise.add(robots, way.seen, way.told[1], ~(reset | leapt))
         self._turn_noise.add(robots, turn.seen, turn.told[1], ~(reset | flips))
 
-        free = np.ones(len(self._stamps), dtype=bool)
+        free = np.ones(len(self._fleet), dtype=bool)
         free[list(self.doubts)] = False
-        self._unseen[robots] += (way.told[1] - way.seen * ~leapt[:, None]) * ~free[robots, None]
+        rows = np.flatnonzero(~free[robots])
+        self._unseen[robots[rows]] += way.told[1, rows] - way.seen[rows] * ~leapt[rows, None]
         silent = robots[gaps > self._fleet.each("state_timeout")[robots]]  # it may have rebooted
-        rows = free[robots]
-        way, turn = (
-            Steps(robots[rows], gaps[rows], s.seen[rows], s.told[:, rows]) for s in (way, turn)
-        )
-        self._add(way, turn, poses, situation)
+        self._add(way, turn, free[robots], situation)
         for agreement in self._way, self._turn:
             agreement.restart(silent[free[silent]])
             if situation.idle:
-                agreement.restart(free & ~agreement.confirmed)
+                heard = np.isfinite(self._last.stamps)
+                agreement.restart(np.flatnonzero(heard & free & ~agreement.confirmed))
 
-    def _add(self, way: Steps, turn: Steps, poses: Array, situation: Situation) -> None:
-        robots, lengths = way.robots, np.linalg.norm(way.told[1], axis=1)
-        self._courses[robots[lengths > 0]] = way.told[1, lengths > 0] / lengths[lengths > 0, None]
-        drove = self._way.add(
-            way, Bounds(*(self._metres(b, robots) for b in (_NOISE, _PROOF, _PATIENCE)))
-        )
-        turned = self._turn.add(turn, Bounds(*np.outer(_TURNING, np.ones(len(robots)))))
+    def _add(self, way: Steps, turn: Steps, counted: Mask, situation: Situation) -> None:
+        robots, lengths = way.robots, norms(way.told[1])
+        told = np.flatnonzero(counted & (lengths > 0))
+        put(self._courses, robots[told], way.told[1].take(told, axis=0) / lengths[told][:, None])
+        bounds = Bounds(*(self._metres(bound, robots) for bound in (_NOISE, _PROOF, _PATIENCE)))
+        drove = self._way.add(way, counted, bounds)
+        turned = self._turn.add(turn, counted, Bounds(*(np.full(len(robots), b) for b in _TURNING)))
         findings = {
             Cause.MISTURNED: turned.opposed,
             Cause.BACKWARDS: drove.opposed,
@@ -175,13 +174,14 @@ class MotionCheck:
         }
         for cause, found in () if situation.idle else findings.items():
             for robot in set(robots[found].tolist()).difference(self.doubts):
-                self._doubt(robot, cause, poses[robot], situation.now, located=True)
+                pose = self._last.poses[robot].copy()
+                self._doubt(robot, cause, pose, situation.now, located=True)
 
     def _note_leap(self, robot: int, cause: Cause, pose: Array, situation: Situation) -> None:
         """Doubt a robot whose pose has leapt, for the likeliest reason."""
         old, others, fleet = self.doubts.get(robot), situation.fleet, self._fleet
-        reach = fleet.each("radius") + np.linalg.norm(others.ahead, axis=1) / 2
-        gaps = np.linalg.norm(others.positions + others.ahead / 2 - pose[:3], axis=1)
+        reach = fleet.each("radius") + norms(others.ahead) / 2
+        gaps = norms(others.positions + others.ahead / 2 - pose[:3])
         gaps = np.where(others.known & (gaps < reach + fleet.margin / 2), gaps, np.inf)
         nearest = int(gaps.argmin()) if np.isfinite(gaps.min()) else -1
         if old and not old.is_testable and not old.located and nearest != robot:
@@ -199,8 +199,8 @@ class MotionCheck:
         self, robot: int, cause: Cause, pose: Array, now: float, *, located: bool, **details: object
     ) -> None:
         if robot not in self.doubts:
-            self._unseen[robot] = self._way.owed[robot]
-        lag, length = latest_effect(self._fleet, self._period)[robot], self._metres(_NUDGE, robot)
+            self._unseen[robot] = self._way.owed(robot)
+        lag, length = self._lags[robot], self._metres(_NUDGE, robot)
         nudge = Nudge(
             self._fleet.robots[robot],
             self._period,
@@ -214,15 +214,15 @@ class MotionCheck:
     def _test(self, robot: int, doubt: Doubt, fresh: bool, situation: Situation) -> None:
         """End a doubt if a nudge has confirmed the pose, or if it lapses."""
         allowed = fresh and doubt.is_testable and bool(situation.testable[robot])
-        pose, odometer = self._poses[robot], self._odometers[0, robot]
+        pose, odometer = self._last.poses[robot], self._last.odometers[0, robot]
         response = doubt.nudge.step(situation.seconds, pose, odometer, allowed=allowed)
         if response is Response.WRONG:
             doubt.failures, doubt.located = doubt.failures + 1, True
         steady = abs(situation.now - doubt.since) >= self._fleet.robots[robot].state_timeout
         if response is Response.FOLLOWED or (situation.idle and doubt.lapses and steady and fresh):
-            stamp = self._stamps[robot]
+            stamp = self._last.stamps[robot]
             self.vouch(robot)
-            self._stamps[robot] = stamp
+            self._last.stamps[robot] = stamp
         if response is Response.FOLLOWED and doubt.cause is Cause.STUCK:
             # Creeping may have been too slow for its motors.
             self._creep[robot] = max(self._creep[robot], doubt.nudge.speed)
@@ -230,8 +230,10 @@ class MotionCheck:
     def _state(self, reported: FleetState, now: float) -> FleetState:
         way, turn, margin = self._way, self._turn, self._fleet.margin
         # If a pose lags or freezes, the robot is further on than it shows.
-        onward = np.maximum((way.owed * self._courses).sum(axis=1) - 3 * self._noise.spreads, 0)
-        unseen = self._courses * onward[:, None]
+        heard, unseen = np.flatnonzero(np.isfinite(self._last.stamps)), np.zeros_like(self._unseen)
+        courses = self._courses.take(heard, axis=0)
+        onward = np.maximum(dots(way.owed(heard), courses) - 3 * self._noise.spreads[heard], 0)
+        put(unseen, heard, courses * onward[:, None])
         healthy, self.tracked = reported.healthy.copy(), reported.healthy.copy()
         drift = _LAST_SEEN * self._noise.spreads * ~healthy
         positions, claimed = reported.positions.copy(), reported.claimed.copy()
@@ -241,7 +243,7 @@ class MotionCheck:
             unseen[robot] = self._unseen[robot] * (stuck or not doubt.located)
             # Dead reckoning drifts. A leap spoils a measured velocity only for a moment.
             settled = doubt.cause is not Cause.SWAPPED and now - doubt.since > _REACTION
-            self.tracked[robot] &= (doubt.located or settled) and self._changing[robot]
+            self.tracked[robot] &= (doubt.located or settled) and self._last.changing[robot]
             if not doubt.located:
                 positions[robot] = self._believed[robot]
                 claimed[robot] = reported.positions[robot] if doubt.is_testable else np.nan

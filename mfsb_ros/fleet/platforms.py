@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from mfsb_ros.fleet.history import History
 from mfsb_ros.fleet.safety import SafeVelocities
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.numerics.arrays import Array, Mask
-from mfsb_ros.numerics.vectors import clip_norm, rotate
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.kernels import kernel
+from mfsb_ros.numerics.triples import ZERO, Triple, dot, norm, plus, row, store
 
 _LEAST_DOUBT = 0.2  # seconds by which any stated latency may be too low
 _SETTLING = 2.0, 3.0  # latencies and periods that a velocity takes under accelerations, at least
@@ -46,59 +48,79 @@ class InFlight(NamedTuple):
     odometers: Array
 
 
+class _Drives(NamedTuple):
+    """Each ``(robots,)``."""
+
+    latency: Array
+    top: Array  # acceleration
+    settling: Array
+    wheeled: Mask
+    pushed: Mask  # whether it takes accelerations
+
+
+class _Sent(NamedTuple):
+    """What each robot has been told so far. Vectors are ``(robots, 3)``, in the fleet's frame."""
+
+    velocities: Array  # that the commands lead to
+    turn_rates: Array
+    travelled: Array  # (robots, 4): the commands' x, y, z and yaw, summed up
+    lagging: Array  # the velocity of a robot that only lags
+    coasting: Array  # the estimated velocity under accelerations
+    pushes: Array
+
+
 class Platforms:
-    """Makes the commands of all robots, and remembers how far they will still move each."""
+    """Makes the commands of all robots, and remembers how far they will still move each.
+
+    A robot that has never reported costs nothing, and is told nothing.
+    """
 
     def __init__(self, fleet: Fleet, period: float) -> None:
-        self._fleet, self._period, count = fleet, period, len(fleet)
-        latency = fleet.each("latency")
-        self._wheeled = fleet.each("platform") == "diff_drive"
-        self._pushed = fleet.each("accelerates")
-        self._settling = _settling(fleet, period)
-        self.velocities = np.zeros((count, 3))  # that the commands lead to, in the fleet's frame
-        self._turn_rates = np.zeros(count)
-        self._coasting = np.zeros((count, 3))  # the estimated velocity under accelerations
-        self._pushes = np.zeros((count, 3))
+        self._period, self._seconds, count = period, period, len(fleet)
+        latency, pushed = fleet.each("latency"), fleet.each("accelerates")
+        wheeled, settling = fleet.each("platform") == "diff_drive", _settling(fleet, period)
+        self._drives = _Drives(latency, fleet.each("max_acceleration"), settling, wheeled, pushed)
+        self._in_body = fleet.each("command_frame") == "body"
+        velocities, *others = np.zeros((4, count, 3))
+        self._sent = _Sent(velocities, np.zeros(count), np.zeros((count, 4)), *others)
         # It covers a state's age and the latency, and the braking of a robot that fell silent.
         braking = fleet.each("max_speed") / fleet.each("max_acceleration")
-        settled = latency + self._settling * self._pushed
+        settled = latency + settling * pushed
         self._delays = np.array([0 * latency, settled, latest_effect(fleet, period), latency])
         self._memory = fleet.each("state_timeout") + braking
         longest = float((self._memory + self._delays[2]).max())
-        self._history = History((count, 7), longest, period)  # ``_travelled``, and after a lag
+        self._history = History((count, 7), longest, period)  # ``travelled``, and after a lag
         self._odometers = np.zeros((3, count, 4))
-        self._travelled = np.zeros((count, 4))  # the commands' x, y, z and yaw, summed up
-        self._lagging = np.zeros((count, 3))  # the velocity of a robot that only lags
-        self._moves, self._turns, self._seconds = np.zeros((count, 3)), np.zeros(count), period
+        self._moves, self._turns = np.zeros((count, 3)), np.zeros(count)
+
+        # This compiles the kernels, so that no tick has to.
+        nobody = np.zeros(count, dtype=bool)
+        self.advance(0.0, np.full(count, -np.inf))
+        state = FleetState.unknown(count)
+        self.commands(SafeVelocities.zero(count), state, nobody, nobody, fleet.origins)
+        self.forget_times()
 
     def forget_times(self) -> None:
         """After a jump of the clock. Velocities are kept, so that braking goes on."""
         self._history.clear()
 
     def advance(self, now: float, stamps: Array) -> InFlight:
-        """Move on to ``now``, and return what is in flight since the states at ``stamps``.
-
-        A latency may be a delay or a lag. A delay leaves more way to go while a robot speeds up,
-        and a lag while it brakes, so the longer of the two counts.
-        """
-        last, latency = self._history.last, self._fleet.each("latency")
-        self._seconds = seconds = self._period if np.isinf(last) else max(now - last, 0.0)
-        self._travelled += np.column_stack([self.velocities, self._turn_rates]) * seconds
-        caught_up = -np.expm1(-seconds / (latency + 1e-9))[:, None]
-        self._lagging += caught_up * (self.velocities - self._lagging)
-        lagged = self._travelled[:, :3] - latency[:, None] * self._lagging
-        self._history.record(now, np.hstack([self._travelled, lagged]))
+        """Move on to ``now``, and return what is in flight since the states at ``stamps``."""
+        last, sent, drives = self._history.last, self._sent, self._drives
+        self._seconds = self._period if np.isinf(last) else max(now - last, 0.0)
+        self._heard = heard = np.flatnonzero(np.isfinite(stamps))
+        rows = np.empty((len(heard), 7))
+        _travel(heard, sent, drives.latency, float(self._seconds), rows)
+        self._history.record(now, heard, rows)
 
         # A robot that fell silent before the history begins keeps its last estimate.
         known = np.flatnonzero(now - stamps <= self._memory)
-        recalled = self._history.recall((stamps - self._delays)[:, known], known)
-        self._odometers[:, known], travelled = recalled[:3, :, :4], self._travelled[known]
-        delayed, lagging = travelled - recalled[3, :, :4], travelled[:, :3] - recalled[0, :, 4:]
-        longer = (lagging**2).sum(axis=1) > (delayed[:, :3] ** 2).sum(axis=1)
-        self._moves[known] = np.where(longer[:, None], lagging, delayed[:, :3])
-        self._turns[known] = delayed[:, 3]
-        moves = self._moves + self._coasting * self._settling[:, None]
-        return InFlight(moves, self._turns.copy(), self.velocities, self._odometers)
+        recalled = self._history.recall(stamps[known] - self._delays.take(known, axis=1), known)
+        _in_flight(known, recalled, sent.travelled, self._odometers, self._moves, self._turns)
+        moves = self._moves.copy()
+        if drives.pushed.any():
+            moves += sent.coasting * drives.settling[:, None]
+        return InFlight(moves, self._turns.copy(), sent.velocities.copy(), self._odometers)
 
     def commands(
         self, safe: SafeVelocities, state: FleetState, moving: Mask, tracked: Mask, origins: Array
@@ -108,19 +130,86 @@ class Platforms:
         A robot that is not ``moving`` is told to stop at once, and is taken to brake at its limit.
         The velocities of those that are ``tracked`` can be relied on.
         """
-        fleet, seconds, top = self._fleet, self._seconds, self._fleet.each("max_acceleration")
-        sent = safe.velocities * moving[:, None]
-        braked = self.velocities - clip_norm(self.velocities, top * seconds + 1e-12)
-        self.velocities = np.where(moving[:, None], sent, braked)
-        self._turn_rates = safe.turn_rates * moving
-
-        # With no state, a robot under accelerations is braked by dead reckoning.
-        reckoned = self._coasting + self._pushes * seconds
-        coasting = np.where(tracked[:, None], state.velocities, reckoned)
-        self._coasting = coasting * self._pushed[:, None]
-        self._pushes = clip_norm((sent - coasting) / self._settling[:, None], top)
-        vectors = np.where(self._pushed[:, None], self._pushes, sent)
+        sent, vectors = self._sent, np.zeros((len(moving), 3))
+        sent.turn_rates[:] = turn_rates = safe.turn_rates * moving
         # Wheels take the command when they have made the turns that are still in flight.
-        vectors = rotate(vectors, -command_headings(fleet, state.headings, origins))
-        vectors[self._wheeled, 1:] = 0.0
-        return Commands(vectors, self._turn_rates)
+        headings = np.where(self._in_body, state.headings, origins[:, 3])
+        news = safe.velocities, state.velocities, headings, moving, tracked
+        _command(self._heard, *news, sent, self._drives, float(self._seconds), vectors)
+        return Commands(vectors, turn_rates)
+
+
+@kernel
+def _travel(robots: Indices, sent: _Sent, latency: Array, seconds: float, rows: Array) -> None:
+    """Add ``seconds`` of the last commands to the sums, and store the ``rows`` of the history."""
+    velocities, turn_rates, travelled, lagging, _, _ = sent
+    for k in range(len(robots)):
+        i = robots[k]
+        caught_up = -math.expm1(-seconds / (latency[i] + 1e-9))
+        for axis in range(3):
+            travelled[i, axis] += velocities[i, axis] * seconds
+            lagging[i, axis] += caught_up * (velocities[i, axis] - lagging[i, axis])
+            rows[k, axis] = travelled[i, axis]
+            rows[k, 4 + axis] = travelled[i, axis] - latency[i] * lagging[i, axis]
+        rows[k, 3] = travelled[i, 3] = travelled[i, 3] + turn_rates[i] * seconds
+
+
+@kernel
+def _in_flight(
+    robots: Indices, recalled: Array, travelled: Array, odometers: Array, moves: Array, turns: Array
+) -> None:
+    """Store the last three, from the history as it was ``recalled`` at each of the delays.
+
+    A latency may be a delay or a lag. A delay leaves more way to go while a robot speeds up,
+    and a lag while it brakes, so the longer of the two counts.
+    """
+    for k in range(len(robots)):
+        i = robots[k]
+        for delay in range(3):
+            for axis in range(4):
+                odometers[delay, i, axis] = recalled[delay, k, axis]
+        now = row(travelled, i)
+        delayed = plus(now, (recalled[3, k, 0], recalled[3, k, 1], recalled[3, k, 2]), -1.0)
+        lagging = plus(now, (recalled[0, k, 4], recalled[0, k, 5], recalled[0, k, 6]), -1.0)
+        store(moves, i, lagging if dot(lagging, lagging) > dot(delayed, delayed) else delayed)
+        turns[i] = travelled[i, 3] - recalled[3, k, 3]
+
+
+@kernel
+def _command(
+    robots: Indices,
+    safe: Array,
+    measured: Array,
+    headings: Array,
+    moving: Mask,
+    tracked: Mask,
+    sent: _Sent,
+    drives: _Drives,
+    seconds: float,
+    vectors: Array,
+) -> None:
+    velocities, _, _, _, coasting, pushes = sent
+    _, top, settling, wheeled, pushed = drives
+    for k in range(len(robots)):
+        i = robots[k]
+        vector, last = row(safe, i) if moving[i] else ZERO, row(velocities, i)
+        store(
+            velocities, i, vector if moving[i] else plus(last, _cut(last, top[i] * seconds), -1.0)
+        )
+        if pushed[i]:
+            # With no state, a robot under accelerations is braked by dead reckoning.
+            now = (
+                row(measured, i) if tracked[i] else plus(row(coasting, i), row(pushes, i), seconds)
+            )
+            vector = _cut(plus(ZERO, plus(vector, now, -1.0), 1 / settling[i]), top[i])
+            store(coasting, i, now)
+            store(pushes, i, vector)
+        (x, y, z), cos, sin = vector, math.cos(headings[i]), math.sin(headings[i])
+        along, across = cos * x + sin * y, cos * y - sin * x
+        store(vectors, i, (along, 0.0, 0.0) if wheeled[i] else (along, across, z))
+
+
+@kernel
+def _cut(vector: Triple, length: float) -> Triple:
+    """Like ``clipped``, but a short vector stays exactly as it is, so that braking ends at zero."""
+    return vector if norm(vector) <= length else plus(ZERO, vector, length / norm(vector))

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.kernels import kernel
+from mfsb_ros.numerics.triples import dot, plus, row, store
 
 _OUTLIER = 2.5  # times the worst noise; a single difference counts for no more
 _SAMPLES = 200  # that the estimate remembers
@@ -23,12 +26,31 @@ class PoseNoise:
         self._axes = axes
 
     def add(self, robots: Indices, seen: Array, told: Array, usable: Mask) -> None:
-        """Take in the steps ``(robots, d)`` that were ``seen`` and ``told``."""
-        usable = usable & seen.any(axis=1)  # a frozen pose says nothing of the noise
-        robots, errors = robots[usable], in_space(seen - told)[usable]
+        """Take in the steps ``(robots, 3)`` that were ``seen`` and ``told``."""
+        learnt = self.spreads, self._counts, self._errors
+        _learn(robots, seen, told, usable, self._axes, self._most, *learnt)
+
+
+@kernel
+def _learn(
+    robots: Indices,
+    seen: Array,
+    told: Array,
+    usable: Mask,
+    axes: Indices,
+    most: float,
+    spreads: Array,
+    counts: Array,
+    errors: Array,
+) -> None:
+    for k in range(len(robots)):
+        i, step = robots[k], row(seen, k)
+        if not (usable[k] and dot(step, step)):  # a frozen pose says nothing of the noise
+            continue
+        error = plus(step, row(told, k), -1.0)
+        change = plus(error, row(errors, i), -1.0)
+        store(errors, i, error)
         # A second difference has six times the variance of a sample.
-        variances = ((errors - self._errors[robots]) ** 2).sum(axis=1) / (6 * self._axes[robots])
-        self._errors[robots] = errors
-        self._counts[robots] = counts = np.minimum(self._counts[robots] + 1, _SAMPLES)
-        old = self.spreads[robots] ** 2
-        self.spreads[robots] = np.sqrt(old + (np.minimum(variances, self._most) - old) / counts)
+        variance, old = min(dot(change, change) / (6 * axes[i]), most), spreads[i] ** 2
+        counts[i] = min(counts[i] + 1, _SAMPLES)
+        spreads[i] = math.sqrt(old + (variance - old) / counts[i])

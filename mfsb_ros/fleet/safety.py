@@ -17,14 +17,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from mfsb_ros.fleet import barriers
 from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.geometry import neighbours
 from mfsb_ros.geometry.surroundings import Planes, Surroundings
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.numerics.arrays import Array, Mask
-from mfsb_ros.numerics.vectors import clip_norm
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.vectors import clip_norm, dots, norms, put
 
 _HOLD = 1.5  # periods that a command may last: half a one for the steps of braking, and a lost one
 _BUFFER = 0.5  # of the margin, which the hard barrier keeps against noise in the poses
@@ -78,81 +78,115 @@ class SafetyFilter:
         )
         speed, braking = self._bodies.speed, self._bodies.braking
         self._stopping = float((speed * (self._hold + speed / (2 * braking))).max())
+        # A robot that stops in no time still slows down for a wall from this much further off.
+        self._caution = max(float(speed.max()) * barriers.CAUTIOUS - self._stopping, 0.0)
         self._soft = max(_SOFT, 2 * period)
 
     def apply(
         self, state: FleetState, around: Surroundings, moving: Mask, wanted: Wanted, seconds: float
     ) -> SafeVelocities:
-        """Return safe velocities for the ``moving`` robots, ``seconds`` after the last ones."""
-        fleet, bodies, known = self._fleet, self._bodies, np.flatnonzero(state.known)
-        flat = np.arange(3) < around.dimensions
+        """Return safe velocities for the ``moving`` robots, ``seconds`` after the last ones.
+
+        The work is in proportion to those robots and their neighbours.
+        """
+        margin, is_flat = self._fleet.margin, around.dimensions < 3
+        ahead, everyone = _level(state.ahead, is_flat), SafeVelocities.zero(len(moving))
+        radii = self._fleet.each("radius") + state.drift + self._swerve(state, moving)
+        extent = (radii + norms(ahead))[state.known].max() + self._stopping
+        reach, positions = 2 * extent + margin, _level(state.positions, is_flat)
+        robots = np.flatnonzero(state.known & neighbours.around(positions, moving, reach))
+
+        def some(vectors: Array) -> Array:
+            return _level(vectors.take(robots, axis=0), is_flat)
+
+        bodies = barriers.Bodies(*(column[robots] for column in self._bodies))
+        positions, ahead, velocities = some(positions), some(ahead), some(state.commanded)
+        stretches = ahead + velocities * (norms(velocities) / (2 * bodies.braking))[:, None]
         motion = barriers.Motion(
-            state.positions * flat,
-            state.ahead * flat,
-            state.commanded * flat,
-            fleet.each("radius") + state.drift + self._swerve(state) * moving,
-            moving,
-            self._own,
+            positions,
+            ahead,
+            velocities,
+            stretches,
+            radii[robots],
+            moving[robots],
+            self._own[robots],
         )
-        extent = (motion.radii + np.linalg.norm(motion.ahead, axis=1))[known].max() + self._stopping
-        reach = 2 * extent + fleet.margin
-        pairs = known[cKDTree(motion.positions[known]).query_pairs(reach, output_type="ndarray")]
-        hard = barriers.between_robots(
-            pairs, motion, bodies, _BUFFER * fleet.margin, self._hold, seconds
-        )
-        walls = self._walls(motion, around, state.claimed * flat, extent)
-        hard = barriers.Barriers(*map(np.concatenate, zip(hard, walls, strict=True)))
-        target = wanted.velocities * flat * moving[:, None]
+        claiming = np.flatnonzero(np.isfinite(state.claimed[:, 0]))
+        claims = _level(state.claimed[claiming], is_flat)
+        pairs, claimed = _neighbours(motion, claims, radii[claiming], reach)
+        walls = _walls(motion, around, claimed, extent + margin + self._caution)
+        timing = self._hold, seconds
+        hard = barriers.hard_barriers(pairs, walls, motion, bodies, _BUFFER * margin, *timing)
+
+        target = some(wanted.velocities)
+        target[~motion.moving] = 0.0
         granted = barriers.nearest_velocities(
+            target, pairs, hard, motion, bodies, _KEPT * margin, self._soft, *timing
+        )
+        velocities, turn_rates = np.zeros_like(granted), np.zeros(len(robots))
+        barriers.next_commands(
+            clip_norm(granted, np.minimum(state.top_speeds[robots], bodies.speed)),
             target,
-            pairs,
+            wanted.reversible[robots],
+            state.headings[robots],
             hard,
             motion,
-            bodies,
-            _KEPT * fleet.margin,
-            self._soft,
-            self._hold,
-            seconds,
+            bodies._replace(turn_rate=np.minimum(bodies.turn_rate, state.top_turn_rates[robots])),
+            *timing,
+            velocities,
+            turn_rates,
         )
-        velocities, turn_rates = barriers.next_commands(
-            clip_norm(granted, np.minimum(state.top_speeds, bodies.speed)),
-            target,
-            wanted.reversible,
-            state.headings,
-            hard,
-            motion,
-            bodies._replace(turn_rate=np.minimum(bodies.turn_rate, state.top_turn_rates)),
-            self._hold,
-            seconds,
-        )
-        return SafeVelocities(velocities, turn_rates, granted)
+        put(everyone.velocities, robots, velocities)
+        put(everyone.granted, robots, granted)
+        everyone.turn_rates[robots] = turn_rates
+        return everyone
 
-    def _swerve(self, state: FleetState) -> Array:
+    def _swerve(self, state: FleetState, moving: Mask) -> Array:
         """Return how far aside wheels may end up: it is unsure when their turns take effect."""
-        braking = (state.commanded**2).sum(axis=1) / (2 * self._bodies.braking)
-        way = np.linalg.norm(state.ahead, axis=1) + braking
-        return _UNSURE * way * np.minimum(np.abs(state.headings - state.yaws), 1.0)
+        turns = np.minimum(np.abs(state.headings - state.yaws), 1.0)
+        turning, swerves = np.flatnonzero(moving & (turns > 0)), np.zeros(len(moving))
+        speeds = norms(state.commanded.take(turning, axis=0))
+        braking = speeds**2 / (2 * self._bodies.braking[turning])
+        way = norms(state.ahead.take(turning, axis=0)) + braking
+        swerves[turning] = _UNSURE * way * turns[turning]
+        return swerves
 
-    def _walls(
-        self, motion: barriers.Motion, around: Surroundings, claimed: Array, extent: float
-    ) -> barriers.Barriers:
-        movers = np.flatnonzero(motion.moving)
-        starts, ahead, speeds = (
-            motion.positions[movers],
-            motion.ahead[movers],
-            motion.velocities[movers],
-        )
-        braking = np.linalg.norm(speeds, axis=1) / (2 * self._bodies.braking[movers])
-        ends = starts + ahead + speeds * braking[:, None]
-        faces = around.faces(starts, ends, extent + self._fleet.margin)
-        # A robot that may have been carried elsewhere is avoided there too.
-        for robot in np.flatnonzero(np.isfinite(claimed[:, 0])):
-            toward = claimed[robot] - starts
-            gaps = np.linalg.norm(toward, axis=1) + 1e-9
-            body = np.arange(len(starts)), toward / gaps[:, None], gaps - motion.radii[robot]
-            faces = Planes(*map(np.concatenate, zip(faces, body, strict=True)))
-        owners, normals, distances = faces
-        going = np.maximum((normals * ahead[owners]).sum(axis=1), 0.0)
-        gaps = distances - motion.radii[movers[owners]] - going
-        rooms = gaps - _BUFFER * self._fleet.margin
-        return barriers.Barriers(movers[owners], normals, rooms, gaps)
+
+def _level(vectors: Array, is_flat: bool) -> Array:
+    """Return ``vectors`` ``(k, 3)``, with no height if the world is flat."""
+    if is_flat and vectors[:, 2].any():
+        vectors = vectors.copy()
+        vectors[:, 2] = 0.0
+    return vectors
+
+
+def _neighbours(
+    motion: barriers.Motion, claims: Array, radii: Array, reach: float
+) -> tuple[Indices, Planes]:
+    """Return the pairs of robots within ``reach``, and the planes before the ``claims``.
+
+    A robot that may have been carried elsewhere is avoided there too.
+    """
+    count = len(motion.positions)
+    pairs = neighbours.pairs_within(np.vstack([motion.positions, claims]), reach)
+    owners, claimed = pairs[:0].T
+    if len(claims):
+        is_claim = pairs[:, 1] >= count
+        moving = np.r_[motion.moving, np.zeros(len(claims), dtype=bool)]
+        owners, claimed = (pairs[is_claim & moving[pairs[:, 0]]] - [0, count]).T
+        pairs = pairs.compress(~is_claim, axis=0)
+    toward = claims[claimed] - motion.positions[owners]
+    gaps = norms(toward) + 1e-9
+    return pairs, Planes(owners, toward / gaps[:, None], gaps - radii[claimed])
+
+
+def _walls(
+    motion: barriers.Motion, around: Surroundings, claimed: Planes, reach: float
+) -> barriers.Walls:
+    movers = np.flatnonzero(motion.moving)
+    starts = motion.positions.take(movers, axis=0)
+    faces = around.faces(starts, starts + motion.stretches.take(movers, axis=0), reach)
+    faces = faces._replace(owners=movers[faces.owners])
+    owners, normals, distances = map(np.concatenate, zip(faces, claimed, strict=True))
+    going = np.maximum(dots(normals, motion.ahead.take(owners, axis=0)), 0.0)
+    return barriers.Walls(owners, normals, distances - motion.radii[owners] - going)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.vectors import put
 
 
 class Stopped(NamedTuple):
@@ -76,7 +77,8 @@ class FleetState:
         return cls(*map(np.concatenate, columns))
 
     def __getitem__(self, robots: Mask | Indices) -> FleetState:
-        return FleetState(*(column[robots] for column in vars(self).values()))
+        rows = _indices(robots)
+        return FleetState(*(column.take(rows, axis=0) for column in vars(self).values()))
 
     @property
     def known(self) -> Mask:
@@ -85,20 +87,36 @@ class FleetState:
 
     def places(self, dimensions: int) -> Array:
         """Return where each robot's next command takes effect ``(robots, 3)``; flat in 2-D."""
-        return (self.positions + self.ahead - self.unseen) * (np.arange(3) < dimensions)
+        places = self.positions + self.ahead - self.unseen
+        places[:, dimensions:] *= 0.0  # NaN stays
+        return places
 
     def stopped(self) -> Stopped:
         """Return points along the stretches where unhealthy robots may stand, or claim to."""
-        lost, claiming = self.known & ~self.healthy, np.isfinite(self.claimed[:, 0])
-        if not lost.any():
+        lost = np.flatnonzero(self.known & ~self.healthy)
+        if not len(lost):
             return Stopped.none()
-        stretch = [self.positions[lost] + share * self.ahead[lost] for share in (0, 0.5, 1)]
+        claiming = np.flatnonzero(np.isfinite(self.claimed[:, 0]))
+        starts, ahead = self.positions.take(lost, axis=0), self.ahead.take(lost, axis=0)
+        stretch = [starts + share * ahead for share in (0, 0.5, 1)]
         berths = np.r_[np.tile(self.drift[lost], 3), self.drift[claiming]]
         return Stopped(np.vstack([*stretch, self.claimed[claiming]]), berths)
 
+    def overlaid(self, robots: Mask, other: FleetState) -> FleetState:
+        """Return a state in which ``robots`` are as in ``other``, which has all robots too."""
+        if 2 * robots.sum() < len(robots):
+            return self.updated(robots, other[robots])
+        return other if robots.all() else other.updated(~robots, self[~robots])
+
     def updated(self, robots: Mask | Indices, news: FleetState) -> FleetState:
         """Return a copy in which ``robots`` are as in ``news``."""
-        columns = [column.copy() for column in vars(self).values()]
+        rows, columns = _indices(robots), [column.copy() for column in vars(self).values()]
         for column, new in zip(columns, vars(news).values(), strict=True):
-            column[robots] = new
+            put(column, rows, new)
         return FleetState(*columns)
+
+
+def _indices(robots: Mask | Indices) -> Indices:
+    """Rows are taken several times quicker by index than by mask."""
+    rows = np.asarray(robots)
+    return np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.int64, copy=False)

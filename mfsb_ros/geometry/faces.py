@@ -80,6 +80,8 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
                     waiting[kept], kept, beyond = group, kept + 1, min(beyond, gap)
                     continue
                 for edge in range(_GROUP * group, min(_GROUP * (group + 1), len(edges))):
+                    if _box_gap(edges, edge, x, y) > reach + half:
+                        continue
                     for column in range(4):
                         work[held, column] = edges[edge, column]
                     if _clip(work[held], found[first:total]) >= 0:
@@ -108,6 +110,13 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
                     elif cut:
                         _measure(work[item], move, metric)
     return found[:total]
+
+
+@kernel
+def _box_gap(edges: Array, edge: int, x: float, y: float) -> float:
+    """Return a lower bound on the distance of a point from an edge."""
+    ax, ay, bx, by = edges[edge, 0] - x, edges[edge, 1] - y, edges[edge, 2] - x, edges[edge, 3] - y
+    return max(max(min(ax, bx), -max(ax, bx)), max(min(ay, by), -max(ay, by)))
 
 
 @kernel

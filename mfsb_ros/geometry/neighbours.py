@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel
 
 # A cell's slot is linear in its coordinates, so a row of cells is a run of slots. These steps, as
@@ -24,13 +24,9 @@ def pairs_within(points: Array, reach: float) -> Indices:
     Each has its lower index first, and they are sorted. A point that is not finite is in none.
     """
     points = np.ascontiguousarray(points, dtype=np.float64)
-    size = max(1 << (2 * len(points)).bit_length(), _FEWEST_SLOTS)
-    along_y, along_z = (int(step * size) for step in _STEPS)
-    slots = _slots(points, _WIDER * max(reach, 1e-9), along_y, along_z, size)
+    slots, size, steps = _hashed(points, reach)
     # Half of the rows around a cell are searched. The other half find it.
-    rows = [along_y]
-    if (points[:, 2] != points[:1, 2]).any():
-        rows += [along_z - along_y, along_z, along_z + along_y]
+    rows = [steps[1], *(up + side * steps[1] for up in steps[2:] for side in (-1, 0, 1))]
     order, starts = np.empty(len(points), dtype=np.int64), _ends(slots, size)
     _group(slots, np.arange(len(points)), starts, order)
     search = points.take(order, axis=0), order, slots, starts, np.array(rows), float(reach)
@@ -44,6 +40,25 @@ def pairs_within(points: Array, reach: float) -> Indices:
     pairs = np.empty((count, 2), dtype=np.int64)
     _regroup(firsts, starts, _ends(first, len(points)), pairs)
     return pairs
+
+
+def around(points: Array, marked: Mask, reach: float) -> Mask:
+    """Return all ``points`` ``(k, 3)`` within ``reach`` of the ``marked`` ones, and a few more."""
+    slots, size, steps = _hashed(np.ascontiguousarray(points, dtype=np.float64), reach)
+    taken = np.zeros(size, dtype=bool)
+    taken[slots[marked]] = True
+    for step in steps:
+        taken = taken | np.roll(taken, step) | np.roll(taken, -step)
+    return taken[slots]
+
+
+def _hashed(points: Array, reach: float) -> tuple[Indices, int, list[int]]:
+    """Return each point's slot, the table's size, and the slots to the next cell on each axis."""
+    size = max(1 << (2 * len(points)).bit_length(), _FEWEST_SLOTS)
+    along_y, along_z = (int(step * size) for step in _STEPS)
+    slots = _slots(points, _WIDER * max(reach, 1e-9), along_y, along_z, size)
+    is_level = (points[:, 2] == points[:1, 2]).all()
+    return slots, size, [1, along_y] if is_level else [1, along_y, along_z]
 
 
 def _ends(keys: Indices, size: int) -> Indices:

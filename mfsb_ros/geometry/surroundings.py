@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from copy import copy
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from mfsb_ros.geometry.faces import Faces
+from mfsb_ros.geometry.raster import Raster
 from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.vectors import dots, in_space, norms
 
 
 class Planes(NamedTuple):
@@ -28,13 +31,23 @@ class Obstacles(Protocol):
         """Return the planes within about ``reach`` of moves, whose ends are ``(robots, 3)``."""
 
 
+class _Edges(NamedTuple):
+    faces: Faces
+    raster: Raster
+
+
+@lru_cache(maxsize=2)  # a replan has the world of the last plan
+def _indexed(world: World) -> _Edges:
+    return _Edges(Faces(world), Raster(world))
+
+
 class Surroundings:
     """A scenario's obstacles at their true size: each robot brings its own radius."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.dimensions = len(scenario.position_indices)
         self.world = scenario.world and scenario.world.bare
-        self._faces = Faces(self.world) if self.world and len(self.world.edges) else None
+        self._edges = _indexed(self.world) if self.world and len(self.world.edges) else None
         self._others: tuple[Obstacles, ...] = ()
 
     def including(self, *others: Obstacles) -> Surroundings:
@@ -47,19 +60,22 @@ class Surroundings:
         """Return which centres ``(robots, 3)`` are in an obstacle, or outside the arena."""
         if self.world is None:
             return np.zeros(len(places), dtype=bool)
-        return self.world.blocks(places[:, :2])
+        return (
+            self._edges.raster.blocks(places) if self._edges else self.world.blocks(places[:, :2])
+        )
 
     def faces(self, starts: Array, ends: Array, reach: float) -> Planes:
         """Return the planes within about ``reach`` of moves, whose ends are ``(robots, 3)``."""
         parts = [Planes(np.zeros(0, dtype=np.int64), np.zeros((0, 3)), np.zeros(0))]
         parts += [other.faces(starts, ends, reach) for other in self._others]
-        if self._faces is not None:
-            metrics = np.broadcast_to(np.eye(2), (len(starts), 2, 2))
-            owners, normals, offsets = self._faces.around(
-                starts[:, :2], ends[:, :2], metrics, reach
+        if self._edges is not None:
+            near = np.flatnonzero(self._edges.raster.gaps(starts) <= reach + norms(ends - starts))
+            metrics = np.broadcast_to(np.eye(2), (len(near), 2, 2))
+            moves, normals, offsets = self._edges.faces.around(
+                starts[near, :2], ends[near, :2], metrics, reach
             )
-            distances = offsets - (normals * starts[owners, :2]).sum(axis=1)
-            parts.append(Planes(owners, in_space(normals), distances))
+            distances = offsets - dots(normals, starts[near[moves], :2])
+            parts.append(Planes(near[moves], in_space(normals), distances))
         if self.world is not None and self.dimensions == 3:
             for sign, height in zip((-1.0, 1.0), self.world.heights, strict=True):
                 distances = sign * (height - starts[:, 2])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -56,31 +56,33 @@ class Fleet:
             for index, robot in enumerate(listed):
                 if robot.state == "pose_array":
                     if robot.body is None:
-                        listed[index] = replace(robot, body=counts[robot.state_topic])
+                        listed[index] = robot.changed(body=counts[robot.state_topic])
                     counts[robot.state_topic] += 1
             values.assign(self, **{key: tuple(listed)})
 
     def _check_unique(self) -> None:
-        owners: dict[tuple[Any, ...], str] = {}
+        owners: dict[tuple[Any, ...], tuple[str, int]] = {}
         for kind in ("robots", "tracked_bodies"):
             for index, robot in enumerate(getattr(self, kind)):
-                own: dict[str, tuple[str, ...]] = {"name": ()}
+                here, own = (kind, index), [("name", robot.name, "")]
                 if robot.state in ARRAYS:
-                    own["body"] = (robot.state_topic,)
+                    own.append(("body", robot.body, robot.state_topic))
                 elif robot.state != "tf":
-                    own["state_topic"] = ()
-                own |= {"command_topic": (), "correction_topic": ()}
-                for key, scope in own.items():
-                    value, here = getattr(robot, key), f"{kind}[{index}]"
-                    first = owners.setdefault((key, value, *scope), here)
-                    if value is not None and first != here:
-                        raise InputError(f"{value!r} is also that of {first}", f"{here}.{key}")
+                    own.append(("state_topic", robot.state_topic, ""))
+                own.append(("command_topic", robot.command_topic, ""))
+                if robot.correction_topic is not None:
+                    own.append(("correction_topic", robot.correction_topic, ""))
+                for claim in own:
+                    if (first := owners.setdefault(claim, here)) is not here:
+                        raise InputError(
+                            f"{claim[1]!r} is also that of {first[0]}[{first[1]}]",
+                            f"{kind}[{index}].{claim[0]}",
+                        )
 
     @classmethod
     def numbered(cls, count: int, policy: str = "assigned", **settings: Any) -> Fleet:
         """Return ``count`` equal robots, named r0, r1 and so on."""
-        count = values.integer(count, "robots", 1, MAX_ROBOTS)
-        return cls(tuple(Robot(f"r{index}", **settings) for index in range(count)), policy=policy)
+        return cls(tuple(map(Robot.maker(**settings), numbered_names(count))), policy=policy)
 
     def __len__(self) -> int:
         return len(self.robots)
@@ -107,7 +109,11 @@ class Fleet:
 
     def subset(self, robots: Mask) -> Fleet:
         """Return the fleet of the marked ``robots``."""
-        return replace(self, robots=tuple(self.robots[i] for i in np.flatnonzero(robots)))
+        rows = np.flatnonzero(robots)
+        values.integer(len(rows), "robots", 1, MAX_ROBOTS)
+        # Another thread may add a column meanwhile.
+        columns = {key: column[rows] for key, column in self._columns.copy().items()}
+        return self._with([self.robots[row] for row in rows.tolist()], columns)
 
     def resized(self, count: int) -> Fleet:
         """Return this fleet if it has ``count`` robots, else as many of its largest and slowest."""
@@ -124,15 +130,28 @@ class Fleet:
         """Return the fleet with no robot quicker than a scenario's ``limits``."""
         if limits is None:
             return self
-        robots = (
-            replace(
-                robot,
-                max_speed=min(robot.max_speed, limits.speed or np.inf),
-                max_acceleration=min(robot.max_acceleration, limits.acceleration or np.inf),
-            )
-            for robot in self.robots
-        )
-        return replace(self, robots=tuple(robots))
+        given = {"max_speed": limits.speed, "max_acceleration": limits.acceleration}
+        cut = {
+            key: np.minimum(self.each(key), limit)
+            for key, limit in given.items()
+            if limit and self.each(key).max() > limit
+        }
+        if not cut:
+            return self
+        rows = zip(self.robots, *(column.tolist() for column in cut.values()), strict=True)
+        robots = [robot.changed(**dict(zip(cut, row, strict=True))) for robot, *row in rows]
+        return self._with(robots, self._columns | cut)
+
+    def reporting_poses(self) -> Fleet:
+        """Return the fleet as it is to a caller who has every pose, in the fleet's frame."""
+        return self._with([robot.reporting("pose", (0.0,) * 4) for robot in self.robots], {})
+
+    def _with(self, robots: list[Robot], columns: dict[str, np.ndarray]) -> Fleet:
+        """Return the fleet of other ``robots``, which are known to pass its checks."""
+        fleet = object.__new__(Fleet)
+        settings = {setting.name: getattr(self, setting.name) for setting in fields(self)}
+        vars(fleet).update(settings, robots=tuple(robots), _columns=columns)
+        return fleet
 
     def select(self, patterns: str) -> Mask:
         """Return the robots that match any of some names, split by commas; ``*`` is a wildcard."""
@@ -160,6 +179,11 @@ class Fleet:
     @cached_property
     def _columns(self) -> dict[str, np.ndarray]:
         return {}
+
+
+def numbered_names(count: int) -> list[str]:
+    """Return r0, r1 and so on."""
+    return [f"r{index}" for index in range(values.integer(count, "robots", 1, MAX_ROBOTS))]
 
 
 def require_fleet(fleet: Any) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
@@ -19,11 +21,20 @@ _TOPICS = {
 }
 STATES = tuple(_TOPICS)
 ARRAYS = STATES[3:]
-COMMANDS = ("twist", "twist_stamped", "accel", "accel_stamped", "crazyswarm_velocity")
+_COMMAND_TOPICS = {
+    "twist": "/{name}/cmd_vel",
+    "twist_stamped": "/{name}/cmd_vel",
+    "accel": "/{name}/cmd_accel",
+    "accel_stamped": "/{name}/cmd_accel",
+    "crazyswarm_velocity": "/{name}/cmd_velocity_world",
+}
+COMMANDS = tuple(_COMMAND_TOPICS)
 WHEN_IDLE = ("zeros", "silent")
 FRAMES = ("body", "world")
-MAX_ROBOTS = 5000
+MAX_ROBOTS = 10_000
 
+# The settings in which ``{name}`` stands for a robot's name.
+_NAMED = ("state_topic", "command_topic", "correction_topic", "frame_id", "base_frame", "body")
 _SETTLING = 0.5  # seconds in which a drone stops swaying
 
 
@@ -65,9 +76,6 @@ class Robot:
             values.assign(self, **{key: values.positive(getattr(self, key), key)})
         crazyswarm = self.command == "crazyswarm_velocity"
         frame = "world" if crazyswarm or self.platform == "model" else "body"
-        command = (
-            "cmd_velocity_world" if crazyswarm else "cmd_accel" if self.accelerates else "cmd_vel"
-        )
         values.assign(
             self,
             latency=values.positive(self.latency, "latency", or_zero=True),
@@ -75,10 +83,8 @@ class Robot:
             when_idle=values.choice(
                 self.when_idle or WHEN_IDLE[crazyswarm], "when_idle", WHEN_IDLE
             ),
-            state_topic=self._topic("state_topic", _TOPICS[self.state]),
-            command_topic=self._topic("command_topic", f"/{{name}}/{command}"),
         )
-        self._check_source()
+        self._fill_in_name()
         if self.origin is not None:
             origin = values.array(self.origin, "origin", (None,)).tolist()
             if len(origin) not in (3, 4):
@@ -110,18 +116,45 @@ class Robot:
         lags = 7 if self.accelerates else 1  # braking by accelerations dies away slowly
         return self.max_speed / self.max_acceleration + lags * self.latency + _SETTLING
 
+    def changed(self, **settings: Any) -> Robot:
+        """Return this robot with other ``settings``, which are known to be valid."""
+        robot = object.__new__(Robot)
+        vars(robot).update(vars(self), **settings)
+        return robot
+
     def reporting(self, state: str, origin: tuple[float, ...] | None) -> Robot:
         """Return this robot with a plain ``state`` on a topic of its own, and no localisation."""
         topic = self.state_topic if self.state in STATES[:2] else f"{self.command_topic}_state"
         unused = dict.fromkeys(("frame_id", "correction_topic", "base_frame", "body"))
-        return replace(self, state=state, state_topic=topic, origin=origin, **unused)  # type: ignore[arg-type]
+        return self.changed(state=state, state_topic=topic, origin=origin, **unused)
+
+    @classmethod
+    def maker(cls, **settings: Any) -> Callable[[str], Robot]:
+        """Return what makes a robot of a name. After the first, it checks only what may differ."""
+        first, given = None, {key: settings.get(key) for key in _NAMED}
+
+        def make(name: str) -> Robot:
+            nonlocal first
+            if first is None:
+                return (first := cls(name, **settings))
+            robot = first.changed(name=values.text(name, "name"), **given)
+            robot._fill_in_name()
+            return robot
+
+        return make
 
     def _topic(self, key: str, default: str) -> str:
         given = getattr(self, key)
         topic = values.text(given or default, key).replace("{name}", self.name)
         return values.topic(topic, key if given else "name")
 
-    def _check_source(self) -> None:
+    def _fill_in_name(self) -> None:
+        """Check and complete the ``_NAMED`` settings."""
+        values.assign(
+            self,
+            state_topic=self._topic("state_topic", _TOPICS[self.state]),
+            command_topic=self._topic("command_topic", _COMMAND_TOPICS[self.command]),
+        )
         if self.correction_topic is not None:
             values.assign(self, correction_topic=self._topic("correction_topic", ""))
         for key, states in ("base_frame", ("tf",)), ("body", ARRAYS):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.arrays import Array, Indices
 
 
 def rotate(vectors: Array, angles: Array) -> Array:
@@ -15,9 +15,19 @@ def rotate(vectors: Array, angles: Array) -> Array:
     return result
 
 
+def dots(first: Array, second: Array) -> Array:
+    """Return the dot products of two stacks ``(k, d)``. A sum along so short an axis is slow."""
+    return np.einsum("ij,ij->i", first, second)
+
+
+def norms(vectors: Array) -> Array:
+    """Return the lengths of ``vectors`` ``(k, d)``."""
+    return np.sqrt(dots(vectors, vectors))
+
+
 def clip_norm(vectors: Array, lengths: Array) -> Array:
     """Return ``vectors`` ``(k, d)``, each cut to at most its positive length ``(k,)``."""
-    return vectors * (lengths / np.maximum(np.linalg.norm(vectors, axis=1), lengths))[:, None]
+    return vectors * (lengths / np.maximum(norms(vectors), lengths))[:, None]
 
 
 def in_space(vectors: Array) -> Array:
@@ -29,9 +39,20 @@ def in_space(vectors: Array) -> Array:
 
 def quaternions(yaws: Array) -> Array:
     """Return the turns by ``yaws`` ``(k,)`` about the vertical, as x, y, z and w."""
-    return np.column_stack([np.zeros((len(yaws), 2)), np.sin(yaws / 2), np.cos(yaws / 2)])
+    turns = np.zeros((len(yaws), 4))
+    turns[:, 2], turns[:, 3] = np.sin(yaws / 2), np.cos(yaws / 2)
+    return turns
 
 
 def wrapped(angles: Array) -> Array:
     """Return ``angles`` between −π and π."""
     return (angles + np.pi) % (2 * np.pi) - np.pi
+
+
+def put(table: np.ndarray, rows: Indices, news: np.ndarray) -> None:
+    """``table[rows] = news`` for a contiguous table, which is quicker with a row as one item."""
+    if table.ndim == 1:
+        table[rows] = news
+    else:
+        item = np.dtype((np.void, table.itemsize * table.shape[1]))
+        table.view(item).put(rows, np.ascontiguousarray(news, dtype=table.dtype).view(item))

@@ -184,7 +184,7 @@ def test_delay_loss_and_noise_raise_no_alarm(seed):
 def test_the_history_reaches_back_at_any_rate(period, step):
     history = History((1, 1), 2.0, period)
     for time in np.arange(0, 5, step):
-        history.record(time, np.array([[3 * time]]))
+        history.record(time, np.arange(1), np.array([[3 * time]]))
     asked = time - np.array([[0.0], [0.4], [2.0]])
     assert history.recall(asked, np.arange(1)).ravel() == pytest.approx(3 * asked.ravel())
 

@@ -1,0 +1,116 @@
+"""The compiled loops of the estimator: check poses, and bring them into the fleet's frame."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.kernels import kernel
+from mfsb_ros.numerics.triples import ZERO, Triple, dot, norm, plus, row, store
+
+FARTHEST = 1e8  # metres; beyond any map projection
+UNIT = 0.1  # how far a quaternion's length may be from 1: far more than rounding
+_SMOOTHING = 0.2  # seconds, of a velocity that is worked out from poses
+_AT_ZERO = 0.01  # metres from the origin within which a robot may truly report it
+_CLOSEST = 1e-4  # seconds between two stamps, below which they give no velocity
+
+
+class Messages(NamedTuple):
+    """The numbers of some ``Readings``."""
+
+    robots: Indices
+    stamps: Array
+    positions: Array
+    orientations: Array
+    velocities: Array
+
+
+class Sources(NamedTuple):
+    """How each robot reports."""
+
+    origins: Array  # (robots, 4)
+    timeouts: Array
+    top_speeds: Array  # that are believed
+    has_twist: Mask
+    twists_in_body: Mask
+    is_odometry: Mask
+    is_anchored: Mask
+
+
+class Estimates(NamedTuple):
+    """Each robot's last state, in the fleet's frame."""
+
+    stamps: Array
+    positions: Array
+    velocities: Array
+    yaws: Array
+
+
+@kernel
+def check(messages: Messages, finite: Mask, unit: Mask) -> None:
+    """Store which messages are ``finite``, and which have a ``unit`` quaternion."""
+    _, _, positions, turns, velocities = messages
+    for k in range(len(positions)):
+        is_finite, square = True, 0.0
+        for axis in range(3):
+            is_finite &= abs(positions[k, axis]) < FARTHEST
+            is_finite &= abs(velocities[k, axis]) < FARTHEST
+        for axis in range(4):
+            is_finite &= abs(turns[k, axis]) < FARTHEST
+            square += turns[k, axis] ** 2
+        finite[k], unit[k] = is_finite, abs(math.sqrt(square) - 1) < UNIT
+
+
+@kernel
+def take_in(
+    messages: Messages, good: Mask, sources: Sources, last: Estimates, kept: Mask, hidden: Mask
+) -> None:
+    """Update ``last`` from the ``good`` messages, and mark those that are ``kept``.
+
+    A position of exactly zero is marked as ``hidden``, unless the robot may truly be there.
+    """
+    robots, times, positions, turns, twists = messages
+    origins, timeouts, tops, has_twist, in_body, is_odometry, is_anchored = sources
+    stamps, places, velocities, yaws = last
+    for k in range(len(robots)):
+        if not good[k]:
+            continue
+        i, own = robots[k], row(positions, k)
+        cos, sin = (
+            (math.cos(origins[i, 3]), math.sin(origins[i, 3])) if origins[i, 3] else (1.0, 0.0)
+        )
+        place = plus(_about_vertical(own, cos, sin), row(origins, i), 1.0)
+        move, gap = plus(place, row(places, i), -1.0), times[k] - stamps[i]
+        if own[0] == 0 and own[1] == 0 and own[2] == 0 and not is_odometry[i]:
+            # Only a frame of the robot's own begins at exactly zero.
+            hidden[k] = norm(move) > _AT_ZERO if math.isfinite(gap) else not is_anchored[i]
+        if hidden[k] or not gap > 0:
+            continue
+        axis, scalar, velocity = row(turns, k), turns[k, 3], ZERO
+        if has_twist[i]:
+            twist = _turned(row(twists, k), axis, scalar) if in_body[i] else row(twists, k)
+            velocity = _about_vertical(twist, cos, sin)
+        elif gap < 2 * timeouts[i]:
+            share, old = -math.expm1(-gap / _SMOOTHING), row(velocities, i)
+            velocity = plus(plus(old, old, -share), move, share / max(gap, _CLOSEST))
+        if dot(velocity, velocity) > tops[i] ** 2:
+            velocity = plus(ZERO, velocity, tops[i] / norm(velocity))
+        facing = _about_vertical(_turned((1.0, 0.0, 0.0), axis, scalar), cos, sin)
+        store(places, i, place)
+        store(velocities, i, velocity)
+        stamps[i], yaws[i], kept[k] = times[k], math.atan2(facing[1], facing[0]), True
+
+
+@kernel
+def _about_vertical(vector: Triple, cos: float, sin: float) -> Triple:
+    return cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1], vector[2]
+
+
+@kernel
+def _turned(vector: Triple, axis: Triple, scalar: float) -> Triple:
+    """Return ``vector`` turned by the quaternion ``(axis, scalar)``, whatever its length."""
+    (x, y, z), (a, b, c) = axis, vector
+    across = y * c - z * b, z * a - x * c, x * b - y * a
+    inward = plus(plus(ZERO, axis, dot(axis, vector)), vector, -dot(axis, axis))
+    return plus(vector, plus(inward, across, scalar), 2 / (dot(axis, axis) + scalar * scalar))
