@@ -54,9 +54,7 @@ class Bench:
             for controller in (c for c in self.controllers if c not in self.dead):
                 for readings in messages:
                     controller.estimator.observe(now, readings)
-                self.commands[controller.own] = np.array(controller.tick(now).each())[
-                    controller.own
-                ]
+                self.commands[controller.own] = controller.tick(now).rows()[controller.own]
                 for other in self.controllers if controller not in self.cut else ():
                     if other not in self.cut:
                         other.hear(now, controller.peer_state())

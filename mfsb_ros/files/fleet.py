@@ -80,8 +80,8 @@ _SETTINGS: dict[str, Any] = {
     ),
     "command_topic": (
         TEXT,
-        "The topic of its command. The default is `/{name}/cmd_vel`, `/{name}/cmd_accel` or "
-        "`/{name}/cmd_velocity_world`, as fits the type.",
+        "The topic of its command. The default is `/{name}/cmd_vel`, `/{name}/cmd_accel`, "
+        "`/{name}/cmd_velocity_world` or `/fleet_commands`, as fits the type.",
     ),
     "command_frame": (
         {"enum": list(model.FRAMES)},

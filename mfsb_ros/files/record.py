@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import posixpath
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.simulation.replay import Frame, Mission
 
 _ENDS = (Phase.ARRIVED, Phase.STOPPED, Phase.EMERGENCY)
@@ -50,14 +52,14 @@ class Record:
 
     def frames(self, mission: Mission) -> list[Frame]:
         """Return the swarm's states during a mission. If they begin late, that is its problem."""
-        frames, efforts, robots = [], dict[float, float](), dict[str, Any]()
+        frames, efforts, shares = [], dict[float, float](), dict[str, Any]()
+        names: tuple[str, ...] = ()
         with in_file(self._path):
             for topic, message in read_bag(self._path, ("shares", "states", "commands")):
                 if posixpath.dirname(topic) != self._namespace or not hasattr(message, "header"):
                     continue
                 if topic.endswith("shares"):
-                    rows = np.column_stack([message.rows.reshape(-1, 10)[:, :6], message.healthy])
-                    robots |= zip(message.names, rows, strict=True)
+                    shares[message.controller] = message
                 if not mission.began <= (stamp := _seconds(message)) <= mission.ended:
                     continue
                 if topic.endswith("commands"):
@@ -67,7 +69,11 @@ class Record:
                 elif topic.endswith("states"):
                     frames.append(Frame(stamp, (), message.values.reshape(-1, message.width)))
                 elif message.controller == mission.controller:
-                    frames.append(Frame(stamp, tuple(robots), np.array(list(robots.values()))))
+                    # Of two controllers that list one robot, the one that is long gone comes first.
+                    heard = sorted(shares.values(), key=lambda s: min(_seconds(s), stamp - _LATE))
+                    listed = tuple(chain(*(share.names for share in heard)))
+                    names = names if listed == names else listed  # frames share one tuple
+                    frames.append(Frame(stamp, names, np.vstack([*map(_rows, heard)])))
             if len(frames) < 2:
                 raise InputError("holds no states of that mission; record 'shares' or 'states'")
         if (gap := frames[0].stamp - mission.began) > _LATE:
@@ -79,6 +85,10 @@ class Record:
 
     def _topic(self, leaf: str) -> str:
         return posixpath.join(self._namespace, leaf)
+
+
+def _rows(share: Any) -> Array:
+    return np.column_stack([share.rows.reshape(-1, 10)[:, :6], share.healthy])
 
 
 def _seconds(message: Any) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,15 +27,34 @@ class Commands:
     yaw_rates: Array  # (robots,)
 
     @classmethod
-    def of(cls, commands: Sequence[Command]) -> Commands:
-        """Undo ``each``."""
-        table = np.array(commands, dtype=np.float64).reshape(-1, 4)
-        return cls(table[:, :3], table[:, 3])
+    def of(cls, rows: Array) -> Commands:
+        """Undo ``rows``."""
+        return cls(rows[:, :3].copy(), rows[:, 3].copy())
 
     def __getitem__(self, robots: Mask | Indices) -> Commands:
         return Commands(self.linear[robots], self.yaw_rates[robots])
 
-    def each(self) -> list[Command]:
-        """Return them one by one. No zero is negative: such zeros are marks for a watchdog."""
-        table = np.column_stack([self.linear, self.yaw_rates]) + 0.0
-        return list(map(Command._make, table.tolist()))
+    def rows(self) -> Array:
+        """Return a ``Command`` in each row. No zero is negative: those are marks for a watchdog."""
+        return np.column_stack([self.linear, self.yaw_rates]) + 0.0
+
+
+class Addressed(NamedTuple):
+    """Commands for some robots, as they go over the network."""
+
+    robots: Indices
+    rows: Array  # (robots, 4), each a ``Command``
+
+    @classmethod
+    def alike(cls, robots: Indices, command: Command) -> Addressed:
+        """Return the same ``command`` for all ``robots``."""
+        return cls(robots, np.tile(command, (len(robots), 1)))
+
+    def only(self, kept: Mask) -> Addressed:
+        """Return the marked rows."""
+        return Addressed(self.robots[kept], self.rows.compress(kept, axis=0))
+
+    def marked(self, mark: Command) -> Mask:
+        """Return which rows are the stop ``mark``, to the sign of each zero but the turn's."""
+        same = (np.signbit(self.rows[:, :3]) == np.signbit(mark[:3])).all(axis=1)
+        return same & ~self.rows.any(axis=1)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -40,23 +39,15 @@ class Readings:
         still = np.zeros((0, 3))
         return cls(np.zeros(0, dtype=np.int64), np.zeros(0), [], still, np.zeros((0, 4)), still)
 
-    @classmethod
-    def join(cls, parts: Sequence[Readings]) -> Readings:
-        """Return the messages of all ``parts``, in order."""
-        columns = zip(*(part._numbers() for part in [cls.none(), *parts]), strict=True)
-        robots, stamps, *motion = map(np.concatenate, columns)
-        return cls(robots, stamps, list(chain(*(part.frame_ids for part in parts))), *motion)
-
     def __len__(self) -> int:
         return len(self.robots)
 
     def __getitem__(self, kept: Indices) -> Readings:
-        robots, stamps, *motion = (column.take(kept, axis=0) for column in self._numbers())
         frame_ids = np.array(self.frame_ids, dtype=object)[kept].tolist()
-        return Readings(robots, stamps, frame_ids, *motion)
-
-    def _numbers(self) -> tuple[np.ndarray, ...]:
-        return self.robots, self.stamps, self.positions, self.orientations, self.velocities
+        motion = (
+            m.take(kept, axis=0) for m in (self.positions, self.orientations, self.velocities)
+        )
+        return Readings(self.robots[kept], self.stamps[kept], frame_ids, *motion)
 
 
 class Sightings(NamedTuple):

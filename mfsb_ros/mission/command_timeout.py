@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
-from mfsb_ros.fleet.commands import Command
-from mfsb_ros.mission.streams import Streams, is_hand_back
+import numpy as np
+
+from mfsb_ros.fleet.commands import Addressed, Command
+from mfsb_ros.mission.streams import HAND_BACK, Streams
 from mfsb_ros.model.robot import Robot
+from mfsb_ros.numerics.arrays import Indices
 
 # A watchdog hears its own stops, and those of other watchdogs. To a robot a negative zero is
-# zero; here it marks a stop that is no sign of life. ``Commands.each`` never yields one.
+# zero; here it marks a stop that is no sign of life. ``Commands.rows`` never yields one.
 STOP = Command(-0.0, -0.0, -0.0)
 
 
@@ -23,31 +25,31 @@ class CommandTimeout:
     """
 
     def __init__(self, robots: Sequence[Robot], timeout: float, now: float) -> None:
-        self._timeout, self._heard = timeout, [now] * len(robots)
-        self._commanded: set[int] = set()
+        self._timeout, self._heard = timeout, np.full(len(robots), float(now))
+        self._commanded = np.zeros(len(robots), dtype=bool)
         self.streams = Streams(robots)
 
-    def hear(self, robot: int, now: float, command: Command) -> None:
-        """Note a command, unless it is a watchdog's ``STOP``."""
-        if is_hand_back(command):
-            if robot in self._commanded:  # else it is this watchdog's own
-                self._commanded.remove(robot)
-                self.streams.close(robot)
-        elif any(value or math.copysign(1.0, value) > 0 for value in command[:3]):
-            self._heard[robot] = now
-            self._commanded.add(robot)
-            self.streams.needed(robot, now + self._timeout)
+    def hear(self, now: float, commands: Addressed) -> None:
+        """Note ``commands``, at most one a robot, unless they are a watchdog's ``STOP``."""
+        robots, handed = commands.robots, commands.marked(HAND_BACK)
+        back = robots[handed & self._commanded[robots]]  # the others are this watchdog's own
+        self._commanded[back] = False
+        self.streams.close(back)
+        alive = robots[~handed & ~commands.marked(STOP)]
+        self._heard[alive], self._commanded[alive] = now, True
+        self.streams.needed(alive, now + self._timeout)
 
-    def silent(self, now: float) -> list[int]:
+    def silent(self, now: float) -> Indices:
         """Return the robots whose commands have ceased."""
-        return [index for index, heard in enumerate(self._heard) if now - heard > self._timeout]
+        return np.flatnonzero(now - self._heard > self._timeout)
 
-    def stops(self, now: float) -> dict[int, Command]:
+    def stops(self, now: float) -> Addressed:
         """Return what to send now."""
-        return self.streams.filtered(now, dict.fromkeys(self.silent(now), STOP))
+        return self.streams.filtered(now, Addressed.alike(self.silent(now), STOP))
 
     def pop_ceased(self, now: float) -> list[int]:
         """Return the silent robots that had been commanded, each once for each silence."""
-        ceased = self._commanded.intersection(self.silent(now))
-        self._commanded -= ceased
-        return sorted(ceased)
+        silent = self.silent(now)
+        ceased = silent[self._commanded[silent]]
+        self._commanded[ceased] = False
+        return ceased.tolist()

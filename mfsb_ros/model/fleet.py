@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -13,7 +14,7 @@ import numpy as np
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
 from mfsb_ros.model.robot import ARRAYS, MAX_ROBOTS, Robot
-from mfsb_ros.numerics.arrays import Array, Mask
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
 if TYPE_CHECKING:
     from mfsb_ros.model.limits import Limits
@@ -62,6 +63,7 @@ class Fleet:
 
     def _check_unique(self) -> None:
         owners: dict[tuple[Any, ...], tuple[str, int]] = {}
+        shared: set[str] = set()  # the topics of arrays of commands; the first robot claims each
         for kind in ("robots", "tracked_bodies"):
             for index, robot in enumerate(getattr(self, kind)):
                 here, own = (kind, index), [("name", robot.name, "")]
@@ -69,7 +71,10 @@ class Fleet:
                     own.append(("body", robot.body, robot.state_topic))
                 elif robot.state != "tf":
                     own.append(("state_topic", robot.state_topic, ""))
-                own.append(("command_topic", robot.command_topic, ""))
+                if robot.command != "array" or robot.command_topic not in shared:
+                    own.append(("command_topic", robot.command_topic, ""))
+                if robot.command == "array":
+                    shared.add(robot.command_topic)
                 if robot.correction_topic is not None:
                     own.append(("correction_topic", robot.correction_topic, ""))
                 for claim in own:
@@ -109,7 +114,13 @@ class Fleet:
 
     def subset(self, robots: Mask) -> Fleet:
         """Return the fleet of the marked ``robots``."""
-        rows = np.flatnonzero(robots)
+        return self._taken(np.flatnonzero(robots))
+
+    def reordered(self, names: Sequence[str]) -> Fleet:
+        """Return the fleet of the robots that have these different ``names``, in that order."""
+        return self._taken(np.array([self._indices[name] for name in names]))
+
+    def _taken(self, rows: Indices) -> Fleet:
         values.integer(len(rows), "robots", 1, MAX_ROBOTS)
         # Another thread may add a column meanwhile.
         columns = {key: column[rows] for key, column in self._columns.copy().items()}
@@ -165,6 +176,12 @@ class Fleet:
             chosen |= matched
         return chosen
 
+    def named(self, names: Collection[str]) -> Mask:
+        """Return the robots that have one of ``names``."""
+        chosen = np.zeros(len(self), dtype=bool)
+        chosen[[self._indices[name] for name in names if name in self._indices]] = True
+        return chosen
+
     def each(self, setting: str) -> np.ndarray:
         """Return one setting of all robots, as an array that is shared and must not be changed."""
         if setting not in self._columns:
@@ -175,6 +192,20 @@ class Fleet:
     def origins(self) -> Array:
         """Each robot's origin, ``(robots, 4)``; zero where it has none."""
         return np.array([robot.origin or (0.0,) * 4 for robot in self.robots])
+
+    @cached_property
+    def pose_arrays(self) -> dict[str, int]:
+        """How many poses each ``PoseArray`` must list, by its topic."""
+        lengths: dict[str, int] = {}
+        for robot in (*self.robots, *self.tracked_bodies):
+            if robot.state == "pose_array":
+                topic = robot.state_topic
+                lengths[topic] = max(lengths.get(topic, 0), int(robot.body or 0) + 1)
+        return lengths
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {robot.name: index for index, robot in enumerate(self.robots)}
 
     @cached_property
     def _columns(self) -> dict[str, np.ndarray]:

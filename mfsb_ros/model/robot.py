@@ -27,6 +27,7 @@ _COMMAND_TOPICS = {
     "accel": "/{name}/cmd_accel",
     "accel_stamped": "/{name}/cmd_accel",
     "crazyswarm_velocity": "/{name}/cmd_velocity_world",
+    "array": "/fleet_commands",  # ``commands`` is the ideal agents', with rows of another kind
 }
 COMMANDS = tuple(_COMMAND_TOPICS)
 WHEN_IDLE = ("zeros", "silent")
@@ -93,7 +94,7 @@ class Robot:
                 self, origin=tuple(origin if len(origin) == 4 else [*origin[:2], 0.0, origin[2]])
             )
         if self.platform == "diff_drive" and (self.accelerates or self.command_frame != "body"):
-            key = "command_frame" if self.command.startswith("twist") else "command"
+            key = "command" if self.accelerates or crazyswarm else "command_frame"
             raise InputError(
                 "does not fit a diff_drive, which takes a twist in its body frame", key
             )

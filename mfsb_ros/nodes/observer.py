@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,11 +122,10 @@ class Observer:
 
     def present(self, fleet: Fleet | None) -> Fleet | None:
         """Return the robots of ``fleet`` whose states ``measure`` gives, in that order."""
-        names = [name for name, ok in zip(self.names, self.robots.healthy, strict=False) if ok]
-        known = {robot.name: robot for robot in fleet.robots} if fleet else {}
-        if fleet is None or not names or len(known.keys() & names) < len(names):
+        names = list(compress(self.names, self.robots.healthy.tolist()))
+        if fleet is None or not names or fleet.named(names).sum() < len(names):
             return fleet
-        return replace(fleet, robots=tuple(known[name] for name in names))
+        return fleet.reordered(names)
 
     def _on_status(self, message: Any) -> None:
         if is_answerable(message):

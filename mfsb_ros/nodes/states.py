@@ -12,8 +12,9 @@ from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.fleet.transforms import Link
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
-from mfsb_ros.nodes.base import header
+from mfsb_ros.nodes.base import header, seconds_of
 from mfsb_ros.nodes.interfaces import message_type
+from mfsb_ros.numerics.arrays import Array
 
 TYPES = {
     "odometry": "nav_msgs/msg/Odometry",
@@ -30,6 +31,7 @@ NAMED = {
     "rigid_bodies": ("rigidbodies", "rigid_body_name", "mocap4r2_msgs/msg/RigidBody"),
 }
 _STILL = (0.0, 0.0, 0.0)
+_LITTLE_ENDIAN = b"\0\1\0\0"  # how a serialised message begins
 
 
 class Reading(NamedTuple):
@@ -57,6 +59,11 @@ class _Cdr:
         at, layout = self._at + -self._at % alignment, self._order + layout
         self._at = at + struct.calcsize(layout)
         return struct.unpack_from(layout, self._body, at)
+
+    def table(self, rows: int, columns: int) -> Array:
+        at = self._at + -self._at % 8
+        self._at = at + 8 * rows * columns
+        return np.frombuffer(self._body[at : self._at], self._order + "f8").reshape(rows, columns)
 
     def text(self) -> str:
         (length,) = self.numbers("I", 4)
@@ -93,24 +100,31 @@ def parse_transforms(data: bytes, *, static: bool) -> dict[str, Link]:
     return links
 
 
-def parse_array(message: Any, state: str) -> dict[Any, Reading]:
-    """Read an array of poses, by each body's name or index. A ``PoseArray`` comes as bytes."""
-    if state in NAMED:
-        stamp = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
-        readings = {}
-        for body in getattr(message, NAMED[state][0]):
-            p, q = body.pose.position, body.pose.orientation
-            pose = (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)
-            readings[getattr(body, NAMED[state][1])] = Reading(
-                stamp, message.header.frame_id, *pose
-            )
-        return readings
+def parse_named(message: Any, state: str) -> dict[str, Reading]:
+    """Read an array of named poses, by each body's name."""
+    stamp, readings = seconds_of(message), {}
+    for body in getattr(message, NAMED[state][0]):
+        p, q = body.pose.position, body.pose.orientation
+        pose = (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)
+        readings[getattr(body, NAMED[state][1])] = Reading(stamp, message.header.frame_id, *pose)
+    return readings
+
+
+def parse_pose_array(data: bytes) -> tuple[float, str, Array]:
+    """Return the stamp, the frame and the poses ``(bodies, 7)``. A damaged message has none."""
     try:
-        stamp, frame = (fields := _Cdr(message)).header()
-        poses = [fields.numbers("7d", 8) for _ in range(fields.numbers("I", 4)[0])]
-    except (struct.error, IndexError):
-        return {}
-    return {index: Reading(stamp, frame, pose[:3], pose[3:]) for index, pose in enumerate(poses)}
+        stamp, frame = (fields := _Cdr(data)).header()
+        return stamp, frame, fields.table(fields.numbers("I", 4)[0], 7)
+    except (struct.error, IndexError, ValueError):
+        return 0.0, "", np.zeros((0, 7))
+
+
+def serialised_pose_array(stamp: float, frame: str, poses: Array) -> bytes:
+    """Undo ``parse_pose_array``, for at least one pose."""
+    name, time = frame.encode() + b"\0", header(stamp, frame).stamp
+    body = struct.pack("<iII", time.sec, time.nanosec, len(name)) + name
+    body += bytes(-len(body) % 4) + struct.pack("<I", len(poses))
+    return _LITTLE_ENDIAN + body + bytes(-len(body) % 8) + poses.astype("<f8").tobytes()
 
 
 def collected(readings: dict[int, Reading]) -> Readings:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import secrets
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -20,7 +21,7 @@ from mfsb_ros.nodes.base import best_effort, is_bystander, latched
 from mfsb_ros.nodes.inbox import Inbox
 from mfsb_ros.nodes.interfaces import message_type
 
-_COMMANDS = {kind: name for name, kind in commands.TYPES.items()}
+_COMMANDS = {kind: name for name, kind in commands.TYPES.items() if name != "array"}
 _SOURCES = {kind: name for name, kind in states.TYPES.items()}
 _SOURCES |= {states.CORRECTION: "correction", "nav_msgs/msg/OccupancyGrid": "map"}
 _SETTLED = 1.5  # seconds for which the last topic that was found is listened to
@@ -79,6 +80,16 @@ def _note_message(topic: str, message: Any, survey: Survey) -> None:
         tree.links |= states.parse_transforms(message, static=topic.endswith("_static"))
     elif kind not in ARRAYS:
         survey.frames[topic] = states.parse(message, kind).frame_id.lstrip("/")
-    elif poses := states.parse_array(message, kind):
-        survey.bodies[topic] = list(dict.fromkeys([*survey.bodies.get(topic, ()), *poses]))
-        survey.frames[topic] = next(iter(poses.values())).frame_id.lstrip("/")
+    elif kind in states.NAMED:
+        _note_bodies(
+            topic, list(states.parse_named(message, kind)), message.header.frame_id, survey
+        )
+    else:
+        _, frame, poses = states.parse_pose_array(message)
+        _note_bodies(topic, range(len(poses)), frame, survey)
+
+
+def _note_bodies(topic: str, bodies: Sequence[Any], frame: str, survey: Survey) -> None:
+    if bodies:
+        survey.bodies[topic] = list(dict.fromkeys([*survey.bodies.get(topic, ()), *bodies]))
+        survey.frames[topic] = frame.lstrip("/")

@@ -6,12 +6,13 @@ import math
 
 import numpy as np
 import shapely
-from scipy.spatial import cKDTree
 
+from mfsb_ros.geometry.neighbours import pairs_within
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.vectors import in_space, norms
 
 _FAR = 1.0  # metres; wider gaps are not measured
 
@@ -24,6 +25,7 @@ class Contacts:
         self.set_world(scenario.world)
         self._last = np.zeros((len(fleet), 2))
         self.touched, self.least_gap = np.zeros(len(fleet), dtype=bool), _FAR
+        pairs_within(np.zeros((1, 3)), 1.0)  # compiles it, so that no step in real time has to
 
     def set_world(self, world: World | None) -> None:
         """Measure against these obstacles from now on."""
@@ -37,12 +39,9 @@ class Contacts:
     def note(self, positions: Array) -> None:
         """Measure the gaps at ``positions``."""
         places, radii = positions[:, : self._count], self._radii
-        pairs = cKDTree(places).query_pairs(
-            2 * radii.max() + max(self.least_gap, 0.0), output_type="ndarray"
-        )
-        gaps = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1) - radii[pairs].sum(
-            axis=1
-        )
+        pairs = pairs_within(in_space(places), 2 * radii.max() + max(self.least_gap, 0.0))
+        one, other = pairs.T
+        gaps = norms(places[one] - places[other]) - (radii[one] + radii[other])
         self.touched[pairs[gaps < 0]] = True
         self.least_gap = float(gaps.min(initial=self.least_gap))
         if self._count == 3:
@@ -52,7 +51,7 @@ class Contacts:
             self.touched |= gaps < 0
             self.least_gap = float(gaps.min(initial=self.least_gap))
         if self._rim is not None:
-            self._clear -= np.linalg.norm(places[:, :2] - self._last, axis=1)
+            self._clear -= norms(places[:, :2] - self._last)
             self._last, near = places[:, :2].copy(), self._clear < max(self.least_gap, 0.0)
             self._clear[near] = (
                 shapely.distance(self._rim, shapely.points(self._last[near])) - radii[near]

@@ -47,6 +47,9 @@ class Fault:
     end: float = math.inf
     place: tuple[float, float] | None = None  # to which it is carried
 
+    def __hash__(self) -> int:
+        return hash((self.kind, self.start, self.robots[:1]))  # there may be thousands of robots
+
 
 def parse_faults(text: str, fleet: Fleet) -> tuple[Fault, ...]:
     """Read faults such as ``held:r1@5-8 swapped:r2,r3@4 carried:r0:2.5:1@6``."""
@@ -87,6 +90,7 @@ class FaultPlayer:
 
     def __init__(self, fleet: Fleet, faults: Sequence[Fault]) -> None:
         self._fleet, self._faults = fleet, tuple(faults)
+        self._robots = {fault: np.array(fault.robots) for fault in faults}
         self._active: dict[Fault, Poses] = {}  # with the true poses when each began
         self._errors = np.zeros((len(fleet), 4))  # of drifting odometry: x, y, z and yaw
         self._last: Array | None = None  # the true positions
@@ -111,7 +115,8 @@ class FaultPlayer:
         """Return which robots have a fault of one of these ``kinds`` now."""
         found = np.zeros(len(self._fleet), dtype=bool)
         for fault in self._active:
-            found[list(fault.robots)] |= fault.kind in kinds
+            if fault.kind in kinds:
+                found[self._robots[fault]] = True
         return found
 
     def motors(self, commands: Commands) -> Commands:
@@ -129,7 +134,7 @@ class FaultPlayer:
         shifts, turns = self._errors[:, :3], self._errors[:, 3]
         seen = Poses(true.positions + shifts, true.yaws + turns, rotate(true.velocities, turns))
         for fault, then in self._active.items():
-            robots = list(fault.robots)
+            robots = self._robots[fault]
             if fault.kind == "flipped":
                 seen.yaws[robots] += np.pi
             elif fault.kind in ("swapped", "frozen"):

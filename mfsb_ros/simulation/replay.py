@@ -87,11 +87,14 @@ def _tabulated(fleet: Fleet, frames: Sequence[Frame]) -> tuple[Fleet, Array, Mas
     While a robot is not seen, it stands where it was last seen, or else first.
     """
     index = {robot.name: column for column, robot in enumerate(fleet.robots)}
-    for name in set(frames[-1].names) - index.keys():
-        raise InputError(f"has no robot {name!r}, which is in the bag", "robots", fleet.source)
-    rows = np.full((len(frames), len(fleet), 7), np.nan)
+    rows, names, columns = np.full((len(frames), len(fleet), 7), np.nan), None, np.arange(0)
     for row, frame in zip(rows, frames, strict=True):
-        row[[index[name] for name in frame.names]] = frame.rows
+        if frame.names != names:
+            for name in set(frame.names) - index.keys():
+                cause = f"has no robot {name!r}, which is in the bag"
+                raise InputError(cause, "robots", fleet.source)
+            names, columns = frame.names, np.array([index[name] for name in frame.names])
+        row[columns] = frame.rows
     seen = np.isfinite(rows).all(axis=2)
     if not seen.any():
         raise InputError("no robot was seen during that mission")

@@ -17,7 +17,7 @@ from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import clip_norm, quaternions, rotate
+from mfsb_ros.numerics.vectors import clip_norm, norms, quaternions, rotate
 from mfsb_ros.simulation.faults import Fault, FaultPlayer, Poses
 
 Item = TypeVar("Item")
@@ -74,7 +74,7 @@ class Robots:
         self.velocities = np.zeros_like(positions)
         self.alive = np.ones(len(fleet), dtype=bool)  # a dead robot stands still and is silent
         self.began = math.inf  # the time from which the faults' times count
-        self._faults = FaultPlayer(fleet, disturbances.faults)
+        self._faults, self._reporter = FaultPlayer(fleet, disturbances.faults), Reporter(fleet)
         self._turning = np.zeros(len(fleet))
         self._held = Commands(np.zeros((len(fleet), 3)), np.zeros(len(fleet)))
         self._inbound: _DelayLine[tuple[Indices, Commands]] = _DelayLine(disturbances.delay)
@@ -130,7 +130,7 @@ class Robots:
         noise[self._faults.having("frozen")] = 0.0
         positions, yaws, velocities = self._faults.sensors(self._poses)
         positions = np.where(self._heard[:, None], positions + noise[:, :3], np.nan)
-        return report(self._fleet, stamp, positions, yaws + noise[:, 3], velocities)
+        return self._reporter.report(stamp, positions, yaws + noise[:, 3], velocities)
 
     def transmit(self, stamp: float) -> list[Readings]:
         """Send the states, and return those that get through now."""
@@ -145,7 +145,7 @@ class Robots:
         """Return the true poses that localisation publishes now. Like AMCL, it waits for motion."""
         poses = np.column_stack([self.positions, self.yaws])
         moves = poses - self._corrected
-        still = (np.linalg.norm(moves[:, :3], axis=1) < _AMCL[0]) & (np.abs(moves[:, 3]) < _AMCL[1])
+        still = (norms(moves[:, :3]) < _AMCL[0]) & (np.abs(moves[:, 3]) < _AMCL[1])
         due = np.flatnonzero(self._localised & self._heard & ~still)
         self._corrected[due] = poses[due]
         stamps, frames = np.full(len(due), stamp), [self._fleet.frame] * len(due)
@@ -153,20 +153,25 @@ class Robots:
         return Readings(due, stamps, frames, places, quaternions(self.yaws[due]), 0 * places)
 
 
-def report(
-    fleet: Fleet, stamp: float, positions: Array, yaws: Array, velocities: Array
-) -> Readings:
-    """Return ``positions`` and ``velocities`` ``(robots, 3)`` as each robot reports them."""
-    origins, count = fleet.origins * (fleet.each("state") != "tf")[:, None], len(fleet)
-    heading = np.where(fleet.each("twist_frame") == "body", yaws, origins[:, 3])
-    return Readings(
-        np.arange(count),
-        np.full(count, stamp),
-        [_frame_of(robot, fleet) for robot in fleet.robots],
-        rotate(positions - origins[:, :3], -origins[:, 3]),
-        quaternions(yaws - origins[:, 3]),
-        rotate(velocities, -heading),
-    )
+class Reporter:
+    """Turns true states into the messages that the robots of ``fleet`` would send."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._origins = fleet.origins * (fleet.each("state") != "tf")[:, None]
+        self._in_body = fleet.each("twist_frame") == "body"
+        self._frames = [_frame_of(robot, fleet) for robot in fleet.robots]
+
+    def report(self, stamp: float, positions: Array, yaws: Array, velocities: Array) -> Readings:
+        """Return ``positions`` and ``velocities`` ``(robots, 3)`` as each robot reports them."""
+        origins, count = self._origins, len(yaws)
+        return Readings(
+            np.arange(count),
+            np.full(count, stamp),
+            self._frames,
+            rotate(positions - origins[:, :3], -origins[:, 3]),
+            quaternions(yaws - origins[:, 3]),
+            rotate(velocities, -np.where(self._in_body, yaws, origins[:, 3])),
+        )
 
 
 def _frame_of(robot: Robot, fleet: Fleet) -> str:

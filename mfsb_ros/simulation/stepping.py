@@ -13,7 +13,7 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Indices
 from mfsb_ros.numerics.vectors import rotate
 from mfsb_ros.simulation.agents import Agents
-from mfsb_ros.simulation.robots import report
+from mfsb_ros.simulation.robots import Reporter
 from mfsb_ros.simulation.scores import Recorder
 from mfsb_ros.simulation.swarm import fly_tick
 
@@ -50,10 +50,10 @@ class SwarmSimulation:
                 self.agents, self.recorder if self.progress < 1 else None, self.commands, seconds
             )
 
-    def readings(self, fleet: Fleet, stamp: float) -> Readings:
+    def readings(self, reporter: Reporter, stamp: float) -> Readings:
         """Return the agents' states as those of robots that never turn."""
         positions, velocities = Coordinates(self._plan.scenario).vectors(self.agents.states)
-        return report(fleet, stamp, positions, np.zeros(len(fleet)), velocities)
+        return reporter.report(stamp, positions, np.zeros(len(positions)), velocities)
 
     def command(self, fleet: Fleet, robots: Indices, commands: Commands) -> None:
         """Take some robots' commands."""

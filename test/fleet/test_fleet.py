@@ -20,6 +20,7 @@ def test_each_platform_crosses_the_course(course, name):
 @pytest.mark.parametrize("name", examples("fleets"))
 def test_each_example_fleet_flies(name):
     fleet = load_fleet(examples("fleets")[name])
+    fleet = fleet.subset(np.arange(len(fleet)) < 100)  # a crowd would take minutes, and not fit
     flies = fleet.robots[0].platform == "drone"
     scores = fly_fleet(
         solved(examples("scenarios")["flight"] if flies else HOP), fleet, rate=10

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mfsb_ros.fleet.commands import Command, Commands
+from mfsb_ros.fleet.commands import Addressed, Command, Commands
 from mfsb_ros.fleet.state import Stopped
 from mfsb_ros.mission.array_controller import ArrayController
 from mfsb_ros.mission.command_timeout import STOP, CommandTimeout
@@ -97,16 +97,16 @@ def test_every_state_is_answered_within_a_period_whatever_its_phase():
 
 def test_the_watchdog_stops_the_silent_until_they_are_commanded():
     timeout = CommandTimeout(Fleet.numbered(2).robots, 0.3, 0.0)
-    assert [timeout.silent(now) for now in (0.2, 0.4, 60)] == [[], [0, 1], [0, 1]]
-    timeout.hear(1, 60, Command())
-    assert timeout.silent(60.1) == [0]
+    assert [timeout.silent(now).tolist() for now in (0.2, 0.4, 60)] == [[], [0, 1], [0, 1]]
+    timeout.hear(60, Addressed.alike(np.array([1]), Command()))
+    assert timeout.silent(60.1).tolist() == [0]
 
 
 def test_only_a_watchdogs_stop_is_no_sign_of_life():
     timeout = CommandTimeout(Fleet.numbered(2).robots, 0.3, 0.0)
-    timeout.hear(0, 1.0, STOP)
-    timeout.hear(1, 1.0, Commands.of([STOP]).each()[0])  # as a controller would send these numbers
-    assert timeout.silent(1.1) == [0]
+    sent = Commands.of(np.array([STOP])).rows()  # as a controller would send these numbers
+    timeout.hear(1.0, Addressed(np.arange(2), np.vstack([STOP, sent])))
+    assert timeout.silent(1.1).tolist() == [0]
 
 
 def test_an_array_with_a_bad_row_is_flown_without_it(wide):

@@ -8,43 +8,48 @@ import pytest
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.files.memory import DAMAGED, Memory
-from mfsb_ros.fleet.commands import Command
+from mfsb_ros.fleet.commands import Addressed, Command
 from mfsb_ros.mission.autopilots import flight_calls, hand_back_calls
 from mfsb_ros.mission.command_timeout import CommandTimeout
 from mfsb_ros.mission.problems import ProblemLog
 from mfsb_ros.mission.state import Mission
-from mfsb_ros.mission.streams import HAND_BACK, Streams, is_hand_back
+from mfsb_ros.mission.streams import HAND_BACK, Streams
 from mfsb_ros.mission.timing import ClockWatch
 from mfsb_ros.model.robot import Robot
 
 ROBOTS = [Robot("ground"), Robot("air", when_idle="silent")]
-ZEROS = {0: Command(), 1: Command()}
+AIR = np.array([1])
+ZEROS = Addressed.alike(np.arange(2), Command())
+
+
+def to_air(commands):
+    return commands.only(commands.robots == 1)
 
 
 def test_a_silent_stream_ends_at_rest_with_a_mark():
     streams = Streams(ROBOTS)
-    assert list(streams.filtered(0, ZEROS)) == [0]
-    streams.needed(1, 5.0)
-    sent = [streams.filtered(5 + k / 10, ZEROS).get(1) for k in range(20)]
-    marks = [is_hand_back(command) for command in sent if command is not None]
-    assert marks[-3:] == [True] * 3
+    assert streams.filtered(0, ZEROS).robots.tolist() == [0]
+    streams.needed(AIR, 5.0)
+    sent = [to_air(streams.filtered(5 + k / 10, ZEROS)) for k in range(20)]
+    marks = np.concatenate([commands.marked(HAND_BACK) for commands in sent]).tolist()
+    assert marks[-4:] == [False, True, True, True]
     assert marks.index(True) / 10 >= ROBOTS[1].stopping_time - 1e-9
-    assert (sent[-1], streams.pop_ended(), streams.pop_ended()) == (None, [1], [])
+    assert (len(sent[-1].robots), streams.pop_ended(), streams.pop_ended()) == (0, [1], [])
 
 
 @pytest.mark.parametrize("meant", [True, False])
 def test_the_watchdog_hands_a_silent_robot_back_only_after_a_crash(meant):
-    timeout, stops = CommandTimeout(ROBOTS, 0.3, 0.0), []
-    assert list(timeout.stops(1.0)) == [0]
-    timeout.hear(1, 1.0, Command())  # it hovers
+    timeout, stopped = CommandTimeout(ROBOTS, 0.3, 0.0), []
+    assert timeout.stops(1.0).robots.tolist() == [0]
+    timeout.hear(1.0, Addressed.alike(AIR, Command()))  # it hovers
     if meant:
-        timeout.hear(1, 1.05, HAND_BACK)
+        timeout.hear(1.05, Addressed.alike(AIR, HAND_BACK))
     for k in range(30):
-        stops.append(timeout.stops(now := 1.1 + k / 10).get(1))
+        stops = to_air(timeout.stops(now := 1.1 + k / 10))
+        stopped.append(bool(len(stops.robots)))
         timeout.pop_ceased(now)
-        if stops[-1] is not None:
-            timeout.hear(1, now, stops[-1])
-    assert (any(stop is not None for stop in stops), stops[-1]) == (not meant, None)
+        timeout.hear(now, stops)
+    assert (any(stopped), stopped[-1]) == (not meant, False)
     assert timeout.streams.pop_ended() == [1] * (not meant)
 
 

@@ -83,6 +83,13 @@ def _check(fleet: Fleet) -> None:
         )
         raise InputError(f"cannot be played in Gazebo: {cause}", "platform", fleet.source)
     for index, robot in enumerate(fleet.robots):
+        if robot.command == "array":
+            raise InputError(
+                "'array' cannot be played in Gazebo, where each robot has a topic of its own; "
+                "use twist or twist_stamped",
+                f"robots[{index}].command",
+                fleet.source,
+            )
         reserved = robot.name in ("world", "mfsb scenery", "mfsb sun") or robot.name.startswith(
             "__"
         )

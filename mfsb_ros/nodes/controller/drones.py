@@ -62,7 +62,7 @@ class Drones:
             mission.stop(controller.now, "stopped to land")
         sent = [] if obstacles and verb == "takeoff" else [i for i in calls if i not in obstacles]
         for index in sent:
-            if self._streams.is_open(index):
+            if self._streams.open[index]:
                 self._deferred[index] = calls[index]
             else:
                 self._calls.add(index, calls[index])

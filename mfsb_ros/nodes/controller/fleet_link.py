@@ -1,4 +1,4 @@
-"""The controller's side of each robot's own topics, and of the other controllers."""
+"""The controller's side of the robots' topics, and of the other controllers."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from mfsb_ros.errors import InputError, under_key
-from mfsb_ros.fleet.commands import Command
+from mfsb_ros.fleet.commands import Addressed, Command
 from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.streams import Streams
@@ -50,16 +50,18 @@ class FleetLink:
             own,
             settings.min_robots,
         )
-        self._own = np.flatnonzero(own).tolist()
+        self._own = np.flatnonzero(own)
         self._robots = [fleet.robots[index] for index in self._own]
-        self._feed = StateFeed(node, fleet, dict(zip(self._own, self._robots, strict=True)))
+        self._feed = StateFeed(
+            node, fleet, dict(zip(self._own.tolist(), self._robots, strict=True))
+        )
         self._bodies = StateFeed(node, fleet, dict(enumerate(fleet.tracked_bodies)))
         self._map: MapFeed | None = None
         self._outbox, self._topics = (
-            Outbox(node, fleet, self._robots),
+            Outbox(node, fleet, self._own),
             TopicDiagnostics(node, self._robots),
         )
-        self._streams = Streams(() if settings.lockstep else self._robots)
+        self._streams = Streams(self._robots)
         self.drones = Drones(node, self.controller, self._robots, self._streams)
         self._shares = quiet_publisher(node, Share, "shares", best_effort())
         self._peers = Inbox(
@@ -69,7 +71,7 @@ class FleetLink:
         self._cadence = Cadence(self.controller.period, eager=eager)
         self._poll = Every(_EAGER_POLL if eager else self.controller.period / _POLLS)
         self._clock = ClockWatch(settings.lockstep or node.get_parameter("use_sim_time").value)
-        self._sent: dict[int, Command] = {}
+        self._sent = Addressed.alike(np.arange(0), Command())
         self._ticked, self._patience = 0.0, time.monotonic() + _STARTING
 
     @property
@@ -78,7 +80,7 @@ class FleetLink:
         return (
             self._node.settings.lockstep
             or time.monotonic() - self._ticked < _JUST_TICKED
-            or not self._feed.fresh
+            or not self._feed.waiting
         )
 
     def step(self) -> float:
@@ -93,7 +95,7 @@ class FleetLink:
                     self._own
                 )
                 now, steady = self._node.now, time.monotonic()
-                self._cadence.note_states(now, len(self._feed.fresh))
+                self._cadence.note_states(now, self._feed.waiting)
                 if self._cadence.is_due(now, steady, expected):
                     self._cadence.note_tick(now, steady)
                     self._feed.collect(again=True)
@@ -119,43 +121,43 @@ class FleetLink:
         """Bring this controller's robots to a stop. The mission goes on for the others."""
         if self._node.settings.lockstep:
             return
-        zeros = dict.fromkeys(range(len(self._own)), Command())
+        zeros = Addressed.alike(np.arange(len(self._own)), Command())
         self.controller.leaving, deadline = True, time.monotonic() + _BRAKING
         try:
             while not self._fleet.is_ideal and time.monotonic() < deadline:
                 self._feed.collect(again=True)
                 self._tick(self._node.now)
-                if np.abs(list(self._sent.values())).max() < _AT_REST:
+                if np.abs(self._sent.rows).max() < _AT_REST:
                     break
                 time.sleep(self.controller.period)
         finally:
             repeats = 3  # for subscribers that take their chances with best effort
-            while self.drones.step() or repeats > 0 or any(map(self._streams.is_open, zeros)):
+            while self.drones.step() or repeats > 0 or self._streams.open.any():
                 self._send(self._node.now, zeros)
                 self._shares.publish(share_message(self.controller.peer_state(), self._fleet.frame))
                 repeats -= 1
                 time.sleep(0.02)
             self._outbox.flush(0.5)
 
-    def _send(self, now: float, commands: dict[int, Command]) -> None:
+    def _send(self, now: float, commands: Addressed) -> None:
         mission, steady = self.controller.mission, time.monotonic()
+        if self._node.settings.lockstep:  # a simulator waits for every robot's answer
+            return self._outbox.send(now, commands)
         if mission.phase in (Phase.RUNNING, Phase.PAUSED) and not self.controller.leaving:
-            for place, robot in enumerate(self._robots):
-                if robot.name not in mission.state.retired:
-                    self._streams.needed(place, steady)
+            retired = self._fleet.named(mission.state.retired)[self._own]
+            self._streams.needed(np.flatnonzero(~retired), steady)
         self._outbox.send(now, self._streams.filtered(steady, commands))
 
     def _lockstep(self) -> None:
         feed = self._feed
-        if len(feed.fresh) < len(self._own):
+        if feed.waiting < len(self._own):
             return
-        now = max(reading.stamp for reading in feed.fresh.values())
-        feed.fresh = {index: state for index, state in feed.fresh.items() if state.stamp == now}
-        if len(feed.fresh) < len(self._own):
+        now = feed.keep_newest()
+        if feed.waiting < len(self._own):
             return
-        if self._sent and now == self.controller.now:
-            feed.fresh.clear()
-            self._outbox.send(now, self._sent)  # asked again; a second tick would differ
+        if len(self._sent.robots) and now == self.controller.now:
+            feed.clear()
+            self._send(now, self._sent)  # asked again; a second tick would differ
         else:
             self._tick(now)
 
@@ -179,7 +181,7 @@ class FleetLink:
         # A simulator in lockstep stands still until it is answered, so the start is always at its
         # first step.
         if not self._node.settings.lockstep or controller.mission.state.plan:
-            self._sent = dict(enumerate(commands[controller.own].each()))
+            self._sent = Addressed(np.arange(len(self._own)), commands[self._own].rows())
             self._send(now, self._sent)
         self._shares.publish(share_message(controller.peer_state(), self._fleet.frame))
         self._reports.mean_field(controller)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from dataclasses import asdict
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
@@ -57,7 +56,7 @@ class Reports:
                 header=header(now, self._frame),
                 controller=self._name,
                 problems=lines,
-                **asdict(status) | {"phase": str(status.phase)},
+                **vars(status) | {"phase": str(status.phase)},
             )
         )
         due, headline = self._diagnose.fire(), f"{status.phase}: {status.reason}".removesuffix(": ")
@@ -74,7 +73,7 @@ class Reports:
             headline,
         )
         mission.values = [
-            KeyValue(key=key, value=str(value)) for key, value in asdict(status).items()
+            KeyValue(key=key, value=str(value)) for key, value in vars(status).items()
         ]
         entries = [
             self._entry(name, DiagnosticStatus.ERROR, text) for name, text in problems.items()

@@ -6,10 +6,11 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 
+import numpy as np
 from rclpy.node import Node
 
 from mfsb_ros.errors import InputError
-from mfsb_ros.fleet.estimation import StateEstimator
+from mfsb_ros.fleet.estimation import Readings, StateEstimator
 from mfsb_ros.fleet.transforms import Link, TransformTree, tf_claims
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import ARRAYS, Robot
@@ -26,7 +27,7 @@ class StateFeed:
     """For ``robots`` of ``fleet``, by the index that their estimator knows them under."""
 
     def __init__(self, node: Node, fleet: Fleet, robots: Mapping[int, Robot]) -> None:
-        self.fresh: dict[int, Reading] = {}
+        self._fresh: dict[int, Reading] = {}
         self._corrections: dict[int, Reading] = {}
         self._faults: dict[int, str] = {}
         self._single = [(i, r) for i, r in robots.items() if r.state not in ("tf", *ARRAYS)]
@@ -36,7 +37,10 @@ class StateFeed:
         for index, robot in robots.items():
             if robot.state in ARRAYS:
                 groups[robot.state_topic, robot.state][index] = robot
-        self._arrays = [_ArrayFeed(node, fleet, group) for group in groups.values()]
+        self._named = [
+            _NamedFeed(node, fleet, g) for k, g in groups.items() if k[1] in states.NAMED
+        ]
+        self._lists = [_ListFeed(node, fleet, g) for k, g in groups.items() if k[1] == "pose_array"]
         self._tf = _TfFeed(node, fleet, {i: r for i, r in robots.items() if r.state == "tf"})
         self._corrected = [index for index, robot in robots.items() if robot.correction_topic]
         kind = message_type(states.CORRECTION)
@@ -46,14 +50,36 @@ class StateFeed:
             Inbox(node, topics, qos, raw=True) for qos in (latched(), best_effort())
         ]
 
+    @property
+    def waiting(self) -> int:
+        """How many robots have a state that is yet to be delivered."""
+        return len(self._fresh) + sum(len(feed.fresh) for feed in self._lists)
+
     def collect(self, *, again: bool) -> None:
         """Take the states that have come; ``again`` also where an older one is waiting."""
         for place, (index, robot) in enumerate(self._single):
-            if (again or index not in self.fresh) and (data := self._inbox.take(place)):
-                self.fresh[index] = states.parse(data, robot.state)
-        for array in self._arrays:
-            array.collect(self.fresh, self._faults)
-        self._tf.collect(self.fresh, self._corrections, again=again)
+            if (again or index not in self._fresh) and (data := self._inbox.take(place)):
+                self._fresh[index] = states.parse(data, robot.state)
+        for named in self._named:
+            named.collect(self._fresh, self._faults)
+        for feed in self._lists:
+            feed.collect()
+        self._tf.collect(self._fresh, self._corrections, again=again)
+
+    def keep_newest(self) -> float:
+        """Drop all waiting states but those of the newest stamp, and return that."""
+        listed = [(feed, float(feed.fresh.stamps[0])) for feed in self._lists if feed.fresh]
+        newest = max([s.stamp for s in self._fresh.values()] + [stamp for _, stamp in listed])
+        self._fresh = {index: s for index, s in self._fresh.items() if s.stamp == newest}
+        for feed, stamp in listed:
+            feed.fresh = feed.fresh if stamp == newest else Readings.none()
+        return newest
+
+    def clear(self) -> None:
+        """Drop the waiting states."""
+        self._fresh = {}
+        for feed in self._lists:
+            feed.fresh = Readings.none()
 
     def deliver(self, now: float, estimator: StateEstimator) -> None:
         """Hand on all that was collected, and the corrections."""
@@ -61,38 +87,68 @@ class StateFeed:
             for place, data in inbox.drain():
                 self._corrections[self._corrected[place]] = states.parse(data, "pose")
         if not now:  # a simulated clock reads zero until it is first heard
-            return self.fresh.clear()
-        if self.fresh:
-            estimator.observe(now, states.collected(self.fresh))
+            return self.clear()
+        if self._fresh:
+            estimator.observe(now, states.collected(self._fresh))
+        for feed in self._lists:
+            feed.deliver(now, estimator)
         if self._corrections:
             estimator.correct(now, states.collected(self._corrections))
         for robot, why in (self._tf.missing() | self._faults).items():
             estimator.refuse(robot, why)
-        self.fresh, self._corrections, self._faults = {}, {}, {}
+        self._corrections, self._faults = {}, {}
+        self.clear()
 
 
-class _ArrayFeed:
-    """One topic that lists the poses of ``robots``."""
+class _ListFeed:
+    """One ``PoseArray`` that lists ``robots``. No robot costs a Python object."""
+
+    def __init__(self, node: Node, fleet: Fleet, robots: Mapping[int, Robot]) -> None:
+        first = next(iter(robots.values()))
+        self._topic, self._least = first.state_topic, fleet.pose_arrays[first.state_topic]
+        self._robots = np.array(list(robots))
+        self._bodies = np.array([robot.body for robot in robots.values()])
+        source = [(self._topic, states.state_type(first, fleet))]
+        self._inbox = Inbox(node, source, best_effort(), raw=True)
+        self.fresh, self._fault = Readings.none(), ""
+
+    def collect(self) -> None:
+        if (data := self._inbox.take(0)) is None:
+            return
+        stamp, frame, poses = states.parse_pose_array(data)
+        self._least = max(self._least, len(poses))
+        if len(poses) < self._least:  # a body that is left out shifts all those after it
+            self._fault = f"{self._topic} lists {len(poses)} poses, not {self._least}"
+            self.fresh = Readings.none()
+            return
+        rows, count = poses.take(self._bodies, axis=0), len(self._robots)
+        motion = rows[:, :3], rows[:, 3:], np.zeros((count, 3))
+        self.fresh = Readings(self._robots, np.full(count, stamp), [frame] * count, *motion)
+        self._fault = ""
+
+    def deliver(self, now: float, estimator: StateEstimator) -> None:
+        if self._fault:
+            estimator.refuse(self._robots, self._fault)
+        elif self.fresh:
+            estimator.observe(now, self.fresh)
+        self._fault = ""
+
+
+class _NamedFeed:
+    """One topic that lists the poses of ``robots`` by name."""
 
     def __init__(self, node: Node, fleet: Fleet, robots: Mapping[int, Robot]) -> None:
         first = next(iter(robots.values()))
         self._robots, self._state, self._topic = robots, first.state, first.state_topic
-        kind, numbered = states.state_type(first, fleet), first.state == "pose_array"
-        self._inbox = Inbox(node, [(self._topic, kind)], best_effort(), raw=numbered)
-        everyone = (*fleet.robots, *fleet.tracked_bodies) if numbered else ()
-        indices = [int(r.body or 0) for r in everyone if r.state_topic == self._topic]
-        self._least, self._seen = max(indices, default=-1) + 1, set[int]()
+        self._inbox = Inbox(node, [(self._topic, states.state_type(first, fleet))], best_effort())
+        self._seen: set[int] = set()
 
     def collect(self, fresh: dict[int, Reading], faults: dict[int, str]) -> None:
         if (message := self._inbox.take(0)) is None:
             return
-        poses = states.parse_array(message, self._state)
-        self._least = max(self._least, len(poses)) if self._least else 0
+        poses = states.parse_named(message, self._state)
         for index, robot in self._robots.items():
-            if len(poses) < self._least:  # a body that is left out shifts all those after it
-                faults[index] = f"{self._topic} lists {len(poses)} poses, not {self._least}"
-                fresh.pop(index, None)
-            elif robot.body in poses:
+            if robot.body in poses:
                 fresh[index] = poses[robot.body]
                 faults.pop(index, None)
                 self._seen.add(index)

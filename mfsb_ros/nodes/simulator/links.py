@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfsb_ros.errors import InputError
-from mfsb_ros.fleet.commands import Command, Commands
+from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.msg import AgentArray
-from mfsb_ros.nodes.base import BaseNode, best_effort, seconds_of
-from mfsb_ros.nodes.commands import command_of, command_type
-from mfsb_ros.nodes.inbox import Inbox
+from mfsb_ros.nodes.base import BaseNode
+from mfsb_ros.nodes.commands import CommandFeed, answers
 from mfsb_ros.nodes.messages import array_message, rows_of
 from mfsb_ros.nodes.simulator.senders import StateSenders
 from mfsb_ros.numerics.arrays import Array, Indices
@@ -41,7 +40,7 @@ class ArrayLink:
     def take(self, shape: tuple[int, ...], stamp: float | None) -> Array | None:
         """Return new commands; with a ``stamp``, only those that answer it."""
         message, self._latest = self._latest, None
-        if message is None or not _answers(message, stamp):
+        if message is None or not answers(message, stamp):
             return None
         try:
             return values.array(rows_of(message), "values", shape)
@@ -54,26 +53,19 @@ class ArrayLink:
 
 
 class FleetLink:
-    """Each robot's own topics."""
+    """The topics that the fleet file names."""
 
     def __init__(self, node: BaseNode, fleet: Fleet) -> None:
-        self.states, self._count = StateSenders(node, fleet), len(fleet)
-        topics = [(robot.command_topic, command_type(robot, fleet)) for robot in fleet.robots]
-        self._inbox = Inbox(node, topics, best_effort())
-        self._answers: dict[int, Command] = {}
+        self.states = StateSenders(node, fleet)
+        self._feed = CommandFeed(node, fleet, np.arange(len(fleet)))
+        self._rows, self._answered = np.zeros((len(fleet), 4)), np.zeros(len(fleet), dtype=bool)
 
     def take(self, stamp: float | None) -> Answers | None:
         """Return new commands; with a ``stamp``, only once all robots have answered it."""
-        for robot, message in self._inbox.drain():
-            if _answers(message, stamp):
-                self._answers[robot] = command_of(message)
-        if len(self._answers) < (1 if stamp is None else self._count):
+        for robots, rows in self._feed.drain(stamp):
+            self._rows[robots], self._answered[robots] = rows, True
+        if not (self._answered.any() if stamp is None else self._answered.all()):
             return None
-        answers, self._answers = dict(sorted(self._answers.items())), {}
-        return Answers(np.array(list(answers)), Commands.of(list(answers.values())))
-
-
-def _answers(message: Any, stamp: float | None) -> bool:
-    return (
-        stamp is None or not hasattr(message, "header") or abs(seconds_of(message) - stamp) < 1e-7
-    )
+        robots = np.flatnonzero(self._answered)
+        self._answered[:] = False
+        return Answers(robots, Commands.of(self._rows[robots]))

@@ -11,14 +11,13 @@ from geometry_msgs.msg import Pose, TransformStamped
 from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.fleet.transforms import tf_claims
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.robot import ARRAYS
 from mfsb_ros.nodes import states
 from mfsb_ros.nodes.base import BaseNode, best_effort, header, latched
 from mfsb_ros.nodes.inbox import quiet_publisher
 from mfsb_ros.nodes.interfaces import message_type
 from mfsb_ros.nodes.states import Reading
-
-_UNSEEN = Reading(0.0, "", (np.nan,) * 3, (np.nan,) * 4)
+from mfsb_ros.numerics.arrays import Indices
+from mfsb_ros.numerics.vectors import put
 
 
 class StateSenders:
@@ -38,6 +37,10 @@ class StateSenders:
             topic: quiet_publisher(node, type(message), topic, best_effort())
             for topic, message in self._messages.items()
         }
+        self._listed = fleet.each("state") == "pose_array"
+        self._lists = {topic: np.full(len(fleet), -1) for topic in fleet.pose_arrays}  # of bodies
+        for index in np.flatnonzero(self._listed).tolist():
+            self._lists[self._topics[index]][index] = fleet.robots[index].body
         self._correction = message_type(states.CORRECTION)()
         self._localisers = {
             index: quiet_publisher(node, type(self._correction), robot.correction_topic, latched())
@@ -47,16 +50,19 @@ class StateSenders:
 
     def publish(self, readings: Readings) -> None:
         """Send some robots' states."""
+        for topic, bodies in self._lists.items():
+            self._publish_list(topic, bodies[readings.robots], readings)
         by_topic: dict[str, dict[int, Reading]] = defaultdict(dict)
-        for robot, reading in states.separated(readings).items():
+        others = readings[np.flatnonzero(~self._listed[readings.robots])]
+        for robot, reading in states.separated(others).items():
             by_topic[self._topics[robot]][robot] = reading
         for topic, some in by_topic.items():
             message, (robot, first) = self._messages[topic], next(iter(some.items()))
             if (state := self._fleet.robots[robot].state) == "tf":
                 message.transforms = [self._transform(*item) for item in some.items()]
-            elif state in ARRAYS:
+            elif state in states.NAMED:
                 message.header = header(first.stamp, first.frame_id)
-                self._fill_array(message, state, topic, some)
+                self._fill_named(message, state, some)
             else:
                 states.fill(message, first)
             self._publishers[topic].publish(message)
@@ -73,15 +79,20 @@ class StateSenders:
         states.fill_pose(link.transform.translation, link.transform.rotation, reading)
         return link
 
-    def _fill_array(self, message: Any, state: str, topic: str, some: dict[int, Reading]) -> None:
+    def _publish_list(self, topic: str, bodies: Indices, readings: Readings) -> None:
+        """Send the ``readings`` that have one of the ``bodies``. All other poses are NaN."""
+        if len(rows := np.flatnonzero(bodies >= 0)):
+            poses = np.full((self._fleet.pose_arrays[topic], 7), np.nan)
+            seen = np.hstack([readings.positions, readings.orientations])
+            put(poses, bodies[rows], seen.take(rows, axis=0))
+            stamp, frame = readings.stamps[rows[0]], readings.frame_ids[rows[0]]
+            self._publishers[topic].publish(states.serialised_pose_array(stamp, frame, poses))
+
+    def _fill_named(self, message: Any, state: str, some: dict[int, Reading]) -> None:
+        field, name, kind = states.NAMED[state]
         seen = {self._fleet.robots[robot].body: reading for robot, reading in some.items()}
-        if state in states.NAMED:
-            field, name, kind = states.NAMED[state]
-            bodies = [message_type(kind)(**{name: b}, pose=_pose(r)) for b, r in seen.items()]
-            return setattr(message, field, bodies)
-        everyone = (*self._fleet.robots, *self._fleet.tracked_bodies)
-        last = max(int(robot.body or 0) for robot in everyone if robot.state_topic == topic)
-        message.poses = [_pose(seen.get(index, _UNSEEN)) for index in range(last + 1)]
+        bodies = [message_type(kind)(**{name: b}, pose=_pose(r)) for b, r in seen.items()]
+        setattr(message, field, bodies)
 
 
 def _pose(reading: Reading) -> Any:

@@ -16,7 +16,7 @@ from mfsb_ros.nodes.base import BaseNode, latched
 from mfsb_ros.nodes.simulator.links import ArrayLink, FleetLink
 from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.fleet import FleetSimulation
-from mfsb_ros.simulation.robots import Disturbances
+from mfsb_ros.simulation.robots import Disturbances, Reporter
 from mfsb_ros.simulation.scores import Flight
 from mfsb_ros.simulation.stepping import SwarmSimulation
 
@@ -31,6 +31,7 @@ class LinkedSwarm(SwarmSimulation):
         )
         if fleet is not None:
             check_fit(plan.scenario, fleet)
+            self._reporter = Reporter(fleet)
         self._link = ArrayLink(node) if fleet is None else (fleet, FleetLink(node, fleet))
 
     def publish(self, stamp: float) -> None:
@@ -38,7 +39,7 @@ class LinkedSwarm(SwarmSimulation):
         if isinstance(self._link, ArrayLink):
             self._link.publish(stamp, self.agents.states)
         else:
-            self._link[1].states.publish(self.readings(self._link[0], stamp))
+            self._link[1].states.publish(self.readings(self._reporter, stamp))
 
     def listen(self, stamp: float | None) -> bool:
         """Apply new commands, and return whether there were any; in lockstep, for ``stamp``."""
@@ -94,7 +95,7 @@ class LinkedFleet(FleetSimulation):
                 self.plan
                 and self.progress < 1
                 and not self.has_begun
-                and (self._lockstep or any(map(any, answer.commands.each())))
+                and (self._lockstep or answer.commands.rows().any())
             ):
                 self.begin(self.plan)
         return answer is not None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -20,6 +21,7 @@ class MarkerSender:
     def __init__(self, publisher: Any, frame: str) -> None:
         self._publisher, self._frame = publisher, frame
         self._shown: set[tuple[str, int]] = set()
+        self._points: dict[tuple[str, int], list[Any]] = defaultdict(list)  # of each marker
 
     @property
     def is_watched(self) -> bool:
@@ -58,7 +60,7 @@ class MarkerSender:
         for axis in _AXES.get(shape.kind, "xyz"):
             setattr(marker.scale, axis, float(shape.size))
         marker.color.r, marker.color.g, marker.color.b, marker.color.a = shape.colour
-        points = [Point(x=x, y=y, z=z) for x, y, z in shape.points.tolist()]
+        points = self._points_of(shape)
         if shape.text:
             marker.pose.position, marker.scale.x = points[0], _SPACE * float(shape.size)
         else:
@@ -66,3 +68,11 @@ class MarkerSender:
         if kind == Marker.TRIANGLE_LIST:  # with a colour each, they are not lit, and so not dark
             marker.colors = [marker.color] * (len(points) // 3)
         return marker
+
+    def _points_of(self, shape: Shape) -> list[Any]:
+        """Overwrite the marker's last points: making new ones would cost several times as much."""
+        points = self._points[shape.name, shape.number]
+        points += [Point() for _ in range(len(shape.points) - len(points))]
+        for point, row in zip(points, shape.points.tolist(), strict=False):
+            point.x, point.y, point.z = row
+        return points[: len(shape.points)]

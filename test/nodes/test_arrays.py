@@ -1,0 +1,82 @@
+"""Robots whose poses all come in one array, and whose commands all go in another."""
+
+import json
+import signal
+
+import numpy as np
+import pytest
+from support import HOP, solved
+
+# isort: split
+import ros_graph  # noqa: F401 (it skips these tests without ROS)
+from geometry_msgs.msg import Point, Pose, PoseArray
+from rclpy.serialization import deserialize_message, serialize_message
+
+from mfsb_ros.cli.main import main
+from mfsb_ros.msg import AgentArray
+from mfsb_ros.nodes import states
+from mfsb_ros.nodes.base import header
+
+ARRAYS = {"platform": "holonomic", "state": "pose_array", "command": "array", "state_timeout": 2}
+FAR = {"target": {"position": [200, 0], "spread": 1}, "horizon": 200, "noise": 0.01}
+
+
+@pytest.mark.parametrize("frame", ["", "map", "odom", "a/long/frame"])
+def test_the_bytes_of_a_pose_array_are_those_of_rclpy(frame):
+    poses = [Pose(position=Point(x=float(x), y=2.0, z=3.0)) for x in range(3)]
+    message = PoseArray(header=header(7.5, frame), poses=poses)
+    data = serialize_message(message)
+    stamp, found, rows = states.parse_pose_array(data)
+    assert (stamp, found, rows[2].tolist()) == (7.5, frame, [2, 2, 3, 0, 0, 0, 1])
+    assert deserialize_message(states.serialised_pose_array(7.5, frame, rows), PoseArray) == message
+    assert not any(len(states.parse_pose_array(data[:cut])[2]) for cut in range(len(data) - 8))
+
+
+def test_two_controllers_and_a_watchdog_share_the_array_of_commands(graph, capsys, monkeypatch):
+    fleet = {"fleet": graph.file("fleet.json", {"defaults": ARRAYS, "robots": 4})}
+    solved(HOP | FAR).save(plan := graph.folder / "plan.npz")
+    files = fleet | {"plan": str(plan)}
+    heard, poses = graph.listen(AgentArray, "/fleet_commands"), graph.listen(PoseArray, "/poses")
+    graph.start("simulator", **files)
+    even = graph.start("controller", "even", robots="r0 r2", autostart=True, **files)
+    odd = graph.start("controller", "odd", robots="r1 r3", autostart=True, **files)
+    watchdog = graph.start("watchdog", timeout=1.0, **fleet)
+    recorder = graph.start("recorder", bag=str(graph.folder / "bag"), **fleet)
+
+    def next_arrays():
+        """Return the robots of each of the next messages, and whether it tells any to move."""
+        heard.clear()
+        graph.until(lambda: len(heard) >= 10)
+        tables = [np.reshape(message.values, (-1, message.width)) for message in heard]
+        assert {table.shape[1] for table in tables} == {5}
+        return {(tuple(table[:, 0]), bool(table[:, 1:].any())) for table in tables}
+
+    def next_places():
+        poses.clear()
+        graph.until(lambda: len(poses) >= 5)
+        return np.array([(pose.position.x, pose.position.y) for pose in poses[-1].poses])
+
+    graph.until(lambda: "watching" in watchdog.log and "recording" in recorder.log)
+    graph.until(lambda: next_arrays() == {((0, 2), True), ((1, 3), True)})
+    graph.status(lambda status: status.healthy == 4 and not status.problems)
+
+    sender = graph.node.create_publisher(AgentArray, "/fleet_commands", 1)
+    for width, row, cause in (4, [0.0] * 4, "width: must be 5"), (5, [4.0] * 5, "4 is not the"):
+        timer = graph.node.create_timer(
+            0.1, lambda width=width, row=row: sender.publish(AgentArray(width=width, values=row))
+        )
+        graph.until(lambda cause=cause: cause in watchdog.log)
+        timer.cancel()
+
+    odd.end(signal.SIGKILL)
+    graph.until(lambda: "these are stopped: r1, r3" in watchdog.log)
+    graph.until(lambda: next_arrays() == {((0, 2), True), ((1, 3), False)})
+    stopped = [False, True, False, True]
+    graph.until(lambda: (abs(next_places() - next_places()).max(axis=1) < 1e-4).tolist() == stopped)
+    for process in recorder, even, watchdog:
+        process.end()
+
+    monkeypatch.chdir(graph.folder)
+    assert main(["report", "bag", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["contacts"] == 0
+    assert "/fleet_commands" in (graph.folder / "bag/metadata.yaml").read_text()
