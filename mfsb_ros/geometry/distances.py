@@ -11,6 +11,7 @@ from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.threads import in_halves
 
+_THREADED = 100_000  # distances, from which a second thread pays
 _DETOUR = 1.028  # by which a way along the lattice's links may exceed the straight line
 
 
@@ -23,12 +24,12 @@ def distance_fields(lattice: Lattice, goals: Indices, tolls: Array | None = None
     factors = np.ones(len(lattice.nodes)) if tolls is None else tolls
     links = lattice.links
 
-    def fill(part: range) -> None:
-        for index in part:
+    def fill(part: slice) -> None:
+        for index in range(len(goals))[part]:
             if goals[index] >= 0:
                 _dijkstra(links, factors, goals[index], fields[index])
 
-    in_halves(fill, len(goals))
+    in_halves(fill, len(goals), pays=fields.size > _THREADED)
     return fields
 
 

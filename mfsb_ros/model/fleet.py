@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ import numpy as np
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
 from mfsb_ros.model.robot import ARRAYS, MAX_ROBOTS, Robot
-from mfsb_ros.numerics.arrays import Array, Mask
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
 if TYPE_CHECKING:
     from mfsb_ros.model.limits import Limits
@@ -57,31 +58,37 @@ class Fleet:
             for index, robot in enumerate(listed):
                 if robot.state == "pose_array":
                     if robot.body is None:
-                        listed[index] = replace(robot, body=counts[robot.state_topic])
+                        listed[index] = robot.changed(body=counts[robot.state_topic])
                     counts[robot.state_topic] += 1
             values.assign(self, **{key: tuple(listed)})
 
     def _check_unique(self) -> None:
-        owners: dict[tuple[Any, ...], str] = {}
+        owners: dict[tuple[Any, ...], tuple[str, int]] = {}
+        shared: set[str] = set()  # the topics of arrays of commands; the first robot claims each
         for kind in ("robots", "tracked_bodies"):
             for index, robot in enumerate(getattr(self, kind)):
-                own: dict[str, tuple[str, ...]] = {"name": ()}
+                here, own = (kind, index), [("name", robot.name, "")]
                 if robot.state in ARRAYS:
-                    own["body"] = (robot.state_topic,)
+                    own.append(("body", robot.body, robot.state_topic))
                 elif robot.state != "tf":
-                    own["state_topic"] = ()
-                own |= {"command_topic": (), "correction_topic": ()}
-                for key, scope in own.items():
-                    value, here = getattr(robot, key), f"{kind}[{index}]"
-                    first = owners.setdefault((key, value, *scope), here)
-                    if value is not None and first != here:
-                        raise InputError(f"{value!r} is also that of {first}", f"{here}.{key}")
+                    own.append(("state_topic", robot.state_topic, ""))
+                if robot.command != "array" or robot.command_topic not in shared:
+                    own.append(("command_topic", robot.command_topic, ""))
+                if robot.command == "array":
+                    shared.add(robot.command_topic)
+                if robot.correction_topic is not None:
+                    own.append(("correction_topic", robot.correction_topic, ""))
+                for claim in own:
+                    if (first := owners.setdefault(claim, here)) is not here:
+                        raise InputError(
+                            f"{claim[1]!r} is also that of {first[0]}[{first[1]}]",
+                            f"{kind}[{index}].{claim[0]}",
+                        )
 
     @classmethod
     def numbered(cls, count: int, policy: str | None = None, **settings: Any) -> Fleet:
         """Return ``count`` equal robots, named r0, r1 and so on."""
-        count = values.integer(count, "robots", 1, MAX_ROBOTS)
-        fleet = cls(tuple(Robot(f"r{index}", **settings) for index in range(count)))
+        fleet = cls(tuple(map(Robot.maker(**settings), numbered_names(count))))
         return fleet.with_policy(policy) if policy else fleet
 
     def with_policy(self, policy: str) -> Fleet:
@@ -108,7 +115,17 @@ class Fleet:
 
     def subset(self, robots: Mask) -> Fleet:
         """Return the fleet of the marked ``robots``."""
-        return replace(self, robots=tuple(self.robots[i] for i in np.flatnonzero(robots)))
+        return self._taken(np.flatnonzero(robots))
+
+    def reordered(self, names: Sequence[str]) -> Fleet:
+        """Return the fleet of the robots that have these different ``names``, in that order."""
+        return self._taken(np.array([self._indices[name] for name in names]))
+
+    def _taken(self, rows: Indices) -> Fleet:
+        values.integer(len(rows), "robots", 1, MAX_ROBOTS)
+        # Another thread may add a column meanwhile.
+        columns = {key: column[rows] for key, column in self._columns.copy().items()}
+        return self._with([self.robots[row] for row in rows.tolist()], columns)
 
     def resized(self, count: int) -> Fleet:
         """Return this fleet if it has ``count`` robots, else as many of its largest and slowest."""
@@ -125,15 +142,28 @@ class Fleet:
         """Return the fleet with no robot quicker than a scenario's ``limits``."""
         if limits is None:
             return self
-        robots = (
-            replace(
-                robot,
-                max_speed=min(robot.max_speed, limits.speed or np.inf),
-                max_acceleration=min(robot.max_acceleration, limits.acceleration or np.inf),
-            )
-            for robot in self.robots
-        )
-        return replace(self, robots=tuple(robots))
+        given = {"max_speed": limits.speed, "max_acceleration": limits.acceleration}
+        cut = {
+            key: np.minimum(self.each(key), limit)
+            for key, limit in given.items()
+            if limit and self.each(key).max() > limit
+        }
+        if not cut:
+            return self
+        rows = zip(self.robots, *(column.tolist() for column in cut.values()), strict=True)
+        robots = [robot.changed(**dict(zip(cut, row, strict=True))) for robot, *row in rows]
+        return self._with(robots, self._columns | cut)
+
+    def reporting_poses(self) -> Fleet:
+        """Return the fleet as it is to a caller who has every pose, in the fleet's frame."""
+        return self._with([robot.reporting("pose", (0.0,) * 4) for robot in self.robots], {})
+
+    def _with(self, robots: list[Robot], columns: dict[str, np.ndarray]) -> Fleet:
+        """Return the fleet of other ``robots``, which are known to pass its checks."""
+        fleet = object.__new__(Fleet)
+        settings = {setting.name: getattr(self, setting.name) for setting in fields(self)}
+        vars(fleet).update(settings, robots=tuple(robots), _columns=columns)
+        return fleet
 
     def select(self, patterns: str) -> Mask:
         """Return the robots that match any of some names, split by commas; ``*`` is a wildcard."""
@@ -145,6 +175,12 @@ class Fleet:
                     f"{pattern!r} is no robot of {self.source or 'the fleet'}", "robots"
                 )
             chosen |= matched
+        return chosen
+
+    def named(self, names: Collection[str]) -> Mask:
+        """Return the robots that have one of ``names``."""
+        chosen = np.zeros(len(self), dtype=bool)
+        chosen[[self._indices[name] for name in names if name in self._indices]] = True
         return chosen
 
     def each(self, setting: str) -> np.ndarray:
@@ -159,8 +195,27 @@ class Fleet:
         return np.array([robot.origin or (0.0,) * 4 for robot in self.robots])
 
     @cached_property
+    def pose_arrays(self) -> dict[str, int]:
+        """How many poses each ``PoseArray`` must list, by its topic."""
+        lengths: dict[str, int] = {}
+        for robot in (*self.robots, *self.tracked_bodies):
+            if robot.state == "pose_array":
+                topic = robot.state_topic
+                lengths[topic] = max(lengths.get(topic, 0), int(robot.body or 0) + 1)
+        return lengths
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {robot.name: index for index, robot in enumerate(self.robots)}
+
+    @cached_property
     def _columns(self) -> dict[str, np.ndarray]:
         return {}
+
+
+def numbered_names(count: int) -> list[str]:
+    """Return r0, r1 and so on."""
+    return [f"r{index}" for index in range(values.integer(count, "robots", 1, MAX_ROBOTS))]
 
 
 def require_fleet(fleet: Any) -> None:
