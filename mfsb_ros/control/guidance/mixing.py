@@ -94,8 +94,9 @@ def mix(weights: Array, robots: Indices, places: Array, at: Array, flows: Flows,
             # A robot that trails its bridge has yet to take the turns that the mean has taken.
             lead = dot(offset, heading) * inside / (norm(velocity) * flows.step + TINY)
             beside = step + round(min(max(lead, -_FURTHEST), _FURTHEST))
-            course = unit(row(flows.velocities[min(max(beside, 0), last)], bridge))
-            carry = plus(carry, course if norm(course) > 0.5 else heading, weight * norm(velocity))
+            course = row(flows.velocities[min(max(beside, 0), last)], bridge)
+            course = unit(course) if norm(course) > norm(velocity) / 2 else heading
+            carry = plus(carry, course, weight * norm(velocity))
             stretch = plus(stretch, _times(flows.gradients, step, bridge, offset), weight * inside)
             score = plus(score, pull, -weight)
             shift = plus(shift, plus(row(flows.means[last], bridge), mean, -1.0), weight)

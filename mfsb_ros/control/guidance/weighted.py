@@ -41,13 +41,13 @@ from mfsb_ros.policy.weights import BridgeWeights
 class Feedback:
     """The gains on the measured swarm. At zero, the policy is blind to it."""
 
-    balance: float = 3.0  # per second, on the logarithm of a bridge's share
+    balance: float = 6.0  # per second, on the logarithm of a bridge's share
     pressure: float = 0.25  # spacings times top speeds: a coefficient of diffusion
 
 
 FEEDBACK = Feedback()
 
-_MOST_BIAS = 4.0  # on the logarithm of a bridge's weight
+_MOST_BIAS = 6.0  # on the logarithm of a bridge's weight
 _MOST_PRESSURE = 0.4  # of a robot's top speed
 _KERNEL = 1.0  # spacings: the width of the Gaussian that each robot adds to the measured density
 _NEIGHBOURS = 2.5  # spacings, beyond which that Gaussian is left out
@@ -57,7 +57,7 @@ _BEHIND = 2.0  # standard deviations behind its bridges, at which a robot's cloc
 _CATCHING_UP = 1.3  # the rate of the clock of a robot that is late and free to go
 _UNDER_WAY = 0.3  # of the plan's top speed, from which a robot hurries
 _LOOKAHEAD = 2.2  # spacings
-_LANDING = 2.0  # spacings from the end of its bridges, at which a robot begins to settle
+_LANDING = 4.0  # spacings from the end of its bridges, at which a robot begins to settle
 _ASTRAY = 6.0  # spacings from its bridge, beyond which it finds its own way
 _PATIENCE = 1.5  # seconds for which it must have lost its bridge, or be stuck by a stopped robot
 _STALLED = 12.0  # seconds after the leg's end without getting nearer, which call for a new plan
@@ -228,7 +228,7 @@ class WeightedGuidance:
             reach = _ASTRAY * fleet.spacing
             is_lost |= is_under_way & is_slow & (bodies.gaps(here, reach) < reach)
         self._lost_for[robots] = np.maximum(self._lost_for[robots] + np.where(is_lost, 1, -1) * moment.seconds, 0.0)
-        is_lost = self._lost_for[robots] > _PATIENCE
+        is_lost = (self._lost_for[robots] > _PATIENCE) | (self._stalled_for[robots] > _STALLED / 3)
         done = is_lost | (mixed.remaining < _LANDING * fleet.spacing)
         ends = here + mixed.shifts * ~is_lost[:, None]
         self._settling.join(robots[done], ends[done], is_lost[done])

@@ -24,7 +24,6 @@ from mfsb_ros.numerics.vectors import in_space
 
 _NARROWEST = 3.0  # spacings to each side that the tube of a single robot has
 _LANE = 0.7  # of its own width, that a bridge keeps others off to each side
-_HELD = 0.5
 _WAITING = 0.8  # the cost of a second's wait; under 1, so that no bridge wanders to kill time
 _WEAR = 0.1  # by which a metre gets dearer for each full file of robots that has booked it
 _SQUEEZE = 0.3  # and where a bridge has none of the clearance that it wants
@@ -92,7 +91,7 @@ class Bookings:
         # Its own lanes it takes whole, so that the next bridge keeps beside it or behind it.
         side = math.sqrt(max(convoy.robots, 1.0))
         is_lane = gaps < _LANE * side * self._spacing
-        held = np.where(is_lane, times + _HELD * convoy.robots / side * convoy.headway, -np.inf)
+        held = np.where(is_lane, times + convoy.robots / side * convoy.headway / 2, -np.inf)
         floor.closes[tube] = np.max([floor.closes[tube], self._queues[tube], held], axis=0)
         floor.passes[tube[is_lane]] += convoy.robots / side
         queue = np.diff(waits) @ driven[1:] / (waits[-1] * driven[-1]) if waits[-1] else 1.0
