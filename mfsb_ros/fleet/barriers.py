@@ -117,6 +117,12 @@ def _rates(
 
 
 @kernel
+def _pair(pairs: Indices, index: int) -> tuple[int, int]:
+    """Return unsigned indices: Numba tests a signed one for being negative at each use."""
+    return np.uint32(pairs[index, 0]), np.uint32(pairs[index, 1])  # type: ignore[return-value]
+
+
+@kernel
 def _needs(rates: Triple, closing: float) -> tuple[float, float]:
     """Return the room that a robot needs at a ``closing`` speed if it brakes, or speeds up."""
     least = max(closing, 0.0) * rates[0]
@@ -138,7 +144,7 @@ def _fill(
     positions, ahead, velocities, stretches, radii, moving, own = motion
     _, ends, rows = hard
     for pair in range(len(pairs)):
-        i, j = pairs[pair, 0], pairs[pair, 1]
+        i, j = _pair(pairs, pair)
         if not (moving[i] or moving[j]):
             continue
         offset = plus(row(positions, j), row(positions, i), -1.0)
@@ -197,7 +203,7 @@ def nearest_velocities(
     This is Hildreth's method: each barrier in turn corrects the velocities, or takes back what
     it no longer needs. It need not converge, since ``next_commands`` has the last word.
     """
-    both, rows = np.empty(pairs.shape, dtype=np.int32), np.empty((len(pairs), 5))
+    both, rows = np.empty_like(pairs), np.empty((len(pairs), 5))
     count = _soft_barriers(pairs, motion, bodies.speed, kept, soft, both, rows)
     speeds = np.minimum(norms(motion.velocities) + bodies.braking * seconds, bodies.speed)
     # With no room left it backs off, or noise in the poses would let it creep in.
@@ -213,13 +219,13 @@ _CLOSING, _SHARE = 3, 4  # a soft barrier's row has these after its normal
 
 @kernel
 def _soft_barriers(
-    pairs: Indices, motion: Motion, tops: Array, kept: float, soft: float, both: Array, rows: Array
+    pairs: Indices, motion: Motion, tops: Array, kept: float, soft: float, both: Indices, rows: Array
 ) -> int:
     """Store the moving pairs that may close too fast, and their rows. Return how many they are."""
     positions, ahead, _, _, radii, moving, _ = motion
     count = 0
     for pair in range(len(pairs)):
-        i, j = pairs[pair, 0], pairs[pair, 1]
+        i, j = _pair(pairs, pair)
         offset = plus(row(positions, j), row(positions, i), -1.0)
         offset = plus(plus(offset, row(ahead, j), 1.0), row(ahead, i), -1.0)
         closing = (norm(offset) - radii[i] - radii[j] - kept) / soft
@@ -234,7 +240,7 @@ def _soft_barriers(
 def _sweep(
     found: Array,
     wanted: Array,
-    pairs: Array,
+    pairs: Indices,
     softs: Array,
     hard: Barriers,
     paces: Array,
@@ -253,9 +259,8 @@ def _sweep(
                 store(found, i, plus(row(found, i), row(rows, k), (rows[k, _GAP] - kept) / soft))
     for _ in range(_SWEEPS):
         for k in range(len(pairs)):
-            # Numba tests each signed index for a negative one, which would double the time here.
-            a, b, normal = np.uint32(pairs[k, 0]), np.uint32(pairs[k, 1]), row(softs, k)
-            one, other = row(found, a), row(found, b)
+            a, b = _pair(pairs, k)
+            one, other, normal = row(found, a), row(found, b), row(softs, k)
             change = max(dot(normal, plus(one, other, -1.0)) - softs[k, _CLOSING], -pushes[k])
             if abs(change) > _SETTLED:
                 if not softs[k, _SHARE]:  # most pairs never need it
@@ -266,10 +271,10 @@ def _sweep(
                 store(found, b, plus(other, normal, change * (1 - softs[k, _SHARE])))
                 unsettled[a] = unsettled[b] = True
         for i in range(len(found)):
-            if not unsettled[i]:
+            if not unsettled[i]:  # nothing has corrected it since its barriers were last kept
                 continue
             velocity, unsettled[i] = row(found, i), False
-            for k in range(starts[i], ends[i]):
+            for k in range(np.uint32(starts[i]), np.uint32(ends[i])):
                 change = max(dot(row(rows, k), velocity) - rows[k, _ROOM] * paces[i], -holds[k])
                 if abs(change) > _SETTLED:
                     holds[k] += change

@@ -101,3 +101,8 @@ def test_the_users_fleet_file_is_not_overwritten(tmp_path):
     with pytest.raises(mfsb_ros.InputError, match="would be overwritten"):
         export("course", str(tmp_path / "fleet.yaml"), tmp_path, "harmonic", 0)
     assert (tmp_path / "fleet.yaml").read_text() == "robots: 2"
+
+
+def test_an_array_of_commands_is_refused(tmp_path):
+    with pytest.raises(mfsb_ros.InputError, match=r"crowd.yaml: robots\[0\].command: 'array'"):
+        export("course", "crowd", tmp_path, "harmonic", 0)

@@ -191,12 +191,30 @@ def test_a_shape_is_covered_the_same_way_each_time(tmp_path, shape):
         ("defaults: {radius: -1}\nrobots: 2", "defaults.radius: must be above 0"),
         ("defaults: {command_topic: /cmd_vel}\nrobots: 2", "command_topic: '/cmd_vel' is also"),
         ("robots: [{name: a, command: accel}]", "command: does not fit a diff_drive"),
+        (
+            "robots: [{name: a, command: array, command_frame: world}]",
+            "command_frame: does not fit",
+        ),
+        (
+            "robots: [{name: a, command: array}, {name: b, command_topic: /fleet_commands}]",
+            r"robots\[1\].command_topic: '/fleet_commands' is also",
+        ),
+        (
+            "robots: [{name: b, command_topic: /fleet_commands}, {name: a, command: array}]",
+            r"robots\[1\].command_topic: '/fleet_commands' is also",
+        ),
         ("robots: [{name: a, maxspeed: 1}]", "did you mean 'max_speed'"),
     ],
 )
 def test_a_bad_fleet_is_refused(tmp_path, text, message):
     with pytest.raises(mfsb_ros.InputError, match=f"file.yaml: .*{message}"):
         load_fleet(written(tmp_path, text))
+
+
+def test_each_name_is_filled_into_the_defaults():
+    defaults = {"state": "named_poses", "frame_id": "{name}/odom", "correction_topic": "/{name}/c"}
+    alike = load_fleet({"defaults": defaults, "robots": ["a", "b", "c"]})
+    assert alike == load_fleet({"robots": [{"name": name} | defaults for name in "abc"]})
 
 
 @pytest.mark.parametrize("kind", ["scenario", "fleet"])

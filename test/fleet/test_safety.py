@@ -222,6 +222,21 @@ def test_the_filter_changes_as_little_as_it_can(hop):
     assert safe.granted[:, :2].ravel() == pytest.approx(best, abs=1e-3)
 
 
+def test_robots_out_of_reach_change_nothing(walled):
+    rng, fleet = np.random.default_rng(0), Fleet.numbered(400, **BASE)
+    places = np.mgrid[:20, :20].reshape(2, -1).T * 0.4 - [1.9, 4] + rng.normal(0, 0.02, (400, 2))
+    state, wanted = FleetState.at_rest(in_space(places)), wish(rng.normal(0, 0.3, (400, 2)))
+    moving, near = places[:, 0] > 4.5, places[:, 0] > 3.5
+    around = Surroundings(walled.scenario)
+    whole = safety.SafetyFilter(fleet, 0.05).apply(state, around, moving, wanted, 0.05)
+    part = safety.SafetyFilter(fleet.subset(near), 0.05).apply(
+        state[near], around, moving[near], wish(wanted.velocities[near]), 0.05
+    )
+    assert np.abs(whole.granted - wanted.velocities)[moving].max() > 0.1
+    assert (whole.granted[near] == part.granted).all()
+    assert not whole.velocities[~moving].any()
+
+
 def test_the_commands_are_safe_whatever_the_search_grants(hop, monkeypatch):
     monkeypatch.setattr(safety.barriers, "nearest_velocities", lambda wanted, *_: wanted)
     fleet = Fleet.numbered(2, **BASE)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 
-from mfsb_ros.geometry.neighbours import pairs_within
+from mfsb_ros.geometry.neighbours import around, pairs_within
 
 
 def expected(points, reach):
@@ -33,3 +33,12 @@ def test_far_flung_points_and_unknown_ones():
 @pytest.mark.parametrize("count", [0, 1])
 def test_too_few_points(count):
     assert pairs_within(np.zeros((count, 3)), 1.0).shape == (0, 2)
+
+
+@pytest.mark.parametrize("height", [0, 3])
+def test_all_neighbours_of_some_points_are_around_them(height):
+    points = np.random.default_rng(0).uniform(0, 1, (4000, 3)) * [40, 40, height]
+    marked = points[:, 0] < 4
+    found = around(points, marked, 0.7)
+    assert found[cKDTree(points[marked]).query(points)[0] <= 0.7].all()
+    assert found.mean() < 0.4
