@@ -119,7 +119,7 @@ def _rates(
 @kernel
 def _pair(pairs: Indices, index: int) -> tuple[int, int]:
     """Return unsigned indices: Numba tests a signed one for being negative at each use."""
-    return np.uint32(pairs[index, 0]), np.uint32(pairs[index, 1])  # type: ignore[return-value]
+    return np.uint32(pairs[index, 0]), np.uint32(pairs[index, 1])
 
 
 @kernel
@@ -219,7 +219,13 @@ _CLOSING, _SHARE = 3, 4  # a soft barrier's row has these after its normal
 
 @kernel
 def _soft_barriers(
-    pairs: Indices, motion: Motion, tops: Array, kept: float, soft: float, both: Indices, rows: Array
+    pairs: Indices,
+    motion: Motion,
+    tops: Array,
+    kept: float,
+    soft: float,
+    both: Indices,
+    rows: Array,
 ) -> int:
     """Store the moving pairs that may close too fast, and their rows. Return how many they are."""
     positions, ahead, _, _, radii, moving, _ = motion
