@@ -27,8 +27,8 @@ _FEWEST = 100  # hits, below which they do not show the shape
 _POINT_SPREAD = 0.02  # of the extent: the default spread around listed points
 _AREA_SPREAD = 0.002  # and that in an area, where it only keeps components from collapsing
 _LONE_SPREAD = 0.1  # metres, for a single point, which has no extent
-_MOST_KEPT = 50_000  # listed points, which is ten for each robot of the largest fleet
-_OUTLINE_PIXELS = 600  # along the longer side: finer than any fleet can draw
+_MOST_KEPT = 50_000  # listed points, which is five for each robot of the largest fleet
+_OUTLINE_PIXELS = 2400  # along the longer side: finer than any fleet can draw
 
 
 def fit_shape(kind: str, given: dict[str, Any], dimensions: int, folder: Path | None) -> Mixture:

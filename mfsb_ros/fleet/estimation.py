@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from transforms3d.euler import quat2euler
 
 from mfsb_ros.fleet import poses
 from mfsb_ros.fleet.localisation import Localisation, origin_of
@@ -128,8 +128,7 @@ class StateEstimator:
             elif stamp > now + self._fleet.robots[robot].state_timeout:
                 self.localisation.refuse(robot, f"its stamp is {stamp - now:.2g} s in the future")
             else:
-                x, y, z, w = turn.tolist()
-                yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+                yaw = quat2euler(np.roll(turn, 1))[2]
                 self.localisation.correct(robot, stamp, np.r_[seen.positions[row], yaw])
 
     def apply_corrections(self) -> None:

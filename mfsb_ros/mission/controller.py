@@ -152,7 +152,11 @@ class BaseController(ABC):
         elif phase == Phase.RUNNING and progress:
             replan = self._replan_timer.reason(self.now, progress)
             is_last = math.isinf(self.mission.next_break)
-            if is_last and progress.is_complete and not self._replan_timer.awaits_plan(self.now, progress):
+            if (
+                is_last
+                and progress.is_complete
+                and not self._replan_timer.awaits_plan(self.now, progress)
+            ):
                 phase = Phase.ARRIVED
                 reason = f"without {listed(self._missing())}" * bool(self._missing())
         (robots, healthy), progress = self._head_count(), progress or Progress()
@@ -224,7 +228,10 @@ class BaseController(ABC):
     def _bridges(self, policy: Policy, time: float) -> Indices | None:
         """Return each robot's bridge under the assigned policy; -1 where it has none."""
         bridges, legs = self.mission.state.bridges, policy.plan.legs
-        if self._name_of(policy) != "assigned" or bridges.shape != (len(legs), self._head_count()[0]):
+        if self._name_of(policy) != "assigned" or bridges.shape != (
+            len(legs),
+            self._head_count()[0],
+        ):
             return None
         leg = policy.plan.locate(time)[0]
         return np.where(bridges[leg] < len(legs[leg].weights), bridges[leg], -1)
@@ -289,7 +296,10 @@ class BaseController(ABC):
         places = states[judged][:, plan.scenario.position_indices]
 
         def is_outside(time: float, sigmas: float) -> Mask:
-            bridges, outside = self._bridges(policy, time), policy.law(time).excess(places, sigmas) > 0
+            bridges, outside = (
+                self._bridges(policy, time),
+                policy.law(time).excess(places, sigmas) > 0,
+            )
             if bridges is None:
                 return outside.all(axis=1)
             own = bridges[judged]

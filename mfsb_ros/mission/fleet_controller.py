@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from mfsb_ros.control.guidance import trading
 from mfsb_ros.control.guidance.guidance import Census, Guidance, Moment, Others
@@ -22,6 +21,7 @@ from mfsb_ros.fleet.platforms import Platforms, command_headings
 from mfsb_ros.fleet.safety import SafetyFilter, SafeVelocities
 from mfsb_ros.fleet.state import FleetState, Stopped
 from mfsb_ros.fleet.tracked_bodies import Bodies, TrackedBodies
+from mfsb_ros.geometry.neighbours import pairs_within
 from mfsb_ros.mission.controller import BaseController, MeanField, Roster
 from mfsb_ros.mission.live_map import AddedObstacles
 from mfsb_ros.mission.peers import CLOCK_TOLERANCE, Peers, PeerState
@@ -132,7 +132,7 @@ class FleetController(BaseController):
             )
             own = self.check.judge(own, self.estimator.sightings(), sent, situation)
         state = self._peers.merged(now, self.fleet_state)
-        state = state.updated(self.own & own.known, own[self.own & own.known])
+        state = state.overlaid(self.own & own.known, own)
         self.added.clear_robots(state)
         self.fleet_state = state = self._left_out(state)
         policy = cast("FleetPolicy | None", self._begin_tick(now))
@@ -198,10 +198,10 @@ class FleetController(BaseController):
 
     def _left_out(self, state: FleetState) -> FleetState:
         """Return ``state`` with no robot healthy that is retired, or outside the free space."""
-        mission, names = self.mission.state, self.fleet.each("name")
-        self._retired = np.isin(names, mission.retired) if mission.retired else names == ""
+        mission = self.mission.state
+        self._retired = self.fleet.named(mission.retired)
         if mission.forgotten:
-            gone = np.isin(names, mission.forgotten)
+            gone = self.fleet.named(mission.forgotten)
             state = state.updated(gone, FleetState.unknown(int(gone.sum())))
         policy = cast("FleetPolicy | None", self._policies.get(mission.plan or self._loaded))
         self._outside = state.known & (policy is not None and not self.fleet.is_ideal)
@@ -246,9 +246,13 @@ class FleetController(BaseController):
         state = FleetState.unknown(len(fleet)).updated(np.arange(1), FleetState.at_rest(starts[:1]))
         held, alone = state.healthy - np.int64(1), Others([], np.zeros(len(fleet), dtype=bool))
         moment = Moment(policy.plan.legs[0].end, self.period, held, Stopped.none(), alone)
-        guidance = policy.guidance(0, np.ones(len(fleet), dtype=bool), self.period, np.random.default_rng(0))
+        guidance = policy.guidance(
+            0, np.ones(len(fleet), dtype=bool), self.period, np.random.default_rng(0)
+        )
         wanted, guided = guidance.guide(moment, state, state.healthy)
-        SafetyFilter(fleet, self.period).apply(state, policy.surroundings, guided, wanted, self.period)
+        SafetyFilter(fleet, self.period).apply(
+            state, policy.surroundings, guided, wanted, self.period
+        )
 
     def _name_of(self, policy: Policy) -> str:
         return cast(FleetPolicy, policy).name
@@ -258,7 +262,9 @@ class FleetController(BaseController):
         flight, leg = self._flight, policy.plan.locate(self.time)[0]
         if flight is None or flight.policy is not policy or flight.leg != leg:
             guidance = policy.guidance(leg, self.own, self.period, self._rng)
-            flight = _Flight(policy, leg, guidance, SafetyFilter(policy.fleet, self.period, self.own))
+            flight = _Flight(
+                policy, leg, guidance, SafetyFilter(policy.fleet, self.period, self.own)
+            )
         self._flight = flight
         return flight
 
@@ -281,7 +287,11 @@ class FleetController(BaseController):
     def _end_leg(self, policy: FleetPolicy) -> None:
         """Go on to the next leg, once its time has come and the shape of this one stands."""
         mission = self.mission
-        if mission.overdue(self.now) >= 0 and (progress := self._progress()) and progress.is_complete:
+        if (
+            mission.overdue(self.now) >= 0
+            and (progress := self._progress())
+            and progress.is_complete
+        ):
             state = mission.state
             mission.follow(self.now, state.plan, state.bridges, mission.next_break, asked=False)
 
@@ -308,7 +318,9 @@ class FleetController(BaseController):
             return
         self._traded, moment = self.now, self._moment(flight.policy)
         if all(self._name < peer.controller for peer in self._peers.live(self.now)):
-            standing = Standing.of(self.fleet_state, moment.stopped, flight.policy.surroundings.dimensions)
+            standing = Standing.of(
+                self.fleet_state, moment.stopped, flight.policy.surroundings.dimensions
+            )
             after = trading.traded(tracks[flight.leg], self.time, standing, moment.tracks, moving)
             if (after != moment.tracks).any():
                 self.mission.trade(np.tile(after, (len(tracks), 1)))
@@ -341,7 +353,9 @@ class FleetController(BaseController):
             formation=True,
             remaining=float((found.ways[healthy] + later).sum() / self.spacing),
             on_time=on_time,
-            late=() if on_time else tuple(self.fleet.each("name")[healthy & ~(found.settled & is_last)].tolist()),
+            late=()
+            if on_time
+            else tuple(self.fleet.each("name")[healthy & ~(found.settled & is_last)].tolist()),
             adapts=not policy.tracks,
             is_even=found.is_even,
         )
@@ -382,8 +396,7 @@ class FleetController(BaseController):
         for robot in self.estimator.misplaced(self.now):  # the others could not avoid it
             if names[robot] not in self.mission.state.forgotten:
                 return f"{names[robot]}: {self._fault(robot, heard)}"
-        tree = cKDTree(self.fleet_state.positions[healthy])
-        pairs = tree.query_pairs(self.fleet.each("radius").min(), output_type="ndarray")
+        pairs = pairs_within(self.fleet_state.positions[healthy], self.fleet.each("radius").min())
         # Ideal agents are points, and a plan may start them all at one.
         if len(pairs) and not self.fleet.is_ideal:
             one, other = names[healthy][min(pairs.tolist())]

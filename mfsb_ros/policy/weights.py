@@ -83,7 +83,9 @@ class BridgeWeights:
         logs += peaks
         return logs
 
-    def odds(self, terms: Array, instants: Indices | None = None, bias: Array | None = None) -> Odds:
+    def odds(
+        self, terms: Array, instants: Indices | None = None, bias: Array | None = None
+    ) -> Odds:
         """Return the weights. ``bias`` ``(bridges,)`` is added to their ``logs``."""
         logs = self.logs(terms, instants)
         if bias is not None:

@@ -59,7 +59,10 @@ def aim(
         offsets[pair] = norm(plus(row(path, joined), place, -1.0))
         # The nearest point worth aiming at lies beyond any wait or loop of the track.
         nearest = _onward(left, joined, margin)
-        if offsets[pair] > margin and room_of(sight, place, row(path, nearest), possible) < possible:
+        if (
+            offsets[pair] > margin
+            and room_of(sight, place, row(path, nearest), possible) < possible
+        ):
             nearest = joined
         aimed = _onward(left, joined, lookahead)
         while aimed > nearest:

@@ -22,7 +22,9 @@ _ASTRAY = 8.0  # spacings from its track; making way for others never takes a ro
 class AssignedGuidance:
     """Pure pursuit of a point further along the track, for other controllers' robots too."""
 
-    def __init__(self, tracks: Tracks, scaling: TimeScaling, dimensions: int, period: float) -> None:
+    def __init__(
+        self, tracks: Tracks, scaling: TimeScaling, dimensions: int, period: float
+    ) -> None:
         self._tracks, self._scaling, self._dimensions = tracks, scaling, dimensions
         self._parking = Parking(tracks.fleet, period)
 
@@ -51,7 +53,10 @@ class AssignedGuidance:
     def formation(self, moment: Moment, state: FleetState) -> Formation:
         """Return how the healthy robots keep up with their tracks."""
         tracks, held, spacing = self._tracks, moment.tracks, self._tracks.fleet.spacing
-        robots, standing = np.flatnonzero(state.healthy & (held >= 0)), self._standing(moment, state)
+        robots, standing = (
+            np.flatnonzero(state.healthy & (held >= 0)),
+            self._standing(moment, state),
+        )
         aim = tracks.aim(moment.time, standing, robots, held[robots], search=True)
         behind = aim.lengths - tracks.at(moment.time, held[robots], tracks.remaining)
         ways, astray = np.zeros(len(held)), np.zeros(len(held), dtype=bool)

@@ -44,7 +44,9 @@ def leg_flows(leg: Leg, scenario: Scenario, spacing: float) -> tuple[Flows, Brid
     precisions = transposed(whiteners) @ whiteners
 
     moved = transitions.own[:, None, position]
-    change = moved[..., :size] + moved[..., size:] @ leg.gains.swapaxes(0, 1) - np.eye(size)[position]
+    change = (
+        moved[..., :size] + moved[..., size:] @ leg.gains.swapaxes(0, 1) - np.eye(size)[position]
+    )
     noise = transitions.noise[:, None, np.c_[position], position]
     gradients = (change @ covariances[:-1][..., position] + noise / 2) @ precisions[:-1] / leg.step
 

@@ -7,6 +7,7 @@ import numpy as np
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.planning.transport import Transport
 
+_TOLERANCE = 0.1  # of its share, by which a cell may be off: the eye does not see that
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -20,17 +21,25 @@ def quotas(sizes: Indices, robots: int) -> Indices:
     return np.bincount(cells[np.argsort(claims)[:robots]], minlength=len(sizes))
 
 
-def migrations(counts: Indices, wanted: Indices, lengths: Array) -> Indices:
-    """Return how many robots go from each cell to each other, so that none has over ``wanted``.
+def migrations(counts: Indices, wanted: Indices, costs: Array) -> Indices:
+    """Return how many robots go from each cell to each other, so that all have about ``wanted``.
 
-    The cost is the square of the ``lengths`` ``(cells, cells)``, so many make a short move in place
-    of one that makes a long one. Nobody goes where there is no way.
+    ``costs`` ``(cells, cells)`` are those of a move. Nobody goes where they are infinite.
     """
-    # Robots that are still on their way will take the seats that are left.
-    total = wanted.sum()
-    transport = Transport(np.r_[counts, total - counts.sum()] / total, wanted / total)
-    moves = total * transport.solve(np.pad(lengths**2, ((0, 1), (0, 0))))[:-1]
-    return np.round(moves).astype(np.int64) * np.isfinite(lengths) * ~np.eye(len(counts), dtype=bool)
+    spare, count = (_TOLERANCE * wanted).astype(np.int64), len(counts)
+    needed, flying = wanted - spare, wanted.sum() - counts.sum()
+    if (counts <= wanted + spare).all() and np.maximum(needed - counts, 0).sum() <= flying:
+        return np.zeros((count, count), dtype=np.int64)
+    # Seats that must be filled, and spare ones. Those on their way take any; the rest stay empty.
+    sources, seats = np.r_[counts, flying, spare.sum()], np.r_[needed, 2 * spare]
+    prices = np.vstack([np.tile(costs, 2), np.zeros((2, 2 * count))])
+    prices[-1, :count] = np.inf
+    used, plan = seats > 0, np.zeros(prices.shape)
+    plan[:, used] = Transport(sources / seats.sum(), seats[used] / seats.sum()).solve(
+        prices[:, used]
+    )
+    moves = np.round(seats.sum() * (plan[:count, :count] + plan[:count, count:])).astype(np.int64)
+    return moves * np.isfinite(costs) * ~np.eye(count, dtype=bool)
 
 
 def own_part(moves: Indices, before: int, own: int, total: int) -> Indices:

@@ -28,30 +28,32 @@ class Runs(NamedTuple):
         order = np.argsort(labels, kind="stable")
         return cls(order, np.searchsorted(labels[order], np.arange(count + 1)))
 
+    def of_label(self, label: int) -> Indices:
+        """Return the things that have a ``label``."""
+        return self.order[self.firsts[label] : self.firsts[label + 1]]
+
 
 @kernel
 def relax(
-    robots: Indices,
     places: Array,
     cells: Indices,
     samples: Array,
     labels: Indices,
     usable: Mask,
     slack: float,
-    aims: Array,
-) -> None:
-    """Set the ``aims`` of the ``robots`` that share one patch of the shape, given by ``samples``.
+) -> tuple[Array, Array]:
+    """Return the aims of robots that share the ``samples`` of a patch, and the sample nearest each.
 
     Each begins at its place, but within ``slack`` metres of the samples whose entry in ``labels``
     is its entry in ``cells``. An aim is on the shape, and near a sample that is ``usable``.
     """
-    count = len(robots)
+    count = len(places)
     centres, sums = np.empty((count, 3)), np.empty((count, 4))
     owners, gaps = np.zeros(len(samples), dtype=np.int64), np.empty(len(samples))
     for index in range(count):
-        place, nearest, least = row(places, robots[index]), 0, np.inf
+        place, nearest, least = row(places, index), 0, np.inf
         for sample in range(len(samples)):
-            if labels[sample] == cells[robots[index]]:
+            if labels[sample] == cells[index]:
                 away = plus(row(samples, sample), place, -1.0)
                 if dot(away, away) < least:
                     nearest, least = sample, dot(away, away)
@@ -86,7 +88,11 @@ def relax(
         square = dot(away, away) + (0.0 if usable[sample] else 1e6)
         if square < leasts[owner]:
             nearest_of[owner], leasts[owner] = sample, square
+    feet = centres.copy()
     for index in range(count):
         radius = math.sqrt(squares[index]) / max(sums[index, 3], 1.0)
-        is_off = nearest_of[index] >= 0 and math.sqrt(leasts[index]) > _ON_SHAPE * radius
-        store(aims, robots[index], row(samples, nearest_of[index]) if is_off else row(centres, index))
+        if nearest_of[index] >= 0:
+            store(feet, index, row(samples, nearest_of[index]))
+        if math.sqrt(leasts[index]) > _ON_SHAPE * radius:
+            store(centres, index, row(feet, index))
+    return centres, feet

@@ -64,7 +64,9 @@ def dim_hidden(odds: Array, places: Array, steps: Indices, flows: Flows, grid: E
 
 
 @kernel
-def mix(weights: Array, robots: Indices, places: Array, at: Array, flows: Flows, out: Mixed) -> None:
+def mix(
+    weights: Array, robots: Indices, places: Array, at: Array, flows: Flows, out: Mixed
+) -> None:
     """Fill in the rows ``robots`` of ``out``, for those at ``places`` and ``at`` steps of the leg.
 
     This is equation (11) of the paper, for ``weights`` ``(robots, bridges)``.
@@ -148,7 +150,10 @@ def along_tubes(
     lost = np.zeros(len(places), dtype=np.bool_)
     for robot in range(len(places)):
         place, wish, bridge = row(places, robot), row(wishes, robot), bridges[robot]
-        if clearance(grid, place, plus(place, unit(wish), lookahead), needed[robot]) >= needed[robot]:
+        if (
+            clearance(grid, place, plus(place, unit(wish), lookahead), needed[robot])
+            >= needed[robot]
+        ):
             continue
         room = 0.99 * clearance(grid, place, place, needed[robot])
         if clearance(grid, place, plus(place, unit(wish), lookahead), room) >= room:
@@ -158,7 +163,10 @@ def along_tubes(
         while step + 1 < len(flows.means) and flows.remaining[step, bridge] > furthest:
             step += 1
         stride, possible = 1, min(room, _POSSIBLE * needed[robot])
-        while step >= 0 and clearance(grid, place, row(flows.means[step], bridge), possible) < possible:
+        while (
+            step >= 0
+            and clearance(grid, place, row(flows.means[step], bridge), possible) < possible
+        ):
             step, stride = step - stride // 4 - 1, stride + 1
         lost[robot] = step < 0
         if lost[robot]:
@@ -167,7 +175,10 @@ def along_tubes(
         reach, heading = min(norm(toward), lookahead), unit(toward)
         for turn in range(1, _TURNS):
             tried = unit(plus(plus(ZERO, unit(wish), _TURNS - turn), heading, float(turn)))
-            if dot(tried, heading) > 0 and clearance(grid, place, plus(place, tried, max(reach, lookahead)), room) >= room:
+            if (
+                dot(tried, heading) > 0
+                and clearance(grid, place, plus(place, tried, max(reach, lookahead)), room) >= room
+            ):
                 heading = tried
                 break
         store(wishes, robot, plus(ZERO, heading, norm(wish)))

@@ -94,7 +94,9 @@ class Navigation:
         nodes = lattice.attach(places[hidden])
         hidden, nodes = hidden[nodes >= 0], nodes[nodes >= 0]
         left = self._fields[cells[hidden], nodes]
-        hidden, nodes, left = (part[np.isfinite(left) & (left > 0)] for part in (hidden, nodes, left))
+        hidden, nodes, left = (
+            part[np.isfinite(left) & (left > 0)] for part in (hidden, nodes, left)
+        )
         points = _descended(
             stopped.sight,
             stopped.near(places[hidden]),
@@ -127,17 +129,23 @@ def _in_sight(sight: Sight, places: Array, aims: Array, needed: Array) -> Mask:
         place, aim = row(places, robot), row(aims, robot)
         along = room_of(walls, place, aim, needed[robot])
         if along < needed[robot]:
-            seen[robot] = along >= 0.99 * room_of(walls, aim, aim, room_of(walls, place, place, needed[robot]))
+            seen[robot] = along >= 0.99 * room_of(
+                walls, aim, aim, room_of(walls, place, place, needed[robot])
+            )
     return seen
 
 
 @kernel
-def _steered(sight: Sight, near: Indices, places: Array, ways: Array, rooms: Array, least: Array) -> Array:
+def _steered(
+    sight: Sight, near: Indices, places: Array, ways: Array, rooms: Array, least: Array
+) -> Array:
     directions = np.empty((len(places), 3))
     for robot in range(len(places)):
         way = row(ways, robot)
         if near[robot, 0] < len(sight.radii):
-            way = past_stopped(_among(sight, near[robot]), row(places, robot), way, rooms[robot], least[robot])
+            way = past_stopped(
+                _among(sight, near[robot]), row(places, robot), way, rooms[robot], least[robot]
+            )
         store(directions, robot, plus(way, way, 1 / (norm(way) + 1e-12) - 1))
     return directions
 
@@ -163,7 +171,10 @@ def _descended(
         for hop in range(_HOPS):
             node = downhill(links, field, node)
             seen = room_of(own, place, (nodes[node, 0], nodes[node, 1], place[2]), room) >= room
-            is_at_first = norm((nodes[best, 0] - place[0], nodes[best, 1] - place[1], 0.0)) < needed[robot] / 2
+            is_at_first = (
+                norm((nodes[best, 0] - place[0], nodes[best, 1] - place[1], 0.0))
+                < needed[robot] / 2
+            )
             if seen or (hop == 0 and is_at_first):
                 best = node
         points[robot, 0], points[robot, 1] = nodes[best, 0], nodes[best, 1]

@@ -98,16 +98,26 @@ class FleetPolicy(Policy):
 
     def _weighted_courses(self) -> list[Course]:
         plan, scenario, courses = self.plan, self.plan.scenario, []
-        walls = {route.name: Walls.of(route, scenario.position_indices) for route in scenario.routes}
+        walls = {
+            route.name: Walls.of(route, scenario.position_indices) for route in scenario.routes
+        }
         for leg, cells in zip(plan.legs, planned_cells(plan, self.fleet), strict=True):
             flows, weights = leg_flows(leg, scenario, self.fleet.spacing)
-            named = {name: walls[scenario.route_named(name).name] for name in set(leg.routes) if walls}
+            named = {
+                name: walls[scenario.route_named(name).name] for name in set(leg.routes) if walls
+            }
             cruise = top_speed(leg, scenario.position_indices)
-            courses.append(Course(leg, flows, weights, Target(cells), named, self.time_scaling, cruise))
+            courses.append(
+                Course(leg, flows, weights, Target(cells), named, self.time_scaling, cruise)
+            )
         return courses
 
     def _tracks(self) -> list[Tracks]:
-        plan, grid, position = self.plan, edge_grid(self.surroundings.world), self.coordinates.position
+        plan, grid, position = (
+            self.plan,
+            edge_grid(self.surroundings.world),
+            self.coordinates.position,
+        )
         if plan.has_bridge_each:
             paths = [leg.means[..., position] for leg in plan.legs]
         else:

@@ -10,7 +10,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import shapely
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from mfsb_ros.control.guidance.head_counts import migrations, own_part, quotas
 from mfsb_ros.control.guidance.lloyd import Runs, relax
@@ -23,6 +25,8 @@ from mfsb_ros.planning.capacity.cells import Cells
 
 _PATCH = 24  # robots that spread together, once the cells' shares are no longer whole numbers
 _WORK = 600_000  # robots times samples, of the patches that are spread at one tick
+_OUTLINE = 16  # places of a cell, by which its gaps to the others are measured
+_ACROSS = 0.2  # of the way between two centres, which counts too: both cells have to shift
 _LOYALTY = 0.1  # squared spacings that a swap must gain, so that noise swaps nothing
 
 
@@ -41,12 +45,39 @@ class Target:
 
     def __init__(self, cells: Cells) -> None:
         self.cells, centres = cells, cells.clusters.centres
-        self.lengths, self.centres = cells.lengths(centres), in_space(centres)
+        self.centres, self.members = in_space(centres), Runs.of(cells.clusters.labels, len(cells))
         self.places = cKDTree(in_space(cells.places.positions))
         away = cells.places.samples - cells.places.positions[cells.places.owners]
         self.reach = 1.5 * float(np.sqrt(np.square(away).sum(axis=1).mean()))  # of a robot's part
+        self.costs = self._move_costs()
         merged = clustered(centres, math.ceil(self.places.n / _PATCH), len(cells), cells.free.grid)
-        self.single, self.merged = (Patches(cells, of) for of in (np.arange(len(cells)), merged.labels))
+        self.single, self.merged = (
+            Patches(cells, of) for of in (np.arange(len(cells)), merged.labels)
+        )
+        if len(cells) > 1:  # so that no tick has to import the solver
+            migrations(
+                self.places.n * (np.arange(len(cells)) == 0), cells.clusters.sizes, self.costs
+            )
+
+    def places_of(self, cell: int) -> Array:
+        """Return the places ``(places, 3)`` of an even cover that lie in a ``cell``."""
+        return self.places.data[self.members.of_label(cell)]
+
+    def _move_costs(self) -> Array:
+        """Return the squared way by which a robot changes from each cell to each other.
+
+        So many make a short move, across a border, in place of one that makes a long one.
+        """
+        cells, centres = self.cells, self.cells.clusters.centres
+        parts = [self.places_of(cell) for cell in range(len(cells))]
+        parts = [part[:: -(-len(part) // _OUTLINE)] for part in parts]
+        firsts = np.cumsum([0, *map(len, parts[:-1])])
+        gaps = cdist(np.vstack(parts), np.vstack(parts))
+        gaps = np.minimum.reduceat(np.minimum.reduceat(gaps, firsts, axis=0), firsts, axis=1)
+        apart = cdist(centres, centres)
+        return (gaps + _ACROSS * apart + cells.lengths(centres) - apart) ** 2 * ~np.eye(
+            len(cells), dtype=bool
+        )
 
 
 class Settling:
@@ -56,14 +87,20 @@ class Settling:
         self._target, self._spacing = target, target.cells.free.spacing
         self.cells, self.aims = np.full(count, -1), np.zeros((count, 3))
         self.is_shared_out = False  # whether every cell has its share
-        self._patches, self._spread = target.single, np.full(count, -1)  # the cells at the last spreading
+        self._patches, self._spread = (
+            target.single,
+            np.full(count, -1),
+        )  # the cells at the last spreading
         self._turn, self._quotas = 0, target.cells.clusters.sizes
 
     def join(self, robots: Indices, ends: Array, is_lost: Mask) -> None:
         """Give ``robots`` the cells at the ``ends`` of their bridges, or those nearest by way."""
         target, cells = self._target, self._target.cells
         nearest = target.places.query(ends)[1]
-        self.cells[robots], self.aims[robots] = cells.clusters.labels[nearest], target.places.data[nearest]
+        self.cells[robots], self.aims[robots] = (
+            cells.clusters.labels[nearest],
+            target.places.data[nearest],
+        )
         if is_lost.any():
             lengths = cells.lengths(ends[is_lost, : cells.clusters.centres.shape[1]])
             reached = np.isfinite(lengths).any(axis=1)
@@ -81,9 +118,7 @@ class Settling:
         if self._quotas.sum() != present.sum():
             self._quotas = quotas(target.cells.clusters.sizes, int(present.sum()))
         counts = np.bincount(self.cells + 1, minlength=count + 1)[1:]
-        moves = np.zeros((count, count), dtype=np.int64)
-        if (counts > self._quotas).any():
-            moves = migrations(counts, self._quotas, target.lengths)
+        moves = migrations(counts, self._quotas, target.costs)
         self.is_shared_out = bool(counts.sum() == present.sum() and not moves.any())
         is_whole = present.sum() == target.places.n
         patches = target.merged if counts.sum() == present.sum() and not is_whole else target.single
@@ -92,11 +127,11 @@ class Settling:
 
         members = Runs.of(self.cells, count)
         for cell in np.flatnonzero(moves.any(axis=1)):
-            everyone = members.order[members.firsts[cell] : members.firsts[cell + 1]]
+            everyone = members.of_label(cell)
             robots = everyone[own[everyone]]
             mine = own_part(moves[cell], int(before[everyone].sum()), len(robots), len(everyone))
             for goal in np.flatnonzero(mine):
-                order = np.argsort(places[robots] @ (target.centres[cell] - target.centres[goal]))
+                order = np.argsort(cdist(places[robots], target.places_of(goal)).min(axis=1))
                 self.cells[robots[order[: mine[goal]]]], robots = goal, robots[order[mine[goal] :]]
 
     def swap(self, places: Array, pairs: Indices, needed: float) -> None:
@@ -105,8 +140,12 @@ class Settling:
         A robot that stands in another's way thus moves on (Okumura and Défago, TSWAP, 2022).
         """
         one, other = pairs[(self.cells[pairs] >= 0).all(axis=1)].T
-        gains = -2 * ((places[one] - places[other]) * (self.aims[one] - self.aims[other])).sum(axis=1)
-        tried = np.flatnonzero((gains > _LOYALTY * self._spacing**2) & (self.cells[one] != self.cells[other]))
+        gains = -2 * ((places[one] - places[other]) * (self.aims[one] - self.aims[other])).sum(
+            axis=1
+        )
+        tried = np.flatnonzero(
+            (gains > _LOYALTY * self._spacing**2) & (self.cells[one] != self.cells[other])
+        )
         one, other, grid = one[tried], other[tried], self._target.cells.free.grid
         for robots, goals in (one, other), (other, one):
             gains[tried] *= clearances(grid, places[robots], self.aims[goals], needed) >= needed
@@ -132,14 +171,33 @@ class Settling:
         slack = self._spacing / 4 if patches is self._target.single else self._target.reach
         self._spread[changed & (self.cells < 0)] = -1
         for patch in np.roll(due, -np.searchsorted(due, self._turn)):
-            robots = members.order[members.firsts[patch] : members.firsts[patch + 1]]
+            robots = members.of_label(patch)
             part = slice(patches.firsts[patch], patches.firsts[patch + 1])
             samples, room = patches.samples[part], free.radius + free.margin
             usable = stopped.gaps(samples, room) >= room
-            relax(robots, places, self.cells, samples, patches.labels[part], usable, slack, self.aims)
+            aims, nearest = relax(
+                places[robots], self.cells[robots], samples, patches.labels[part], usable, slack
+            )
+            self.aims[robots] = self._inside(aims, nearest)
             self._spread[robots], self._turn = self.cells[robots], patch + 1
             if (work := work + len(robots) * len(samples) + _WORK // 20) > _WORK:
                 break
+
+    def _inside(self, aims: Array, nearest: Array) -> Array:
+        """Return ``aims``, a margin inside the target's areas. ``nearest`` are samples of those."""
+        area, free = self._target.cells.places.area, self._target.cells.free
+        if area is None:
+            return aims
+        is_in = shapely.contains_xy(area, *np.stack([aims, nearest]).transpose(2, 0, 1)[:2])
+        aims = np.where((is_in[1] & ~is_in[0])[:, None], nearest, aims)
+        steps = free.margin * np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
+        around = shapely.contains_xy(area, *(aims[:, None] + steps).transpose(2, 0, 1)[:2])
+        moved = aims + around @ steps * is_in[1, :, None]
+        return np.where(
+            (clearances(free.grid, aims, moved, free.standing) >= free.standing)[:, None],
+            moved,
+            aims,
+        )
 
     def is_current(self, robots: Indices) -> Mask:
         """Return which ``robots`` have an aim that was spread for their present cell."""

@@ -96,7 +96,9 @@ class WeightedGuidance:
         self._grid = course.target.cells.free.grid
         self._clocks = np.full(count, np.nan)  # in the plan's time
         self._bias, self._mixed = np.zeros(bridges), mixing.Mixed.zeros(count)
-        turns = min(math.ceil(own.sum() * bridges / _WEIGHINGS), max(int(_LONGEST_TURN / period), 1))
+        turns = min(
+            math.ceil(own.sum() * bridges / _WEIGHINGS), max(int(_LONGEST_TURN / period), 1)
+        )
         self._turns = np.cumsum(own) % turns
         self._masses, self._tick = np.zeros((turns, bridges)), 0
         self._settling, self._parking = Settling(course.target, count), Parking(fleet, period)
@@ -147,7 +149,9 @@ class WeightedGuidance:
 
     def census(self) -> Census:
         """Return what the other controllers need to know."""
-        return Census(self._masses.sum(axis=0), self._settling.cells[self._own], self._ways[self._own])
+        return Census(
+            self._masses.sum(axis=0), self._settling.cells[self._own], self._ways[self._own]
+        )
 
     def _hear(self, moment: Moment, moving: Mask) -> Array:
         """Take in the other controllers' robots, and return their masses on the bridges."""
@@ -176,7 +180,9 @@ class WeightedGuidance:
             mixing.dim_hidden(weights, places[robots], steps, course.flows, self._grid)
             self._masses[turn] = (self._turns[robots] == turn) @ weights
             if self._rng is not None:
-                drawn = (weights.cumsum(axis=1)[:, :-1] < self._rng.random((len(robots), 1))).sum(axis=1)
+                drawn = (weights.cumsum(axis=1)[:, :-1] < self._rng.random((len(robots), 1))).sum(
+                    axis=1
+                )
                 weights = np.eye(weights.shape[1])[drawn]
             mixing.mix(weights, robots, places[robots], at, course.flows, self._mixed)
 
@@ -204,7 +210,9 @@ class WeightedGuidance:
 
         pace = np.clip(_BEHIND - mixed.behind * is_under_way, 0.0, _CATCHING_UP)
         latest = moment.time + rate * fleet.each("latency")[robots]
-        self._clocks[robots] = np.minimum(self._clocks[robots] + rate * pace * moment.seconds, latest)
+        self._clocks[robots] = np.minimum(
+            self._clocks[robots] + rate * pace * moment.seconds, latest
+        )
 
         crowding = mixing.measured_scores(places, pairs, _KERNEL * fleet.spacing)[robots]
         push = FEEDBACK.pressure * mixed.scores - self._feedback.pressure * crowding
@@ -214,8 +222,13 @@ class WeightedGuidance:
         if not course.walls:
             # The queue forms again by itself. A robot that waited for its time would idle a door.
             speeds = np.where(is_under_way, np.maximum(speeds, 1.03 * cruise), speeds)
-        steps = np.clip((self._clocks[robots] - leg.start) / leg.step, 0, leg.steps).astype(np.int64)
-        needed, lookahead = fleet.each("radius")[robots] + KEPT * fleet.margin, _LOOKAHEAD * fleet.spacing
+        steps = np.clip((self._clocks[robots] - leg.start) / leg.step, 0, leg.steps).astype(
+            np.int64
+        )
+        needed, lookahead = (
+            fleet.each("radius")[robots] + KEPT * fleet.margin,
+            _LOOKAHEAD * fleet.spacing,
+        )
         is_lost = mixing.along_tubes(
             wishes, here, steps, mixed.likeliest, needed, course.flows, self._grid, lookahead
         )
@@ -224,10 +237,14 @@ class WeightedGuidance:
 
         is_lost |= mixed.outside > _ASTRAY * fleet.spacing
         if len(bodies):
-            is_slow = (state.commanded[robots] * wishes).sum(axis=1) < _UNDER_WAY * np.minimum(speeds, top) ** 2
+            is_slow = (state.commanded[robots] * wishes).sum(axis=1) < _UNDER_WAY * np.minimum(
+                speeds, top
+            ) ** 2
             reach = _ASTRAY * fleet.spacing
             is_lost |= is_under_way & is_slow & (bodies.gaps(here, reach) < reach)
-        self._lost_for[robots] = np.maximum(self._lost_for[robots] + np.where(is_lost, 1, -1) * moment.seconds, 0.0)
+        self._lost_for[robots] = np.maximum(
+            self._lost_for[robots] + np.where(is_lost, 1, -1) * moment.seconds, 0.0
+        )
         is_lost = (self._lost_for[robots] > _PATIENCE) | (self._stalled_for[robots] > _STALLED / 3)
         done = is_lost | (mixed.remaining < _LANDING * fleet.spacing)
         ends = here + mixed.shifts * ~is_lost[:, None]
@@ -267,12 +284,16 @@ class WeightedGuidance:
         speeds = self._parking.top_speeds(robots, lengths, np.isfinite(state.top_speeds[robots]))
         if moment.time < course.leg.end - 1e-3:
             cruise = 1.1 * course.scaling.rate(moment.time) * course.cruise
-            speeds = np.minimum(speeds, np.maximum(cruise, lengths / (course.leg.end - moment.time)))
+            speeds = np.minimum(
+                speeds, np.maximum(cruise, lengths / (course.leg.end - moment.time))
+            )
         wanted.velocities[robots] = bodies.steered(robots, here, ways) * speeds[:, None]
         wanted.reversible[robots] = lengths < REVERSIBLE * fleet.spacing
 
         # An aim that a neighbour or a stopped robot is too near cannot be reached.
-        gaps = np.linalg.norm(state.positions[robots] * (np.arange(3) < self._dimensions) - aims, axis=1)
+        gaps = np.linalg.norm(
+            state.positions[robots] * (np.arange(3) < self._dimensions) - aims, axis=1
+        )
         allowed = np.full(len(places), ARRIVED * fleet.margin)
         both = pairs[(settling.cells[pairs] >= 0).all(axis=1)]
         depth = fleet.spacing - np.linalg.norm(np.diff(places[both], axis=1)[:, 0], axis=1)

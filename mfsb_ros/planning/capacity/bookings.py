@@ -27,7 +27,7 @@ _LANE = 0.7  # of its own width, that a bridge keeps others off to each side
 _WAITING = 0.8  # the cost of a second's wait; under 1, so that no bridge wanders to kill time
 _WEAR = 0.1  # by which a metre gets dearer for each full file of robots that has booked it
 _SQUEEZE = 0.3  # and where a bridge has none of the clearance that it wants
-_DETOUR = 2.0, 0.02  # headways, and a share of its time, that a bridge gives for a less used way
+_DETOUR = 0.5, 2.5  # the fewest and the most headways that a bridge gives for a less used way
 _ASKEW = -0.7, -0.35, 0.0, 0.35, 0.7  # radians; a way may cross its passage aslant
 _SOUNDINGS = 8  # to each side, by which the width of a tube is measured
 
@@ -70,12 +70,17 @@ class Bookings:
         self._floor = _Floor(nodes, rooms, never, -never, np.zeros(len(never)))
         self._queues = -never  # when each passage has let through all that were booked
 
-    def book(self, first: int, last: int, field: Array, convoy: Convoy) -> Booking:
-        """Book a way between two nodes. ``field`` ``(nodes,)`` has the metres to near the last."""
+    def book(self, first: int, last: int, field: Array, convoy: Convoy, due: float) -> Booking:
+        """Book a way between two nodes. ``field`` ``(nodes,)`` has the metres to near the last.
+
+        A less used way may take longer, but hardly so if it then arrives after ``due`` seconds.
+        """
         floor, links = self._floor, self._lattice.links
         quickest = _search(links, floor, field, first, last, convoy, 0.0, np.inf, np.inf)
-        longest = quickest[1][-1] * (1 + _DETOUR[1]) + _DETOUR[0] * convoy.headway
-        latest = longest + quickest[2][-1]
+        driving, arrival = quickest[1][-1], quickest[1][-1] + quickest[2][-1]
+        spare = max(due - arrival, quickest[2][-1] / 2)  # a queue moves sooner in more lanes
+        slack = np.clip(spare, _DETOUR[0] * convoy.headway, _DETOUR[1] * convoy.headway)
+        longest, latest = driving + slack, arrival + slack
         wear = _WEAR / math.sqrt(max(convoy.robots, 1.0))
         found = _search(links, floor, field, first, last, convoy, wear, longest, latest)
         nodes, driven, waits = found if found[0][-1] == last else quickest
@@ -103,7 +108,9 @@ class Bookings:
         ahead = path[np.minimum(index + 2, len(path) - 1)] - path[np.maximum(index - 2, 0)]
         angles = np.arctan2(ahead[:, 1], ahead[:, 0]) + np.pi / 2 + np.array(_ASKEW)[:, None]
         asides = np.stack([np.cos(angles), np.sin(angles)], axis=2)
-        soundings = _soundings(lattice.grid, in_space(path), in_space(asides), reach, 0.99 * lattice.least)
+        soundings = _soundings(
+            lattice.grid, in_space(path), in_space(asides), reach, 0.99 * lattice.least
+        )
         # A lane beside a wall has half a body beyond its middle.
         widths = np.minimum(soundings + self._spacing / 2, reach).sum(axis=2)
         return widths.min(axis=0) / self._spacing

@@ -43,8 +43,13 @@ def check_fleet_legs(scenario: Scenario, legs: tuple[Leg, ...]) -> Residuals:
         drive = times(transitions.field, np.tensordot(leg.weights, paths, 1))
         missed = np.abs(times(transitions.own, paths) + drive - leg.means[:, 1:]) / spread[:, 1:]
         dynamics = max(float(missed.max()), leg.covariance_error(transitions))
-        terminal = max((_gap(leg, following) for following in legs[index + 1 : index + 2]), default=0.0)
-        for what, error, most in ("in the dynamics", dynamics, _ERROR), ("at the ends", terminal, _JOINED):
+        terminal = max(
+            (_gap(leg, following) for following in legs[index + 1 : index + 2]), default=0.0
+        )
+        for what, error, most in (
+            ("in the dynamics", dynamics, _ERROR),
+            ("at the ends", terminal, _JOINED),
+        ):
             if not error <= most:
                 raise SolverError(f"the plan failed its check: the error {what} is {error:.3g}")
         shares = np.bincount(leg.targets, leg.weights, len(goal.target))
@@ -52,7 +57,9 @@ def check_fleet_legs(scenario: Scenario, legs: tuple[Leg, ...]) -> Residuals:
         correlations = leg.covariances / spread[..., None] / spread[..., None, :]
         least = float(np.linalg.eigvalsh(correlations).min())
         risk = float(leg_risks(scenario, leg).max())
-        parts.append(Residuals(terminal, dynamics, marginal, least, risk, _limit_risk(scenario, leg)))
+        parts.append(
+            Residuals(terminal, dynamics, marginal, least, risk, _limit_risk(scenario, leg))
+        )
     return combine(parts)
 
 

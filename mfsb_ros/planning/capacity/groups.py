@@ -61,7 +61,9 @@ def transported(starts: Array, speeds: Array, cells: Cells) -> Groups:
     closed = np.isinf(lengths)
     costs = matching_costs(np.where(closed, 0.0, lengths), slowness, free.spacing)
     costs[closed] = len(costs) * costs.max() + 1
-    heads = _heads(_sums(costs, sources.labels) / sources.sizes[:, None], sources.sizes, targets.sizes)
+    heads = _heads(
+        _sums(costs, sources.labels) / sources.sizes[:, None], sources.sizes, targets.sizes
+    )
     source, cell = np.nonzero(heads)
     sizes = heads[source, cell]
 

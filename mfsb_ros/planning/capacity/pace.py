@@ -22,4 +22,6 @@ class Pace(NamedTuple):
         order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
         picks = np.minimum, np.minimum, np.maximum, np.maximum
         firsts = sizes.cumsum() - sizes
-        return Pace(*(p.reduceat(column[order], firsts) for p, column in zip(picks, self, strict=True)))
+        return Pace(
+            *(p.reduceat(column[order], firsts) for p, column in zip(picks, self, strict=True))
+        )

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from typing import Any
+
 import numpy as np
+import shapely
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
@@ -22,7 +25,7 @@ from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import root, sandwich, spectral
 from mfsb_ros.numerics.vectors import clip_norm, in_space
 
-_SAMPLES = 12, 40  # for each robot of a crowd, and of a few; with fewer, Lloyd's algorithm stalls
+_SAMPLES = 16, 40  # for each robot of a crowd, and of a few; with fewer, Lloyd's algorithm stalls
 _PLENTY = 20_000  # samples, beyond which each robot gets the smaller number
 _FEWEST_SAMPLES = 1000
 _TRIMMED = 0.03  # the share of a shape that may be out of reach without a warning
@@ -46,6 +49,7 @@ class Places:
     samples: Array  # (samples, dimensions): what they cover, each robot's share about equally
     owners: Indices  # (samples,): the place that each belongs to
     warnings: tuple[str, ...]
+    area: Any = None  # shapely polygons: those of its entries that are areas, if any
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +114,7 @@ def reachable_places(mixture: Mixture, starts: Array, free: FreeSpace, key: str)
         first += len(own)
     uneven = f"{key} lies on floors that are not connected, so each is covered by its own robots"
     positions, components, samples, owners = map(np.concatenate, zip(*parts, strict=True))
-    return Places(positions, components, samples, owners, (*whole.warnings, uneven))
+    return Places(positions, components, samples, owners, (*whole.warnings, uneven), whole.area)
 
 
 def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Places:
@@ -154,7 +158,10 @@ def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Plac
                     f"{free.spacing:.3g} m apart and {free.standing:.3g} m from obstacles"
                 )
     following = _following(samples, ideal, positions, free)
-    return Places(positions, components, *following, tuple(warnings))
+    areas = [shape.area for shape in mixture.shapes if shape.area is not None]
+    area = None if not areas else areas[0] if len(areas) == 1 else shapely.union_all(areas)
+    shapely.prepare(area)
+    return Places(positions, components, *following, tuple(warnings), area)
 
 
 @dataclass(frozen=True, eq=False)
@@ -279,7 +286,9 @@ def _thinned(samples: Array, count: int) -> Array:
     return samples[np.linspace(0, len(samples), count, endpoint=False).astype(np.int64)]
 
 
-def _following(samples: Array, ideal: Array, places: Array, free: FreeSpace) -> tuple[Array, Indices]:
+def _following(
+    samples: Array, ideal: Array, places: Array, free: FreeSpace
+) -> tuple[Array, Indices]:
     """Return the samples and their places. One that had to move takes a body's room with it."""
     owners = cKDTree(ideal).query(samples)[1]
     moved = np.linalg.norm(places - ideal, axis=1) > _OFF_POINT * free.margin

@@ -50,7 +50,12 @@ class _Start(NamedTuple):
 
 
 def solve_fleet(
-    scenario: Scenario, fleet: Fleet, pace: Pace, method: str, states: Array | None, progress: Progress
+    scenario: Scenario,
+    fleet: Fleet,
+    pace: Pace,
+    method: str,
+    states: Array | None,
+    progress: Progress,
 ) -> PlanData:
     """Return the checked plan. ``states`` ``(robots, n)``, if given, replace the start."""
     start, warnings = _start(scenario, fleet, states)
@@ -86,7 +91,9 @@ def _within_mission_risk(solve: Callable[[float], PlanData], scenario: Scenario)
             raise
         plan = solve(1.0)
         plan = replace(plan, report=replace(plan.report, residuals=check_fleet_plan(plan)))
-        warning = f"mission_risk {error.cause}. The safety filter keeps the robots clear all the same"
+        warning = (
+            f"mission_risk {error.cause}. The safety filter keeps the robots clear all the same"
+        )
         return plan.with_warnings(*plan.report.warnings, warning)
 
 
@@ -114,14 +121,19 @@ def _plan(
     return PlanData(solved, tuple(legs), report, len(starts), starts)
 
 
-def _start(scenario: Scenario, fleet: Fleet, states: Array | None) -> tuple[_Start, tuple[str, ...]]:
+def _start(
+    scenario: Scenario, fleet: Fleet, states: Array | None
+) -> tuple[_Start, tuple[str, ...]]:
     position = list(scenario.position_indices)
     if states is None:
         positions, warnings = starts_of(scenario, fleet, len(fleet))
         return _Start(positions, 0 * positions), warnings
     positions, world = states[:, position], scenario.world and scenario.world.bare
     for robot in np.flatnonzero(world.blocks(positions[:, :2])) if world else ():
-        where, obstacle = np.round(positions[robot], 3).tolist(), world and world.nearest_key(positions[robot, :2])
+        where, obstacle = (
+            np.round(positions[robot], 3).tolist(),
+            world and world.nearest_key(positions[robot, :2]),
+        )
         raise InfeasibleError(f"robot {robot} at {where} is inside {obstacle}", "initial")
     velocity = velocity_indices(scenario.dynamics, scenario.position_indices)
     velocities = states[:, velocity] if velocity else 0 * positions
@@ -147,7 +159,9 @@ class _LegPlanner:
         """Return the leg that begins at ``began`` seconds, and its warnings."""
         scenario, groups, free = self.scenario, self.groups, self.cells.free
         position, sizes = list(scenario.position_indices), groups.sizes
-        velocities = np.column_stack([np.bincount(groups.robots, v) for v in self.start.velocities.T])
+        velocities = np.column_stack(
+            [np.bincount(groups.robots, v) for v in self.start.velocities.T]
+        )
         velocities /= sizes[:, None]
         sigmas = wall_sigmas(scenario, caution)
         traffic = plan_traffic(groups, self.cells, self.pace, velocities, sigmas, self.progress)
@@ -165,7 +179,9 @@ class _LegPlanner:
         followed = np.array([way.at(times) for way in ways])
         means, feedforward = tracked(transitions, position, weights, firsts, followed)
         routes = routes or route_names(followed.swapaxes(0, 1), free.world, weights)
-        steering = Steering(scenario, groups, free, transitions, began + times, routes, means[..., position])
+        steering = Steering(
+            scenario, groups, free, transitions, began + times, routes, means[..., position]
+        )
         gains, covariances = steering.solve(self.method, caution)
         ends = self._sources(groups.start.means), self._targets()
         leg = Leg(began, step, weights, *ends, routes, means, covariances, feedforward, gains)
@@ -178,7 +194,9 @@ class _LegPlanner:
         scenario, asked = self.scenario, self.scenario.goals[self.index].horizon
         delay = float(self.pace.delays.max())
         driving = float(traffic.finishes.max())
-        longest = max(np.linalg.norm(np.diff(way.points, axis=0), axis=1).sum() for way in traffic.ways)
+        longest = max(
+            np.linalg.norm(np.diff(way.points, axis=0), axis=1).sum() for way in traffic.ways
+        )
         for longer in _LONGER:
             seconds = longer * max(driving, (asked or 0.0) - delay)
             ways = [way.lasting(way.times[-1] * seconds / driving) for way in traffic.ways]
@@ -187,20 +205,32 @@ class _LegPlanner:
                 break
             try:
                 slowed, span = traffic._replace(ways=ways), (began, began + seconds)
-                ways, routes = along_routes(scenario, slowed, self.groups, self.cells.free, span, sigmas)
+                ways, routes = along_routes(
+                    scenario, slowed, self.groups, self.cells.free, span, sigmas
+                )
                 break
             except InfeasibleError:
                 if longer == _LONGER[-1]:
                     raise
-        return ways, routes, seconds + delay, lateness(scenario, self.index, seconds + delay, longest)
+        return (
+            ways,
+            routes,
+            seconds + delay,
+            lateness(scenario, self.index, seconds + delay, longest),
+        )
 
     def _steps(self, ways: list[Way], horizon: float) -> tuple[int, tuple[str, ...]]:
         """Return the number of steps. With too few, a mean would cut the corners of its way."""
         speed = max(
-            (np.linalg.norm(np.diff(way.points, axis=0), axis=1) / np.diff(way.times)).max() for way in ways
+            (np.linalg.norm(np.diff(way.points, axis=0), axis=1) / np.diff(way.times)).max()
+            for way in ways
         )
         most = np.clip(_STATES // len(ways), *_STEPS[1:])
-        usual = int(np.clip(math.ceil(horizon * speed / (_STRIDE * self.cells.free.spacing)), _STEPS[0], most))
+        usual = int(
+            np.clip(
+                math.ceil(horizon * speed / (_STRIDE * self.cells.free.spacing)), _STEPS[0], most
+            )
+        )
         asked = self.scenario.goals[self.index].steps
         fewest = usual if self.cells.free.lattice is not None else _STEPS[0] // 2
         if asked is None or asked >= fewest // 2:

@@ -101,7 +101,9 @@ def _keeps(way: Way, walls: Walls, span: tuple[float, float], room: float) -> bo
     return not (excess[walls.apply(times)] > _PENALTY).any()
 
 
-def _waypoints(points: Array, events: Array, walls: Walls, rooms: Array, speed: float) -> Array | None:
+def _waypoints(
+    points: Array, events: Array, walls: Walls, rooms: Array, speed: float
+) -> Array | None:
     """Return the waypoints of least effort, ``rooms`` ``(events, walls)`` inside the walls."""
     if len(events) == 2:
         return None

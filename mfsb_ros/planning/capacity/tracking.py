@@ -47,6 +47,8 @@ def _tracked(own: Array, position: list[int], firsts: Array, ways: Array) -> tup
     try:
         solved = splu(system.tocsc()).solve(known.T).T
     except RuntimeError:
-        raise InputError("are not controllable: no command reaches the target", "dynamics") from None
+        raise InputError(
+            "are not controllable: no command reaches the target", "dynamics"
+        ) from None
     paths = solved[:, : steps * width].reshape(len(ways), steps, width)
     return np.concatenate([paths[..., :size], -ends[:, -1:]], axis=1), paths[..., size:]

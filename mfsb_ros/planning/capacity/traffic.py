@@ -46,12 +46,16 @@ def plan_traffic(
     layers = _layers(np.vstack([groups.start.means, groups.end.means]), groups, free.spacing)
     abreast = np.sqrt(np.maximum(sizes / layers, 1.0))
     wanted = free.standing + sigmas * (abreast - 1) * free.spacing / 12**0.5
-    convoys = [Convoy(*row) for row in zip(sizes / layers, pace.speeds, pace.headways, wanted, strict=True)]
+    convoys = [
+        Convoy(*row) for row in zip(sizes / layers, pace.speeds, pace.headways, wanted, strict=True)
+    ]
     paths, bookings = _paths(groups, cells, convoys, progress)
     stretches = _stretches(groups, cells, paths)
     ways, finishes = [], np.zeros(len(sizes))
     for index, (path, booking) in enumerate(zip(paths, bookings, strict=True)):
-        way = timed(path, pace.speeds[index], pace.accelerations[index], velocities[index], free.spacing)
+        way = timed(
+            path, pace.speeds[index], pace.accelerations[index], velocities[index], free.spacing
+        )
         needed = stretches[index] / pace.speeds[index]
         way = way.lasting(max(way.times[-1], needed))
         early = min(booking.wait, _EARLY * pace.headways[index])
@@ -72,11 +76,13 @@ def _paths(
     if lattice is None or _are_open(starts, ends, wanted, free):
         return paths, bookings
     firsts, lasts = lattice.attach(starts), lattice.attach(ends)
+    speeds = np.array([convoy.speed for convoy in convoys])
+    due = (cells.fields[groups.cells, firsts] / speeds).max()
     floor = Bookings(lattice, free.spacing, wanted.max())
     for done, index in enumerate(np.argsort(groups.ranks, kind="stable")):
         progress(f"booking the way of bridge {done + 1} of {len(paths)}")
         field = cells.fields[groups.cells[index]]
-        bookings[index] = floor.book(firsts[index], lasts[index], field, convoys[index])
+        bookings[index] = floor.book(firsts[index], lasts[index], field, convoys[index], due)
         nodes = lattice.nodes[bookings[index].nodes]
         paths[index] = straightened(starts[index], nodes, ends[index], free, wanted[index])
     return paths, bookings
@@ -88,7 +94,9 @@ def _are_open(starts: Array, ends: Array, wanted: Array, free: FreeSpace) -> boo
         clearances(free.grid, a, b, wanted.max())
         for a, b in ((starts, ends), (starts, starts), (ends, ends))
     )
-    return bool((along >= np.maximum(0.9 * np.min([wanted, first, last], axis=0), free.passing)).all())
+    return bool(
+        (along >= np.maximum(0.9 * np.min([wanted, first, last], axis=0), free.passing)).all()
+    )
 
 
 def _layers(means: Array, groups: Groups, spacing: float) -> float:
@@ -101,7 +109,9 @@ def _layers(means: Array, groups: Groups, spacing: float) -> float:
 
 def _stretches(groups: Groups, cells: Cells, paths: list[Array]) -> Array:
     """Return the longest way in each group: it may have to close up, or to spread out."""
-    change = np.linalg.norm(root(groups.end.covariances) - root(groups.start.covariances), 2, (1, 2))
+    change = np.linalg.norm(
+        root(groups.end.covariances) - root(groups.start.covariances), 2, (1, 2)
+    )
     stretches = np.zeros(len(paths))
     for index, path in enumerate(paths):
         moves = np.diff(path, axis=0)

@@ -80,7 +80,9 @@ def _obstacles(scenario: Scenario, means: Array, covariances: Array) -> Tube:
     near = np.flatnonzero(clearances(edge_grid(world), starts, ends, reaches) < reaches)
     if not len(near):
         return Tube(near, near, np.zeros((0, means.shape[2])), np.zeros(0))
-    found = Faces(world).around(starts[near], ends[near], whitening(flat[near]), reaches[near].max())
+    found = Faces(world).around(
+        starts[near], ends[near], whitening(flat[near]), reaches[near].max()
+    )
     moves = near[found.owners]
     furthest = np.maximum(*((found.normals * end[moves]).sum(axis=1) for end in (starts, ends)))
     rooms = found.offsets - furthest - radius
@@ -99,9 +101,7 @@ def free_covariances(first: Array, last: Array, done: Array) -> Array:
     return roots @ roots
 
 
-def fitted(
-    covariances: Array, walls: Tube, knots: Indices, sigmas: float, least: float
-) -> Array:
+def fitted(covariances: Array, walls: Tube, knots: Indices, sigmas: float, least: float) -> Array:
     """Return the ``covariances`` at ``knots``, narrowed to keep ``sigmas`` from the ``walls``.
 
     A wall counts at the knots before and after its step. No spread falls below ``least`` metres.

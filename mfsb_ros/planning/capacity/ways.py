@@ -38,7 +38,9 @@ class Way(NamedTuple):
         return Way(self.times + waiting + queueing * done, self.points)
 
 
-def timed(corners: Array, speed: float, acceleration: float, velocity: Array, spacing: float) -> Way:
+def timed(
+    corners: Array, speed: float, acceleration: float, velocity: Array, spacing: float
+) -> Way:
     """Return the quickest drive along ``corners`` ``(corners, d)``, from a ``velocity`` to rest."""
     moves = np.diff(corners, axis=0)
     lengths = np.linalg.norm(moves, axis=1) + 1e-9
