@@ -14,6 +14,7 @@ from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.mission.goal import GoalTracker, Step
 from mfsb_ros.mission.local_planner import LocalPlanner
 from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.planning.capacity.targets import planned_cells
 from mfsb_ros.simulation.contacts import Contacts
 from mfsb_ros.simulation.faults import KINDS, Fault
 from mfsb_ros.simulation.robots import Disturbances, Robots
@@ -101,7 +102,7 @@ def mission(seed, faulty=True):
                 ended = robots.time + 1.0
                 if stop:
                     controller.request("stop")
-    places = planner.plan.legs[-1].means[:, -1, :2]
+    places = planned_cells(planner.plan, fleet)[-1].places.positions
     near = cdist(robots.positions[:, :2], places).min(axis=1) < 2 * fleet.spacing
     there = near & shapely.dwithin(
         shapely.box(*TARGET), shapely.points(robots.positions[:, :2]), 0.2

@@ -21,8 +21,10 @@ from mfsb_ros.planning.leg import METHODS
 from mfsb_ros.planning.solve import solve_scenario
 
 _CRUISE = 0.98  # of its top speed; the rest lets a robot catch up
-_FLOW = 0.8, 0.65  # of a lane's rate, that a crowd reaches: of robots that slide, and that steer
-_PROBATION = 0.4  # seconds beyond its latency, in which a robot shows that it follows
+_FLOW = 0.75, 0.6  # of a lane's rate, that a crowd reaches: of robots that slide, and that steer
+_PROBATION = (
+    0.2  # seconds beyond its latency that a robot loses, until it has shown that it follows
+)
 _ASKEW = np.pi / 4  # radians that wheels turn before they drive, on average
 
 

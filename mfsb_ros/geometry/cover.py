@@ -14,7 +14,7 @@ from mfsb_ros.numerics.matrices import root
 
 _ROUNDS = 30  # of Lloyd's algorithm; later ones improve the cover by under a percent
 _MOST_QUERIES = 300_000  # samples times rounds; a crowd's cover is good after a few rounds
-_FEWEST_ROUNDS = 3
+_FEWEST_ROUNDS = 2
 _SNAPPED = (0, 5)  # the rounds that begin with each centre on its nearest sample
 _MOST_PROBES = 4_000_000  # in the box around an area, however little of it the area fills
 _NEIGHBOURS = 1.3  # times the usual gap, up to which two listed points are joined by a line
@@ -23,7 +23,8 @@ _FEWEST_JOINED = 6  # fewer listed points are spots to gather at, not a figure
 
 def even_cover(samples: Array, count: int) -> Array:
     """Return ``count`` k-means centres of ``samples`` ``(samples, d)``, by Lloyd's algorithm."""
-    centres, tree = _halved(samples, count), cKDTree(samples, balanced_tree=False)
+    centres = _halved(samples, count)
+    tree = cKDTree(samples, balanced_tree=False, compact_nodes=False)
     rounds = min(max(_MOST_QUERIES // len(samples), _FEWEST_ROUNDS), _ROUNDS)
     for turn in range(rounds if count > 1 else 0):
         if turn in _SNAPPED:  # a centre in the gap between two letters would stay there

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
-
 import numpy as np
 
 from mfsb_ros.geometry.lattice import Lattice, Links
@@ -12,6 +10,7 @@ from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.threads import in_halves
 
 _THREADED = 100_000  # distances, from which a second thread pays
+_BUCKETS = 256  # more pitches than the dearest link has
 _DETOUR = 1.028  # by which a way along the lattice's links may exceed the straight line
 
 
@@ -27,7 +26,7 @@ def distance_fields(lattice: Lattice, goals: Indices, tolls: Array | None = None
     def fill(part: slice) -> None:
         for index in range(len(goals))[part]:
             if goals[index] >= 0:
-                _dijkstra(links, factors, goals[index], fields[index])
+                _dijkstra(links, factors, goals[index], lattice.pitch, fields[index])
 
     in_halves(fill, len(goals), pays=fields.size > _THREADED)
     return fields
@@ -68,16 +67,27 @@ def downhill(links: Links, field: Array, node: int) -> int:
 
 
 @kernel
-def _dijkstra(links: Links, tolls: Array, goal: int, field: Array) -> None:
-    field[goal] = 0.0
-    queue = [(0.0, goal)]
-    while queue:
-        length, node = heapq.heappop(queue)
-        if length > field[node]:
+def _dijkstra(links: Links, tolls: Array, goal: int, width: float, field: Array) -> None:
+    """Dial's variant: nodes wait in a ring of buckets, each as ``width`` wide as a short link."""
+    firsts, done = np.full(_BUCKETS, -1), np.zeros(len(field), dtype=np.bool_)
+    nodes = np.empty(len(links.neighbours) + 1, dtype=np.int64)  # a linked list for each bucket
+    nexts = np.empty(len(nodes), dtype=np.int64)
+    field[goal], firsts[0], nodes[0], nexts[0] = 0.0, 0, goal, -1
+    added, taken, bucket = 1, 0, 0
+    while taken < added:
+        entry = firsts[bucket % _BUCKETS]
+        if entry < 0:
+            bucket += 1
             continue
+        firsts[bucket % _BUCKETS], node, taken = nexts[entry], nodes[entry], taken + 1
+        if done[node]:
+            continue
+        done[node] = True
         for link in range(links.offsets[node], links.offsets[node + 1]):
             other = links.neighbours[link]
-            further = np.float32(length + links.lengths[link] * tolls[other])
-            if further < field[other]:
+            further = field[node] + links.lengths[link] * tolls[other]
+            if further < field[other] and not done[other]:
                 field[other] = further
-                heapq.heappush(queue, (np.float64(further), other))
+                slot = min(max(int(further / width), bucket), bucket + _BUCKETS - 1) % _BUCKETS
+                nodes[added], nexts[added], firsts[slot] = other, firsts[slot], added
+                added += 1

@@ -18,7 +18,7 @@ from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.fleet.estimation import StateEstimator
 from mfsb_ros.fleet.motion_check import MotionCheck, Situation
 from mfsb_ros.fleet.platforms import Platforms, command_headings
-from mfsb_ros.fleet.safety import SafetyFilter, SafeVelocities
+from mfsb_ros.fleet.safety import SafetyFilter, SafeVelocities, Wanted
 from mfsb_ros.fleet.state import FleetState, Stopped
 from mfsb_ros.fleet.tracked_bodies import Bodies, TrackedBodies
 from mfsb_ros.geometry.neighbours import pairs_within
@@ -115,7 +115,8 @@ class FleetController(BaseController):
 
     def tick(self, now: float) -> Commands:
         """Return the command of every robot. Those for other controllers' robots mean nothing."""
-        seconds = min(max(now - self.now, 0.0), _LONGEST_TICK * self.period)
+        since = now - self.now if self.now else self.period
+        seconds = min(max(since, 0.0), _LONGEST_TICK * self.period)
         self._listened, self._total = self._listened + seconds, np.zeros(0)
 
         # Estimate.
@@ -145,17 +146,13 @@ class FleetController(BaseController):
 
         # Guide.
         self._end_leg(policy)
-        flight = self._flight_of(policy)
         self._measure_field(policy, self._states(policy).states[self.own & state.healthy])
-        self._trade(flight, moving)
-        wanted, guided = flight.guidance.guide(self._moment(policy, seconds), state, moving)
-        allowed = clip_norm(wanted.velocities, np.minimum(state.top_speeds, LARGEST))
-        wanted = wanted._replace(velocities=self._sidestep.turn(allowed))
+        wanted, guided = self._guide(policy, moving, seconds)
 
         # Filter.
         around = policy.surroundings.including(*self.added.beside(policy.plan.scenario))
         around = around.including(self._bodies) if self._bodies.names else around
-        safe = flight.filter.apply(state, around, guided, wanted, seconds)
+        safe = self._flight_of(policy).filter.apply(state, around, guided, wanted, seconds)
         self._sidestep.note(wanted.velocities, safe, seconds)
 
         # Convert.
@@ -253,6 +250,14 @@ class FleetController(BaseController):
         SafetyFilter(fleet, self.period).apply(
             state, policy.surroundings, guided, wanted, self.period
         )
+
+    def _guide(self, policy: FleetPolicy, moving: Mask, seconds: float) -> tuple[Wanted, Mask]:
+        """Return what robots should do, obstacles and neighbours aside, and who has a wish."""
+        flight, state = self._flight_of(policy), self.fleet_state
+        self._trade(flight, moving)
+        wanted, guided = flight.guidance.guide(self._moment(policy, seconds), state, moving)
+        allowed = clip_norm(wanted.velocities, np.minimum(state.top_speeds, LARGEST))
+        return wanted._replace(velocities=self._sidestep.turn(allowed)), guided
 
     def _name_of(self, policy: Policy) -> str:
         return cast(FleetPolicy, policy).name

@@ -16,19 +16,24 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.capacity.places import find_places, free_space
 from mfsb_ros.planning.capacity.targets import planned_cells
 
+_HEAP = 3  # robots in the part of a target that is one robot's, beyond which they are a heap
+
 
 def share_in_target(plan: PlanData, fleet: Fleet, positions: Array) -> float:
-    """Return the share of robots, ``(robots, dimensions)``, that stand in the target.
+    """Return the share of robots, ``(robots, dimensions)``, that stand in the target, and in no heap.
 
     Under the assigned policy, each must be within a margin of a place of its own.
     """
     if policy_name(plan, fleet) != "assigned":
-        places = [cells.places for cells in planned_cells(plan, fleet)][-1]
+        places = planned_cells(plan, fleet)[-1].places
         gaps, nearest = cKDTree(places.samples).query(positions)
         # The samples of a sparse shape lie far apart themselves.
         parts = np.linalg.norm(places.samples - places.positions[places.owners], axis=1)
         widths = np.bincount(places.owners, parts) / np.bincount(places.owners).clip(1)
-        return float(np.mean(gaps < fleet.margin + widths[places.owners[nearest]] / 2))
+        owners = places.owners[nearest]
+        heads = np.bincount(owners[gaps < fleet.margin + widths[owners] / 2])
+        most = _HEAP * math.ceil(len(positions) / len(places.positions))
+        return float(np.minimum(heads, most).sum() / len(positions))
     if plan.has_bridge_each:
         ends = plan.legs[-1].means[:, -1, plan.scenario.position_indices]
     else:

@@ -85,7 +85,7 @@ def test_damage_is_refused_or_harmless(wide):
         (
             lambda a: {
                 "header": np.frombuffer(
-                    a["header"].tobytes().replace(b'"version": 2', b'"version": 7'), np.uint8
+                    a["header"].tobytes().replace(b'"version": 3', b'"version": 7'), np.uint8
                 )
             },
             "version: is 7",

@@ -25,7 +25,7 @@ def test_each_example_fleet_flies(name):
     scores = fly_fleet(
         solved(examples("scenarios")["flight"] if flies else HOP), fleet, rate=10
     ).scores
-    assert fleet.policy == "assigned"
+    assert fleet.policy == "weighted"
     assert (scores.contacts, scores.arrived) == (0, 1)
 
 
@@ -61,7 +61,9 @@ def test_the_command_supplies_the_drift_that_robots_lack():
 def test_robots_that_would_meet_head_on_trade_places(platform):
     ends = [{"position": [x, 0], "spread": 0.05} for x in (-1, 1)]
     plan = solved({"initial": ends, "target": ends, "horizon": 1, "noise": 0.001})
-    bench = Bench(plan, Fleet.numbered(2, platform=platform, **QUICK), [[-1, 0], [1, 0]])
+    bench = Bench(
+        plan, Fleet.numbered(2, "assigned", platform=platform, **QUICK), [[-1, 0], [1, 0]]
+    )
     bench.controller.mission.follow(bench.controller.now, "plan", np.array([[1, 0]]))
     bench.run(5)
     assert bench.robots.positions[:, 0] == pytest.approx([-1, 1], abs=0.06)
@@ -84,8 +86,8 @@ def test_a_robot_gets_around_one_that_has_died_right_in_its_way(platform, policy
     assert not bench.contacts.touched.any()
 
 
-@pytest.mark.parametrize("policy", ["weighted", "sampled"])
-def test_the_papers_policies_stay_available(course, policy):
+@pytest.mark.parametrize("policy", ["assigned", "sampled"])
+def test_the_other_policies_stay_available(course, policy):
     scores = fly_fleet(course, Fleet.numbered(6, policy, **QUICK), rate=10).scores
     assert (scores.contacts, scores.arrived, scores.gave_up) == (0, 1, False)
 

@@ -162,7 +162,7 @@ def test_a_replan_costs_simulated_time(monkeypatch):
     def events(time, robots):
         robots.alive[0] = time < 4
 
-    fleet = Fleet.numbered(6, **BASES)
+    fleet = Fleet.numbered(6, "assigned", **BASES)
     plan = solved(HOP | {"horizon": "auto"}, fleet=fleet)
     monkeypatch.setattr(Job, "replan", slowly)
     scores = fly_fleet(plan, fleet, events=events).scores
@@ -184,8 +184,7 @@ def test_a_straggler_joins_a_formation_that_stands_and_tears_nothing_up():
 
 
 def test_three_controllers_form_the_shape_together(doors):
-    starts = doors.mixture(0).means[:, :2]
-    bench = Bench(doors, FORTY, starts, ["r?", "r1? r2?", "r3?"])
+    bench = Bench(doors, FORTY, doors.starts, ["r?", "r1? r2?", "r3?"])
     bench.controllers[2].request("start")
     bench.run(1.15 * doors.horizon)
     assert [controller.status().phase for controller in bench.controllers] == ["arrived"] * 3

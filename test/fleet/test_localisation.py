@@ -30,7 +30,7 @@ def estimator_of(**settings):
 
 @pytest.mark.parametrize(("settings", "arrived"), [(AMCL, 1), ({}, 0)])
 def test_drifting_odometry_arrives_only_with_corrections(settings, arrived):
-    fleet = load_fleet({"robots": 4, "defaults": QUICK | settings})
+    fleet = load_fleet({"robots": 4, "policy": "assigned", "defaults": QUICK | settings})
     plan = solved(HOP | {"target": {"position": [5, 0], "spread": 0.3}}, fleet=fleet)
     flaws = Disturbances(delay=0.05, faults=parse_faults("drift:*", fleet))
     scores = fly_fleet(plan, fleet, 0, flaws).scores

@@ -38,7 +38,7 @@ def wish(velocities):
 def reckless(plan, fleet, places, velocities, **options):
     bench = Bench(plan, fleet, places, **options)
     for controller in bench.controllers:
-        controller.guidance.guide = lambda *_: wish(velocities)
+        controller._guide = lambda policy, moving, seconds: (wish(velocities), moving)
     bench.controller.request("start")
     return bench
 

@@ -125,8 +125,8 @@ def test_robots_on_one_spot_cannot_start(hop):
         Bench(hop, Fleet.numbered(2), [[0, 0], [0, 0]]).controller.request("start")
 
 
-def test_a_loss_asks_for_a_new_plan(hop):
-    bench = Bench(hop, Fleet.numbered(3, **QUICK), row(3))
+def test_a_loss_asks_for_a_new_plan_under_the_assigned_policy(hop):
+    bench = Bench(hop, Fleet.numbered(3, "assigned", **QUICK), row(3))
     bench.controller.request("start")
     bench.run(1, FAULTS["stale"])
     bench.controller.status()  # looking starts no timer

@@ -7,7 +7,7 @@ from benchmarks.floor_plans import floor_plan
 from mfsb_ros.files.examples import examples
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.simulation.contacts import Contacts
-from mfsb_ros.simulation.formation import cover, share_at_places
+from mfsb_ros.simulation.formation import cover, share_in_target
 from mfsb_ros.simulation.scores import Recorder
 from mfsb_ros.simulation.violations import ObstacleWatch
 
@@ -58,4 +58,7 @@ def test_the_cover_tells_a_heap_from_a_shape():
     plan = solved(HOP | {"target": square, "horizon": "auto"}, fleet=fleet)
     assert cover(plan, fleet, 0.8 * grid + [4, 0]) == pytest.approx(1, abs=0.03)
     assert cover(plan, fleet, 0.3 * grid + [4, 0]) > 2
-    assert share_at_places(plan, fleet, 0.3 * grid + [4, 0]) < 0.3
+    assert share_in_target(plan, fleet, 0.8 * grid + [4, 0]) == 1
+    assert share_in_target(plan, fleet, 0.8 * grid + [5, 0]) == 0.8
+    assert share_in_target(plan, fleet, 0.3 * grid + [4, 0]) < 0.8
+    assert share_in_target(plan, fleet.with_policy("assigned"), 0.3 * grid + [4, 0]) < 0.3

@@ -20,10 +20,13 @@ from mfsb_ros.geometry.lattice import Lattice, Links
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.triples import plus, row
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.vectors import in_space, wrapped
 
 _NARROWEST = 3.0  # spacings to each side that the tube of a single robot has
 _LANE = 0.7  # of its own width, that a bridge keeps others off to each side
+_HELD = 0.2  # of the time that it needs in them, for which it does
+_OVERTAKING = 1.5  # headways by which a bridge may pass before one that was booked before it
+_BEND = 0.25  # by which a radian of turn slows a passage: robots crowd the inner corner
 _WAITING = 0.8  # the cost of a second's wait; under 1, so that no bridge wanders to kill time
 _WEAR = 0.1  # by which a metre gets dearer for each full file of robots that has booked it
 _SQUEEZE = 0.3  # and where a bridge has none of the clearance that it wants
@@ -88,15 +91,15 @@ class Bookings:
         reach = max(math.sqrt(convoy.robots), _NARROWEST) * self._spacing
         passing = convoy.robots / self._lanes(path, reach) * convoy.headway
 
-        # Its wait is spent before it comes to the queue, so it is that late all along.
         tube, abreast, gaps = self._tube(path, reach)
-        times, spans = (waits[-1] + driven)[abreast], passing[abreast]
+        times, spans = (waits + driven)[abreast], passing[abreast]
         floor.opens[tube] = np.minimum(floor.opens[tube], times - spans)
-        self._queues[tube] = np.maximum(self._queues[tube], times - spans) + spans
+        earliest = times - np.maximum(spans, _OVERTAKING * convoy.headway)
+        self._queues[tube] = np.maximum(self._queues[tube], earliest) + spans
         # Its own lanes it takes whole, so that the next bridge keeps beside it or behind it.
         side = math.sqrt(max(convoy.robots, 1.0))
         is_lane = gaps < _LANE * side * self._spacing
-        held = np.where(is_lane, times + convoy.robots / side * convoy.headway / 2, -np.inf)
+        held = np.where(is_lane, times + convoy.robots / side * convoy.headway * _HELD, -np.inf)
         floor.closes[tube] = np.max([floor.closes[tube], self._queues[tube], held], axis=0)
         floor.passes[tube[is_lane]] += convoy.robots / side
         queue = np.diff(waits) @ driven[1:] / (waits[-1] * driven[-1]) if waits[-1] else 1.0
@@ -113,7 +116,10 @@ class Bookings:
         )
         # A lane beside a wall has half a body beyond its middle.
         widths = np.minimum(soundings + self._spacing / 2, reach).sum(axis=2)
-        return widths.min(axis=0) / self._spacing
+        span = max(round(reach / lattice.pitch / 2), 1)
+        before, after = np.maximum(index - span, 0), np.minimum(index + span, len(path) - 1)
+        turns = np.abs(wrapped(angles[0, after] - angles[0, before]))
+        return widths.min(axis=0) / self._spacing / (1 + _BEND * turns)
 
     def _tube(self, path: Array, reach: float) -> tuple[Indices, Indices, Array]:
         """Return the nodes within ``reach`` of a ``path``, the point beside each, and how far."""

@@ -13,7 +13,8 @@ from mfsb_ros.model.scenario import DEFAULT_RISK, Scenario
 from mfsb_ros.model.transition import Transitions
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.planning.capacity.groups import Groups
-from mfsb_ros.planning.capacity.tubes import fitted, free_covariances, tube, with_room
+from mfsb_ros.planning.capacity.tubes import Tube, fitted, free_covariances, tube, with_room
+from mfsb_ros.planning.solvers.riccati import forward
 from mfsb_ros.planning.solvers.waypoints import steer_through
 
 POSE_SPREAD = 0.15  # margins: the spread of a single robot, which is about that of its pose
@@ -21,6 +22,7 @@ _KNOTS_APART = 3.0, 2.0  # spacings and spreads of way from one knot to the next
 _FEWEST_STEPS = 4  # between two knots, which feedback needs to set a whole covariance
 _NOISE_STEPS = 3.0  # steps' worth of noise that every covariance allows for
 _THINNEST = 0.1  # of a single robot's spread, below which a wall narrows nothing
+_DRIFT = 0.5  # spacings: the most spread that the noise may add
 _TRIES = 3  # each with a third of the risk at a wall
 _STILL = 1e-3  # margins in a step
 
@@ -55,7 +57,7 @@ class Steering:
         first, last = self.groups.start.covariances + pose, self.groups.end.covariances + pose
         # A bridge that goes nowhere changes its spread evenly in time.
         way = np.pad((lengths + _STILL * self.free.margin).cumsum(axis=1), ((0, 0), (1, 0)))
-        loose = free_covariances(first, last, way / way[:, -1:])
+        loose = free_covariances(first, last, way / way[:, -1:]) + self._drift()
         knots = self._knots(lengths.max(), last)
         walls = tube(scenario, self.times, self.routes, self.means, loose)
         headings = moves / np.maximum(lengths, _STILL * self.free.margin)[..., None]
@@ -67,10 +69,27 @@ class Steering:
             wanted = with_room(wanted, headings, sizes, self.free.spacing)
             wanted = self._states(fitted(wanted, walls, knots, sigmas, least), knots)
             gains, covariances = steer_through(self.transitions, step, knots, wanted, method)
-            risks = sizes @ walls.risks(self._positions(covariances)) / sizes.sum()
-            if risks.max() <= caution * scenario.budget:
+            steered = self._positions(covariances)
+            nearest = tube(scenario, self.times, self.routes, self.means, steered)
+            if (sizes @ nearest.risks(steered)).max() <= caution * scenario.budget * sizes.sum():
                 break
+            walls = Tube(*map(np.concatenate, zip(walls, nearest, strict=True)))
         return gains, covariances
+
+    def _drift(self) -> Array:
+        """Return the covariance ``(N + 1, d, d)`` that the noise adds between the two ends.
+
+        Least effort lets it grow, as in a Brownian bridge, up to a spread that neighbours allow.
+        """
+        own, noise = self.transitions.own, self.transitions.noise
+        steps, size, width = own.shape
+        idle = np.zeros((steps, width - size, size))
+        unsteered = self._positions(forward(own, noise, idle, np.zeros((size, size)))[None])[0]
+        variances = np.einsum("kii->k", unsteered) / unsteered.shape[1]
+        variances = np.fmin(
+            np.fmin(variances, variances[::-1]) / 4, (_DRIFT * self.free.spacing) ** 2
+        )
+        return variances[:, None, None] * np.eye(unsteered.shape[1])
 
     def _knots(self, stride: float, covariances: Array) -> Indices:
         """Return the steps at which the covariances are prescribed."""

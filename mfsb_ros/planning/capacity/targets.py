@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
@@ -23,25 +24,45 @@ def starts_of(scenario: Scenario, fleet: Fleet, count: int) -> tuple[Array, tupl
 def planned_starts(plan: PlanData, fleet: Fleet) -> Array:
     """Return the positions ``(robots, d)`` that a plan's robots set out from, or the fleet's."""
     position = plan.scenario.position_indices
-    if plan.has_bridge_each:
-        return plan.legs[0].means[:, 0, position]
     if plan.starts is not None:
         return plan.starts
+    if plan.has_bridge_each:
+        return plan.legs[0].means[:, 0, position]
     return starts_of(plan.scenario, fleet, plan.robots or len(fleet))[0]
 
 
-def target_cells(scenario: Scenario, fleet: Fleet, starts: Array) -> Iterator[Cells]:
-    """Yield the cells of each leg's target, for robots that set out from ``starts``."""
-    count = len(starts)
+@dataclass(frozen=True)
+class _Request:
+    """Two requests are equal if they give the same cells."""
+
+    identity: tuple[object, ...]
+    scenario: Scenario = field(compare=False)
+    fleet: Fleet = field(compare=False)
+    starts: Array = field(compare=False)
+
+
+def target_cells(scenario: Scenario, fleet: Fleet, starts: Array) -> tuple[Cells, ...]:
+    """Return the cells of each leg's target, for robots that set out from ``starts``."""
+    world = scenario.world and (scenario.world.bare, scenario.world.robot_radius)
+    bodies = fleet.spacing, fleet.margin, fleet.policy == "assigned", starts.tobytes()
+    targets = tuple(goal.target for goal in scenario.goals)
+    return _cells(_Request((world, bodies, targets), scenario, fleet, starts))
+
+
+def planned_cells(plan: PlanData, fleet: Fleet) -> tuple[Cells, ...]:
+    """Return the cells of each of a plan's targets."""
+    return target_cells(plan.scenario, fleet, planned_starts(plan, fleet))
+
+
+@lru_cache(maxsize=1)  # a controller in the planner's process asks for the same
+def _cells(request: _Request) -> tuple[Cells, ...]:
+    scenario, fleet, starts = request.scenario, request.fleet, request.starts
+    count, cells = len(starts), []
     targets = [goal.target.marginal(scenario.position_indices) for goal in scenario.goals]
     singles = [fleet.policy == "assigned" or is_exact(t, count, fleet.spacing) for t in targets]
     free = free_space(scenario, fleet, starts, component_count(count, each=any(singles)))
     for index, (target, each) in enumerate(zip(targets, singles, strict=True)):
         places = reachable_places(target, starts, free, scenario.key(index, "target"))
-        yield Cells.of(places, free, each=each)
+        cells.append(Cells.of(places, free, each=each))
         starts = places.positions
-
-
-def planned_cells(plan: PlanData, fleet: Fleet) -> Iterator[Cells]:
-    """Yield the cells of each of a plan's targets."""
-    return target_cells(plan.scenario, fleet, planned_starts(plan, fleet))
+    return tuple(cells)

@@ -58,9 +58,10 @@ def plan_traffic(
         )
         needed = stretches[index] / pace.speeds[index]
         way = way.lasting(max(way.times[-1], needed))
-        early = min(booking.wait, _EARLY * pace.headways[index])
-        ways.append(way.delayed(booking.wait - early, early, booking.queue))
-        finishes[index] = ways[-1].times[-1] + booking.passing / 2 * (booking.wait > 0)
+        wait = booking.wait
+        early = min(wait, _EARLY * pace.headways[index])
+        ways.append(way.delayed(wait - early, early, booking.queue))
+        finishes[index] = ways[-1].times[-1] + min(booking.passing / 2, wait)
     return Traffic(ways, pace.speeds, finishes)
 
 

@@ -80,9 +80,8 @@ def _obstacles(scenario: Scenario, means: Array, covariances: Array) -> Tube:
     near = np.flatnonzero(clearances(edge_grid(world), starts, ends, reaches) < reaches)
     if not len(near):
         return Tube(near, near, np.zeros((0, means.shape[2])), np.zeros(0))
-    found = Faces(world).around(
-        starts[near], ends[near], whitening(flat[near]), reaches[near].max()
-    )
+    metrics = whitening(flat[near] + (radius / 2) ** 2 * np.eye(2))  # of a Gaussian of bodies
+    found = Faces(world).around(starts[near], ends[near], metrics, reaches[near].max())
     moves = near[found.owners]
     furthest = np.maximum(*((found.normals * end[moves]).sum(axis=1) for end in (starts, ends)))
     rooms = found.offsets - furthest - radius

@@ -10,7 +10,7 @@ from mfsb_ros.geometry.clearance import clearances
 from mfsb_ros.geometry.free_space import FreeSpace
 from mfsb_ros.numerics.arrays import Array
 
-_OPEN = 10.0  # times the clearance that it wants, beyond which a path is as free as in the open
+_OPEN = 6.0  # times the clearance that it wants, beyond which a path is as free as in the open
 _STRAIGHTENED = 0.4  # of its clearance, by which a path may be moved sideways
 _ROUNDED = 2.0  # spacings over which a robot takes a corner
 
