@@ -32,12 +32,8 @@ class Bench:
             np.random.default_rng(0),
         )
         self.robots.began = 0.0
-        self.controllers = [
-            FleetController(f"c{i}", fleet, 0.05, own=fleet.select(p), **settings)
-            for i, p in enumerate(parts)
-        ]
-        for controller in self.controllers:
-            controller.load("plan", controller.prepare(plan))
+        self._plan, self._fleet, self._parts, self._settings = plan, fleet, parts, settings
+        self.controllers = [self._started(index) for index in range(len(parts))]
         self.controller, self.contacts, self.cut = (
             self.controllers[0],
             Contacts(plan.scenario, fleet),
@@ -46,6 +42,19 @@ class Bench:
         self.dead = set()  # controllers that no longer tick; those that are `cut` are not heard
         self.commands = np.zeros((len(fleet), 4))
         self.run(0.2)
+
+    def _started(self, index):
+        own = self._fleet.select(self._parts[index])
+        controller = FleetController(f"c{index}", self._fleet, 0.05, own=own, **self._settings)
+        controller.load("plan", controller.prepare(self._plan))
+        return controller
+
+    def restart(self, index, after):
+        """Kill a controller, have the watchdog stop its robots, and start it anew ``after`` that."""
+        self.dead.add(self.controllers[index])
+        self.commands[self.controllers[index].own] = 0.0
+        self.run(after)
+        self.controllers[index] = self._started(index)
 
     def run(self, seconds, meddle=lambda readings: readings):
         for _ in range(round(seconds / 0.05)):

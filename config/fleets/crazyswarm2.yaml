@@ -3,7 +3,6 @@
 # height of zero, and would send the drones to the floor. Use `mfsb takeoff` and `mfsb land`.
 # Needs the package crazyflie_interfaces. The radius is wider than the body, for the downwash.
 frame: world
-policy: assigned
 defaults:
   platform: drone
   state: pose

@@ -3,7 +3,6 @@
 # Each local frame starts where its drone was switched on, and is east-north-up whatever the drone's
 # heading was. So the yaw in `origin` is that of east in the fleet's frame, and the same for all.
 frame: map
-policy: assigned
 margin: 0.5
 defaults:
   platform: drone

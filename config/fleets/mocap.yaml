@@ -1,7 +1,6 @@
 # Holonomic bases under motion capture, through vrpn_mocap. Each rigid body has its robot's name,
 # and its x axis points ahead.
 frame: world
-policy: assigned
 defaults:
   platform: holonomic
   state: pose

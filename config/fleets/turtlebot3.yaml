@@ -2,7 +2,6 @@
 # Each robot's AMCL places its wheel odometry on the map. Until AMCL has published a pose, `origin`
 # does: it is where the robot stood when it was switched on, as x, y and yaw.
 frame: map
-policy: assigned
 defaults:
   platform: diff_drive
   correction_topic: /{name}/amcl_pose

@@ -2,7 +2,6 @@
 # The Create 3 base limits reversing. Set its `safety_override` to `backup_only`, since robots back
 # up to make way. Each robot's AMCL places its wheel odometry on the map; until then, `origin` does.
 frame: map
-policy: assigned
 defaults:
   platform: diff_drive
   correction_topic: /{name}/amcl_pose

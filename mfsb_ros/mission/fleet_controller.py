@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from mfsb_ros.control.guidance import trading
-from mfsb_ros.control.guidance.guidance import Census, Guidance, Moment, Others
+from mfsb_ros.control.guidance.guidance import Census, Guidance, Moment
 from mfsb_ros.control.guidance.policy import FleetPolicy
 from mfsb_ros.control.guidance.sidestep import Sidestep
 from mfsb_ros.control.guidance.tracks import Standing
@@ -241,8 +241,8 @@ class FleetController(BaseController):
         """Compile the kernels of a tick, on a stand-in, so that no real tick has to."""
         fleet, starts = self.fleet, policy.coordinates.vectors(policy.plan.start.means).positions
         state = FleetState.unknown(len(fleet)).updated(np.arange(1), FleetState.at_rest(starts[:1]))
-        held, alone = state.healthy - np.int64(1), Others([], np.zeros(len(fleet), dtype=bool))
-        moment = Moment(policy.plan.legs[0].end, self.period, held, Stopped.none(), alone)
+        held = state.healthy - np.int64(1)
+        moment = Moment(0.0, policy.plan.legs[0].end, self.period, held, Stopped.none(), [])
         guidance = policy.guidance(
             0, np.ones(len(fleet), dtype=bool), self.period, np.random.default_rng(0)
         )
@@ -280,8 +280,8 @@ class FleetController(BaseController):
             legs = np.searchsorted(breaks, [ours.elapsed, theirs.elapsed], side="right")
             return theirs.plan == ours.plan and legs[0] == legs[1]
 
-        others = self._peers.others(self.now, self._name, is_alongside)
-        return Moment(self.time, seconds, self._tracks_held(policy), self.stopped, others)
+        others = self._peers.censuses(self.now, is_alongside)
+        return Moment(self.now, self.time, seconds, self._tracks_held(policy), self.stopped, others)
 
     def _census(self) -> Census:
         policy = cast("FleetPolicy | None", self._policies.get(self.mission.state.plan))

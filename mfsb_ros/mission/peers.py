@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mfsb_ros.control.guidance.guidance import Census, Others
+from mfsb_ros.control.guidance.guidance import Census
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.fleet.tracked_bodies import Bodies
 from mfsb_ros.mission.state import MissionState
@@ -79,15 +79,18 @@ class Peers:
         """Return the latest state of each controller that is not gone."""
         return [peer.state for peer in self._peers.values() if peer.is_live(now)]
 
-    def others(self, now: float, own: str, is_alongside: Callable[[MissionState], bool]) -> Others:
-        """Return what the controller ``own`` needs of those whose mission ``is_alongside`` its own."""
-        censuses, before = [], np.zeros(len(self._fleet), dtype=bool)
-        for name, peer in self._peers.items():
-            census, fits = peer.state.census, peer.is_live(now) and (peer.indices >= 0).all()
-            if fits and len(census.cells) and is_alongside(peer.state.mission):
-                censuses.append((peer.indices, census))
-                before[peer.indices] = name < own
-        return Others(censuses, before)
+    def censuses(
+        self, now: float, is_alongside: Callable[[MissionState], bool]
+    ) -> list[tuple[Indices, Census]]:
+        """Return the robots and the census of each controller whose mission ``is_alongside``."""
+        return [
+            (peer.indices, peer.state.census)
+            for peer in self._peers.values()
+            if peer.is_live(now)
+            and len(peer.state.census.cells)
+            and (peer.indices >= 0).all()
+            and is_alongside(peer.state.mission)
+        ]
 
     def merged(self, now: float, state: FleetState) -> FleetState:
         """Return ``state`` with the other controllers' robots as they are at ``now``."""

@@ -90,7 +90,10 @@ def test_the_json_and_the_defaults_of_a_flight(printed, flags, keys, defaults):
     line = f"simulate hop.json --json {flags}"
     bare = json.loads(printed(line))
     assert not lost_keys(bare, RELEASED["json"][keys])
-    spelt_out = json.loads(printed(f"{line} {RELEASED['simulate_defaults'][defaults]}"))
+    # A fleet's default policy is the one default that has changed; the flag still gives the old.
+    released = RELEASED["simulate_defaults"][defaults]
+    assert json.loads(printed(f"{line} {released}"))["arrived"] > 0.98
+    spelt_out = json.loads(printed(f"{line} {released.replace('assigned', 'weighted')}"))
     assert all(bare[score] == spelt_out[score] for score in RELEASED["json"]["scores"])
 
 

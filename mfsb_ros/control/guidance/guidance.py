@@ -24,21 +24,15 @@ class Census(NamedTuple):
         return cls(np.zeros(0), np.zeros(0, dtype=np.int64), np.zeros(0))
 
 
-class Others(NamedTuple):
-    """The other controllers that fly the same leg."""
-
-    censuses: list[tuple[Indices, Census]]  # of each, with its robots
-    before: Mask  # (robots,): those of the controllers that come before this one by name
-
-
 class Moment(NamedTuple):
     """How the mission stands at a tick."""
 
+    now: float  # on the controllers' clock
     time: float  # in the plan
     seconds: float  # since the last tick
     tracks: Indices  # (robots,): which each robot holds; -1 for none
     stopped: Stopped
-    others: Others
+    others: list[tuple[Indices, Census]]  # the other controllers on this leg, with their robots
 
 
 class Formation(NamedTuple):

@@ -40,13 +40,3 @@ def migrations(counts: Indices, wanted: Indices, costs: Array) -> Indices:
     )
     moves = np.round(seats.sum() * (plan[:count, :count] + plan[:count, count:])).astype(np.int64)
     return moves * np.isfinite(costs) * ~np.eye(count, dtype=bool)
-
-
-def own_part(moves: Indices, before: int, own: int, total: int) -> Indices:
-    """Return the part of a cell's ``moves`` ``(cells,)`` that falls to one controller.
-
-    Of the cell's ``total`` robots it drives ``own``, and the controllers ``before`` it so many.
-    """
-    goals = np.arange(len(moves)).repeat(moves)
-    ranks = (np.arange(len(goals)) + 0.5) * total / len(goals)
-    return np.bincount(goals[(ranks >= before) & (ranks < before + own)], minlength=len(moves))

@@ -14,7 +14,7 @@ import shapely
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from mfsb_ros.control.guidance.head_counts import migrations, own_part, quotas
+from mfsb_ros.control.guidance.head_counts import migrations, quotas
 from mfsb_ros.control.guidance.lloyd import Runs, relax
 from mfsb_ros.control.guidance.navigation import StoppedBodies
 from mfsb_ros.geometry.clearance import clearances
@@ -86,7 +86,7 @@ class Settling:
     def __init__(self, target: Target, count: int) -> None:
         self._target, self._spacing = target, target.cells.free.spacing
         self.cells, self.aims = np.full(count, -1), np.zeros((count, 3))
-        self.is_shared_out = False  # whether every cell has its share
+        self._is_shared = False
         self._patches, self._spread = (
             target.single,
             np.full(count, -1),
@@ -108,10 +108,10 @@ class Settling:
             self.cells[led] = lengths.argmin(axis=1)[reached]
             self.aims[led] = target.centres[self.cells[led]]
 
-    def share_out(self, places: Array, present: Mask, own: Mask, before: Mask) -> None:
-        """Move ``own`` robots out of the cells that have too many of those that are ``present``.
+    def share_out(self, places: Array, present: Mask) -> None:
+        """Move robots out of the cells that have too many of those that are ``present``.
 
-        The robots of the controllers ``before`` this one take the first turns.
+        Every controller chooses the same ones. Should two disagree, the next round mends it.
         """
         target, count = self._target, len(self._target.cells)
         self.cells[~present] = -1
@@ -119,7 +119,7 @@ class Settling:
             self._quotas = quotas(target.cells.clusters.sizes, int(present.sum()))
         counts = np.bincount(self.cells + 1, minlength=count + 1)[1:]
         moves = migrations(counts, self._quotas, target.costs)
-        self.is_shared_out = bool(counts.sum() == present.sum() and not moves.any())
+        self._is_shared = bool(counts.sum() == present.sum() and not moves.any())
         is_whole = present.sum() == target.places.n
         patches = target.merged if counts.sum() == present.sum() and not is_whole else target.single
         if patches is not self._patches:
@@ -127,19 +127,22 @@ class Settling:
 
         members = Runs.of(self.cells, count)
         for cell in np.flatnonzero(moves.any(axis=1)):
-            everyone = members.of_label(cell)
-            robots = everyone[own[everyone]]
-            mine = own_part(moves[cell], int(before[everyone].sum()), len(robots), len(everyone))
-            for goal in np.flatnonzero(mine):
+            robots = members.of_label(cell)
+            for goal in np.flatnonzero(moves[cell]):
                 order = np.argsort(cdist(places[robots], target.places_of(goal)).min(axis=1))
-                self.cells[robots[order[: mine[goal]]]], robots = goal, robots[order[mine[goal] :]]
+                leaving, robots = np.split(robots[order], [moves[cell, goal]])
+                self.cells[leaving] = goal
+
+    def is_shared_among(self, robots: int) -> bool:
+        """Return whether so many ``robots`` have joined, and every cell has its share of them."""
+        return self._is_shared and self._quotas.sum() == robots
 
     def swap(self, places: Array, pairs: Indices, needed: float) -> None:
         """Let ``pairs`` of neighbours swap cells and aims, where that shortens the squared ways.
 
         A robot that stands in another's way thus moves on (Okumura and Défago, TSWAP, 2022).
         """
-        one, other = pairs[(self.cells[pairs] >= 0).all(axis=1)].T
+        one, other = pairs[self.is_current(pairs).all(axis=1)].T
         gains = -2 * ((places[one] - places[other]) * (self.aims[one] - self.aims[other])).sum(
             axis=1
         )
@@ -156,14 +159,14 @@ class Settling:
                 taken.update(both)
                 self.cells[both], self.aims[both] = self.cells[both[::-1]], self.aims[both[::-1]]
 
-    def spread(self, places: Array, own: Mask, settled: Mask, stopped: StoppedBodies) -> None:
-        """Renew the aims in the next few patches that have ``own`` robots, and are not at rest."""
+    def spread(self, places: Array, near: Mask, settled: Mask, stopped: StoppedBodies) -> None:
+        """Renew the aims in the next few patches that have ``near`` robots, and are not at rest."""
         patches, free = self._patches, self._target.cells.free
         of_cell = np.r_[patches.of_cell, patches.count]
         now, changed = of_cell[self.cells], self.cells != self._spread
         restless = np.zeros(patches.count + 1, dtype=bool)
         restless[now[changed | ~settled]] = restless[of_cell[self._spread[changed]]] = True
-        restless &= np.bincount(now[own], minlength=len(restless)) > 0
+        restless &= np.bincount(now[near], minlength=len(restless)) > 0
         due, work = np.flatnonzero(restless[:-1]), 0
         if not len(due):
             return

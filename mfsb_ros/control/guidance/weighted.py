@@ -105,7 +105,7 @@ class WeightedGuidance:
         self._navigation = Navigation(course.target.cells, fleet)
         self._ways = np.full(count, np.inf)
         self._lost_for, self._absent_for = np.zeros(count), np.full(count, np.inf)
-        self._since_sharing = self._since_avoiding = np.inf
+        self._round, self._since_avoiding = -1, np.inf
         self._best, self._stalled_for = np.zeros(count), np.zeros(count)
         stopping = fleet.each("max_speed") * fleet.each("stopping_time")
         self._reach = _NEIGHBOURS * fleet.spacing + 2 * stopping.max()
@@ -128,6 +128,7 @@ class WeightedGuidance:
         flying = np.flatnonzero(own & (self._settling.cells < 0))
         if len(flying):
             wanted.velocities[flying] = self._fly(moment, state, places, flying, pairs, bodies)
+        self._share(moment, state, places, near, pairs, bodies)
         self._settle(moment, state, places, own, pairs, bodies, wanted)
         self._keep_walls(moment.time, places, own, wanted.velocities)
         self._note_progress(moment)
@@ -138,13 +139,12 @@ class WeightedGuidance:
         ways = np.where(np.isfinite(self._ways), self._ways, self._course.flows.remaining[0].max())
         flying = self._own & state.healthy & (self._settling.cells < 0)
         lag = np.nan_to_num(moment.time - self._clocks[flying]).max(initial=0.0)
-        is_waiting = ((self._absent_for < _GRACE) & ~state.healthy).any()
         return Formation(
             self._ways == 0,
             ways,
             self._stalled_for > _STALLED,
             bool(lag * self._course.cruise < _ASTRAY * self._fleet.spacing),
-            self._settling.is_shared_out and not is_waiting,
+            self._settling.is_shared_among(int(state.healthy.sum())),
         )
 
     def census(self) -> Census:
@@ -156,7 +156,7 @@ class WeightedGuidance:
     def _hear(self, moment: Moment, moving: Mask) -> Array:
         """Take in the other controllers' robots, and return their masses on the bridges."""
         masses, count = np.zeros(len(self._bias)), len(self._course.target.cells)
-        for robots, census in moment.others.censuses:
+        for robots, census in moment.others:
             if census.masses.shape == masses.shape and census.cells.max(initial=0) < count:
                 masses += census.masses
                 self._settling.cells[robots], self._ways[robots] = census.cells, census.ways
@@ -252,6 +252,27 @@ class WeightedGuidance:
         self._ways[robots] = mixed.remaining + mixed.outside + fleet.spacing
         return wishes
 
+    def _share(
+        self,
+        moment: Moment,
+        state: FleetState,
+        places: Array,
+        near: Mask,
+        pairs: Indices,
+        bodies: StoppedBodies,
+    ) -> None:
+        """Renew the cells and the aims of the robots that have joined the target."""
+        settling = self._settling
+        self._since_avoiding += moment.seconds
+        if (this_round := int(moment.now / _SHARING)) != self._round:
+            self._round = this_round
+            settling.swap(places, pairs, self._fleet.each("radius").max())
+            settling.share_out(places, self._absent_for < _GRACE)
+        elif self._since_avoiding >= _GRACE:
+            self._since_avoiding = 0.0
+            self._navigation.avoid(bodies)
+        settling.spread(places, near, (self._ways == 0) | ~state.healthy, bodies)
+
     def _settle(
         self,
         moment: Moment,
@@ -264,21 +285,10 @@ class WeightedGuidance:
     ) -> None:
         """Fill in the wishes of the ``own`` robots that have joined a cell."""
         settling, fleet, course = self._settling, self._fleet, self._course
-        self._clocks[own & (settling.cells >= 0)] += moment.seconds
-        self._since_sharing += moment.seconds
-        self._since_avoiding += moment.seconds
-        if self._since_sharing >= _SHARING:
-            self._since_sharing = 0.0
-            settling.share_out(places, self._absent_for < _GRACE, self._own, moment.others.before)
-            settling.swap(places, pairs[own[pairs].all(axis=1)], fleet.each("radius").max())
-        elif self._since_avoiding >= _GRACE:
-            self._since_avoiding = 0.0
-            self._navigation.avoid(bodies)
         robots = np.flatnonzero(own & (settling.cells >= 0))
         if not len(robots):
             return
-        settling.spread(places, own, (self._ways == 0) | ~state.healthy, bodies)
-
+        self._clocks[robots] += moment.seconds
         here, aims = places[robots], settling.aims[robots]
         ways, lengths = self._navigation.ways(robots, here, aims, settling.cells[robots], bodies)
         speeds = self._parking.top_speeds(robots, lengths, np.isfinite(state.top_speeds[robots]))

@@ -26,6 +26,7 @@ _NARROWEST = 3.0  # spacings to each side that the tube of a single robot has
 _LANE = 0.7  # of its own width, that a bridge keeps others off to each side
 _HELD = 0.2  # of the time that it needs in them, for which it does
 _OVERTAKING = 1.5  # headways by which a bridge may pass before one that was booked before it
+_USABLE = (1.7, 3.0), (1.0, 3.0)  # lanes of width, and those in use: part of a lane is none
 _BEND = 0.25  # by which a radian of turn slows a passage: robots crowd the inner corner
 _WAITING = 0.8  # the cost of a second's wait; under 1, so that no bridge wanders to kill time
 _WEAR = 0.1  # by which a metre gets dearer for each full file of robots that has booked it
@@ -119,7 +120,9 @@ class Bookings:
         span = max(round(reach / lattice.pitch / 2), 1)
         before, after = np.maximum(index - span, 0), np.minimum(index + span, len(path) - 1)
         turns = np.abs(wrapped(angles[0, after] - angles[0, before]))
-        return widths.min(axis=0) / self._spacing / (1 + _BEND * turns)
+        lanes = widths.min(axis=0) / self._spacing
+        lanes = np.interp(lanes, *_USABLE) + np.maximum(lanes - _USABLE[0][-1], 0.0)
+        return lanes / (1 + _BEND * turns)
 
     def _tube(self, path: Array, reach: float) -> tuple[Indices, Indices, Array]:
         """Return the nodes within ``reach`` of a ``path``, the point beside each, and how far."""
