@@ -50,7 +50,7 @@ class Bench:
         return controller
 
     def restart(self, index, after):
-        """Kill a controller, have the watchdog stop its robots, and start it anew ``after`` that."""
+        """Kill a controller, stop its robots as a watchdog would, and start it ``after`` that."""
         self.dead.add(self.controllers[index])
         self.commands[self.controllers[index].own] = 0.0
         self.run(after)

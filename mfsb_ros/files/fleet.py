@@ -151,10 +151,15 @@ def _fleet(document: Any, source: str) -> Fleet:
         entries = numbered_names(entries)  # type: ignore[arg-type]
     robots = _robots(items(entries, "robots", model.MAX_ROBOTS), defaults)
     settings = {key: given[key] for key in ("frame", "policy", "margin") if key in given}
-    settings["policy_is_default"] = "policy" not in given
     bodies = items(given.get("tracked_bodies", []), "tracked_bodies", _MOST_TRACKED)
     tracked = tuple(_tracked_body(entry, index) for index, entry in enumerate(bodies))
-    return Fleet(tuple(robots), source=source, tracked_bodies=tracked, **settings)
+    return Fleet(
+        tuple(robots),
+        source=source,
+        tracked_bodies=tracked,
+        policy_is_default="policy" not in given,
+        **settings,
+    )
 
 
 def _robots(entries: list[Any], defaults: dict[str, Any]) -> list[Robot]:

@@ -19,7 +19,7 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.world import World
 
 _BEHIND = 5.0  # seconds by which robots may lag their plan
-_SPREADS = 3.0  # standard deviations around a bridge that ideal agents need
+_SPREADS = 3.0  # standard deviations around a bridge that its agents need
 
 
 def with_map(scenario: Scenario, occupancy: OccupancyMap | None) -> Scenario:
@@ -46,7 +46,7 @@ def is_obstructed(
         means = leg.means[:, first:, plane]
         spreads = np.sqrt(leg.covariances[:, first:-1, plane, plane].max(axis=2))
         halves = np.linalg.norm(np.diff(means, axis=1), axis=2) / 2
-        reach = body + added.resolution / 2 + _SPREADS * spreads * (not plan.robots)
+        reach = body + added.resolution / 2 + _SPREADS * spreads * (not plan.has_bridge_each)
         gaps = tree.query((means[:, :-1] + means[:, 1:]) / 2)[0]
         if (gaps < np.hypot(reach, halves)).any():
             return True

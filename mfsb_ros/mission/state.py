@@ -68,7 +68,7 @@ class Mission:
 
     @property
     def next_break(self) -> float:
-        """The seconds at which the leg that was last begun or resumed ends, unless it is the last."""
+        """The seconds at which the leg in flight ends, unless it is the last."""
         breaks = self.breaks.get(self.state.plan, ())
         return min((end for end in breaks if end > self.state.elapsed), default=math.inf)
 

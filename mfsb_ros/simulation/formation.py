@@ -20,7 +20,7 @@ _HEAP = 3  # robots in the part of a target that is one robot's, beyond which th
 
 
 def share_in_target(plan: PlanData, fleet: Fleet, positions: Array) -> float:
-    """Return the share of robots, ``(robots, dimensions)``, that stand in the target, and in no heap.
+    """Return the share of ``positions`` ``(robots, d)`` that are in the target, and in no heap.
 
     Under the assigned policy, each must be within a margin of a place of its own.
     """

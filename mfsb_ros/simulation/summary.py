@@ -39,7 +39,7 @@ def describe_plan(plan: PlanData) -> list[str]:
             f"{facts['bridges']} bridges, {plan.horizon:.4g} s in {facts['steps']} steps; "
             f"{report.method}, {report.iterations} iterations",
         ),
-        ("", f"(a bridge {'is the path of one robot' if plan.robots else _BRIDGE})"),
+        ("", f"(a bridge {'is the path of one robot' if plan.has_bridge_each else _BRIDGE})"),
         (
             "cost bound",
             f"{plan.cost_bound:.6g} (on the mean effort of an agent: its squared commands, summed)",
@@ -60,7 +60,7 @@ def describe_plan(plan: PlanData) -> list[str]:
                 f"{report.residuals.risk:.2%} of a budget of {plan.scenario.budget:.2%}",
             )
         )
-    if (budget := plan.scenario.mission_risk) and not plan.robots:
+    if budget := plan.scenario.mission_risk:
         rows.append(
             ("mission risk", f"{report.residuals.mission_risk:.2%} of a budget of {budget:.2%}")
         )

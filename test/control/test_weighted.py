@@ -72,11 +72,11 @@ def test_the_weights_are_those_of_the_densities(freedom):
 
 def test_the_default_is_weighted_but_for_exact_points(across):
     dozen = Fleet.numbered(12, **BASES)
-    points = solved(ACROSS | {"target": {"points": ring(12, 1) + [3, 0]}}, fleet=dozen)
+    points = solved(ACROSS | {"target": {"points": ring(12, 1) + np.array([3, 0])}}, fleet=dozen)
     assert (policy_name(across, THIRTY), policy_name(points, dozen)) == ("weighted", "assigned")
     assert (len(across.legs[0].weights) <= 15, len(points.legs[0].weights)) == (True, 12)
     flight = mfsb_ros.simulate(points, fleet=dozen.with_policy("weighted"))
-    assert cKDTree(flight.paths[-1]).query(ring(12, 1) + [3, 0])[0].max() < 0.1
+    assert cKDTree(flight.paths[-1]).query(ring(12, 1) + np.array([3, 0]))[0].max() < 0.1
 
 
 def test_a_command_depends_on_robots_that_are_far_away(across, monkeypatch):
@@ -108,7 +108,7 @@ def test_the_measured_swarm_evens_out_a_split_that_began_uneven(monkeypatch):
     plan = solved(scenario, fleet=THIRTY)
 
     def north():
-        bench = Bench(plan, THIRTY, plan.starts + [0, 0.7], autostart=True)
+        bench = Bench(plan, THIRTY, plan.starts + np.array([0, 0.7]), autostart=True)
         bench.run(0.55 * plan.horizon)
         return int((bench.robots.velocities[:, 1] > 0).sum())
 

@@ -54,12 +54,12 @@ def leg_flows(leg: Leg, scenario: Scenario, spacing: float) -> tuple[Flows, Brid
     growth = np.abs(np.diff(np.sqrt(np.einsum("kbii->kbi", own)), axis=0)).max(axis=2)
     ways = np.maximum(np.linalg.norm(moves, axis=2), _RIM * growth)
     square = (0, 0), (0, 3 - count), (0, 3 - count)
-    tables = (
+    flows = Flows(
         in_space(means),
         np.pad(in_space(moves / leg.step), ((0, 1), (0, 0), (0, 0))),
-        np.pad(gradients, ((0, 1), *square)),
-        np.pad(precisions, ((0, 0), *square)),
-        np.pad(ways[::-1].cumsum(axis=0)[::-1], ((0, 1), (0, 0))),
+        np.ascontiguousarray(np.pad(gradients, ((0, 1), *square))),
+        np.ascontiguousarray(np.pad(precisions, ((0, 0), *square))),
+        np.ascontiguousarray(np.pad(ways[::-1].cumsum(axis=0)[::-1], ((0, 1), (0, 0)))),
+        leg.step,
     )
-    flows = Flows(*map(np.ascontiguousarray, tables), leg.step)
     return flows, BridgeWeights(leg.weights, means, whiteners, np.arange(count), _FREEDOM)

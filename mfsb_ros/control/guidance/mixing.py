@@ -37,7 +37,9 @@ class Mixed(NamedTuple):
     @classmethod
     def zeros(cls, count: int) -> Mixed:
         """Return that of ``count`` robots, yet to be filled in."""
-        return cls(*np.zeros((4, count, 3)), *np.zeros((3, count)), np.zeros(count, np.int64))
+        return cls._make(
+            [*np.zeros((4, count, 3)), *np.zeros((3, count)), np.zeros(count, np.int64)]
+        )
 
 
 @kernel

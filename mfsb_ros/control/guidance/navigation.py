@@ -1,4 +1,4 @@
-"""The way to an aim in a target: straight if it is in sight, else down its cell's distance field."""
+"""The way to an aim in a target: straight if it is in sight, else down a distance field."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ class Navigation:
         if len(stopped) and self._cells.places.positions.shape[1] == 2:
             gaps = stopped.gaps(np.pad(lattice.nodes, ((0, 0), (0, 1))), passing)
             tolls = np.where(gaps < passing, _TOLL, 1.0)
-        if not np.array_equal(tolls, self._tolls):  # type: ignore[arg-type]
+        if not np.array_equal(tolls, self._tolls):
             self._tolls, self._stale[:] = tolls, tolls is not None
             self._fields = self._cells.fields if tolls is None else self._fields.copy()
 

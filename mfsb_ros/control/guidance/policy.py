@@ -81,7 +81,7 @@ class FleetPolicy(Policy):
         return self.tracks[self.plan.locate(time)[0]]
 
     def guidance(self, leg: int, own: Mask, period: float, rng: np.random.Generator) -> Guidance:
-        """Return a fresh guidance along a ``leg``, for a controller of the robots marked ``own``."""
+        """Return a fresh guidance along a ``leg``, for the robots marked ``own``."""
         if self.tracks:
             dimensions = self.surroundings.dimensions
             return AssignedGuidance(self.tracks[leg], self.time_scaling, dimensions, period)

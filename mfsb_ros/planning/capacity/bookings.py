@@ -136,7 +136,7 @@ class Bookings:
 
 @kernel
 def _soundings(grid: EdgeGrid, path: Array, asides: Array, reach: float, room: float) -> Array:
-    """Return how far a body can move from ``path`` along ``asides``, ``(angles, points, 2 sides)``."""
+    """Return how far a body can move from ``path`` along ``asides``, ``(angles, points, 2)``."""
     found, stride = np.full((len(asides), len(path), 2), reach), reach / _SOUNDINGS
     for point in range(len(path)):
         place = row(path, point)

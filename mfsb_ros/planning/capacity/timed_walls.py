@@ -58,7 +58,7 @@ def along_routes(
     span: tuple[float, float],
     sigmas: float,
 ) -> tuple[list[Way], tuple[str, ...]]:
-    """Return each bridge's way and the name of its route, within the ``span`` of the mission's time.
+    """Return each bridge's way and the name of its route, over a ``span`` of the mission.
 
     Raises ``InfeasibleError`` if a bridge can keep none of the routes.
     """

@@ -87,7 +87,8 @@ def _obstacles(scenario: Scenario, means: Array, covariances: Array) -> Tube:
     rooms = found.offsets - furthest - radius
     kept = rooms < reaches[moves]
     normals = np.pad(found.normals[kept], ((0, 0), (0, means.shape[2] - 2)))
-    return Tube(*np.divmod(moves[kept], instants), normals, rooms[kept])
+    bridges, steps = np.divmod(moves[kept], instants)
+    return Tube(bridges, steps, normals, rooms[kept])
 
 
 def free_covariances(first: Array, last: Array, done: Array) -> Array:

@@ -55,6 +55,7 @@ def robots(
     tops = state.positions + radii[:, None] * [0, 0, 1.05]
     ahead = radii[:, None] * np.column_stack([np.cos(state.yaws), np.sin(state.yaws), 0 * radii])
     noses = segments(np.stack([tops, tops + ahead], axis=1))
+    noses = noses if len(names) <= _BALLS else noses[:0]  # too small to see in a crowd
     shapes.append(Shape("headings", "LINE_LIST", noses, radii.min() / 2.5, _NOSE))
     troubled = np.flatnonzero(state.known & ~state.healthy).tolist()
     named = np.flatnonzero(state.known).tolist() if len(names) <= _NAMED else troubled[:_NAMED]

@@ -43,7 +43,7 @@ class Sketch:
         plan, leg, unit = self.plan, self.plan.legs[index], self.unit
         targets = self._target(plan.scenario.goals[index].target)
         routes = segments(self._places(leg.means[:, :: -(-leg.steps // 100)]))
-        ends = self._places(leg.means[: plan.robots, -1])
+        ends = self._places(leg.means[: plan.robots * plan.has_bridge_each, -1])
         places = circles(ends, 1.15 * self._radius or 3 * unit)
         faint = 0.5 if len(leg.weights) <= _FEW else _FAINT
         return [
@@ -53,15 +53,15 @@ class Sketch:
         ]
 
     def moment(self, time: float, empirical: Array | None) -> list[Shape]:
-        """Return the plan at ``time``. A fleet's forecast would only hide its robots."""
-        if self.plan.robots:
-            return []
+        """Return the plan at ``time``: its bridges, and its mean field beside the measured one."""
         mixture, unit = self.plan.mixture(max(min(time, self.plan.horizon), 0.0)), self.unit
         fits = empirical is not None and empirical.shape == mixture.mean.shape
         measured = self._places(np.array([empirical])) if fits else np.zeros((0, 3))
         planned = self._places(mixture.mean[None])
+        # The ellipse of a single robot's bridge would only hide it.
+        outlines = np.zeros((0, 3)) if self.plan.has_bridge_each else self._outline(mixture)
         return [
-            Shape("plan", "LINE_LIST", self._outline(mixture), unit, BLUE),
+            Shape("plan", "LINE_LIST", outlines, unit, BLUE),
             Shape("walls", "LINE_LIST", self._walls(time, mixture), 2 * unit, RED),
             Shape("planned mean field", "SPHERE_LIST", planned, 7 * unit, (*BLUE[:3], 0.6)),
             Shape("empirical mean field", "SPHERE_LIST", measured, 5 * unit, ORANGE),
@@ -73,7 +73,7 @@ class Sketch:
     def _target(self, target: Mixture) -> Array:
         """Return the outlines of a target's areas, and the ellipses of the rest."""
         lines, others = [np.zeros((0, 3))], np.ones(len(target), dtype=bool)
-        for shape in target.shapes if self.plan.robots else ():  # the places show their points
+        for shape in target.shapes if self.plan.has_bridge_each else ():  # the places show those
             others[shape.components] = False
         for shape in (shape for shape in target.shapes if shape.area is not None):
             others[shape.components] = False
