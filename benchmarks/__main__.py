@@ -10,13 +10,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 SPEED = {
     "solver": "planning", "components": "planning", "steps": "planning", "control": "policy",
     "obstacles": "planning", "area": "planning", "safety_filter": "fleets", "processes": "planning",
-    "array_node": "nodes", "fleet_node": "nodes", "crowd_step": "race.rows",
-    "fleet_planning": "everyday", "large_mixtures": "everyday", "auto_horizon": "everyday",
+    "array_node": "nodes", "fleet_node": "nodes",
+    "large_mixtures": "everyday", "auto_horizon": "everyday",
     "many_obstacles": "everyday",
 }  # fmt: skip
 STUDIES = {
     "allocation": "studies", "by_hand": "studies", "walls": "studies", "floors": "studies",
-    "soak": "nodes", "race": "race.rows",
+    "soak": "nodes", "race": "race.rows", "crowds": "race.rows", "feedback": "race.rows",
+    "fleet_cost": "race.cost",
     "random_race": "race.rows", "rough_missions": "race.rows", "random_faults": "faults",
     "false_alarms": "faults", "handover": "handover", "mission_risk": "studies",
 }  # fmt: skip

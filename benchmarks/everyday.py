@@ -1,47 +1,15 @@
 """The speed of planning on jobs as users have them."""
 
 import numpy as np
-import shapely
 from scipy import ndimage
 
 import mfsb_ros
 from benchmarks import cases
-from benchmarks.race.jobs import NAMED, Job, apart, k_means, wall
 from benchmarks.timing import best_time
 from mfsb_ros.files.document import read_document
 from mfsb_ros.files.examples import examples
 from mfsb_ros.files.scenario import parse_scenario
 from mfsb_ros.model.occupancy import OccupancyMap
-
-
-def scattered():
-    """Return a job as a replan meets it: 100 robots all over a floor with doors and posts."""
-    rng, floor, end = (
-        np.random.default_rng(0),
-        shapely.box(-10, -6, 10, 6),
-        shapely.box(4, -3, 9, 3),
-    )
-    posts = shapely.buffer(
-        shapely.points(rng.uniform([-9, -5], [2, 5], (25, 2))), 0.35, quad_segs=3
-    )
-    walls = shapely.union_all([*posts, wall(3, 12, (-3, 1.5), (3, 1.5))])
-    starts = apart((floor - walls).buffer(-0.3), 100, 0.4, rng)
-    return Job(floor, walls, starts, k_means(end, 100), end)
-
-
-def fleet_planning():
-    """`solve(fleet=…)`, against the distance fields that the rival needs before it can start."""
-    from benchmarks.race.rival import Rival  # needs pyrvo
-
-    for name, make in (NAMED | {"100 scattered": scattered}).items():
-        job = make()
-        fleet, states = mfsb_ros.load_fleet(job.fleet()), np.pad(job.starts, ((0, 0), (0, 2)))
-
-        def solve(job=job, fleet=fleet, states=states):
-            mfsb_ros.solve(mfsb_ros.load_scenario(job.scenario()), fleet=fleet, states=states)
-
-        ours, theirs = (best_time(*call, repeats=2) for call in ((solve,), (Rival, job)))
-        yield f"{name}: {ours:.2f} s against {theirs:.2f} s, {ours / theirs:.1f} times"
 
 
 def clouds(count, alike=False):

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from matplotlib.textpath import TextPath
 from scipy.spatial import cKDTree
+from scipy.stats import qmc
 from shapely import affinity
 from sklearn.cluster import KMeans
 
@@ -34,7 +35,7 @@ class Job:
 
     @cached_property
     def _probes(self):
-        return scatter(self.shape, 4000, np.random.default_rng(1))
+        return scatter(self.shape, max(4000, 8 * len(self.goals)), np.random.default_rng(1))
 
     def cover(self, places):
         """Return how much further the shape is from its nearest robot than under k-means."""
@@ -47,7 +48,8 @@ class Job:
         if self.shape is None:
             gaps, nearest = cKDTree(self.goals).query(places)
             return gaps.max() < 0.1 and len(np.unique(nearest)) == len(places)
-        inside = shapely.dwithin(self.shape, shapely.points(places), ROBOT["radius"]).all()
+        outside = places[~shapely.contains_xy(self.shape, *places.T)]
+        inside = all(self.shape.distance(shapely.Point(p)) <= ROBOT["radius"] for p in outside)
         return bool(inside) and self.cover(places) < EVEN
 
     def scenario(self):
@@ -96,7 +98,18 @@ def scatter(area, count, rng):
 
 def k_means(area, count):
     samples = scatter(area, 5000 + 80 * count, np.random.default_rng(0))
-    return KMeans(count, n_init=1, random_state=0).fit(samples).cluster_centers_
+    if count <= 1000:
+        return KMeans(count, n_init=1, random_state=0).fit(samples).cluster_centers_
+    # That would take minutes for a crowd. From an even start, a few of Lloyd's steps will do.
+    low, high = np.reshape(area.bounds, (2, 2))
+    tries = round(2 * count * np.prod(high - low) / area.area)
+    centres = low + (high - low) * qmc.Halton(2, scramble=False).random(tries)
+    centres = centres[shapely.contains_xy(area, *centres.T)][:count]
+    for _ in range(20):
+        owners = cKDTree(centres).query(samples)[1]
+        sums = np.column_stack([np.bincount(owners, axis, count) for axis in samples.T])
+        centres = sums / np.bincount(owners, minlength=count)[:, None]
+    return centres
 
 
 def apart(area, count, gap, rng):
@@ -151,6 +164,35 @@ def hall():
     return Job(shapely.box(-22, -15, 22, 15), pillars, k_means(start, 500), k_means(end, 500), end)
 
 
+def scattered():
+    """Return a job as a replan meets it: 100 robots all over a floor with doors and posts."""
+    rng, floor, end = (
+        np.random.default_rng(0),
+        shapely.box(-10, -6, 10, 6),
+        shapely.box(4, -3, 9, 3),
+    )
+    posts = shapely.buffer(
+        shapely.points(rng.uniform([-9, -5], [2, 5], (25, 2))), 0.35, quad_segs=3
+    )
+    walls = shapely.union_all([*posts, wall(3, 12, (-3, 1.5), (3, 1.5))])
+    starts = apart((floor - walls).buffer(-0.3), 100, 0.4, rng)
+    return Job(floor, walls, starts, k_means(end, 100), end)
+
+
+def crowd(count, gates=0):
+    """From a block to a word, through a wall if there are ``gates``. All grows with the fleet."""
+    letters, scale = placed(word("SWARM"), 0.45 * count, (0, 0)), np.sqrt(count / 2000)
+    left, bottom, right, top = letters.bounds
+    start = shapely.box(-30 * scale, bottom - 9 - 14 * scale, 30 * scale, bottom - 9)
+    floor = shapely.box(left - 3, start.bounds[1] - 3, right + 3, top + 3)
+    walls = (
+        shapely.box(left - 3, bottom - 5, right + 3, bottom - 4.6) if gates else shapely.Polygon()
+    )
+    for x in np.linspace(left - 3, right + 3, gates + 2)[1:-1]:
+        walls -= shapely.box(x - 3 * scale, bottom - 6, x + 3 * scale, bottom)
+    return Job(floor, walls, k_means(start, count), k_means(letters, count), letters)
+
+
 DOOR, DOORS = wall(0, 12, (0, 1.2)), wall(0, 12, (-4.5, 2), (0, 0.8), (4.5, 2))
 NAMED = {
     "open": lambda: across(50, shapely.Polygon()),
@@ -160,6 +202,12 @@ NAMED = {
     "hall": hall,
     "door, rough": lambda: across(50, DOOR, platform="diff_drive", network=ROUGH),
     "deaths, rough": lambda: across(60, DOORS, network=ROUGH, deaths=(10.0, 6)),
+    "scattered": scattered,
+}
+CROWDS = {
+    "crowd, word": lambda: crowd(2000),
+    "crowd, gates": lambda: crowd(2000, gates=5),
+    "stadium": lambda: crowd(10_000, gates=5),
 }
 
 

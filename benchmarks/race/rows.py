@@ -1,13 +1,13 @@
 """The race, as rows of ``make bench``."""
 
-import time
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 
 import mfsb_ros
 from benchmarks.race import plant
-from benchmarks.race.jobs import NAMED, ROUGH, random_job
+from benchmarks.race.jobs import CROWDS, NAMED, ROUGH, random_job
 
 SHORT = 18.0  # seconds of a rough mission, in which the fleet passes its obstacles
 
@@ -31,11 +31,14 @@ def theirs(job, limit, seed=0):
     return plant.run(job, Rival(job).step, limit, seed)
 
 
+def _time(result):
+    return f"{result.seconds:.1f} s" if result.seconds else "never"
+
+
 def _line(name, job, promised, result, rival):
-    times = (f"{r.seconds:.1f} s" if r.seconds else "never" for r in (result, rival))
     return (
-        f"{name}: {len(job.starts)} robots, {next(times)} of {promised:.1f} s promised, "
-        f"{result.contacts} contacts; the rival {next(times)}, {rival.contacts} contacts"
+        f"{name}: {len(job.starts)} robots, {_time(result)} of {promised:.1f} s promised, "
+        f"{result.contacts} contacts; the rival {_time(rival)}, {rival.contacts} contacts"
     )
 
 
@@ -86,22 +89,21 @@ def rough_missions(seeds=range(1000)):
             yield f"up to seed {seed}: {contacts} contacts; the narrowest gap is {gap:.3f} m"
 
 
-def crowd_step():
-    """`Controller.step` for 500 robots, while they crowd between pillars."""
-    job, spent = NAMED["hall"](), []
-    began = time.perf_counter()
-    controller = planned(job)[1]
-    planning = time.perf_counter() - began
+def crowds():
+    """Two jobs for 2,000 robots, which are too many for the rival."""
+    for name in "crowd, word", "crowd, gates":
+        promised, result = ours(CROWDS[name]())
+        yield f"{name}: {_time(result)} of {promised:.1f} s promised, {result.contacts} contacts"
 
-    def step(now, poses):
-        began = time.perf_counter()
-        commands = controller.step(now, poses)
-        spent.append(time.perf_counter() - began)
-        return commands
 
-    plant.run(job, step, 40.0)
-    mean, most = np.mean(spent[400:]), np.max(spent[400:])
-    yield (
-        f"{1e3 * mean:.1f} ms on average and {1e3 * most:.1f} ms at most, which is "
-        f"{most / plant.PERIOD:.0%} of a 20 Hz period; planned in {planning:.0f} s"
-    )
+def feedback():
+    """The jobs with a shape, flown with the feedback of the measured swarm, and blind to it."""
+    from mfsb_ros.control.guidance import weighted
+
+    for name, make in (NAMED | {"crowd, gates": CROWDS["crowd, gates"]}).items():
+        if (job := make()).shape is not None:
+            seeing = ours(job)[1]
+            with patch.object(weighted, "FEEDBACK", weighted.Feedback(balance=0.0, pressure=0.0)):
+                blind = ours(job)[1]
+            contacts = seeing.contacts + blind.contacts
+            yield f"{name}: {_time(seeing)} with it, {_time(blind)} without; {contacts} contacts"
