@@ -22,7 +22,7 @@ float64 strayed    # the share far from where the plan has them
 string replan      # why a new plan is wanted, or empty
 float64 decided    # grows with each start, pause, stop, change of plan or trade of places
 string[] problems  # "name: what is wrong", for robots, topics and other controllers
-float64 remaining  # the way left, in spacings of bodies; without places, the percentage not arrived
+float64 remaining  # the way left, in spacings of bodies; for ideal agents, the percentage not arrived
 bool on_time       # whether all keep up with the plan, and its time is not up
 string[] missing   # the robots that are not healthy
-string[] late      # the healthy ones that are not at their places, unless `on_time`
+string[] late      # the healthy ones that do not stand in the target, unless `on_time`

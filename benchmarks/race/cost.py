@@ -28,7 +28,8 @@ def fleet_cost():
         ["git", "archive", RELEASE, "mfsb_ros"], cwd=ROOT, capture_output=True, check=True
     )
     with tempfile.TemporaryDirectory() as release:
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(release)
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(release)
         ours, theirs = (
             _measured(source, [[name, 0] for name in NAMED]) for source in (ROOT, release)
         )
@@ -46,7 +47,7 @@ def fleet_cost():
     )
     yield (
         f"a step for 10,000: {now['mean']:.0f} ms on average and {now['most']:.0f} ms at most; "
-        f"the release's for 2,000: {then['mean']:.0f} ms, after {then['planning']:.0f} s of planning"
+        f"the release's for 2,000: {then['mean']:.0f} ms, planned in {then['planning']:.0f} s"
     )
 
 

@@ -203,7 +203,7 @@ SCENARIO: dict[str, Any] = {"title": "scenario"} | keys(
     ),
     mission_risk=(
         RISK,
-        "The share of ideal agents that may ever touch an obstacle or pass a wall. By default"
+        "The share of the swarm that may ever touch an obstacle or pass a wall. By default"
         " it is not bounded.",
     ),
     risk_allocation=(

@@ -146,4 +146,6 @@ def _census_of(message: Any) -> Census:
     if len(cells) not in (0, len(message.names)) or len(ways) != len(cells):
         raise InputError(f"do not fit the {len(message.names)} names", "cells")
     masses = values.array(np.r_[0.0, message.masses], "masses", (None,))[1:]
-    return Census(masses.clip(0.0), cells.clip(-1), np.where(ways >= 0, ways, np.inf))
+    return Census(
+        masses.clip(0.0), cells.clip(-1), np.where(ways < _FARTHEST, ways.clip(0.0), _FARTHEST)
+    )

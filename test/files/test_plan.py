@@ -51,12 +51,13 @@ def test_the_stored_files_of_version_1_still_open():
     assert (fleet.robots[1].command, fleet.robots[2].origin) == ("twist", (1, 2, 0.5, 0.3))
 
 
-def test_the_stored_plan_of_version_2_still_opens():
-    plan = mfsb_ros.load_plan(STORED / "plan_v2.npz")
+@pytest.mark.parametrize(("version", "robots"), [(2, 6), (3, 10)])
+def test_a_stored_plan_for_a_fleet_still_opens(version, robots):
+    plan = mfsb_ros.load_plan(STORED / f"plan_v{version}.npz")
     drawn = mfsb_ros.load_scenario(STORED / "scenario_v1_fleet.yaml").target.shapes[0]
-    assert plan.robots == 6
+    assert plan.robots == robots
     assert plan.scenario.target.shapes[0].area.equals(drawn.area)
-    fleet = load_fleet({"robots": 6, "defaults": {"radius": 0.1, "max_speed": 0.5}})
+    fleet = load_fleet({"robots": robots, "defaults": {"radius": 0.1, "max_speed": 0.5}})
     scores = mfsb_ros.simulate(plan, fleet=fleet).scores
     assert (scores.arrived, scores.contacts) == (1, 0)
 

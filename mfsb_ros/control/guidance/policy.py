@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from mfsb_ros.control.guidance.assigned import AssignedGuidance
+from mfsb_ros.control.guidance.course import Course
 from mfsb_ros.control.guidance.flow import flow_paths
 from mfsb_ros.control.guidance.flows import leg_flows
 from mfsb_ros.control.guidance.guidance import Guidance
 from mfsb_ros.control.guidance.settling import Target
 from mfsb_ros.control.guidance.tracks import Tracks
-from mfsb_ros.control.guidance.weighted import Course, WeightedGuidance
+from mfsb_ros.control.guidance.weighted import WeightedGuidance
 from mfsb_ros.fleet.coordinates import Coordinates, check_fit
 from mfsb_ros.geometry.clearance import edge_grid
 from mfsb_ros.geometry.surroundings import Surroundings

@@ -64,7 +64,7 @@ def tube(
         for wall in route.walls:
             normal = wall.normal[list(scenario.position_indices)]
             if np.count_nonzero(normal) == np.count_nonzero(wall.normal):
-                length, taken = np.linalg.norm(normal), np.equal(routes, route.name)
+                length, taken = np.linalg.norm(normal), np.array(routes) == route.name
                 add(normal / length, wall.offset / length, np.outer(taken, wall.applies(times)))
     return Tube(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -1,0 +1,86 @@
+"""Robots that have joined a cell of the target: each drives to its aim, and parks there."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mfsb_ros.control.guidance.course import Course, Swarm
+from mfsb_ros.control.guidance.navigation import Navigation
+from mfsb_ros.control.guidance.parking import ARRIVED, Parking
+from mfsb_ros.control.guidance.settling import Settling
+from mfsb_ros.control.guidance.transit import MOST_PRESSURE
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.vectors import clip_norm, dots, norms
+
+_SHARING = 0.25  # seconds between two rounds of sharing out the target
+_AVOIDING = 2.0  # seconds between two looks at where robots have stopped
+_HURRY = 1.1  # times the plan's top speed
+
+
+class Approach:
+    """For commands every ``period`` seconds."""
+
+    def __init__(self, course: Course, fleet: Fleet, period: float) -> None:
+        self._course, self._fleet = course, fleet
+        self.settling = Settling(course.target, len(fleet))
+        self._parking = Parking(fleet, period)
+        self._navigation = Navigation(course.target.cells, fleet)
+        self._round, self._since_avoiding = -1, np.inf
+
+    def share(self, swarm: Swarm, present: Mask, near: Mask, settled: Mask) -> None:
+        """Share out the target among those ``present``, and renew the aims of those ``near``."""
+        settling, moment = self.settling, swarm.moment
+        self._since_avoiding += moment.seconds
+        # All controllers begin a round together, so that both sides of a swap are made.
+        if (this_round := int(moment.now / _SHARING)) != self._round:
+            self._round = this_round
+            settling.swap(swarm.places, swarm.pairs, self._fleet.each("radius").max())
+            settling.share_out(swarm.places, present)
+        elif self._since_avoiding >= _AVOIDING:
+            self._since_avoiding = 0.0
+            self._navigation.avoid(swarm.stopped)
+        settling.spread(swarm.places, near, settled, swarm.stopped)
+
+    def drive(self, swarm: Swarm, robots: Indices, pressure: float) -> tuple[Array, Array]:
+        """Return the wishes of ``robots``, and the metres that each has left; 0 once settled."""
+        course, time, spacing = self._course, swarm.moment.time, self._fleet.spacing
+        places, aims = (rows.take(robots, axis=0) for rows in (swarm.places, self.settling.aims))
+        cells = self.settling.cells[robots]
+        ways, lengths = self._navigation.ways(robots, places, aims, cells, swarm.stopped)
+        is_creeping = np.isfinite(swarm.state.top_speeds[robots])
+        speeds = self._parking.top_speeds(robots, lengths, is_creeping)
+        if not course.is_over(time):
+            cruise = _HURRY * course.scaling.rate(time) * course.cruise
+            speeds = np.minimum(speeds, np.maximum(cruise, lengths / (course.leg.end - time)))
+        directions = swarm.stopped.steered(robots, places, ways)
+
+        # One that passes others keeps to the thinnest part of the swarm.
+        passing = np.flatnonzero(lengths > spacing)
+        push, ahead = -pressure * spacing * swarm.crowding[robots[passing]], directions[passing]
+        push -= ahead * dots(push, ahead)[:, None]
+        ahead += clip_norm(push, np.full(len(passing), MOST_PRESSURE))
+        directions[passing] = clip_norm(ahead, np.ones(len(passing)))
+
+        flat = np.arange(3) < course.dimensions
+        gaps = np.maximum(norms(swarm.state.positions.take(robots, axis=0) * flat - aims), lengths)
+        is_settled = self._has_reached(swarm, robots, gaps) & self.settling.is_current(robots)
+        return directions * speeds[:, None], np.where(is_settled, 0.0, np.maximum(lengths, 1e-9))
+
+    def _has_reached(self, swarm: Swarm, robots: Indices, gaps: Array) -> Mask:
+        """Return who is at its aim, or as near as a neighbour or a stopped robot lets it come."""
+        spacing, margin, places = self._fleet.spacing, self._fleet.margin, swarm.places
+        has_reached = gaps < ARRIVED * margin
+        is_short = np.zeros(len(places), dtype=bool)
+        is_short[robots] = ~has_reached & (gaps < spacing / 2)
+        pairs = swarm.pairs.compress(is_short[swarm.pairs].any(axis=1), axis=0)
+        is_hemmed_in = np.zeros(len(places), dtype=bool)
+        is_hemmed_in[pairs[norms(places[pairs[:, 0]] - places[pairs[:, 1]]) < spacing]] = True
+        has_reached |= (is_short & is_hemmed_in)[robots]
+        if len(swarm.stopped):
+            short = np.flatnonzero(~has_reached & (gaps < 2 * spacing + margin))
+            room = spacing / 2 + margin / 2
+            is_beside = swarm.stopped.gaps(places[robots[short]], 2 * room) < room + margin
+            depths = room - swarm.stopped.gaps(self.settling.aims[robots[short]], room)
+            has_reached[short] = is_beside & (depths > 0) & (gaps[short] < depths + spacing)
+        return has_reached
