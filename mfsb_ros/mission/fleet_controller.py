@@ -348,13 +348,14 @@ class FleetController(BaseController):
         found = self._flight_of(policy).guidance.formation(self._moment(policy), state)
         on_time = progress.overtime < 0 and found.keeps_up
         later = sum(policy.leg_lengths[policy.plan.locate(self.time)[0] + 1 :])
-        is_last = math.isinf(self.mission.next_break)
+        is_last, planned = math.isinf(self.mission.next_break), policy.plan.robots or len(healthy)
         return replace(
             progress,
             arrived=float(found.settled[healthy].mean()),
             strayed=float(found.astray[healthy].mean()),
             # A plan for more robots than set out leaves gaps from the start.
             left=max(progress.left, policy.plan.robots - int(healthy.sum())),
+            joined=progress.joined if policy.tracks else max(int(healthy.sum()) - planned, 0),
             formation=True,
             remaining=float((found.ways[healthy] + later).sum() / self.spacing),
             on_time=on_time,

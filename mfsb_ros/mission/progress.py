@@ -25,7 +25,7 @@ class Progress:
     remaining: float = 0.0  # these three as in ``Status.msg``
     on_time: bool = False
     late: tuple[str, ...] = ()
-    adapts: bool = False  # whether the policy itself makes up for robots that leave, join or lag
+    adapts: bool = False  # whether the policy itself makes up for robots that leave or lag
     is_even: bool = True  # whether it has shared out the target among those that are there
 
     @property
@@ -37,7 +37,7 @@ class Progress:
     @property
     def trouble(self) -> str:
         """Why the plan no longer fits the swarm, or nothing."""
-        if self.adapts:
+        if self.adapts and not self.joined:
             return "some robots cannot get on" if self.strayed and not self.is_complete else ""
         if self.joined or (self.left and (self.formation or self.overtime < 0)):
             return f"{self.left} robots left and {self.joined} joined"

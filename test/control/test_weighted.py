@@ -129,6 +129,29 @@ def test_the_rest_cover_the_shape_when_a_fifth_die(across, when):
     assert_covers(flight.paths[-1, flight.bodies.alive], within=1.1 + 0.1 * dead.intersects(SQUARE))
 
 
+@pytest.mark.parametrize("deaths", [0, 6])
+def test_each_of_many_small_entries_gets_its_head_count(deaths):
+    spots, fleet = (
+        np.column_stack([np.full(6, 3), 1.5 * np.arange(6) - 3.75]),
+        Fleet.numbered(18, **BASES),
+    )
+    target = [{"position": spot, "spread": 0.15} for spot in spots]
+    plan = solved({"initial": ACROSS["initial"], "target": target, "horizon": "auto"}, fleet=fleet)
+    faults = (Fault("dead", tuple(range(deaths)), 1.0, np.inf),) if deaths else ()
+    flight = fly_fleet(plan, fleet, 0, Disturbances(faults=faults), 10)
+    gaps, nearest = cKDTree(spots).query(flight.paths[-1, flight.bodies.alive])
+    assert np.bincount(nearest).tolist() == [3 - deaths // 6] * 6
+    assert (gaps.max() < 0.5, flight.scores.gave_up) == (True, False)
+
+
+def test_more_robots_than_were_planned_for_get_a_new_plan():
+    plan = solved(
+        ACROSS | {"target": box(3, 0, 4, 1) | {"components": 1}}, fleet=Fleet.numbered(6, **BASES)
+    )
+    scores = mfsb_ros.simulate(plan, fleet=Fleet.numbered(16, **BASES), rate=10).scores
+    assert (scores.replans, scores.arrived, scores.contacts, scores.gave_up) == (1, 1, 0, False)
+
+
 def test_robots_that_are_carried_elsewhere_find_their_way_back(across):
     faults = tuple(Fault("carried", (i,), 7.0, np.inf, (-4.5 + 0.6 * i, 2.6)) for i in range(5))
     flight = fly_fleet(across, THIRTY, 0, Disturbances(faults=faults), 10)
@@ -178,9 +201,10 @@ def test_a_leg_waits_until_its_shape_stands(policy):
 @pytest.mark.parametrize("seed", range(5))
 def test_one_robot_fewer_changes_the_quota_of_one_cell(seed):
     sizes = np.random.default_rng(seed).integers(1, 9, 12)
-    assert head_counts.quotas(sizes, sizes.sum()).tolist() == sizes.tolist()
+    entries = np.arange(12) // 5
+    assert head_counts.quotas(sizes, entries, sizes.sum()).tolist() == sizes.tolist()
     for robots in range(1, 2 * sizes.sum()):
-        fewer, more = (head_counts.quotas(sizes, count) for count in (robots, robots + 1))
+        fewer, more = (head_counts.quotas(sizes, entries, count) for count in (robots, robots + 1))
         assert (fewer.sum(), np.abs(more - fewer).sum()) == (robots, 1)
         assert np.abs(fewer - sizes * robots / sizes.sum()).max() < 1.6
 

@@ -124,7 +124,8 @@ def test_dynamics_of_ones_own_get_the_same_ways_and_other_commands():
     assert own.check().dynamics_error < 1e-6
     assert own.legs[0].means[..., :2] == pytest.approx(plain.legs[0].means[..., :2], abs=0.03)
     assert np.abs(own.legs[0].feedforward - plain.legs[0].feedforward).mean() > 0.05
-    assert mfsb_ros.simulate(own, fleet=TWENTY, rate=10).scores.arrived == 1
+    scores = mfsb_ros.simulate(own, fleet=TWENTY, rate=10).scores
+    assert (scores.arrived, scores.promised) == (1, pytest.approx(plain.horizon))
 
 
 def test_no_robot_passes_a_wall_of_its_route():
@@ -134,8 +135,11 @@ def test_no_robot_passes_a_wall_of_its_route():
     assert flight.paths[(flight.times >= 9) & (flight.times <= 13), :, 1].min() > 1
     assert flight.scores.arrived == 1
     scenario["routes"] = [{"half_spaces": [wall | {"during": [0.5, 13]}]}]
-    with pytest.raises(mfsb_ros.InfeasibleError, match=r"^routes: cannot be kept"):
-        solved(scenario, fleet=TWENTY)
+    assert "routes are too quick" in solved(scenario, fleet=TWENTY).report.warnings[-1]
+    through_the_target = {"routes": [{"half_spaces": [{"normal": [1, 0], "offset": 2.5}]}]}
+    for change in {"limits": {"speed": 0.6}}, through_the_target:
+        with pytest.raises(mfsb_ros.InfeasibleError, match=r"^routes: cannot be kept"):
+            solved(scenario | change, fleet=TWENTY)
 
 
 def test_the_scenarios_acceleration_limits_every_command():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mfsb_ros.control.guidance.flows import Flows
 from mfsb_ros.control.guidance.guidance import Moment
 from mfsb_ros.control.guidance.navigation import StoppedBodies
-from mfsb_ros.control.guidance.settling import Target
+from mfsb_ros.control.guidance.target import Target
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.model.plan import Leg
 from mfsb_ros.numerics.arrays import Array, Indices

@@ -11,14 +11,29 @@ _TOLERANCE = 0.1  # of its share, by which a cell may be off: the eye does not s
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def quotas(sizes: Indices, robots: int) -> Indices:
-    """Split ``robots`` among cells of these ``sizes``. One robot fewer changes one cell alone."""
-    most = np.ceil(sizes * robots / sizes.sum()).astype(np.int64) + 1
-    cells = np.arange(len(sizes)).repeat(most)
-    seats = np.arange(len(cells)) - (most.cumsum() - most)[cells]
-    # Each cell rounds at a point of its own, so that equal cells do not all round alike.
-    claims = (seats + ((cells + 1) * _GOLDEN) % 1) / sizes[cells]
-    return np.bincount(cells[np.argsort(claims)[:robots]], minlength=len(sizes))
+def quotas(sizes: Indices, entries: Indices, robots: int) -> Indices:
+    """Split ``robots`` among cells of these ``sizes``, first by the ``entries`` that they lie in.
+
+    One robot fewer changes one cell alone.
+    """
+    totals = np.bincount(entries, sizes).astype(np.int64)
+    shares, used = np.zeros(len(sizes), dtype=np.int64), np.flatnonzero(totals)
+    heads = _apportioned(totals[used], robots, np.full(len(used), 0.5))
+    # Each cell rounds at a point of its own, so that the equal cells of a shape do not round alike.
+    roundings = (np.arange(1, len(sizes) + 1) * _GOLDEN) % 1
+    for entry, count in zip(used, heads, strict=True):
+        own = entries == entry
+        shares[own] = _apportioned(sizes[own], count, roundings[own])
+    return shares
+
+
+def _apportioned(sizes: Indices, robots: int, roundings: Array) -> Indices:
+    """Split ``robots`` by a divisor method, in which each part rounds up from its own fraction."""
+    most = np.ceil(sizes * robots / sizes.sum()).astype(np.int64) + 2
+    parts = np.arange(len(sizes)).repeat(most)
+    seats = np.arange(len(parts)) - (most.cumsum() - most)[parts]
+    claims = (seats + roundings[parts]) / sizes[parts]
+    return np.bincount(parts[np.argsort(claims, kind="stable")[:robots]], minlength=len(sizes))
 
 
 def migrations(counts: Indices, wanted: Indices, costs: Array) -> Indices:

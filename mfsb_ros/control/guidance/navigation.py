@@ -14,6 +14,7 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.triples import norm, plus, row, store
+from mfsb_ros.numerics.vectors import in_space
 from mfsb_ros.planning.capacity.cells import Cells
 
 KEPT = 0.55  # margins that a straight move keeps from the obstacles
@@ -21,6 +22,7 @@ _COMFORTABLE = 0.9  # margins that it keeps from a stopped robot, where it can
 _NEAR = 4.0  # spacings within which a stopped robot is steered around
 _NEAREST = 9  # points of stopped robots that are
 _TOLL = 30.0  # metres that a metre through a stopped robot counts as
+_OWN_FIELDS = 64  # distance fields to single aims that are kept
 _HOPS = 8  # down a distance field, of which a robot aims at the furthest in sight
 
 
@@ -61,6 +63,7 @@ class Navigation:
     def __init__(self, cells: Cells, fleet: Fleet) -> None:
         self._cells, self._fleet, self._fields = cells, fleet, cells.fields
         self._tolls: Array | None = None
+        self._own_fields: dict[int, Array] = {}
         self._stale = np.zeros(len(cells), dtype=bool)
         away = cells.places.positions - cells.clusters.centres[cells.clusters.labels]
         self._close = 2 * np.linalg.norm(away, axis=1).max() + _NEAR * fleet.spacing
@@ -75,6 +78,7 @@ class Navigation:
             tolls = np.where(gaps < passing, _TOLL, 1.0)
         if not np.array_equal(tolls, self._tolls):
             self._tolls, self._stale[:] = tolls, tolls is not None
+            self._own_fields = {}
             self._fields = self._cells.fields if tolls is None else self._fields.copy()
 
     def ways(
@@ -91,28 +95,36 @@ class Navigation:
         for cell in np.unique(cells[hidden][self._stale[cells[hidden]]])[:1]:
             self._fields[cell] = distance_fields(lattice, self._cells.nodes[[cell]], self._tolls)[0]
             self._stale[cell] = False
-        nodes = lattice.attach(places[hidden])
-        hidden, nodes = hidden[nodes >= 0], nodes[nodes >= 0]
-        left = self._fields[cells[hidden], nodes]
-        hidden, nodes, left = (
-            part[np.isfinite(left) & (left > 0)] for part in (hidden, nodes, left)
-        )
-        points = _descended(
-            stopped.sight,
-            stopped.near(places[hidden]),
-            lattice.links,
-            lattice.nodes,
-            self._fields,
-            cells[hidden],
-            nodes,
-            places[hidden],
-            needed[hidden],
-        )
-        flat = points - places[hidden, :2]
-        lengths[hidden] = np.maximum(lengths[hidden], self._cells.fields[cells[hidden], nodes])
-        climbs = ways[hidden, 2] * np.linalg.norm(flat, axis=1) / lengths[hidden]
-        ways[hidden] = np.column_stack([flat, climbs])
+        # The field of its cell is of no use for an aim that the cell's centre does not see.
+        centres = in_space(self._cells.clusters.centres[cells[hidden]])
+        is_apart = ~_in_sight(stopped.sight, centres, aims[hidden], needed[hidden])
+        leads = [(hidden[~is_apart], self._fields, cells[hidden[~is_apart]])]
+        apart = hidden[is_apart]
+        for robot, node in zip(apart, lattice.attach(aims[apart]), strict=True):
+            leads.append((np.array([robot]), self._field_to(node), np.zeros(1, dtype=np.int64)))
+        for led, fields, rows in leads:
+            nodes = lattice.attach(places[led])
+            left = fields[rows, nodes]
+            has_way = (nodes >= 0) & np.isfinite(left) & (left > 0)
+            led, rows, nodes = led[has_way], rows[has_way], nodes[has_way]
+            near, graph = stopped.near(places[led]), (lattice.links, lattice.nodes)
+            points = _descended(
+                stopped.sight, near, *graph, fields, rows, nodes, places[led], needed[led]
+            )
+            flat = points - places[led, :2]
+            lengths[led] = np.maximum(lengths[led], left[has_way])
+            climbs = ways[led, 2] * np.linalg.norm(flat, axis=1) / lengths[led]
+            ways[led] = np.column_stack([flat, climbs])
         return ways, lengths
+
+    def _field_to(self, node: int) -> Array:
+        """Return the distance field ``(1, nodes)`` to one ``node``."""
+        if node not in self._own_fields:
+            assert self._cells.free.lattice is not None
+            kept = list(self._own_fields.items())[-_OWN_FIELDS:]
+            field = distance_fields(self._cells.free.lattice, np.array([node]), self._tolls)
+            self._own_fields = dict(kept) | {node: field}
+        return self._own_fields[node]
 
 
 @kernel

@@ -9,7 +9,7 @@ from mfsb_ros.control.guidance.course import Course
 from mfsb_ros.control.guidance.flow import flow_paths
 from mfsb_ros.control.guidance.flows import leg_flows
 from mfsb_ros.control.guidance.guidance import Guidance
-from mfsb_ros.control.guidance.settling import Target
+from mfsb_ros.control.guidance.target import Target
 from mfsb_ros.control.guidance.tracks import Tracks
 from mfsb_ros.control.guidance.weighted import WeightedGuidance
 from mfsb_ros.fleet.coordinates import Coordinates, check_fit
@@ -109,7 +109,9 @@ class FleetPolicy(Policy):
             }
             cruise = top_speed(leg, scenario.position_indices)
             courses.append(
-                Course(leg, flows, weights, Target(cells), named, self.time_scaling, cruise)
+                Course(
+                    leg, flows, weights, Target(cells.by_entry()), named, self.time_scaling, cruise
+                )
             )
         return courses
 

@@ -7,77 +7,20 @@ them. Both go by the measured swarm, so they also close the holes that lost robo
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 import shapely
-from scipy.spatial import cKDTree
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from mfsb_ros.control.guidance.head_counts import migrations, quotas
 from mfsb_ros.control.guidance.lloyd import Runs, relax
 from mfsb_ros.control.guidance.navigation import StoppedBodies
+from mfsb_ros.control.guidance.target import Target
 from mfsb_ros.geometry.clearance import clearances
-from mfsb_ros.geometry.clusters import clustered
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import in_space
-from mfsb_ros.planning.capacity.cells import Cells
 
-_PATCH = 24  # robots that spread together, once the cells' shares are no longer whole numbers
 _WORK = 600_000  # robots times samples, of the patches that are spread at one tick
-_OUTLINE = 16  # places of a cell, by which its gaps to the others are measured
-_ACROSS = 0.2  # of the way between two centres, which counts too: both cells have to shift
 _LOYALTY = 0.1  # squared spacings that a swap must gain, so that noise swaps nothing
-
-
-class Patches:
-    """The samples of a target, sorted into patches of whole cells."""
-
-    def __init__(self, cells: Cells, of_cell: Indices) -> None:
-        labels = cells.clusters.labels[cells.places.owners]
-        self.of_cell, self.count = of_cell, int(of_cell.max()) + 1
-        order, self.firsts = Runs.of(of_cell[labels], self.count)
-        self.samples, self.labels = in_space(cells.places.samples[order]), labels[order]
-
-
-class Target:
-    """What is worked out of a target once, for all flights to it."""
-
-    def __init__(self, cells: Cells) -> None:
-        self.cells, centres = cells, cells.clusters.centres
-        self.centres, self.members = in_space(centres), Runs.of(cells.clusters.labels, len(cells))
-        self.places = cKDTree(in_space(cells.places.positions))
-        away = cells.places.samples - cells.places.positions[cells.places.owners]
-        self.reach = 1.5 * float(np.sqrt(np.square(away).sum(axis=1).mean()))  # of a robot's part
-        self.costs = self._move_costs()
-        merged = clustered(centres, math.ceil(self.places.n / _PATCH), len(cells), cells.free.grid)
-        self.single, self.merged = (
-            Patches(cells, of) for of in (np.arange(len(cells)), merged.labels)
-        )
-        if len(cells) > 1:  # so that no tick has to import the solver
-            migrations(
-                self.places.n * (np.arange(len(cells)) == 0), cells.clusters.sizes, self.costs
-            )
-
-    def places_of(self, cell: int) -> Array:
-        """Return the places ``(places, 3)`` of an even cover that lie in a ``cell``."""
-        return self.places.data[self.members.of_label(cell)]
-
-    def _move_costs(self) -> Array:
-        """Return the squared way by which a robot changes from each cell to each other.
-
-        So many make a short move, across a border, in place of one that makes a long one.
-        """
-        cells, centres = self.cells, self.cells.clusters.centres
-        parts = [self.places_of(cell) for cell in range(len(cells))]
-        parts = [part[:: -(-len(part) // _OUTLINE)] for part in parts]
-        firsts = np.cumsum([0, *map(len, parts[:-1])])
-        gaps = cdist(np.vstack(parts), np.vstack(parts))
-        gaps = np.minimum.reduceat(np.minimum.reduceat(gaps, firsts, axis=0), firsts, axis=1)
-        apart = cdist(centres, centres)
-        return (gaps + _ACROSS * apart + cells.lengths(centres) - apart) ** 2 * ~np.eye(
-            len(cells), dtype=bool
-        )
 
 
 class Settling:
@@ -87,10 +30,8 @@ class Settling:
         self._target, self._spacing = target, target.cells.free.spacing
         self.cells, self.aims = np.full(count, -1), np.zeros((count, 3))
         self._is_shared = False
-        self._patches, self._spread = (
-            target.single,
-            np.full(count, -1),
-        )  # the cells at the last spreading
+        self._patches = target.single
+        self._spread = np.full(count, -1)  # the cell that each was in when its aim was set
         self._turn, self._quotas = 0, target.cells.clusters.sizes
 
     def join(self, robots: Indices, ends: Array, is_lost: Mask) -> None:
@@ -116,7 +57,7 @@ class Settling:
         target, count = self._target, len(self._target.cells)
         self.cells[~present] = -1
         if self._quotas.sum() != present.sum():
-            self._quotas = quotas(target.cells.clusters.sizes, int(present.sum()))
+            self._quotas = quotas(target.cells.clusters.sizes, target.entries, int(present.sum()))
         counts = np.bincount(self.cells + 1, minlength=count + 1)[1:]
         moves = migrations(counts, self._quotas, target.costs)
         self._is_shared = bool(counts.sum() == present.sum() and not moves.any())
@@ -179,12 +120,29 @@ class Settling:
             samples, room = patches.samples[part], free.radius + free.margin
             usable = stopped.gaps(samples, room) >= room
             aims, nearest = relax(
-                places[robots], self.cells[robots], samples, patches.labels[part], usable, slack
+                self._seeds(places[robots], patch),
+                self.cells[robots],
+                samples,
+                patches.labels[part],
+                usable,
+                slack,
             )
             self.aims[robots] = self._inside(aims, nearest)
             self._spread[robots], self._turn = self.cells[robots], patch + 1
             if (work := work + len(robots) * len(samples) + _WORK // 20) > _WORK:
                 break
+
+    def _seeds(self, places: Array, patch: int) -> Array:
+        """Return where Lloyd's algorithm begins for the robots of a patch, which are at ``places``.
+
+        It can stall in a poor cover. So a cell with its planned share begins from the planned one.
+        """
+        if self._patches is not self._target.single:
+            return places
+        planned = self._target.places_of(patch)
+        if len(planned) != len(places):
+            return places
+        return planned[linear_sum_assignment(cdist(places, planned, "sqeuclidean"))[1]]
 
     def _inside(self, aims: Array, nearest: Array) -> Array:
         """Return ``aims``, a margin inside the target's areas. ``nearest`` are samples of those."""

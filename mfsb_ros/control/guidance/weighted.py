@@ -42,7 +42,9 @@ FEEDBACK = Feedback()
 
 _KERNEL = 1.0  # spacings: the width of the Gaussian that each robot adds to the measured density
 _NEIGHBOURS = 2.5  # spacings, beyond which that Gaussian is left out
-_JOINING = 4.0  # spacings from the end of its bridges, at which a robot joins a cell
+# How far before the end of its bridges a robot joins a cell: in spacings, or in the reach of one
+# robot's part of a sparse target.
+_JOINING = 4.0
 # Seconds past the leg's end without getting nearer, after which a robot leaves its bridges, and
 # after which it calls for a new plan.
 _STALLED = 4.0, 12.0
@@ -65,6 +67,7 @@ class WeightedGuidance:
         self._transit = Transit(course, fleet, own, period, rng)
         self._approach = Approach(course, fleet, period)
         self._settling = self._approach.settling
+        self._joining = _JOINING * max(fleet.spacing, course.target.reach)
         # The metres that each robot has left, and had when it last got nearer.
         self._ways = np.full(len(fleet), course.flows.remaining[0].max() + fleet.spacing)
         self._best = self._ways.copy()
@@ -140,14 +143,15 @@ class WeightedGuidance:
         found = self._transit.fly(swarm, robots, self._feedback.pressure)
         wishes[robots], self._ways[robots] = found.wishes, found.remaining + self._fleet.spacing
         is_lost = found.is_lost | (self._stalled_for[robots] > _STALLED[0])
-        done = np.flatnonzero(is_lost | (found.remaining < _JOINING * self._fleet.spacing))
+        done = np.flatnonzero(is_lost | (found.remaining < self._joining))
         ends = swarm.places[robots[done]] + found.shifts[done] * ~is_lost[done, None]
         self._settling.join(robots[done], ends, is_lost[done])
 
     def _note_progress(self, moment: Moment, moving: Mask) -> None:
         """Count the seconds past the leg's end in which each robot has got no nearer."""
         is_stalled = moving & (self._ways > 0) & self._course.is_over(moment.time)
-        is_stalled &= np.abs(self._ways - self._best) < self._fleet.spacing
+        gains = (self._best - self._ways) / self._fleet.spacing
+        is_stalled &= (gains < 1) & (gains > -ASTRAY)  # or else it has a new, longer way
         self._best = np.where(is_stalled, self._best, self._ways)
         self._stalled_for = (self._stalled_for + moment.seconds) * is_stalled
 

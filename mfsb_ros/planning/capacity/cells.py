@@ -47,11 +47,24 @@ class Cells:
     @classmethod
     def of(cls, places: Places, free: FreeSpace, *, each: bool) -> Cells:
         """Return the cells of some ``places``; one for ``each`` place, or fewer."""
-        clusters, lattice = components(places.positions, free, each=each), free.lattice
-        if lattice is None:
+        return cls._with_fields(places, components(places.positions, free, each=each), free)
+
+    @classmethod
+    def _with_fields(cls, places: Places, clusters: Clusters, free: FreeSpace) -> Cells:
+        if free.lattice is None:
             return cls(places, clusters, free, np.zeros(0, np.int64), np.zeros((0, 0), np.float32))
-        nodes = lattice.attach(clusters.centres)
-        return cls(places, clusters, free, nodes, distance_fields(lattice, nodes))
+        nodes = free.lattice.attach(clusters.centres)
+        return cls(places, clusters, free, nodes, distance_fields(free.lattice, nodes))
+
+    def by_entry(self) -> Cells:
+        """Return these cells, split so that each lies in one entry of the target."""
+        keys = self.clusters.labels + len(self) * self.places.entries
+        labels, positions = np.unique(keys, return_inverse=True)[1], self.places.positions
+        if labels.max() + 1 == len(self):
+            return self
+        parts = (positions[labels == cell] for cell in range(labels.max() + 1))
+        centres = [part[np.square(part - part.mean(axis=0)).sum(axis=1).argmin()] for part in parts]
+        return self._with_fields(self.places, Clusters(labels, np.array(centres)), self.free)
 
     def __len__(self) -> int:
         return len(self.clusters.centres)

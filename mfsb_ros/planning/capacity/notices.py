@@ -31,6 +31,23 @@ def lateness(scenario: Scenario, index: int, needed: float, longest: float) -> t
     )
 
 
+def stretched_routes(solved: Scenario, written: Scenario) -> tuple[str, ...]:
+    """Return a warning if the walls of the routes hold later than was ``written``."""
+    ends = (
+        max(
+            (wall.during[1] for route in s.routes for wall in route.walls if wall.during), default=0
+        )
+        for s in (solved, written)
+    )
+    now, then = ends
+    if now <= then:
+        return ()
+    return (
+        f"routes are too quick for the fleet, so the horizon and the times of their walls are "
+        f"{now / then:.3g} times as long",
+    )
+
+
 def unused_keys(scenario: Scenario) -> tuple[str, ...]:
     """Return a warning for each key of the scenario that does not act on robots with bodies."""
     position, warnings = scenario.position_indices, []

@@ -45,6 +45,7 @@ class Places:
 
     positions: Array  # (robots, dimensions)
     components: Indices  # (robots,): the component that each stands in
+    entries: Indices  # (robots,): the entry of the file that each belongs to
     samples: Array  # (samples, dimensions): what they cover, each robot's share about equally
     owners: Indices  # (samples,): the place that each belongs to
     warnings: tuple[str, ...]
@@ -109,11 +110,14 @@ def reachable_places(mixture: Mixture, starts: Array, free: FreeSpace, key: str)
             weights[part.components] = held.sum() / len(part.components)
         reached = replace(mixture, weights=weights) if weights.any() else mixture
         places = find_places(reached, len(own), floor, key)
-        parts.append((places.positions, places.components, places.samples, places.owners + first))
+        owners = places.owners + first
+        parts.append((places.positions, places.components, places.entries, places.samples, owners))
         first += len(own)
     uneven = f"{key} lies on floors that are not connected, so each is covered by its own robots"
-    positions, components, samples, owners = map(np.concatenate, zip(*parts, strict=True))
-    return Places(positions, components, samples, owners, (*whole.warnings, uneven), whole.area)
+    positions, components, entries, samples, owners = map(np.concatenate, zip(*parts, strict=True))
+    return Places(
+        positions, components, entries, samples, owners, (*whole.warnings, uneven), whole.area
+    )
 
 
 def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Places:
@@ -160,7 +164,7 @@ def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Plac
     areas = [shape.area for shape in mixture.shapes if shape.area is not None]
     area = None if not areas else areas[0] if len(areas) == 1 else shapely.union_all(areas)
     shapely.prepare(area)
-    return Places(positions, components, *following, tuple(warnings), area)
+    return Places(positions, components, owners, *following, tuple(warnings), area)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,51 +2,33 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from mfsb_ros.errors import InfeasibleError, under_key
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import Leg, PlanData, Report
+from mfsb_ros.model.route import Wall
 from mfsb_ros.model.scenario import Goal, Scenario
-from mfsb_ros.model.transition import discretise
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.capacity.bridges import Steering, wall_sigmas
-from mfsb_ros.planning.capacity.cells import Cells
 from mfsb_ros.planning.capacity.check import check_fleet_legs, check_fleet_plan
-from mfsb_ros.planning.capacity.groups import Groups, transported
-from mfsb_ros.planning.capacity.notices import lateness, unkept_risk, unused_keys
+from mfsb_ros.planning.capacity.groups import transported
+from mfsb_ros.planning.capacity.leg import LegPlanner, Progress, Start
+from mfsb_ros.planning.capacity.notices import stretched_routes, unkept_risk, unused_keys
 from mfsb_ros.planning.capacity.pace import Pace
-from mfsb_ros.planning.capacity.routes import route_names
 from mfsb_ros.planning.capacity.targets import starts_of, target_cells
-from mfsb_ros.planning.capacity.timed_walls import along_routes
-from mfsb_ros.planning.capacity.tracking import tracked
-from mfsb_ros.planning.capacity.traffic import Traffic, plan_traffic
-from mfsb_ros.planning.capacity.ways import Way
 from mfsb_ros.planning.mission_risk import within_mission_risk
 from mfsb_ros.planning.rest import velocity_indices
 
 _ROLLING = 0.25  # of its top speed; a lower measured one may be noise
-_STRIDE = 0.5  # spacings that a mean moves in a step, if the size of the plan allows
-_STEPS = 24, 400, 2000  # the fewest; the most for many bridges, and for a few
-_STATES = 40_000  # steps times bridges, up to which they are a few
-_LONGER = 1.0, 1.5, 2.25, 3.5  # times its horizon, that a leg is given to keep to its routes
-
-Progress = Callable[[str], None]
-
-
-class _Start(NamedTuple):
-    """Where a leg begins, each ``(robots, d)``."""
-
-    positions: Array
-    velocities: Array
+_STRETCHES = 1.5, 2.25, 3.4, 5.0  # of the routes' windows, beyond the fleet's own delay
+_CALMER = 0.1  # of the default noise, which is assumed if that breaks the risk
 
 
 def solve_fleet(
@@ -58,7 +40,7 @@ def solve_fleet(
     progress: Progress,
 ) -> PlanData:
     """Return the checked plan. ``states`` ``(robots, n)``, if given, replace the start."""
-    start, warnings = _start(scenario, fleet, states)
+    (start, warnings), written = _start(scenario, fleet, states), scenario
     if scenario.world is not None:
         radius = max(scenario.world.robot_radius, fleet.each("radius").max())
         scenario = replace(scenario, world=scenario.world.with_radius(radius))
@@ -71,16 +53,64 @@ def solve_fleet(
     for index, cells in enumerate(target_cells(scenario, fleet, starts)):
         with under_key(scenario.key(index, "target")):
             groups = transported(start.positions, pace.speeds, cells)
-        legs.append(_LegPlanner(scenario, index, start, groups, cells, pace, method, progress))
+        legs.append(LegPlanner(scenario, index, start, groups, cells, pace, method, progress))
         warnings += cells.places.warnings
         # Robots of one pair are alike, so any of its places will do for each.
         ends = np.empty_like(start.positions)
         ends[np.argsort(groups.robots, kind="stable")] = cells.places.positions[
             np.argsort(groups.places, kind="stable")
         ]
-        start = _Start(ends, 0 * ends)
-    solve = partial(_plan, scenario, legs, method, starts, (*warnings, *unused_keys(scenario)))
-    return solve(1.0) if scenario.mission_risk is None else _within_mission_risk(solve, scenario)
+        start = Start(ends, 0 * ends)
+    warnings += unused_keys(scenario)
+
+    def solve(variant: Scenario) -> PlanData:
+        planners = [replace(leg, scenario=variant) for leg in legs]
+        cautious = partial(_plan, variant, planners, method, starts, warnings)
+        if variant.mission_risk is None:
+            return cautious(1.0)
+        return _within_mission_risk(cautious, variant)
+
+    scenario, plan = _within_routes(solve, scenario)
+    if scenario.noise_is_default and plan.report.residuals.risk > scenario.budget:
+        noise = scenario.dynamics.noise
+        calmer = replace(scenario.dynamics, noise=replace(noise, values=_CALMER * noise.values))
+        plan = solve(replace(scenario, dynamics=calmer))
+    return plan.with_warnings(*plan.report.warnings, *stretched_routes(scenario, written))
+
+
+def _within_routes(
+    solve: Callable[[Scenario], PlanData], scenario: Scenario
+) -> tuple[Scenario, PlanData]:
+    """Return the scenario and its plan, on a slower clock if the routes are too quick."""
+    try:
+        return scenario, solve(scenario)
+    except InfeasibleError as error:
+        if error.key != "routes" or (scenario.limits and scenario.limits.speed):
+            raise
+        needed = solve(replace(scenario, routes=(), mission_risk=None)).horizon
+        delay = max(needed / (scenario.horizon or needed), 1.0)
+        for stretch in _STRETCHES:
+            with suppress(InfeasibleError):
+                slower = _stretched(scenario, delay * stretch)
+                return slower, solve(slower)
+        raise
+
+
+def _stretched(scenario: Scenario, factor: float) -> Scenario:
+    """Return the scenario with its horizons and its walls' windows so many times as long."""
+
+    def later(wall: Wall) -> Wall:
+        return replace(
+            wall, during=wall.during and (factor * wall.during[0], factor * wall.during[1])
+        )
+
+    routes = tuple(
+        replace(route, walls=tuple(map(later, route.walls))) for route in scenario.routes
+    )
+    goals = tuple(
+        replace(goal, horizon=goal.horizon and factor * goal.horizon) for goal in scenario.goals
+    )
+    return replace(scenario, routes=routes, goals=goals)
 
 
 def _within_mission_risk(solve: Callable[[float], PlanData], scenario: Scenario) -> PlanData:
@@ -99,7 +129,7 @@ def _within_mission_risk(solve: Callable[[float], PlanData], scenario: Scenario)
 
 def _plan(
     scenario: Scenario,
-    planners: list[_LegPlanner],
+    planners: list[LegPlanner],
     method: str,
     starts: Array,
     warnings: tuple[str, ...],
@@ -121,13 +151,11 @@ def _plan(
     return PlanData(solved, tuple(legs), report, len(starts), starts)
 
 
-def _start(
-    scenario: Scenario, fleet: Fleet, states: Array | None
-) -> tuple[_Start, tuple[str, ...]]:
+def _start(scenario: Scenario, fleet: Fleet, states: Array | None) -> tuple[Start, tuple[str, ...]]:
     position = list(scenario.position_indices)
     if states is None:
         positions, warnings = starts_of(scenario, fleet, len(fleet))
-        return _Start(positions, 0 * positions), warnings
+        return Start(positions, 0 * positions), warnings
     positions, world = states[:, position], scenario.world and scenario.world.bare
     for robot in np.flatnonzero(world.blocks(positions[:, :2])) if world else ():
         where, obstacle = (
@@ -139,113 +167,4 @@ def _start(
     velocities = states[:, velocity] if velocity else 0 * positions
     top, speeds = fleet.each("max_speed"), np.linalg.norm(velocities, axis=1)
     kept = (speeds > _ROLLING * top) * top / np.maximum(speeds, top)
-    return _Start(positions, velocities * kept[:, None]), ()
-
-
-@dataclass(frozen=True, eq=False)
-class _LegPlanner:
-    """One leg, whose transport plan is known."""
-
-    scenario: Scenario
-    index: int
-    start: _Start
-    groups: Groups
-    cells: Cells
-    pace: Pace
-    method: str
-    progress: Progress
-
-    def solve(self, began: float, caution: float) -> tuple[Leg, tuple[str, ...]]:
-        """Return the leg that begins at ``began`` seconds, and its warnings."""
-        scenario, groups, free = self.scenario, self.groups, self.cells.free
-        position, sizes = list(scenario.position_indices), groups.sizes
-        velocities = np.column_stack(
-            [np.bincount(groups.robots, v) for v in self.start.velocities.T]
-        )
-        velocities /= sizes[:, None]
-        sigmas = wall_sigmas(scenario, caution)
-        traffic = plan_traffic(groups, self.cells, self.pace, velocities, sigmas, self.progress)
-        ways, routes, horizon, warnings = self._scheduled(traffic, began, sigmas)
-        steps, told = self._steps(ways, horizon)
-
-        self.progress(f"steering {len(ways)} bridges")
-        step, weights = horizon / steps, sizes / sizes.sum()
-        times = step * np.arange(steps + 1)
-        transitions = discretise(scenario.dynamics, began + times[:-1], step)
-        firsts = np.zeros((len(ways), scenario.dynamics.state_size))
-        firsts[:, position] = groups.start.means
-        if velocity := velocity_indices(scenario.dynamics, scenario.position_indices):
-            firsts[:, velocity] = velocities
-        followed = np.array([way.at(times) for way in ways])
-        means, feedforward = tracked(transitions, position, weights, firsts, followed)
-        routes = routes or route_names(followed.swapaxes(0, 1), free.world, weights)
-        steering = Steering(
-            scenario, groups, free, transitions, began + times, routes, means[..., position]
-        )
-        gains, covariances = steering.solve(self.method, caution)
-        ends = self._sources(groups.start.means), self._targets()
-        leg = Leg(began, step, weights, *ends, routes, means, covariances, feedforward, gains)
-        return leg, (*warnings, *told)
-
-    def _scheduled(
-        self, traffic: Traffic, began: float, sigmas: float
-    ) -> tuple[list[Way], tuple[str, ...], float, tuple[str, ...]]:
-        """Return the ways, the names of their routes by hand, the horizon, and its warnings."""
-        scenario, asked = self.scenario, self.scenario.goals[self.index].horizon
-        delay = float(self.pace.delays.max())
-        driving = float(traffic.finishes.max())
-        longest = max(
-            np.linalg.norm(np.diff(way.points, axis=0), axis=1).sum() for way in traffic.ways
-        )
-        for longer in _LONGER:
-            seconds = longer * max(driving, (asked or 0.0) - delay)
-            ways = [way.lasting(way.times[-1] * seconds / driving) for way in traffic.ways]
-            if not scenario.routes:
-                routes: tuple[str, ...] = ()
-                break
-            try:
-                slowed, span = traffic._replace(ways=ways), (began, began + seconds)
-                ways, routes = along_routes(
-                    scenario, slowed, self.groups, self.cells.free, span, sigmas
-                )
-                break
-            except InfeasibleError:
-                if longer == _LONGER[-1]:
-                    raise
-        return (
-            ways,
-            routes,
-            seconds + delay,
-            lateness(scenario, self.index, seconds + delay, longest),
-        )
-
-    def _steps(self, ways: list[Way], horizon: float) -> tuple[int, tuple[str, ...]]:
-        """Return the number of steps. With too few, a mean would cut the corners of its way."""
-        speed = max(
-            (np.linalg.norm(np.diff(way.points, axis=0), axis=1) / np.diff(way.times)).max()
-            for way in ways
-        )
-        most = np.clip(_STATES // len(ways), *_STEPS[1:])
-        usual = int(
-            np.clip(
-                math.ceil(horizon * speed / (_STRIDE * self.cells.free.spacing)), _STEPS[0], most
-            )
-        )
-        asked = self.scenario.goals[self.index].steps
-        fewest = usual if self.cells.free.lattice is not None else _STEPS[0] // 2
-        if asked is None or asked >= fewest // 2:
-            return asked or usual, ()
-        key = self.scenario.key(self.index, "steps")
-        return usual, (f"{key} is too few for the fleet's ways, so the plan has {usual} steps",)
-
-    def _sources(self, means: Array) -> Array:
-        """Return the component of the leg's start that each bridge begins in."""
-        before = self.scenario.goals[self.index - 1].target if self.index else self.scenario.initial
-        assert before is not None
-        return cdist(means, before.means[:, self.scenario.position_indices]).argmin(axis=1)
-
-    def _targets(self) -> Array:
-        """Return the component of the target that most of each bridge ends in."""
-        counts = np.zeros((len(self.groups.cells), len(self.scenario.goals[self.index].target)))
-        np.add.at(counts, (self.groups.places, self.cells.places.components), 1)
-        return counts.argmax(axis=1)
+    return Start(positions, velocities * kept[:, None]), ()

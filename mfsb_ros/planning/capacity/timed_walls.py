@@ -17,6 +17,7 @@ from mfsb_ros.geometry.free_space import FreeSpace
 from mfsb_ros.model.route import Route
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.capacity.cells import Cells
 from mfsb_ros.planning.capacity.groups import Groups
 from mfsb_ros.planning.capacity.traffic import Traffic
 from mfsb_ros.planning.capacity.ways import Way, straightened
@@ -54,7 +55,7 @@ def along_routes(
     scenario: Scenario,
     traffic: Traffic,
     groups: Groups,
-    free: FreeSpace,
+    cells: Cells,
     span: tuple[float, float],
     sigmas: float,
 ) -> tuple[list[Way], tuple[str, ...]]:
@@ -62,7 +63,7 @@ def along_routes(
 
     Raises ``InfeasibleError`` if a bridge can keep none of the routes.
     """
-    began, count = span[0], len(traffic.ways)
+    began, count, free, places = span[0], len(traffic.ways), cells.free, cells.places.positions
     best: list[tuple[float, Way, str] | None] = [None] * count
     for route in scenario.routes:
         walls = Walls.of(route, scenario.position_indices)
@@ -73,13 +74,20 @@ def along_routes(
         spreads = np.sqrt(np.einsum("wa,bac,wc->bw", walls.normals, spreads, walls.normals))
         for index, way in enumerate(traffic.ways):
             speed, loose = _RESERVE * traffic.speeds[index], depths[index] + sigmas * spreads[index]
+            ends = places[groups.places == index] @ walls.normals.T + free.margin / 2
+            if (ends > walls.offsets)[:, walls.apply(np.array(span[1:]))[0]].any():
+                continue
             if _keeps(way, walls, span, free.margin):
                 found: Way | None = way
             else:
                 rooms = (free.margin * 1.5 + share * loose for share in _LOOSENESS)
                 tries = (_waypoints(points[index], events, walls, room, speed) for room in rooms)
                 corners = next((some for some in tries if some is not None), None)
-                found = None if corners is None else _joined(corners, events - began, free, speed)
+                found = None
+                if corners is not None:
+                    found = _joined(
+                        _freed(corners, events, walls, free), events - began, free, speed
+                    )
             if found is not None and _keeps(found, walls, span, 0.0):
                 length = float(np.linalg.norm(np.diff(found.points, axis=0), axis=1).sum())
                 if (known := best[index]) is None or length < known[0] - free.margin:
@@ -88,8 +96,8 @@ def along_routes(
     if len(chosen) < count:
         where = np.round(groups.start.means[best.index(None)], 2).tolist()
         raise InfeasibleError(
-            f"cannot be kept: the robots near {where} cannot get inside the walls of any route, "
-            "and to the target, at their speed",
+            f"cannot be kept: the robots near {where} cannot stay inside the walls of any route "
+            "on their way to the target, and in it",
             "routes",
         )
     return [choice[1] for choice in chosen], tuple(choice[2] for choice in chosen)
@@ -123,6 +131,22 @@ def _waypoints(
     constraints = {"type": "ineq", "fun": slack}
     found = minimize(effort, points[1:-1].ravel(), method="SLSQP", constraints=constraints).x
     return whole(found) if slack(found).min() > -_PENALTY else None
+
+
+def _freed(waypoints: Array, events: Array, walls: Walls, free: FreeSpace) -> Array:
+    """Return the ``waypoints``, those in an obstacle moved to free floor inside the walls."""
+    moved = waypoints.copy()
+    for index in np.flatnonzero(~free.holds(waypoints[1:-1])) + 1:
+        if free.lattice is not None:
+            spots = np.tile(waypoints[index], (len(free.lattice.nodes), 1))
+            spots[:, :2] = free.lattice.nodes
+            is_past = (spots @ walls.normals.T + free.margin > walls.offsets) & walls.apply(events)[
+                index
+            ]
+            spots = spots[~is_past.any(axis=1) & free.allows(spots, spots)]
+            if len(spots):
+                moved[index] = spots[np.square(spots - waypoints[index]).sum(axis=1).argmin()]
+    return moved
 
 
 def _joined(waypoints: Array, times: Array, free: FreeSpace, speed: float) -> Way | None:

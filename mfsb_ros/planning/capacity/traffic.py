@@ -9,8 +9,10 @@ import numpy as np
 
 from mfsb_ros.geometry.clearance import clearances
 from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.geometry.neighbours import pairs_within
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import root
+from mfsb_ros.numerics.vectors import in_space
 from mfsb_ros.planning.capacity.bookings import Booking, Bookings, Convoy
 from mfsb_ros.planning.capacity.cells import Cells
 from mfsb_ros.planning.capacity.groups import Groups
@@ -18,6 +20,8 @@ from mfsb_ros.planning.capacity.pace import Pace
 from mfsb_ros.planning.capacity.ways import Way, straightened, timed
 
 _EARLY = 4.0  # headways by which a bridge sets out early, so that a door never stands idle
+_CLOSE = 1.2  # spacings; a place with four others this near lies inside a packed crowd
+_PACKING = 0.6  # of the time to drive across that crowd
 _RIM = 3**0.5  # standard deviations from the middle of an even spread to its edge
 
 
@@ -27,6 +31,7 @@ class Traffic(NamedTuple):
     ways: list[Way]
     speeds: Array  # at which its slowest robot cruises
     finishes: Array  # seconds until its last robot is at the target
+    packing: float  # and seconds more, for all, in which they close up in a dense target
 
 
 def plan_traffic(
@@ -62,7 +67,14 @@ def plan_traffic(
         early = min(wait, _EARLY * pace.headways[index])
         ways.append(way.delayed(wait - early, early, booking.queue))
         finishes[index] = ways[-1].times[-1] + min(booking.passing / 2, wait)
-    return Traffic(ways, pace.speeds, finishes)
+    return Traffic(ways, pace.speeds, finishes, _packing(cells, pace.speeds.min()))
+
+
+def _packing(cells: Cells, speed: float) -> float:
+    """Return the seconds that robots need where they stand too close for another to pass."""
+    places, spacing = in_space(cells.places.positions), cells.free.spacing
+    neighbours = np.bincount(pairs_within(places, _CLOSE * spacing).ravel(), minlength=len(places))
+    return _PACKING * float(np.sqrt(np.count_nonzero(neighbours >= 4))) * spacing / speed
 
 
 def _paths(
