@@ -134,7 +134,7 @@ def test_no_robot_passes_a_wall_of_its_route():
     flight = mfsb_ros.simulate(solved(scenario, fleet=TWENTY), fleet=TWENTY, rate=10)
     assert flight.paths[(flight.times >= 9) & (flight.times <= 13), :, 1].min() > 1
     assert flight.scores.arrived == 1
-    scenario["routes"] = [{"half_spaces": [wall | {"during": [0.5, 13]}]}]
+    scenario["routes"] = [{"half_spaces": [wall | {"during": [2, 13]}]}]
     assert "routes are too quick" in solved(scenario, fleet=TWENTY).report.warnings[-1]
     through_the_target = {"routes": [{"half_spaces": [{"normal": [1, 0], "offset": 2.5}]}]}
     for change in {"limits": {"speed": 0.6}}, through_the_target:
