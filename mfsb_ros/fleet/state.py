@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -110,9 +111,14 @@ class FleetState:
 
     def updated(self, robots: Mask | Indices, news: FleetState) -> FleetState:
         """Return a copy in which ``robots`` are as in ``news``."""
-        rows, columns = _indices(robots), [column.copy() for column in vars(self).values()]
-        for column, new in zip(columns, vars(news).values(), strict=True):
-            put(column, rows, new)
+        return self.patched([(_indices(robots), news)])
+
+    def patched(self, parts: Sequence[tuple[Indices, FleetState]]) -> FleetState:
+        """Return ``updated`` with each of ``parts`` in turn, for the cost of one copy."""
+        columns = [column.copy() for column in vars(self).values()]
+        for rows, news in parts:
+            for column, new in zip(columns, vars(news).values(), strict=True):
+                put(column, rows, new)
         return FleetState(*columns)
 
 

@@ -94,9 +94,11 @@ class Peers:
 
     def merged(self, now: float, state: FleetState) -> FleetState:
         """Return ``state`` with the other controllers' robots as they are at ``now``."""
+        parts = []
         for peer in self._peers.values():
-            usable = (peer.indices >= 0) & peer.state.robots.known
-            robots, news = peer.indices[usable], peer.state.robots[usable]
+            robots, news = peer.indices, peer.state.robots
+            if not (usable := (robots >= 0) & news.known).all():
+                robots, news = robots[usable], news[usable]
             # A controller that is cut off stops its robots, and one that died leaves that to
             # the watchdogs. Until then they may go on at full speed.
             longest = PEER_TIMEOUT + self._fleet.each("latency")[robots]
@@ -104,8 +106,8 @@ class Peers:
                 abs(now - peer.heard), longest
             )
             news = replace(news, healthy=news.healthy & peer.is_live(now), drift=news.drift + drift)
-            state = state.updated(robots, news)
-        return state
+            parts.append((robots, news))
+        return state.patched(parts) if parts else state
 
     def problems(self, now: float, retired: Collection[str]) -> dict[str, str]:
         """Return what is wrong, by the name of the controller that it concerns."""

@@ -22,7 +22,8 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.values import LARGEST
 from mfsb_ros.nodes.base import BaseNode, best_effort, latched, seconds_of
 from mfsb_ros.nodes.inbox import Inbox
-from mfsb_ros.nodes.messages import is_answerable, peer_state_of, rows_of
+from mfsb_ros.nodes.messages import is_answerable, rows_of
+from mfsb_ros.nodes.shares import ShareFeed
 from mfsb_ros.numerics.arrays import Array
 
 _GONE = 2.0  # seconds of silence
@@ -46,7 +47,7 @@ class Observer:
         self._shares: dict[str, tuple[float, PeerState]] = {}
         self._array: tuple[float, Snapshot] | None = None
         node.create_subscription(msg.Status, "status", self._on_status, latched(20))
-        self._share_inbox = Inbox(node, [("shares", msg.Share)], best_effort(200))
+        self._share_feed = ShareFeed(node, 200)
         self._array_inbox = Inbox(node, [("states", msg.AgentArray)], best_effort())
 
     @property
@@ -92,11 +93,7 @@ class Observer:
         """Read what has come, and forget the controllers that are gone."""
         self._statuses, self._shares = _recent(self._statuses), _recent(self._shares)
         now = time.monotonic()
-        for name, message in {m.controller: m for _, m in self._share_inbox.drain()}.items():
-            try:
-                self._shares[name] = now, peer_state_of(message)
-            except InputError as error:
-                self._node.refuse("shares", error)
+        self._shares |= {peer.controller: (now, peer) for peer in self._share_feed.latest()}
         if (message := self._array_inbox.take(0)) is not None:
             try:
                 self._array = now, Snapshot(seconds_of(message), rows_of(message))

@@ -13,6 +13,7 @@ from mfsb_ros.fleet.transforms import Link
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
 from mfsb_ros.nodes.base import header, seconds_of
+from mfsb_ros.nodes.cdr import LITTLE_ENDIAN, Reader
 from mfsb_ros.nodes.interfaces import message_type
 from mfsb_ros.numerics.arrays import Array
 
@@ -31,7 +32,6 @@ NAMED = {
     "rigid_bodies": ("rigidbodies", "rigid_body_name", "mocap4r2_msgs/msg/RigidBody"),
 }
 _STILL = (0.0, 0.0, 0.0)
-_LITTLE_ENDIAN = b"\0\1\0\0"  # how a serialised message begins
 
 
 class Reading(NamedTuple):
@@ -49,36 +49,10 @@ def state_type(robot: Robot, fleet: Fleet) -> Any:
     return message_type(TYPES[robot.state], fleet, robot, "state")
 
 
-class _Cdr:
-    """Reads a serialised message field by field, ten times faster than rclpy would."""
-
-    def __init__(self, data: bytes) -> None:
-        self._order, self._body, self._at = "<" if data[1] & 1 else ">", memoryview(data)[4:], 0
-
-    def numbers(self, layout: str, alignment: int) -> tuple[Any, ...]:
-        at, layout = self._at + -self._at % alignment, self._order + layout
-        self._at = at + struct.calcsize(layout)
-        return struct.unpack_from(layout, self._body, at)
-
-    def table(self, rows: int, columns: int) -> Array:
-        at = self._at + -self._at % 8
-        self._at = at + 8 * rows * columns
-        return np.frombuffer(self._body[at : self._at], self._order + "f8").reshape(rows, columns)
-
-    def text(self) -> str:
-        (length,) = self.numbers("I", 4)
-        self._at += length
-        return bytes(self._body[self._at - length : self._at - 1]).decode(errors="replace")
-
-    def header(self) -> tuple[float, str]:
-        seconds, nanoseconds = self.numbers("iI", 4)
-        return seconds + 1e-9 * nanoseconds, self.text()
-
-
 def parse(data: bytes, state: str) -> Reading:
     """Read odometry, or any message that begins with a header and a pose. Damage reads as NaN."""
     try:
-        stamp, frame = (fields := _Cdr(data)).header()
+        stamp, frame = (fields := Reader(data)).header()
         if state == "odometry":
             fields.text()  # the child frame
         numbers = fields.numbers("7d288x3d" if state == "odometry" else "7d", 8)  # a covariance
@@ -91,7 +65,7 @@ def parse_transforms(data: bytes, *, static: bool) -> dict[str, Link]:
     """Read a ``TFMessage``, by the child frame. A damaged one holds nothing."""
     links = {}
     try:
-        for _ in range((fields := _Cdr(data)).numbers("I", 4)[0]):
+        for _ in range((fields := Reader(data)).numbers("I", 4)[0]):
             (stamp, parent), child, pose = fields.header(), fields.text(), fields.numbers("7d", 8)
             stamp = np.inf if static else stamp
             links[child.lstrip("/")] = Link(parent.lstrip("/"), stamp, pose[:3], pose[3:])
@@ -113,7 +87,7 @@ def parse_named(message: Any, state: str) -> dict[str, Reading]:
 def parse_pose_array(data: bytes) -> tuple[float, str, Array]:
     """Return the stamp, the frame and the poses ``(bodies, 7)``. A damaged message has none."""
     try:
-        stamp, frame = (fields := _Cdr(data)).header()
+        stamp, frame = (fields := Reader(data)).header()
         return stamp, frame, fields.table(fields.numbers("I", 4)[0], 7)
     except (struct.error, IndexError, ValueError):
         return 0.0, "", np.zeros((0, 7))
@@ -124,7 +98,7 @@ def serialised_pose_array(stamp: float, frame: str, poses: Array) -> bytes:
     name, time = frame.encode() + b"\0", header(stamp, frame).stamp
     body = struct.pack("<iII", time.sec, time.nanosec, len(name)) + name
     body += bytes(-len(body) % 4) + struct.pack("<I", len(poses))
-    return _LITTLE_ENDIAN + body + bytes(-len(body) % 8) + poses.astype("<f8").tobytes()
+    return LITTLE_ENDIAN + body + bytes(-len(body) % 8) + poses.astype("<f8").tobytes()
 
 
 def collected(readings: dict[int, Reading]) -> Readings:

@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from mfsb_ros.errors import InputError, under_key
+from mfsb_ros.errors import under_key
 from mfsb_ros.fleet.commands import Addressed, Command
 from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.mission.phase import Phase
@@ -21,15 +21,16 @@ from mfsb_ros.nodes.controller.drones import Drones
 from mfsb_ros.nodes.controller.reports import Reports
 from mfsb_ros.nodes.controller.state_feed import StateFeed
 from mfsb_ros.nodes.controller.topic_diagnostics import TopicDiagnostics
-from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
+from mfsb_ros.nodes.inbox import quiet_publisher
 from mfsb_ros.nodes.maps import MapFeed
-from mfsb_ros.nodes.messages import peer_state_of, share_message
+from mfsb_ros.nodes.shares import ShareFeed, serialised_share
 
 _STARTING = 20.0  # seconds that a simulator may take to come up
 _BRAKING = 2.0  # the most seconds spent at exit on robots that take accelerations
 _AT_REST = 0.02  # the largest command, in SI units, that counts as a finished stop
 _POLLS = 10  # in a period; each costs a call into DDS for every robot
 _EAGER_POLL = 0.001  # seconds, where a simulator waits for the answer
+_QUEUED = 256  # shares; a few from each of many controllers
 _JUST_TICKED = 0.002  # seconds after a tick in which the next is still far off
 
 
@@ -64,9 +65,7 @@ class FleetLink:
         self._streams = Streams(self._robots)
         self.drones = Drones(node, self.controller, self._robots, self._streams)
         self._shares = quiet_publisher(node, Share, "shares", best_effort())
-        self._peers = Inbox(
-            node, [("shares", Share)], best_effort(4 * (len(fleet) - len(self._own)) + 4)
-        )
+        self._peers = ShareFeed(node, min(4 * (len(fleet) - len(self._own)) + 4, _QUEUED))
         eager = settings.lockstep or (fleet.is_ideal and period is None)
         self._cadence = Cadence(self.controller.period, eager=eager)
         self._poll = Every(_EAGER_POLL if eager else self.controller.period / _POLLS)
@@ -134,7 +133,7 @@ class FleetLink:
             repeats = 3  # for subscribers that take their chances with best effort
             while self.drones.step() or repeats > 0 or self._streams.open.any():
                 self._send(self._node.now, zeros)
-                self._shares.publish(share_message(self.controller.peer_state(), self._fleet.frame))
+                self._share()
                 repeats -= 1
                 time.sleep(0.02)
             self._outbox.flush(0.5)
@@ -147,6 +146,9 @@ class FleetLink:
             retired = self._fleet.named(mission.state.retired)[self._own]
             self._streams.needed(np.flatnonzero(~retired), steady)
         self._outbox.send(now, self._streams.filtered(steady, commands))
+
+    def _share(self) -> None:
+        self._shares.publish(serialised_share(self.controller.peer_state(), self._fleet.frame))
 
     def _lockstep(self) -> None:
         feed = self._feed
@@ -171,18 +173,14 @@ class FleetLink:
             self._bodies.deliver(now, controller.tracked.estimator)
         if self._map is not None and (occupancy := self._map.poll()):
             controller.added.take(occupancy)
-        for _, message in self._peers.drain():
-            try:
-                if message.instance != controller.instance:
-                    controller.hear(now, peer_state_of(message))
-            except InputError as error:
-                self._node.refuse("shares", error)
+        for peer in self._peers.latest(ignored=controller.instance):
+            controller.hear(now, peer)
         commands = controller.tick(now)
         # A simulator in lockstep stands still until it is answered, so the start is always at its
         # first step.
         if not self._node.settings.lockstep or controller.mission.state.plan:
             self._sent = Addressed(np.arange(len(self._own)), commands[self._own].rows())
             self._send(now, self._sent)
-        self._shares.publish(share_message(controller.peer_state(), self._fleet.frame))
+        self._share()
         self._reports.mean_field(controller)
         self._ticked = time.monotonic()
