@@ -13,6 +13,7 @@ SPEED = {
     "array_node": "nodes", "fleet_node": "nodes",
     "large_mixtures": "everyday", "auto_horizon": "everyday",
     "many_obstacles": "everyday",
+    "crowd_nodes": "crowds", "four_controllers": "crowds",
 }  # fmt: skip
 STUDIES = {
     "allocation": "studies", "by_hand": "studies", "walls": "studies", "floors": "studies",

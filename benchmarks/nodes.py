@@ -39,7 +39,7 @@ SECONDS = 20
 
 
 @contextlib.contextmanager
-def running(kind, **parameters):
+def running(kind, name=None, **parameters):
     with tempfile.TemporaryDirectory() as folder:
         for key, value in parameters.items():
             if isinstance(value, mfsb_ros.Plan | dict):
@@ -53,6 +53,8 @@ def running(kind, **parameters):
             "-m",
             f"mfsb_ros.nodes.{kind}",
             "--ros-args",
+            "-r",
+            f"__node:={name or kind}",
             "--params-file",
             f"{folder}/node.yaml",
         ]
