@@ -152,9 +152,9 @@ def test_ctrl_c_inside_the_executor_still_cancels(graph):
     graph.status("stopped")
 
 
-def test_a_robot_that_joins_brings_a_new_plan(graph):
+def test_a_robot_that_joins_brings_a_new_plan_under_the_assigned_policy(graph):
     scenario = graph.file("scenario.json", HOP | {"horizon": 120})
-    fleet = graph.file("fleet.json", FLEET)
+    fleet = graph.file("fleet.json", FLEET | {"policy": "assigned"})
     planner = graph.start("planner", scenario=scenario, fleet=fleet)
     graph.start("simulator", scenario=scenario, fleet=fleet)
     graph.start("controller", "first", fleet=fleet, robots="r0,r1,r2", min_robots=3, autostart=True)
