@@ -116,7 +116,7 @@ class VisualizerNode(BaseNode):
         return shapes + self._console.shapes(status, view)
 
     def _trails(self, places: Array, view: View) -> Shape:
-        traced = places[:_TRAILS]
+        traced = places[:: max(-(-len(places) // _TRAILS), 1)]
         if self._trail and len(self._trail[-1]) != len(traced):
             self._trail.clear()
         if self._trail_due.fire():

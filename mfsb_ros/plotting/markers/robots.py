@@ -25,6 +25,7 @@ from mfsb_ros.plotting.markers.shape import (
 _NAMED = 30  # robots; in a larger fleet the names would hide each other
 _EXPLAINED = 5  # problems that are written out beside their robots
 _BALLS = 500  # agents; more are drawn as points
+_SMALLEST = 1.4  # units; a robot that is narrower would vanish, and is drawn as a dot this wide
 _NOSE = (0.1, 0.1, 0.12, 1.0)
 _LETTERS = 7  # units
 
@@ -46,12 +47,14 @@ def robots(
     """Return a ball to scale for each robot that has been seen, with a stripe that points ahead."""
     shapes = []
     for number, radius in enumerate(np.unique(radii).tolist()):
+        size = max(2 * radius, _SMALLEST * unit)
+        kind = "POINTS" if size > 2 * radius else "SPHERE_LIST"
         for name, kept, colour in (
             ("healthy robots", state.healthy, WHITE),
             ("stopped robots", state.known & ~state.healthy, RED),
         ):
             places = state.positions[kept & (radii == radius)]
-            shapes.append(Shape(name, "SPHERE_LIST", places, 2 * radius, colour, "", number))
+            shapes.append(Shape(name, kind, places, size, colour, "", number))
     tops = state.positions + radii[:, None] * [0, 0, 1.05]
     ahead = radii[:, None] * np.column_stack([np.cos(state.yaws), np.sin(state.yaws), 0 * radii])
     noses = segments(np.stack([tops, tops + ahead], axis=1))

@@ -16,13 +16,14 @@ from mfsb_ros.plotting.markers.shape import (
     ORANGE,
     RED,
     WHITE,
+    YELLOW,
     Shape,
     circles,
     segments,
 )
 from mfsb_ros.plotting.markers.view import View
 
-_FEW, _FAINT = 30, 0.15  # more routes than this are drawn with this opacity
+_FEW, _FAINT = 30, 0.15  # more bridges than this are drawn thin, their routes with this opacity
 
 
 class Sketch:
@@ -60,11 +61,24 @@ class Sketch:
         planned = self._places(mixture.mean[None])
         # The ellipse of a single robot's bridge would only hide it.
         outlines = np.zeros((0, 3)) if self.plan.has_bridge_each else self._outline(mixture)
+        width = unit if len(mixture) <= _FEW else 0.6 * unit
         return [
-            Shape("plan", "LINE_LIST", outlines, unit, BLUE),
+            Shape("plan", "LINE_LIST", outlines, width, BLUE),
             Shape("walls", "LINE_LIST", self._walls(time, mixture), 2 * unit, RED),
-            Shape("planned mean field", "SPHERE_LIST", planned, 7 * unit, (*BLUE[:3], 0.6)),
-            Shape("empirical mean field", "SPHERE_LIST", measured, 5 * unit, ORANGE),
+            *self._mean_fields(planned, measured),
+        ]
+
+    def _mean_fields(self, planned: Array, measured: Array) -> list[Shape]:
+        """Return a ring for the planned mean, a ball for the measured one, and their distance."""
+        unit, view = self.unit, self.view
+        lift = np.array([0, 0, unit + self._radius]) * (not view.is_solid)  # clear of the robots
+        ring, gap = circles(planned + lift, 6 * unit, 24), np.linalg.norm(measured - planned)
+        text = f"mean field: measured (ball) {gap:.2f} m from planned (ring)" * len(measured)
+        foot = np.array([[view.caption[0], view.low[1] - 7 * unit, view.low[2]]])[: len(measured)]
+        return [
+            Shape("planned mean field", "LINE_LIST", ring, 1.5 * unit, YELLOW),
+            Shape("empirical mean field", "SPHERE_LIST", measured + lift, 7 * unit, ORANGE),
+            Shape("mean field's error", "TEXT_VIEW_FACING", foot, 8 * unit, YELLOW, text),
         ]
 
     def _places(self, states: Array) -> Array:
