@@ -230,7 +230,10 @@ def test_markers_and_the_goal_tool(graph):
     scene = {marker.ns for marker in scenes[-1].markers[1:]}
     assert scene == {"floor", "target", "places", "routes", "obstacles"}
     shown = {marker.ns: marker for marker in live[-1].markers if marker.action == Marker.ADD}
-    assert shown.keys() == {"healthy robots", "headings", "names", "trails", "mission", "planner"}
+    assert shown.keys() == {
+        *("healthy robots", "headings", "names", "trails", "mission", "planner"),
+        *("planned mean field", "empirical mean field", "mean field's error"),
+    }
     assert shown["healthy robots"].scale.x == 2 * FLEET["defaults"]["radius"]
     graph.spin(1.0)
     assert shown["mission"].text in {marker.text for marker in live[-1].markers}  # its timer stands
