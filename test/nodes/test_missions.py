@@ -25,8 +25,8 @@ FLEET = {
 }
 
 
-def start_all(graph, scenario=HOP, speed=4, preview=False, **simulator):
-    files = {"fleet": graph.file("fleet.json", FLEET)}
+def start_all(graph, scenario=HOP, speed=4, preview=False, fleet=FLEET, **simulator):
+    files = {"fleet": graph.file("fleet.json", fleet)}
     scenario = graph.file("scenario.json", scenario)
     graph.start(
         "planner", scenario=scenario, measured=True, patience=5, preview_goals=preview, **files
@@ -119,13 +119,14 @@ def test_a_goal_that_loses_a_robot_fails_and_a_person_sorts_it_out(graph):
 
 
 def test_restarted_nodes_take_up_the_mission_or_say_why_not(graph):
-    centre, news = start_all(graph, speed=0), []
+    assigned = FLEET | {"policy": "assigned"}  # under which a robot that leaves brings a new plan
+    centre, news = start_all(graph, speed=0, fleet=assigned), []
     planner, controller, _ = graph.processes
     with Client(timeout=60) as client, ThreadPoolExecutor() as pool:
         goal = pool.submit(client.send, position=[90, 0], feedback=news.append)
         graph.until(lambda: news and news[-1].elapsed > 3)
         controller.end(signal.SIGKILL)
-        graph.start("controller", fleet=graph.file("fleet.json", FLEET))
+        graph.start("controller", fleet=graph.file("fleet.json", assigned))
         graph.until(goal.done)
         assert "the controller has restarted" in str(goal.exception())
         graph.status("ready")

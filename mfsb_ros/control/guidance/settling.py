@@ -20,6 +20,7 @@ from mfsb_ros.geometry.clearance import clearances
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
 _WORK = 600_000  # robots times samples, of the patches that are spread at one tick
+_LARGE = 16  # places of a cell
 _LOYALTY = 0.1  # squared spacings that a swap must gain, so that noise swaps nothing
 
 
@@ -120,7 +121,7 @@ class Settling:
             samples, room = patches.samples[part], free.radius + free.margin
             usable = stopped.gaps(samples, room) >= room
             aims, nearest = relax(
-                self._seeds(places[robots], patch),
+                self._seeds(places, robots),
                 self.cells[robots],
                 samples,
                 patches.labels[part],
@@ -132,17 +133,23 @@ class Settling:
             if (work := work + len(robots) * len(samples) + _WORK // 20) > _WORK:
                 break
 
-    def _seeds(self, places: Array, patch: int) -> Array:
-        """Return where Lloyd's algorithm begins for the robots of a patch, which are at ``places``.
+    def _seeds(self, places: Array, robots: Indices) -> Array:
+        """Return where Lloyd's algorithm begins for the ``robots`` of one patch.
 
-        It can stall in a poor cover. So a cell with its planned share begins from the planned one.
+        It can stall in a poor cover, and it spreads many robots only slowly. So a cell with its
+        planned share begins from the planned cover, and so does a large one until it is about even.
         """
-        if self._patches is not self._target.single:
-            return places
-        planned = self._target.places_of(patch)
-        if len(planned) != len(places):
-            return places
-        return planned[linear_sum_assignment(cdist(places, planned, "sqeuclidean"))[1]]
+        here, cells = places[robots], self.cells[robots]
+        if not len(robots) or (cells != cells[0]).any():
+            return here
+        planned = self._target.places_of(cells[0])
+        is_planned = len(planned) == len(robots) and self._patches is self._target.single
+        if not is_planned and len(planned) < _LARGE:
+            return here
+        even = planned[np.arange(len(robots)) * len(planned) // len(robots)]
+        even = even[linear_sum_assignment(cdist(here, even, "sqeuclidean"))[1]]
+        is_near = np.square(even - here).sum(axis=1).mean() < (1.5 * self._target.reach) ** 2
+        return here if is_near and not is_planned else even
 
     def _inside(self, aims: Array, nearest: Array) -> Array:
         """Return ``aims``, a margin inside the target's areas. ``nearest`` are samples of those."""

@@ -17,6 +17,7 @@ from mfsb_ros.numerics.vectors import clip_norm, dots, norms
 ASTRAY = 6.0  # spacings from its bridge, beyond which a robot finds its own way
 MOST_PRESSURE = 0.4  # of a robot's top speed
 
+_WIDE = 2.0  # times the width of the largest group, packed
 _MOST_BIAS = 6.0  # on the logarithm of a bridge's weight
 _EMPTY = 1e-3  # robots that a bridge with none is taken to hold
 _WEIGHINGS = 60_000  # robots times bridges at one tick; a crowd is weighed in turns
@@ -57,6 +58,9 @@ class Transit:
         self._masses = np.zeros((max(turns, 1), bridges))  # of the robots of each turn
         self._turns, self._turn = np.cumsum(own) % len(self._masses), 0
         self._lost_for = np.zeros(count)  # seconds
+        # A large group is far wider than its bridge where that squeezes past a corner.
+        abreast = math.sqrt(count * course.leg.weights.max())
+        self._astray = fleet.spacing * max(ASTRAY, _WIDE * abreast)
 
     @property
     def masses(self) -> Array:
@@ -119,7 +123,7 @@ class Transit:
         speeds = np.minimum(speeds, top)
         directions, is_lost = self._steered(swarm, robots, wishes, mixed.likeliest)
 
-        is_lost |= mixed.outside > ASTRAY * fleet.spacing
+        is_lost |= mixed.outside > self._astray
         if len(swarm.stopped):
             reach = ASTRAY * fleet.spacing
             is_slow = dots(swarm.state.commanded[robots], directions) < _UNDER_WAY * speeds
