@@ -40,14 +40,14 @@ def test_a_door_that_just_fits_is_found_wherever_it_lies(shift, width, passable)
     world = mfsb_ros.load_scenario(
         scenario | {"obstacles": walls, "bounds": [[-1, -3], [4, 3]]}
     ).world
-    free = FreeSpace(world, Fleet.numbered(1, radius=0.11), np.zeros((1, 2)), np.zeros((0, 2)))
+    free = FreeSpace(world, Fleet.numbered(1, radius=0.11), np.zeros((1, 2)), np.zeros((0, 2)), 1)
     assert free.holds(np.array([[3.0, 0.0], [1.3, 2.0]])).tolist() == [passable, False]
 
 
 def test_ways_on_the_lattice_are_nearly_straight():
     scenario = {"initial": "measured", "target": {"position": [3, 0], "spread": 1}, "horizon": 1}
     world = mfsb_ros.load_scenario(scenario | {"bounds": [[-5, -5], [5, 5]]}).world
-    lattice = FreeSpace(world, Fleet.numbered(1), np.zeros((1, 2)), np.zeros((0, 2))).lattice
+    lattice = FreeSpace(world, Fleet.numbered(1), np.zeros((1, 2)), np.zeros((0, 2)), 1).lattice
     centre, inner = lattice.attach(np.zeros((1, 2)))[0], np.abs(lattice.nodes).max(axis=1) < 4
     straight = np.linalg.norm(lattice.nodes - lattice.nodes[centre], axis=1)[inner]
     assert dijkstra(lattice.graph, indices=centre)[inner] == pytest.approx(straight, rel=0.03)
