@@ -13,6 +13,7 @@ barrier, so there is always a safe command. The *soft* barrier is on the relativ
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import clip_norm, dots, norms, put
 
 _HOLD = 1.5  # periods that a command may last: half a one for the steps of braking, and a lost one
+_RECOVERY = 20.0  # seconds in which a late tick is forgotten
 _BUFFER = 0.5  # of the margin, which the hard barrier keeps against noise in the poses
 _KEPT = 0.8  # of the margin, which the soft one keeps: robots a margin apart are left alone
 _SOFT = 0.6  # τ, in seconds
@@ -67,7 +69,7 @@ class SafetyFilter:
     """For commands every ``period`` seconds. Robots not marked ``own`` have another controller."""
 
     def __init__(self, fleet: Fleet, period: float, own: Mask | None = None) -> None:
-        self._fleet, self._hold = fleet, _HOLD * period
+        self._fleet, self._period, self._longest = fleet, period, period
         self._own = np.ones(len(fleet), dtype=bool) if own is None else own
         self._bodies = barriers.Bodies(
             fleet.each("max_speed"),
@@ -76,10 +78,8 @@ class SafetyFilter:
             fleet.each("max_turn_rate") * (fleet.each("platform") == "diff_drive"),
             np.maximum(fleet.each("latency"), max(_QUICKEST_TURN, 2 * period)),
         )
-        speed, braking = self._bodies.speed, self._bodies.braking
-        self._stopping = float((speed * (self._hold + speed / (2 * braking))).max())
-        # A robot that stops in no time still slows down for a wall from this much further off.
-        self._caution = max(float(speed.max()) * barriers.CAUTIOUS - self._stopping, 0.0)
+        self._speed = float(self._bodies.speed.max())
+        self._braking = float((self._bodies.speed**2 / (2 * self._bodies.braking)).max())
         self._soft = max(_SOFT, 2 * period)
 
     def apply(
@@ -92,7 +92,9 @@ class SafetyFilter:
         margin, is_flat = self._fleet.margin, around.dimensions < 3
         ahead, everyone = _level(state.ahead, is_flat), SafeVelocities.zero(len(moving))
         radii = self._fleet.each("radius") + state.drift + self._swerve(state, moving)
-        extent = (radii + norms(ahead))[state.known].max() + self._stopping
+        hold = self._hold(seconds)
+        stopping = self._speed * hold + self._braking
+        extent = (radii + norms(ahead))[state.known].max() + stopping
         reach, positions = 2 * extent + margin, _level(state.positions, is_flat)
         robots = np.flatnonzero(state.known & neighbours.around(positions, moving, reach))
 
@@ -114,8 +116,10 @@ class SafetyFilter:
         claiming = np.flatnonzero(np.isfinite(state.claimed[:, 0]))
         claims = _level(state.claimed[claiming], is_flat)
         pairs, claimed = _neighbours(motion, claims, radii[claiming], reach)
-        walls = _walls(motion, around, claimed, extent + margin + self._caution)
-        timing = self._hold, seconds
+        # A robot that stops in no time still slows down for a wall from further off.
+        caution = max(self._speed * barriers.CAUTIOUS - stopping, 0.0)
+        walls = _walls(motion, around, claimed, extent + margin + caution)
+        timing = hold, seconds
         hard = barriers.hard_barriers(pairs, walls, motion, bodies, _BUFFER * margin, *timing)
 
         target = some(wanted.velocities)
@@ -140,6 +144,11 @@ class SafetyFilter:
         put(everyone.granted, robots, granted)
         everyone.turn_rates[robots] = turn_rates
         return everyone
+
+    def _hold(self, seconds: float) -> float:
+        """Return how long the next command may last. A controller that has been late may be so."""
+        self._longest = max(seconds, self._longest * math.exp(-seconds / _RECOVERY))
+        return max(_HOLD * self._period, self._longest + (_HOLD - 1) * self._period / 2)
 
     def _swerve(self, state: FleetState, moving: Mask) -> Array:
         """Return how far aside wheels may end up: it is unsure when their turns take effect."""

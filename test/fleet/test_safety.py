@@ -88,6 +88,23 @@ def test_a_robot_does_not_drive_into_a_wall(walled):
     assert bench.robots.positions[0, 0] == pytest.approx(6 - 0.12 - 0.05, abs=0.01)
 
 
+def test_a_controller_that_ticks_late_leaves_more_room(hop):
+    fleet = Fleet.numbered(2, **BASE | {"max_speed": 2, "max_acceleration": 20, "latency": 0.01})
+    bench = reckless(hop, fleet, [[0.4, 0], [0, 0]], [[1.6, 0], [2, 0]])
+
+    def run_late(ticks):
+        for _ in range(ticks):
+            bench.dead.clear()
+            bench.run(0.05)
+            bench.dead.add(bench.controller)
+            bench.run(0.15)
+
+    run_late(15)
+    assert bench.robots.velocities[1, 0] > 1.4
+    gap = np.ptp(bench.robots.positions[:, 0]) - 2 * BASE["radius"]
+    assert gap > 0.2 * bench.robots.velocities[1, 0]  # what it drives until the next tick
+
+
 def test_wheels_that_turn_along_a_wall_do_not_roll_into_it(walled):
     fleet = Fleet.numbered(1, **QUICK | {"max_turn_rate": 0.5})
     bench = reckless(walled, fleet, [[5.75, -2.5]], [[0, 0.6]])
