@@ -30,7 +30,9 @@ _USABLE = (1.7, 3.0), (1.0, 3.0)  # lanes of width, and those in use: part of a 
 _BEND = 0.25  # by which a radian of turn slows a passage: robots crowd the inner corner
 _WAITING = 0.8  # the cost of a second's wait; under 1, so that no bridge wanders to kill time
 _WEAR = 0.1  # by which a metre gets dearer for each full file of robots that has booked it
-_SQUEEZE = 0.3  # and where a bridge has none of the clearance that it wants
+# And where a bridge has none of the clearance that it wants, for so many robots abreast: a few
+# close ranks at a corner, and many jam there.
+_SQUEEZE = (3.0, 8.0), (0.3, 2.0)
 _DETOUR = 0.5, 2.5  # the fewest and the most headways that a bridge gives for a less used way
 _ASKEW = -0.7, -0.35, 0.0, 0.35, 0.7  # radians; a way may cross its passage aslant
 _SOUNDINGS = 8  # to each side, by which the width of a tube is measured
@@ -173,6 +175,7 @@ def _search(
     costs, waits, driven = np.full(count, np.inf), np.zeros(count), np.zeros(count)
     parents, done = np.full(count, -1), np.zeros(count, dtype=np.bool_)
     costs[first], node, queue = 0.0, first, [(0.0, first)]
+    tight = np.interp(math.sqrt(convoy.robots), np.array(_SQUEEZE[0]), np.array(_SQUEEZE[1]))
     while queue and node != last:
         node = heapq.heappop(queue)[1]
         if done[node]:
@@ -186,7 +189,7 @@ def _search(
             is_booked = floor.opens[other] < time < floor.closes[other]
             wait = floor.closes[other] - time if is_booked else 0.0
             squeeze = max(1 - floor.rooms[other] / convoy.clearance, 0.0)
-            toll = 1 + _SQUEEZE * squeeze + wear * floor.passes[other]
+            toll = 1 + tight * squeeze + wear * floor.passes[other]
             cost = costs[node] + seconds * toll + _WAITING * wait
             if cost >= costs[other]:
                 continue
