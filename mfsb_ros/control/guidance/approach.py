@@ -19,11 +19,11 @@ _HURRY = 1.1  # times the plan's top speed
 
 
 class Approach:
-    """For commands every ``period`` seconds."""
+    """For the robots marked ``own``, and commands every ``period`` seconds."""
 
-    def __init__(self, course: Course, fleet: Fleet, period: float) -> None:
+    def __init__(self, course: Course, fleet: Fleet, own: Mask, period: float) -> None:
         self._course, self._fleet = course, fleet
-        self.settling = Settling(course.target, len(fleet))
+        self.settling = Settling(course.target, own)
         self._parking = Parking(fleet, period)
         self._navigation = Navigation(course.target.cells, fleet)
         self._round, self._since_avoiding = -1, np.inf

@@ -19,15 +19,16 @@ from mfsb_ros.control.guidance.target import Target
 from mfsb_ros.geometry.clearance import clearances
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
-_WORK = 600_000  # robots times samples, of the patches that are spread at one tick
+_WORK = 600_000  # robots times samples, of the patches that all controllers spread at one tick
 _LARGE = 16  # places of a cell
 _LOYALTY = 0.1  # squared spacings that a swap must gain, so that noise swaps nothing
 
 
 class Settling:
-    """Which cell each of ``count`` robots belongs to, and where it aims."""
+    """Which cell each robot belongs to, and where it aims. Those marked ``own`` are driven here."""
 
-    def __init__(self, target: Target, count: int) -> None:
+    def __init__(self, target: Target, own: Mask) -> None:
+        count, self._work = len(own), _WORK * own.mean()
         self._target, self._spacing = target, target.cells.free.spacing
         self.cells, self.aims = np.full(count, -1), np.zeros((count, 3))
         self._is_shared = False
@@ -130,7 +131,7 @@ class Settling:
             )
             self.aims[robots] = self._inside(aims, nearest)
             self._spread[robots], self._turn = self.cells[robots], patch + 1
-            if (work := work + len(robots) * len(samples) + _WORK // 20) > _WORK:
+            if (work := work + len(robots) * len(samples) + _WORK // 20) > self._work:
                 break
 
     def _seeds(self, places: Array, robots: Indices) -> Array:

@@ -20,7 +20,8 @@ MOST_PRESSURE = 0.4  # of a robot's top speed
 _WIDE = 2.0  # times the width of the largest group, packed
 _MOST_BIAS = 6.0  # on the logarithm of a bridge's weight
 _EMPTY = 1e-3  # robots that a bridge with none is taken to hold
-_WEIGHINGS = 60_000  # robots times bridges at one tick; a crowd is weighed in turns
+# Robots times bridges at one tick, for all controllers together. A crowd is weighed in turns.
+_WEIGHINGS = 60_000
 _LONGEST_TURN = 0.8  # seconds until every robot has been weighed anew
 _BEHIND = 2.0  # standard deviations behind its bridges, at which a robot's clock stands still
 _CATCHING_UP = 1.3  # the rate of the clock of a robot that is late and free to go
@@ -54,7 +55,7 @@ class Transit:
         count, bridges = len(fleet), len(course.leg.weights)
         self.clocks = np.full(count, np.nan)  # in the plan's time; NaN until it is first weighed
         self._bias, self._mixed = np.zeros(bridges), mixing.Mixed.zeros(count)
-        turns = min(math.ceil(own.sum() * bridges / _WEIGHINGS), int(_LONGEST_TURN / period))
+        turns = min(math.ceil(count * bridges / _WEIGHINGS), int(_LONGEST_TURN / period))
         self._masses = np.zeros((max(turns, 1), bridges))  # of the robots of each turn
         self._turns, self._turn = np.cumsum(own) % len(self._masses), 0
         self._lost_for = np.zeros(count)  # seconds

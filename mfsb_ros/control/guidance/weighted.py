@@ -45,6 +45,7 @@ _NEIGHBOURS = 2.5  # spacings, beyond which that Gaussian is left out
 # How far before the end of its bridges a robot joins a cell: in spacings, or in the reach of one
 # robot's part of a sparse target.
 _JOINING = 4.0
+_CLOSING = 0.1  # the last share of a leg, in which one that is so near the target joins anyway
 # Seconds past the leg's end without getting nearer, after which a robot leaves its bridges, and
 # after which it calls for a new plan.
 _STALLED = 4.0, 12.0
@@ -65,7 +66,7 @@ class WeightedGuidance:
     ) -> None:
         self._course, self._fleet, self._own, self._feedback = course, fleet, own, FEEDBACK
         self._transit = Transit(course, fleet, own, period, rng)
-        self._approach = Approach(course, fleet, period)
+        self._approach = Approach(course, fleet, own, period)
         self._settling = self._approach.settling
         self._joining = _JOINING * max(fleet.spacing, course.target.reach)
         # The metres that each robot has left, and had when it last got nearer.
@@ -143,7 +144,12 @@ class WeightedGuidance:
         found = self._transit.fly(swarm, robots, self._feedback.pressure)
         wishes[robots], self._ways[robots] = found.wishes, found.remaining + self._fleet.spacing
         is_lost = found.is_lost | (self._stalled_for[robots] > _STALLED[0])
-        done = np.flatnonzero(is_lost | (found.remaining < self._joining))
+        is_done, leg = found.remaining < self._joining, self._course.leg
+        if swarm.moment.time > leg.end - _CLOSING * (leg.end - leg.start):
+            # Ahead of a late bridge, it would wait for that within sight of the target.
+            gaps = self._course.target.places.query(swarm.places[robots])[0]
+            is_lost |= ~is_done & (gaps < self._joining)
+        done = np.flatnonzero(is_lost | is_done)
         ends = swarm.places[robots[done]] + found.shifts[done] * ~is_lost[done, None]
         self._settling.join(robots[done], ends, is_lost[done])
 
