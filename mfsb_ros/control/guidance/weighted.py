@@ -45,7 +45,7 @@ _NEIGHBOURS = 2.5  # spacings, beyond which that Gaussian is left out
 # How far before the end of its bridges a robot joins a cell: in spacings, or in the reach of one
 # robot's part of a sparse target.
 _JOINING = 4.0
-_CLOSING = 0.1  # the last share of a leg, in which one that is so near the target joins anyway
+_CLOSING = 0.15  # the last share of a leg, in which one that is so near the target joins anyway
 # Seconds past the leg's end without getting nearer, after which a robot leaves its bridges, and
 # after which it calls for a new plan.
 _STALLED = 4.0, 12.0
