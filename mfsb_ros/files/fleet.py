@@ -28,6 +28,18 @@ _SETTINGS: dict[str, Any] = {
     ),
     "max_speed": (POSITIVE, "Its top speed in m/s. The default is 0.2."),
     "max_turn_rate": (POSITIVE, "Its top turn rate in rad/s. The default is 1."),
+    "wheel_separation": (
+        POSITIVE,
+        "The distance between the wheels of a `diff_drive`, in metres. If it is given, no wheel is "
+        "asked for more than `max_speed`.",
+    ),
+    "max_climb_speed": (POSITIVE, "A drone's top speed upward. The default is `max_speed`."),
+    "max_descent_speed": (POSITIVE, "A drone's top speed downward. The default is `max_speed`."),
+    "downwash": (
+        NOT_NEGATIVE,
+        "The height in metres under a drone that others keep out of, from centre to centre. The "
+        "default is four times its `radius`, and 0 turns it off.",
+    ),
     "max_acceleration": (
         POSITIVE,
         "Its top acceleration in m/s². It must be able to brake this hard too. The default is 1.",

@@ -42,6 +42,7 @@ class Bounds(NamedTuple):
 class Findings(NamedTuple):
     """Each ``(robots,)``, for the robots of some ``Steps``."""
 
+    strayed: Mask  # it has just left its commands, and is on probation from now on
     wrong: Mask  # it moves as it was not told to
     opposed: Mask  # and against its commands
     stuck: Mask
@@ -66,6 +67,10 @@ class Agreement:
     def restart(self, robots: Indices | int) -> None:
         """Put ``robots`` on probation, with a clean record."""
         self.confirmed[robots] = False
+        self.clear(robots)
+
+    def clear(self, robots: Indices | int) -> None:
+        """Give ``robots`` a clean record."""
         self._record.residuals[robots] = self.told[:, robots] = self._record.seen[robots] = 0.0
 
     def owed(self, robots: Indices | int) -> Array:
@@ -79,8 +84,8 @@ class Agreement:
         return found
 
     def add(self, steps: Steps, counted: Mask, bounds: Bounds) -> Findings:
-        """Take in the ``counted`` steps, and return what they show of the robots on probation."""
-        findings = Findings(*np.zeros((3, len(counted)), dtype=bool))
+        """Take in the ``counted`` steps, and return what they show."""
+        findings = Findings(*np.zeros((4, len(counted)), dtype=bool))
         kept, fading = np.exp(steps.seconds / -_MEMORY), np.exp(steps.seconds / -_TRANSIENT)
         _add(steps, counted, kept, fading, bounds, self._record, findings)
         return findings
@@ -129,7 +134,7 @@ def _add(
 ) -> None:
     robots, _, steps_seen, steps_told = steps
     confirmed, residuals, transients, all_told, all_seen = record
-    (noise, proof, patience), (wrong, opposed, stuck) = bounds, findings
+    (noise, proof, patience), (strayed, wrong, opposed, stuck) = bounds, findings
     for k in range(len(robots)):
         if not counted[k]:
             continue
@@ -140,6 +145,7 @@ def _add(
         store(transients, i, plus(plus(late, early, -1.0), row(transients, i), fading[k]))
         if confirmed[i]:
             confirmed[i] = left < noise[k] + norm(row(transients, i)) / 2
+            strayed[k] = not confirmed[i]
             continue
 
         for delay in range(3):

@@ -41,6 +41,7 @@ class Bodies(NamedTuple):
     speed: Array
     braking: Array
     latency: Array
+    half_track: Array  # the speed that a unit of turn rate takes from ``speed``
     turn_rate: Array  # zero for a robot that need not turn
     turn_time: Array  # seconds in which its heading settles
 
@@ -53,6 +54,7 @@ class Motion(NamedTuple):
     velocities: Array  # as last commanded; as measured, for another controller's robot
     stretches: Array  # from where it was seen to where braking would bring it to rest
     radii: Array
+    washes: Array  # metres that its downwash adds to the room that one right under it keeps
     moving: Mask
     own: Mask
 
@@ -123,6 +125,20 @@ def _pair(pairs: Indices, index: int) -> tuple[int, int]:
 
 
 @kernel
+def _parting(apart: Triple, width: float, washes: tuple[float, float]) -> tuple[Triple, float]:
+    """Return the normal between two robots, and how far their centres must keep along it.
+
+    The second is ``apart`` from the first. They keep out of an ellipsoid around each other, which
+    is ``width`` to each side, and higher by the wash of the upper one.
+    """
+    height = width + washes[1 if apart[2] > 0 else 0]
+    if height == width or apart[2] == 0:
+        return unit(apart), width
+    normal = unit((apart[0], apart[1], apart[2] * (width / height) ** 2))
+    return normal, math.sqrt(width**2 + (height**2 - width**2) * normal[2] ** 2)
+
+
+@kernel
 def _needs(rates: Triple, closing: float) -> tuple[float, float]:
     """Return the room that a robot needs at a ``closing`` speed if it brakes, or speeds up."""
     least = max(closing, 0.0) * rates[0]
@@ -141,7 +157,7 @@ def _fill(
     buffer: float,
 ) -> None:
     """``rates`` are each robot's own, and ``others`` those that its neighbours assume."""
-    positions, ahead, velocities, stretches, radii, moving, own = motion
+    positions, ahead, velocities, stretches, radii, washes, moving, own = motion
     _, ends, rows = hard
     for pair in range(len(pairs)):
         i, j = _pair(pairs, pair)
@@ -151,8 +167,8 @@ def _fill(
         apart = between_segments(offset, row(stretches, i), row(stretches, j))
         if 4 * dot(apart, apart) < radii[i] ** 2:  # their ways cross, so that gives no direction
             apart = offset if norm(offset) else (1.0, 0.0, 0.0)
-        normal = unit(apart)
-        gap = dot(normal, offset) - radii[i] - radii[j]
+        normal, needed = _parting(apart, radii[i] + radii[j], (washes[i], washes[j]))
+        gap = dot(normal, offset) - needed
         gap -= max(dot(normal, row(ahead, i)), 0.0) + max(-dot(normal, row(ahead, j)), 0.0)
         closing, coming = dot(normal, row(velocities, i)), -dot(normal, row(velocities, j))
         for _ in range(2):
@@ -228,15 +244,16 @@ def _soft_barriers(
     rows: Array,
 ) -> int:
     """Store the moving pairs that may close too fast, and their rows. Return how many they are."""
-    positions, ahead, _, _, radii, moving, _ = motion
+    positions, ahead, _, _, radii, washes, moving, _ = motion
     count = 0
     for pair in range(len(pairs)):
         i, j = _pair(pairs, pair)
         offset = plus(row(positions, j), row(positions, i), -1.0)
         offset = plus(plus(offset, row(ahead, j), 1.0), row(ahead, i), -1.0)
-        closing = (norm(offset) - radii[i] - radii[j] - kept) / soft
+        normal, needed = _parting(offset, radii[i] + radii[j], (washes[i], washes[j]))
+        closing = (dot(normal, offset) - needed - kept) / soft
         both[count, 0], both[count, 1] = i, j
-        store(rows, count, unit(offset))
+        store(rows, count, normal)
         rows[count, _CLOSING], rows[count, _SHARE] = closing, 0.0
         count += moving[i] & moving[j] & (closing < tops[i] + tops[j])
     return count
@@ -291,6 +308,20 @@ def _sweep(
 
 
 @kernel
+def safe_shares(velocities: Array, hard: Barriers, brakings: Array, hold: float) -> Array:
+    """Return the share of each of ``velocities`` that keeps the hard barriers."""
+    (starts, ends, rows), shares = hard, np.ones(len(velocities))
+    for i in range(len(velocities)):
+        velocity = row(velocities, i)
+        stopping = hold + norm(velocity) / (2 * brakings[i])
+        for k in range(starts[i], ends[i]):
+            needed = (dot(row(rows, k), velocity) - _SLACK * norm(velocity)) * stopping
+            if needed > 0:
+                shares[i] = min(shares[i], max(rows[k, _ROOM], 0.0) / needed)
+    return shares
+
+
+@kernel
 def next_commands(
     granted: Array,
     wanted: Array,
@@ -306,7 +337,7 @@ def next_commands(
 ) -> None:
     """Store the ``velocities`` and turn ``rates`` nearest to ``granted``, safe and in reach."""
     starts, ends, rows = hard
-    tops, brakings, _, turn_rates, turn_times = bodies
+    tops, brakings, _, half_tracks, turn_rates, turn_times = bodies
     commanded, moving = motion.velocities, motion.moving
     for i in range(len(granted)):
         if not moving[i]:
@@ -322,10 +353,15 @@ def next_commands(
             across = facing[0] * goal[1] - facing[1] * goal[0]
             error = math.atan2(side * across, side * dot(goal, facing) + TINY)
             top = turn_rates[i] * min(norm(goal) / (_STILL * tops[i]), 1.0)
+            if half_tracks[i]:  # the outer wheel has only so much to spare
+                top = min(top, max(tops[i] - norm(slower), 0.0) / half_tracks[i])
             rate = min(max(error / turn_times[i], -top), top)
             angle = headings[i] + rate * seconds
             turned, speed = (math.cos(angle), math.sin(angle), 0.0), dot(now, facing)
-            goal = plus(ZERO, turned, side * norm(goal) * max(math.cos(error), 0.0) ** 2)
+            wanted_speed = norm(goal) * max(math.cos(error), 0.0) ** 2
+            goal = plus(
+                ZERO, turned, side * min(wanted_speed, tops[i] - abs(rate) * half_tracks[i])
+            )
             now, slower = plus(ZERO, turned, speed), plus(ZERO, turned, dot(slower, facing))
         best = plus(now, clipped(plus(goal, now, -1.0), change), 1.0)
         for level in range(_LEVELS):

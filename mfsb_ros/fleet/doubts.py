@@ -40,6 +40,16 @@ class Doubt:
         return self.cause not in (Cause.SWAPPED, Cause.RESET) and self.failures < _TRIES
 
     @property
+    def is_unsure(self) -> bool:
+        """Whether the robot may not go the way that it is sent."""
+        return self.cause in (Cause.PUSHED, Cause.BACKWARDS, Cause.MISTURNED, Cause.FLIPPED)
+
+    @property
+    def is_explicable(self) -> bool:
+        """Whether a lag, a heading offset or a wind that is learnt may account for it."""
+        return self.cause in (Cause.STUCK, Cause.PUSHED, Cause.BACKWARDS)
+
+    @property
     def lapses(self) -> bool:
         """Whether it ends when no mission runs, so that the next start can try the robot."""
         return self.is_testable and self.cause not in (Cause.BACKWARDS, Cause.MISTURNED)

@@ -19,6 +19,7 @@ from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import rotate, wrapped
 
 _RESTARTED = 0.1, 0.3  # metres and radians from zero, within which odometry may have just begun
+_GATE = 0.3  # margins by which a pose may be off, and not be wild
 _ANY_FRAME, _OTHER_FRAME = -1, -2  # in place of a frame's number
 
 
@@ -68,6 +69,8 @@ class StateEstimator:
         self.positions, self.velocities = np.zeros((count, 3)), np.zeros((count, 3))
         self.yaws = np.zeros(count)
         self.stamps = np.full(count, -np.inf)
+        self.tilted, self._dropped = np.zeros((2, count), dtype=bool)
+        self._scatters = np.zeros(count)
         self.origins = fleet.origins.copy()  # a person may place a robot anew
         self._displaced = fleet.origins.any(axis=1)
         self._frame_ids = [
@@ -77,7 +80,7 @@ class StateEstimator:
         names = dict.fromkeys(name.lstrip("/") for name in self._frame_ids if name)
         self._numbers = {name: number for number, name in enumerate(names)}
         self._frames = np.array([self._number(n) if n else _ANY_FRAME for n in self._frame_ids])
-        self.localisation, self._shifts = Localisation(fleet), np.zeros((count, 4))
+        self.localisation, self.shifts = Localisation(fleet), np.zeros((count, 4))
         self._odometry = fleet.each("state") == "odometry"  # or tf that has such a frame
         self._from_tf = fleet.each("state") == "tf"
         self._faulty, self._faults = np.zeros(count, dtype=bool), np.full(count, "", dtype=object)
@@ -92,6 +95,8 @@ class StateEstimator:
             fleet.each("twist_frame") == "body",
             self._odometry,
             self._anchored,
+            np.full(count, _GATE * fleet.margin),
+            fleet.each("max_turn_rate") * (np.inf if fleet.is_ideal else 2),
         )
         self.observe(0.0, Readings.none())  # compiles the kernels, so that no tick has to
 
@@ -105,7 +110,8 @@ class StateEstimator:
         good = self._note_malformed(now, messages, readings.frame_ids)
         self._note_tf_frames(readings, good)
         kept, hidden = np.zeros((2, len(robots)), dtype=bool)
-        last = poses.Estimates(self.stamps, self.positions, self.velocities, self.yaws)
+        motion = self.stamps, self.positions, self.velocities, self.yaws
+        last = poses.Estimates(*motion, self.tilted, self._scatters, self._dropped)
         poses.take_in(messages, good, self._sources, last, kept, hidden)
         self.refuse(robots[hidden], "its position is exactly zero, as when motion capture loses it")
         self._faulty[robots[kept]] = False
@@ -147,7 +153,7 @@ class StateEstimator:
         at_zero[framed] = (metres < _RESTARTED[0]) & (radians < _RESTARTED[1])
         for column, away in zip(from_zero.T, (metres, radians), strict=True):
             column[framed] = away * anchored[framed]
-        return Sightings(self.stamps, at_zero, from_zero, anchored, self._shifts)
+        return Sightings(self.stamps, at_zero, from_zero, anchored, self.shifts)
 
     def place(self, robot: int, pose: Array) -> None:
         """Move a robot's own frame, so that its last state is ``pose``: x, y, z and yaw."""
@@ -216,7 +222,7 @@ class StateEstimator:
     def _move_frame(self, robot: int, origin: Array) -> None:
         old, turn = self.origins[robot], wrapped(origin[3:] - self.origins[robot, 3])
         position = origin[:3] + rotate(self.positions[robot, None] - old[:3], turn)[0]
-        self._shifts[robot] += np.r_[position - self.positions[robot], turn]
+        self.shifts[robot] += np.r_[position - self.positions[robot], turn]
         self.positions[robot], self.yaws[robot] = position, wrapped(self.yaws[robot] + turn[0])
         self.velocities[robot] = rotate(self.velocities[robot, None], turn)[0]
         self.origins[robot], self._displaced[robot] = origin, origin.any()

@@ -39,11 +39,16 @@ class History:
         self._times[self._newest] = max(time, self.last)
         put(self._rows[self._newest], robots, rows)
 
-    def recall(self, times: Array, robots: Indices) -> Array:
-        """Return the rows of ``robots`` at ``times`` ``(k, robots)``, or at the nearest kept."""
+    def kept(self) -> tuple[Array, Indices, Array]:
+        """Return the times of the records, oldest first, their slots, and the rows by slot."""
         order = np.roll(np.arange(len(self._times)), -self._newest - 1)
         order = order[np.isfinite(self._times[order])]
-        place = np.interp(times, self._times[order], np.arange(len(order)))
+        return self._times[order], order, self._rows
+
+    def recall(self, times: Array, robots: Indices) -> Array:
+        """Return the rows of ``robots`` at ``times`` ``(k, robots)``, or at the nearest kept."""
+        kept, order, _ = self.kept()
+        place = np.interp(times, kept, np.arange(len(order)))
         found = np.empty((*times.shape, self._rows.shape[2]))
         _blend(self._rows, order, np.ascontiguousarray(place), robots, found)
         return found

@@ -19,6 +19,7 @@ from mfsb_ros.fleet.platforms import InFlight, latest_effect
 from mfsb_ros.fleet.pose_noise import PoseNoise
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.fleet.steps import LastPoses
+from mfsb_ros.geometry import neighbours
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import dots, norms, put
@@ -37,15 +38,11 @@ _SLIGHT = 0.01, 5.5  # metres or radians, and standard deviations, of a leap bac
 _WORST = 0.2, 0.02  # the noise that a fleet file allows for, in margins and in radians
 
 _REACTION = 0.6  # seconds beyond its latency in which a creeping robot makes a margin
+_FAST = 1.5  # times that speed, from which a robot that leaves its commands is halted
 _CREEPING_TURN = 1.5  # rad/s; with one motor reversed, a turn is a drive
 _BERTH = 1.5  # margins; a stuck robot gets half of it, which is room for its nudges
 _LAST_SEEN = 2.0  # standard deviations: the noise in a last pose never averages out
 _ARM = 0.25  # metres that a person may move a robot at a stroke, beyond twice its top speed
-
-
-def creeping_speeds(fleet: Fleet) -> Array:
-    """Return each robot's top speed while its motion is not confirmed."""
-    return fleet.margin / (fleet.each("latency") + _REACTION)
 
 
 class Situation(NamedTuple):
@@ -56,6 +53,14 @@ class Situation(NamedTuple):
     fleet: FleetState  # all robots, at the last tick
     idle: bool  # no mission is on, so people and autopilots move the robots
     testable: Mask  # (robots,): which may be nudged now
+
+
+class Probes(NamedTuple):
+    """For all robots."""
+
+    commands: Array  # (robots, 4): a velocity in the fleet's frame, and a turn rate
+    under_way: Mask
+    unsure: Mask  # whether it may not go the way that it is sent
 
 
 class MotionCheck:
@@ -76,7 +81,9 @@ class MotionCheck:
         self._noise = PoseNoise(_WORST[0] * fleet.margin, 2 + flying)
         self._turn_noise = PoseNoise(_WORST[1], np.ones(count, dtype=np.int64))
         self._from_zero = np.zeros((count, 2))
-        self._creep, self._lags = creeping_speeds(fleet), latest_effect(fleet, period)
+        self._latencies = fleet.each("latency")
+        self._halts = np.zeros(count)  # the seconds that are left of each
+        self._least_speeds = np.zeros(count)  # that are known to move a robot
         if not fleet.is_ideal:
             self._warm_up()
 
@@ -84,6 +91,8 @@ class MotionCheck:
         self, reported: FleetState, seen: Sightings, sent: InFlight, situation: Situation
     ) -> FleetState:
         """Take in the latest states, and return them as far as they are believed."""
+        self._latencies = np.maximum(reported.latencies, self._fleet.each("latency"))
+        self._halts -= situation.seconds
         last, news = self._last, (seen.stamps, reported.positions, reported.yaws, sent.odometers)
         if not np.array_equal(seen.shifts, self._shifts):
             last.poses += seen.shifts - self._shifts  # a correction is no motion
@@ -97,10 +106,35 @@ class MotionCheck:
             self._test(robot, doubt, bool(reported.healthy[robot]), situation)
         return self._state(reported, situation.now)
 
-    def nudges(self, headings: Array) -> dict[int, Array]:
-        """Return the velocity and turn rate ``(4,)`` of each robot that is being nudged."""
-        under_way = (item for item in self.doubts.items() if item[1].nudge.is_under_way)
-        return {robot: doubt.nudge.command(headings[robot]) for robot, doubt in under_way}
+    @property
+    def noises(self) -> Array:
+        """The standard deviation of each coordinate of each robot's position."""
+        return self._noise.spreads
+
+    @property
+    def halted(self) -> Mask:
+        """The robots that must stop at once, since one of them has left its commands at speed."""
+        return self._halts > 0
+
+    def probes(self, headings: Array) -> Probes:
+        """Return the moves by which robots in doubt are being tested."""
+        probes = Probes(np.zeros((len(headings), 4)), *np.zeros((2, len(headings)), dtype=bool))
+        for robot, doubt in self.doubts.items():
+            probes.unsure[robot] = doubt.is_unsure
+            if doubt.nudge.is_under_way:
+                probes.commands[robot] = doubt.nudge.command(headings[robot])
+                probes.under_way[robot] = True
+        return probes
+
+    def excuse(self, robots: Indices) -> None:
+        """Forgive ``robots`` their past motion, which a newly learnt response explains."""
+        self._way.clear(robots)
+        self._turn.clear(robots)
+        for robot in robots.tolist():
+            if robot not in self.doubts:
+                self._last.stamps[robot] = -np.inf  # its odometers shift with the latency
+            elif self.doubts[robot].is_explicable:
+                self.vouch(robot)
 
     def vouch(self, robot: int) -> None:
         """Believe a robot's next state, whatever its last was. It is then on probation."""
@@ -112,6 +146,22 @@ class MotionCheck:
     def unplace(self, robot: int) -> None:
         """Doubt a robot whose odometry had restarted before this controller began."""
         self._doubt(robot, Cause.RESET, np.zeros(4), 0.0, located=False)
+
+    @property
+    def _creep(self) -> Array:
+        """Each robot's top speed while its motion is not confirmed."""
+        return np.maximum(self._fleet.margin / (self._latencies + _REACTION), self._least_speeds)
+
+    def _halt(self, robots: Indices, state: FleetState) -> None:
+        """Halt those of ``robots`` that do more than creep, and all that they could run into."""
+        fleet, speeds = self._fleet, norms(state.commanded[robots])
+        is_fast = np.zeros(len(fleet), dtype=bool)
+        is_fast[robots[(speeds > _FAST * self._creep[robots]) & state.known[robots]]] = True
+        if is_fast.any():
+            seconds = latest_effect(fleet, self._period, self._latencies)[is_fast].max()
+            reach = fleet.stacking + 2 * speeds.max() * seconds
+            near = state.known & neighbours.around(state.positions, is_fast, reach)
+            self._halts[near] = seconds
 
     def _metres(self, bound: tuple[float, float], robots: Indices | int) -> Array:
         return np.maximum(bound[0] * self._margins[robots], bound[1] * self._noise.spreads[robots])
@@ -166,6 +216,8 @@ class MotionCheck:
         bounds = Bounds(*(self._metres(bound, robots) for bound in (_NOISE, _PROOF, _PATIENCE)))
         drove = self._way.add(way, counted, bounds)
         turned = self._turn.add(turn, counted, Bounds(*(np.full(len(robots), b) for b in _TURNING)))
+        if drove.strayed.any() and not situation.idle:
+            self._halt(robots[drove.strayed], situation.fleet)
         findings = {
             Cause.MISTURNED: turned.opposed,
             Cause.BACKWARDS: drove.opposed,
@@ -200,7 +252,8 @@ class MotionCheck:
     ) -> None:
         if robot not in self.doubts:
             self._unseen[robot] = self._way.owed(robot)
-        lag, length = self._lags[robot], self._metres(_NUDGE, robot)
+        lag = latest_effect(self._fleet, self._period, self._latencies)[robot]
+        length = self._metres(_NUDGE, robot)
         nudge = Nudge(
             self._fleet.robots[robot],
             self._period,
@@ -225,7 +278,7 @@ class MotionCheck:
             self._last.stamps[robot] = stamp
         if response is Response.FOLLOWED and doubt.cause is Cause.STUCK:
             # Creeping may have been too slow for its motors.
-            self._creep[robot] = max(self._creep[robot], doubt.nudge.speed)
+            self._least_speeds[robot] = doubt.nudge.speed
 
     def _state(self, reported: FleetState, now: float) -> FleetState:
         way, turn, margin = self._way, self._turn, self._fleet.margin
@@ -240,6 +293,8 @@ class MotionCheck:
         for robot, doubt in self.doubts.items():
             stuck = doubt.cause is Cause.STUCK
             healthy[robot], drift[robot] = False, _BERTH * margin / (1 + stuck)
+            if doubt.is_unsure and not doubt.nudge.is_under_way:
+                drift[robot] += np.linalg.norm(reported.ahead[robot])
             unseen[robot] = self._unseen[robot] * (stuck or not doubt.located)
             # Dead reckoning drifts. A leap spoils a measured velocity only for a moment.
             settled = doubt.cause is not Cause.SWAPPED and now - doubt.since > _REACTION

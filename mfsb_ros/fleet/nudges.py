@@ -13,6 +13,7 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import wrapped
 
 _TURN = 0.3  # radians that wheels turn meanwhile, which shows swapped motors
+_ENOUGH = 0.6  # of a nudge, that must have been sent for it to show anything
 _SMOOTHING = 0.25  # seconds over which poses are averaged, so that noise hides no nudge
 _REST = 4 * _SMOOTHING  # seconds at rest before a pose is read
 _SLOWING = 1.3  # by which each wait for the next nudge is longer
@@ -25,6 +26,7 @@ class Response(Enum):
     FOLLOWED = auto()
     NONE = auto()
     WRONG = auto()
+    BLOCKED = auto()  # the safety filter had no room for it
 
 
 @dataclass(eq=False)
@@ -42,7 +44,9 @@ class Nudge:
         robot, self._wheeled = self.robot, self.robot.platform == "diff_drive"
         self.speed = min(robot.max_speed, math.sqrt(robot.max_acceleration * self.length / 2))
         if self._wheeled:
-            self.speed = min(self.speed, robot.max_turn_rate * self.length / _TURN)
+            wheel = 1 + robot.half_track * _TURN / self.length  # the outer one, over the centre
+            turning = robot.max_turn_rate * self.length / _TURN
+            self.speed = min(self.speed, turning, robot.max_speed / wheel)
         self._wait = self._pause = self.lag + _REST
         self._offset = self._goal = self._rate = 0.0  # along the course
         self._before: tuple[Array, Array] | None = None  # the pose and the odometer
@@ -74,6 +78,9 @@ class Nudge:
         else:
             seen, told = _between(self._before[0], self.pose), odometer - self._before[1]
             self._before, self._wait = None, self._pause - self.lag - _REST
+            if np.linalg.norm(told[:3]) < _ENOUGH * self.length:
+                self.course = _aside(self.course)
+                return Response.BLOCKED
             self._pause = min(self._pause * _SLOWING, _LONGEST_WAIT)
             return self._response(seen, told)
         return None
@@ -90,6 +97,12 @@ class Nudge:
             return Response.FOLLOWED
         still = np.linalg.norm(seen[:3]) < half and abs(seen[3]) * self._wheeled < _TURN / 2
         return Response.NONE if still else Response.WRONG
+
+
+def _aside(course: Array) -> Array:
+    """Return a level direction at a right angle to ``course``."""
+    angle = math.atan2(course[1], course[0])
+    return np.array([-math.sin(angle), math.cos(angle), 0.0])
 
 
 def _between(before: Array, after: Array) -> Array:

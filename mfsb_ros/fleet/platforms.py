@@ -16,6 +16,8 @@ from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.triples import ZERO, Triple, dot, norm, plus, row, store
 
+LONGEST_LATENCY = 1.2  # seconds, that a robot can be found to have
+
 _LEAST_DOUBT = 0.2  # seconds by which any stated latency may be too low
 _SETTLING = 2.0, 3.0  # latencies and periods that a velocity takes under accelerations, at least
 
@@ -26,9 +28,8 @@ def command_headings(fleet: Fleet, yaws: Array, origins: Array | None = None) ->
     return np.where(fleet.each("command_frame") == "body", yaws, origins[:, 3])
 
 
-def latest_effect(fleet: Fleet, period: float) -> Array:
-    """Return the seconds by which each robot has surely obeyed a command."""
-    latency = fleet.each("latency")
+def latest_effect(fleet: Fleet, period: float, latency: Array) -> Array:
+    """Return the seconds by which each robot, of this ``latency``, has surely obeyed a command."""
     settling = _settling(fleet, period) * fleet.each("accelerates")
     return latency + np.maximum(latency, max(period, _LEAST_DOUBT)) + settling
 
@@ -51,8 +52,7 @@ class InFlight(NamedTuple):
 class _Drives(NamedTuple):
     """Each ``(robots,)``."""
 
-    latency: Array
-    top: Array  # acceleration
+    speed: Array
     settling: Array
     wheeled: Mask
     pushed: Mask  # whether it takes accelerations
@@ -76,46 +76,48 @@ class Platforms:
     """
 
     def __init__(self, fleet: Fleet, period: float) -> None:
+        self._fleet = fleet
         self._period, self._seconds, count = period, period, len(fleet)
         latency, pushed = fleet.each("latency"), fleet.each("accelerates")
         wheeled, settling = fleet.each("platform") == "diff_drive", _settling(fleet, period)
-        self._drives = _Drives(latency, fleet.each("max_acceleration"), settling, wheeled, pushed)
-        self._in_body = fleet.each("command_frame") == "body"
+        self._drives = _Drives(fleet.each("max_speed"), settling, wheeled, pushed)
         velocities, *others = np.zeros((4, count, 3))
         self._sent = _Sent(velocities, np.zeros(count), np.zeros((count, 4)), *others)
         # It covers a state's age and the latency, and the braking of a robot that fell silent.
         braking = fleet.each("max_speed") / fleet.each("max_acceleration")
-        settled = latency + settling * pushed
-        self._delays = np.array([0 * latency, settled, latest_effect(fleet, period), latency])
         self._memory = fleet.each("state_timeout") + braking
-        longest = float((self._memory + self._delays[2]).max())
+        slowest = latest_effect(fleet, period, np.maximum(latency, LONGEST_LATENCY))
+        longest = float((self._memory + slowest).max())
         self._history = History((count, 7), longest, period)  # ``travelled``, and after a lag
         self._odometers = np.zeros((3, count, 4))
         self._moves, self._turns = np.zeros((count, 3)), np.zeros(count)
 
         # This compiles the kernels, so that no tick has to.
         nobody = np.zeros(count, dtype=bool)
-        self.advance(0.0, np.full(count, -np.inf))
+        self.advance(0.0, np.full(count, -np.inf), latency)
         state = FleetState.unknown(count)
-        self.commands(SafeVelocities.zero(count), state, nobody, nobody, fleet.origins)
+        self.commands(SafeVelocities.zero(count), state, nobody, nobody, state.yaws)
         self.forget_times()
 
     def forget_times(self) -> None:
         """After a jump of the clock. Velocities are kept, so that braking goes on."""
         self._history.clear()
 
-    def advance(self, now: float, stamps: Array) -> InFlight:
+    def advance(self, now: float, stamps: Array, latency: Array) -> InFlight:
         """Move on to ``now``, and return what is in flight since the states at ``stamps``."""
         last, sent, drives = self._history.last, self._sent, self._drives
         self._seconds = self._period if np.isinf(last) else max(now - last, 0.0)
         self._heard = heard = np.flatnonzero(np.isfinite(stamps))
         rows = np.empty((len(heard), 7))
-        _travel(heard, sent, drives.latency, float(self._seconds), rows)
+        _travel(heard, sent, latency, float(self._seconds), rows)
         self._history.record(now, heard, rows)
 
         # A robot that fell silent before the history begins keeps its last estimate.
         known = np.flatnonzero(now - stamps <= self._memory)
-        recalled = self._history.recall(stamps[known] - self._delays.take(known, axis=1), known)
+        settled = latency + drives.settling * drives.pushed
+        latest = latest_effect(self._fleet, self._period, latency)
+        delays = np.array([0 * latency, settled, latest, latency]).take(known, axis=1)
+        recalled = self._history.recall(stamps[known] - delays, known)
         _in_flight(known, recalled, sent.travelled, self._odometers, self._moves, self._turns)
         moves = self._moves.copy()
         if drives.pushed.any():
@@ -123,20 +125,21 @@ class Platforms:
         return InFlight(moves, self._turns.copy(), sent.velocities.copy(), self._odometers)
 
     def commands(
-        self, safe: SafeVelocities, state: FleetState, moving: Mask, tracked: Mask, origins: Array
+        self, safe: SafeVelocities, state: FleetState, moving: Mask, tracked: Mask, frames: Array
     ) -> Commands:
         """Return each robot's command, and remember it as sent. Call ``advance`` first.
 
         A robot that is not ``moving`` is told to stop at once, and is taken to brake at its limit.
-        The velocities of those that are ``tracked`` can be relied on.
+        The velocities of those that are ``tracked`` can be relied on. ``frames`` are the yaws of
+        the frames in which the commands will be carried out.
         """
         sent, vectors = self._sent, np.zeros((len(moving), 3))
         sent.turn_rates[:] = turn_rates = safe.turn_rates * moving
-        # Wheels take the command when they have made the turns that are still in flight.
-        headings = np.where(self._in_body, state.headings, origins[:, 3])
-        news = safe.velocities, state.velocities, headings, moving, tracked
-        _command(self._heard, *news, sent, self._drives, float(self._seconds), vectors)
-        return Commands(vectors, turn_rates)
+        top = np.minimum(state.accelerations, self._fleet.each("max_acceleration"))
+        news = safe.velocities, state.velocities, frames, moving, tracked
+        learnt = top, state.gains, state.winds
+        _command(self._heard, *news, learnt, sent, self._drives, float(self._seconds), vectors)
+        return Commands(vectors, turn_rates / state.gains)
 
 
 @kernel
@@ -183,13 +186,14 @@ def _command(
     headings: Array,
     moving: Mask,
     tracked: Mask,
+    learnt: tuple[Array, Array, Array],
     sent: _Sent,
     drives: _Drives,
     seconds: float,
     vectors: Array,
 ) -> None:
     velocities, _, _, _, coasting, pushes = sent
-    _, top, settling, wheeled, pushed = drives
+    (top, gains, winds), (speed, settling, wheeled, pushed) = learnt, drives
     for k in range(len(robots)):
         i = robots[k]
         vector, last = row(safe, i) if moving[i] else ZERO, row(velocities, i)
@@ -204,6 +208,8 @@ def _command(
             vector = _cut(plus(ZERO, plus(vector, now, -1.0), 1 / settling[i]), top[i])
             store(coasting, i, now)
             store(pushes, i, vector)
+        else:
+            vector = _cut(plus(ZERO, plus(vector, row(winds, i), -1.0), 1 / gains[i]), speed[i])
         (x, y, z), cos, sin = vector, math.cos(headings[i]), math.sin(headings[i])
         along, across = cos * x + sin * y, cos * y - sin * x
         store(vectors, i, (along, 0.0, 0.0) if wheeled[i] else (along, across, z))

@@ -13,6 +13,12 @@ FARTHEST = 1e8  # metres; beyond any map projection
 UNIT = 0.1  # how far a quaternion's length may be from 1: far more than rounding
 _SMOOTHING = 0.2  # seconds, of a velocity that is worked out from poses
 _AT_ZERO = 0.01  # metres from the origin within which a robot may truly report it
+_UPRIGHT = math.cos(math.pi / 4)
+# A pose is wild if it is this far from where the last ones lead:
+_SCATTERS = 4.0  # times the usual distance, and beyond the source's gate
+_WILD_TURN = 0.4  # radians, beyond the turn that there was time for
+_BURST = 0.125  # seconds in which several wild poses in a row are dropped
+_LEARNING = 0.05  # the weight of one pose in the usual distance
 _CLOSEST = 1e-4  # seconds between two stamps, below which they give no velocity
 
 
@@ -36,6 +42,8 @@ class Sources(NamedTuple):
     twists_in_body: Mask
     is_odometry: Mask
     is_anchored: Mask
+    gates: Array  # metres by which a pose may always be off
+    turn_rates: Array  # that are believed
 
 
 class Estimates(NamedTuple):
@@ -45,6 +53,9 @@ class Estimates(NamedTuple):
     positions: Array
     velocities: Array
     yaws: Array
+    tilted: Mask
+    scatters: Array  # the mean square by which its poses miss where the last ones lead
+    dropped: Mask  # whether its last message was wild
 
 
 @kernel
@@ -69,10 +80,11 @@ def take_in(
     """Update ``last`` from the ``good`` messages, and mark those that are ``kept``.
 
     A position of exactly zero is marked as ``hidden``, unless the robot may truly be there.
+    A wild pose is dropped, as if its message had been lost. If more follow, the robot has jumped.
     """
     robots, times, positions, turns, twists = messages
-    origins, timeouts, tops, has_twist, in_body, is_odometry, is_anchored = sources
-    stamps, places, velocities, yaws = last
+    origins, timeouts, tops, has_twist, in_body, is_odometry, is_anchored, gates, rates = sources
+    stamps, places, velocities, yaws, tilted, scatters, dropped = last
     for k in range(len(robots)):
         if not good[k]:
             continue
@@ -88,6 +100,18 @@ def take_in(
         if hidden[k] or not gap > 0:
             continue
         axis, scalar, velocity = row(turns, k), turns[k, 3], ZERO
+        facing = _about_vertical(_turned((1.0, 0.0, 0.0), axis, scalar), cos, sin)
+        yaw = math.atan2(facing[1], facing[0])
+        is_tilted = _turned((0.0, 0.0, 1.0), axis, scalar)[2] < _UPRIGHT
+        if gap < timeouts[i] and (gap < _BURST or not dropped[i]):
+            miss = norm(plus(move, row(velocities, i), -gap))
+            gate = max(gates[i] + tops[i] * gap / 2, _SCATTERS * math.sqrt(scatters[i]))
+            scatters[i] += _LEARNING * (min(miss, gate) ** 2 - scatters[i])
+            turn = abs((yaw - yaws[i] + math.pi) % (2 * math.pi) - math.pi)
+            if miss > gate or turn > _WILD_TURN + rates[i] * gap or is_tilted > tilted[i]:
+                dropped[i] = True
+                continue
+        dropped[i], tilted[i] = False, is_tilted
         if has_twist[i]:
             twist = _turned(row(twists, k), axis, scalar) if in_body[i] else row(twists, k)
             velocity = _about_vertical(twist, cos, sin)
@@ -96,10 +120,9 @@ def take_in(
             velocity = plus(plus(old, old, -share), move, share / max(gap, _CLOSEST))
         if dot(velocity, velocity) > tops[i] ** 2:
             velocity = plus(ZERO, velocity, tops[i] / norm(velocity))
-        facing = _about_vertical(_turned((1.0, 0.0, 0.0), axis, scalar), cos, sin)
         store(places, i, place)
         store(velocities, i, velocity)
-        stamps[i], yaws[i], kept[k] = times[k], math.atan2(facing[1], facing[0]), True
+        stamps[i], yaws[i], kept[k] = times[k], yaw, True
 
 
 @kernel

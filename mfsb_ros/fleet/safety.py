@@ -14,12 +14,13 @@ barrier, so there is always a safe command. The *soft* barrier is on the relativ
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mfsb_ros.fleet import barriers
+from mfsb_ros.fleet.reach import within_reach
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.geometry import neighbours
 from mfsb_ros.geometry.surroundings import Planes, Surroundings
@@ -65,21 +66,25 @@ def headways(fleet: Fleet, period: float) -> Array:
     return bodies / speed + stopping
 
 
+class _Scene(NamedTuple):
+    """The robots that move and their neighbours, and the hard barriers among them."""
+
+    robots: Indices
+    bodies: barriers.Bodies
+    motion: barriers.Motion
+    pairs: Indices
+    hard: barriers.Barriers
+
+
 class SafetyFilter:
     """For commands every ``period`` seconds. Robots not marked ``own`` have another controller."""
 
     def __init__(self, fleet: Fleet, period: float, own: Mask | None = None) -> None:
         self._fleet, self._period, self._longest = fleet, period, period
         self._own = np.ones(len(fleet), dtype=bool) if own is None else own
-        self._bodies = barriers.Bodies(
-            fleet.each("max_speed"),
-            fleet.each("max_acceleration"),
-            fleet.each("latency"),
-            fleet.each("max_turn_rate") * (fleet.each("platform") == "diff_drive"),
-            np.maximum(fleet.each("latency"), max(_QUICKEST_TURN, 2 * period)),
-        )
-        self._speed = float(self._bodies.speed.max())
-        self._braking = float((self._bodies.speed**2 / (2 * self._bodies.braking)).max())
+        self._turn_rates = fleet.each("max_turn_rate") * (fleet.each("platform") == "diff_drive")
+        bodies = 2 * fleet.each("radius") + _BUFFER * fleet.margin
+        self._washes = np.maximum(fleet.each("downwash_height") - bodies, 0.0)
         self._soft = max(_SOFT, 2 * period)
 
     def apply(
@@ -89,47 +94,18 @@ class SafetyFilter:
 
         The work is in proportion to those robots and their neighbours.
         """
-        margin, is_flat = self._fleet.margin, around.dimensions < 3
-        ahead, everyone = _level(state.ahead, is_flat), SafeVelocities.zero(len(moving))
-        radii = self._fleet.each("radius") + state.drift + self._swerve(state, moving)
-        hold = self._hold(seconds)
-        stopping = self._speed * hold + self._braking
-        extent = (radii + norms(ahead))[state.known].max() + stopping
-        reach, positions = 2 * extent + margin, _level(state.positions, is_flat)
-        robots = np.flatnonzero(state.known & neighbours.around(positions, moving, reach))
-
-        def some(vectors: Array) -> Array:
-            return _level(vectors.take(robots, axis=0), is_flat)
-
-        bodies = barriers.Bodies(*(column[robots] for column in self._bodies))
-        positions, ahead, velocities = some(positions), some(ahead), some(state.commanded)
-        stretches = ahead + velocities * (norms(velocities) / (2 * bodies.braking))[:, None]
-        motion = barriers.Motion(
-            positions,
-            ahead,
-            velocities,
-            stretches,
-            radii[robots],
-            moving[robots],
-            self._own[robots],
-        )
-        claiming = np.flatnonzero(np.isfinite(state.claimed[:, 0]))
-        claims = _level(state.claimed[claiming], is_flat)
-        pairs, claimed = _neighbours(motion, claims, radii[claiming], reach)
-        # A robot that stops in no time still slows down for a wall from further off.
-        caution = max(self._speed * barriers.CAUTIOUS - stopping, 0.0)
-        walls = _walls(motion, around, claimed, extent + margin + caution)
-        timing = hold, seconds
-        hard = barriers.hard_barriers(pairs, walls, motion, bodies, _BUFFER * margin, *timing)
-
-        target = some(wanted.velocities)
+        self._longest = max(seconds, self._longest * math.exp(-seconds / _RECOVERY))
+        robots, bodies, motion, pairs, hard = self._scene(state, around, moving, seconds)
+        timing, kept = (self._hold, seconds), _KEPT * self._fleet.margin
+        target = _level(wanted.velocities.take(robots, axis=0), around.dimensions < 3)
         target[~motion.moving] = 0.0
         granted = barriers.nearest_velocities(
-            target, pairs, hard, motion, bodies, _KEPT * margin, self._soft, *timing
+            target, pairs, hard, motion, bodies, kept, self._soft, *timing
         )
+        goals = clip_norm(granted, np.minimum(state.top_speeds[robots], bodies.speed))
         velocities, turn_rates = np.zeros_like(granted), np.zeros(len(robots))
         barriers.next_commands(
-            clip_norm(granted, np.minimum(state.top_speeds[robots], bodies.speed)),
+            within_reach(goals, robots, self._fleet, state),
             target,
             wanted.reversible[robots],
             state.headings[robots],
@@ -140,25 +116,102 @@ class SafetyFilter:
             velocities,
             turn_rates,
         )
+        everyone = SafeVelocities.zero(len(moving))
         put(everyone.velocities, robots, velocities)
         put(everyone.granted, robots, granted)
         everyone.turn_rates[robots] = turn_rates
         return everyone
 
-    def _hold(self, seconds: float) -> float:
-        """Return how long the next command may last. A controller that has been late may be so."""
-        self._longest = max(seconds, self._longest * math.exp(-seconds / _RECOVERY))
+    def safe_shares(
+        self, state: FleetState, around: Surroundings, velocities: Array, unsure: Mask
+    ) -> Array:
+        """Return the share that is safe of the slow ``velocities`` of robots with no guidance.
+
+        Nobody makes way for them. One whose place is in doubt must be safe at both places, and
+        one that is ``unsure`` may go the other way.
+        """
+        moving, shares = velocities.any(axis=1), np.ones(len(velocities))
+        claims = np.where(moving[:, None], state.claimed, np.nan)
+        alone = replace(
+            state,
+            drift=state.drift * ~moving,  # its berth is there for such moves
+            claimed=np.where(moving[:, None], np.nan, state.claimed),
+        )
+        states = [alone]
+        if np.isfinite(claims).any():
+            states.append(
+                replace(alone, positions=np.where(np.isnan(claims), state.positions, claims))
+            )
+        for each in states:
+            robots, bodies, _, _, hard = self._scene(each, around, moving, self._period)
+            for ways in velocities, -velocities * unsure[:, None]:
+                found = barriers.safe_shares(ways[robots], hard, bodies.braking, self._hold)
+                shares[robots] = np.minimum(shares[robots], found)
+        return shares
+
+    @property
+    def _hold(self) -> float:
+        """The seconds that the next command may last. A controller that was late may be again."""
         return max(_HOLD * self._period, self._longest + (_HOLD - 1) * self._period / 2)
 
-    def _swerve(self, state: FleetState, moving: Mask) -> Array:
-        """Return how far aside wheels may end up: it is unsure when their turns take effect."""
-        turns = np.minimum(np.abs(state.headings - state.yaws), 1.0)
-        turning, swerves = np.flatnonzero(moving & (turns > 0)), np.zeros(len(moving))
-        speeds = norms(state.commanded.take(turning, axis=0))
-        braking = speeds**2 / (2 * self._bodies.braking[turning])
-        way = norms(state.ahead.take(turning, axis=0)) + braking
-        swerves[turning] = _UNSURE * way * turns[turning]
-        return swerves
+    def _bodies(self, state: FleetState) -> barriers.Bodies:
+        """Return the limits of all robots: those of the file, or worse ones that were learnt."""
+        fleet, gains = self._fleet, np.minimum(state.gains, 1.0)
+        latency = np.maximum(fleet.each("latency"), state.latencies)
+        return barriers.Bodies(
+            fleet.each("max_speed") * gains,
+            np.minimum(fleet.each("max_acceleration"), state.accelerations),
+            latency,
+            fleet.each("half_track"),
+            self._turn_rates * gains,
+            np.maximum(latency, max(_QUICKEST_TURN, 2 * self._period)),
+        )
+
+    def _scene(
+        self, state: FleetState, around: Surroundings, moving: Mask, seconds: float
+    ) -> _Scene:
+        margin, is_flat, bodies = self._fleet.margin, around.dimensions < 3, self._bodies(state)
+        ahead, positions = _level(state.ahead, is_flat), _level(state.positions, is_flat)
+        radii = self._fleet.each("radius") + state.drift + _swerves(state, moving, bodies.braking)
+        stopping = (bodies.speed * (self._hold + bodies.speed / (2 * bodies.braking))).max()
+        # A robot that stops in no time still slows down for a wall from further off.
+        caution = max(bodies.speed.max() * barriers.CAUTIOUS - stopping, 0.0)
+        extent = (radii + norms(ahead))[state.known].max() + stopping
+        reach = 2 * extent + margin + (0.0 if is_flat else self._washes.max())
+        robots = np.flatnonzero(state.known & neighbours.around(positions, moving, reach))
+
+        bodies = barriers.Bodies(*(column[robots] for column in bodies))
+        positions, ahead = positions.take(robots, axis=0), ahead.take(robots, axis=0)
+        velocities = _level(state.commanded.take(robots, axis=0), is_flat)
+        stretches = ahead + velocities * (norms(velocities) / (2 * bodies.braking))[:, None]
+        motion = barriers.Motion(
+            positions,
+            ahead,
+            velocities,
+            stretches,
+            radii[robots],
+            self._washes[robots],
+            moving[robots],
+            self._own[robots],
+        )
+        claiming = np.flatnonzero(np.isfinite(state.claimed[:, 0]))
+        claims = _level(state.claimed[claiming], is_flat)
+        pairs, claimed = _neighbours(motion, claims, radii[claiming], reach)
+        walls = _walls(motion, around, claimed, extent + margin + caution)
+        hard = barriers.hard_barriers(
+            pairs, walls, motion, bodies, _BUFFER * margin, self._hold, seconds
+        )
+        return _Scene(robots, bodies, motion, pairs, hard)
+
+
+def _swerves(state: FleetState, moving: Mask, brakings: Array) -> Array:
+    """Return how far aside wheels may end up: it is unsure when their turns take effect."""
+    turns = np.minimum(np.abs(state.headings - state.yaws), 1.0)
+    turning, swerves = np.flatnonzero(moving & (turns > 0)), np.zeros(len(moving))
+    speeds = norms(state.commanded.take(turning, axis=0))
+    way = norms(state.ahead.take(turning, axis=0)) + speeds**2 / (2 * brakings[turning])
+    swerves[turning] = _UNSURE * way * turns[turning]
+    return swerves
 
 
 def _level(vectors: Array, is_flat: bool) -> Array:

@@ -45,6 +45,11 @@ class FleetState:
     claimed: Array  # (robots, 3): where it says that it is, if that is in doubt; else NaN
     top_speeds: Array  # (robots,): infinite, unless its motion is unconfirmed
     top_turn_rates: Array  # (robots,): the same
+    # As learnt from its motion. Until then, values that leave those of the fleet file in force.
+    latencies: Array  # (robots,)
+    accelerations: Array  # (robots,)
+    gains: Array  # (robots,): its speed over the one that it is told
+    winds: Array  # (robots, 3): its velocity when it is told zero
 
     @classmethod
     def reported(
@@ -57,6 +62,10 @@ class FleetState:
             np.zeros(ahead.shape),
             np.full(ahead.shape, np.nan),
             *np.full((2, len(yaws)), np.inf),
+            np.zeros(len(yaws)),
+            np.full(len(yaws), np.inf),
+            np.ones(len(yaws)),
+            np.zeros(ahead.shape),
         )
 
     @classmethod

@@ -32,7 +32,7 @@ class FreeSpace:
     def __init__(
         self, world: World | None, fleet: Fleet, origins: Array, landmarks: Array, fields: int
     ) -> None:
-        self.spacing, self.margin = fleet.spacing, fleet.margin
+        self.spacing, self.stacking, self.margin = fleet.spacing, fleet.stacking, fleet.margin
         self.radius = radius = float(fleet.each("radius").max())
         # A scenario's own ``robot_radius`` holds if it asks for more room.
         self.passing = max(radius + _PASSING * fleet.margin, world.robot_radius if world else 0.0)
@@ -63,6 +63,10 @@ class FreeSpace:
             f"{width}, which a body of {2 * self.radius:.3g} m needs with the fleet's 'margin' of "
             f"{self.margin:g} m"
         )
+
+    def squash(self, dimensions: int) -> Array:
+        """Return factors on the axes, after which robots are a ``spacing`` apart every way."""
+        return np.array([1.0, 1.0, self.spacing / self.stacking])[:dimensions]
 
     def around(self, points: Array) -> FreeSpace:
         """Return the part that can be reached from ``points`` ``(points, dimensions)``."""

@@ -1,4 +1,4 @@
-"""Move places until they are a body apart, without leaving the free space."""
+"""Move places until they are a body apart and out of each other's downwash, in free space."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from mfsb_ros.errors import InfeasibleError
 from mfsb_ros.geometry.free_space import FreeSpace
-from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.vectors import clip_norm
 
 _ROUNDS = 300  # of pushing; what still overlaps then is set down outside the rest
@@ -27,24 +27,32 @@ def spaced(places: Array, samples: Array, free: FreeSpace) -> Array:
     They leave the shape that ``samples`` ``(samples, d)`` stand for only if it has no room.
     """
     places = _pushed_apart(_pushed_apart(places, free, cKDTree(samples)), free, None)
-    spacing = free.spacing * _ROUNDING
+    spacing, squash = free.spacing * _ROUNDING, free.squash(places.shape[1])
     kept = np.ones(len(places), dtype=bool)
-    for one, other in sorted(cKDTree(places).query_pairs(spacing)):
+    for one, other in sorted(cKDTree(places * squash).query_pairs(spacing)):
         kept[other] &= not kept[one]
     for index in np.flatnonzero(~kept):
         places[index], kept[index] = _beside(places[kept], places[index], free), True
     return places
 
 
+def stacked_pairs(places: Array, free: FreeSpace) -> Indices:
+    """Return the pairs of ``places`` that have room for their bodies, but not for the downwash."""
+    spacing, squash = free.spacing * _ROUNDING, free.squash(places.shape[1])
+    pairs = cKDTree(places * squash).query_pairs(spacing, output_type="ndarray")
+    return pairs[np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1) >= spacing]
+
+
 def _pushed_apart(places: Array, free: FreeSpace, shape: cKDTree | None) -> Array:
     spacing, rng, places = free.spacing * _ROUNDING, np.random.default_rng(0), places.copy()
+    squash = free.squash(places.shape[1])
     for _ in range(_ROUNDS):
-        one, other = cKDTree(places).query_pairs(spacing, output_type="ndarray").T
+        one, other = cKDTree(places * squash).query_pairs(spacing, output_type="ndarray").T
         if not len(one):
             break
         # The shake parts places that coincide, or that stand in one line.
         apart = places[one] - places[other] + _SHAKE * spacing * rng.normal(size=places[one].shape)
-        gaps = np.linalg.norm(apart, axis=1, keepdims=True)
+        gaps = np.linalg.norm(apart * squash, axis=1, keepdims=True)
         push, moves = apart * np.abs(_OVERSHOOT * spacing / gaps - 1) / 2, np.zeros_like(places)
         np.add.at(moves, one, push)
         np.subtract.at(moves, other, push)
@@ -65,10 +73,15 @@ def _beside(taken: Array, wanted: Array, free: FreeSpace) -> Array:
     if len(wanted) == 3:
         steps = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if any(step)])
     steps = _OVERSHOOT * free.spacing * steps / np.linalg.norm(steps, axis=1, keepdims=True)
+    squash = free.squash(len(wanted))
+    steps /= squash
     starts = taken.repeat(len(steps), axis=0)
     spots = starts + np.tile(steps, (len(taken), 1))
-    usable = cKDTree(taken).query(spots)[0] >= free.spacing
+    usable = cKDTree(taken * squash).query(spots * squash)[0] >= free.spacing
     spots = spots[usable][free.allows(starts[usable], spots[usable])]
     if not len(spots):
-        raise InfeasibleError(f"has room for about {len(taken)} robots, and the fleet has more")
+        clear = " clear of each other's downwash" if squash.min() < 1 else ""
+        raise InfeasibleError(
+            f"has room for about {len(taken)} robots{clear}, and the fleet has more"
+        )
     return spots[np.linalg.norm(spots - wanted, axis=1).argmin()]

@@ -42,11 +42,14 @@ def _indexed(world: World) -> _Edges:
 
 
 class Surroundings:
-    """A scenario's obstacles at their true size: each robot brings its own radius."""
+    """A scenario's obstacles at their true size: each robot brings its own radius.
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.dimensions = len(scenario.position_indices)
-        self.world = scenario.world and scenario.world.bare
+    With no scenario, they are open space.
+    """
+
+    def __init__(self, scenario: Scenario | None) -> None:
+        self.dimensions = len(scenario.position_indices) if scenario else 3
+        self.world = scenario.world.bare if scenario and scenario.world else None
         self._edges = _indexed(self.world) if self.world and len(self.world.edges) else None
         self._others: tuple[Obstacles, ...] = ()
 

@@ -9,19 +9,24 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from mfsb_ros.control.estimation import frames
+from mfsb_ros.control.estimation.calibration import Calibration
 from mfsb_ros.control.guidance import trading
 from mfsb_ros.control.guidance.guidance import Census, Guidance, Moment
 from mfsb_ros.control.guidance.policy import FleetPolicy
 from mfsb_ros.control.guidance.sidestep import Sidestep
 from mfsb_ros.control.guidance.tracks import Standing
+from mfsb_ros.control.safety.hover import Hover
 from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.fleet.estimation import StateEstimator
 from mfsb_ros.fleet.motion_check import MotionCheck, Situation
 from mfsb_ros.fleet.platforms import Platforms, command_headings
+from mfsb_ros.fleet.reach import within_reach
 from mfsb_ros.fleet.safety import SafetyFilter, SafeVelocities, Wanted
 from mfsb_ros.fleet.state import FleetState, Stopped
 from mfsb_ros.fleet.tracked_bodies import Bodies, TrackedBodies
 from mfsb_ros.geometry.neighbours import pairs_within
+from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.mission.controller import BaseController, MeanField, Roster
 from mfsb_ros.mission.live_map import AddedObstacles
 from mfsb_ros.mission.peers import CLOCK_TOLERANCE, Peers, PeerState
@@ -37,6 +42,7 @@ from mfsb_ros.policy.feedback import Policy
 
 _DISCOVERY = 3.0  # seconds in which the other controllers are found
 _LONGEST_TICK = 4  # periods; after a longer silence a watchdog has stopped the robots
+_STILL_SEEN = "it is forgotten, but its pose still comes, so it is avoided until that ends"
 
 
 class _Flight(NamedTuple):
@@ -71,6 +77,10 @@ class FleetController(BaseController):
         self.period = period = period or 1 / RATE
         self.estimator, self._peers = StateEstimator(fleet), Peers(fleet, self.own)
         self.check = MotionCheck(fleet, period)
+        self.calibration, self.hover = Calibration(fleet, self.own, period), Hover(fleet, self.own)
+        self._unguided_filter = SafetyFilter(fleet, period, self.own)
+        self._grounded = np.isin(fleet.each("platform"), ("diff_drive", "holonomic"))
+        self._misframed = ""  # why the ground robots' poses cannot be true
         self._sidestep, self._flight = Sidestep(fleet), cast("_Flight | None", None)
         self._platforms = Platforms(fleet, period)
         self.fleet_state = FleetState.unknown(len(fleet))  # as of the last tick
@@ -120,17 +130,16 @@ class FleetController(BaseController):
         self._listened, self._total = self._listened + seconds, np.zeros(0)
 
         # Estimate.
-        sent = self._platforms.advance(now, self.estimator.stamps)
+        sent = self._platforms.advance(now, self.estimator.stamps, self.calibration.latencies)
         own = self.estimator.estimate(now, sent)
         if self.tracked is not None:
             self._bodies = self.tracked.at(now, self.mission.state.forgotten)
 
         # Check health.
         if not self.fleet.is_ideal:
-            idle = self.mission.phase not in (Phase.RUNNING, Phase.PAUSED)
-            situation = Situation(
-                now, seconds, self.fleet_state, idle, self._flying & ~self._retired
-            )
+            testable = self._flying & ~self._retired
+            situation = Situation(now, seconds, self.fleet_state, self._is_idle, testable)
+            own = self._framed(self.calibration.applied(own))
             own = self.check.judge(own, self.estimator.sightings(), sent, situation)
         state = self._peers.merged(now, self.fleet_state)
         state = state.overlaid(self.own & own.known, own)
@@ -140,23 +149,24 @@ class FleetController(BaseController):
         self._flying = policy is not None
         if self.fleet.is_ideal:
             return self._ideal(policy, self.own & state.healthy)
-        moving = state.healthy & self._flying
-        if policy is None or not moving.any():
-            return self._convert(SafeVelocities.zero(len(moving)), state, moving)
 
-        # Guide.
-        self._end_leg(policy)
-        self._measure_field(policy, self._states(policy).states[self.own & state.healthy])
-        wanted, guided = self._guide(policy, moving, seconds)
+        # Guide, and filter.
+        moving = state.healthy & self._flying & ~(self.check.halted & self.own)
+        safe = SafeVelocities.zero(len(moving))
+        if policy is not None and moving.any():
+            self._end_leg(policy)
+            self._measure_field(policy, self._states(policy).states[self.own & state.healthy])
+            wanted, guided = self._guide(policy, moving, seconds)
+            around = self._surroundings()
+            safe = self._flight_of(policy).filter.apply(state, around, guided, wanted, seconds)
+            self._sidestep.note(wanted.velocities, safe, seconds)
+        safe, driven = self._with_unguided(safe, moving & self.own, seconds)
 
-        # Filter.
-        around = policy.surroundings.including(*self.added.beside(policy.plan.scenario))
-        around = around.including(self._bodies) if self._bodies.names else around
-        safe = self._flight_of(policy).filter.apply(state, around, guided, wanted, seconds)
-        self._sidestep.note(wanted.velocities, safe, seconds)
-
-        # Convert.
-        return self._convert(safe, state, moving)
+        # Convert, and learn.
+        yaws = self.calibration.command_frames(state, self.estimator.origins)
+        commands = self._platforms.commands(safe, state, driven, self.check.tracked, yaws)
+        self._learn(commands)
+        return commands
 
     def peer_state(self) -> PeerState:
         """Return what the other controllers need to know."""
@@ -179,7 +189,10 @@ class FleetController(BaseController):
         names = self.fleet.each("name").tolist()
         faulty = np.flatnonzero(self.own & ~self.fleet_state.healthy & ~self._retired).tolist()
         heard = self.estimator.healthy(self.now)
-        problems = {names[robot]: self._fault(robot, heard) for robot in faulty}
+        problems = self.calibration.problems()
+        problems |= {names[robot]: self._fault(robot, heard) for robot in faulty}
+        forgotten = self.own & self.fleet.named(self.mission.state.forgotten) & heard
+        problems |= {names[robot]: _STILL_SEEN for robot in np.flatnonzero(forgotten)}
         problems |= self.estimator.localisation.problems(self.now)
         if self.tracked is not None:
             problems |= self.tracked.problems(self.now, self.mission.state.forgotten)
@@ -190,16 +203,34 @@ class FleetController(BaseController):
         super().clock_jumped(seconds)
         self.estimator.forget_times(self.now + seconds)
         self._platforms.forget_times()
+        self.calibration.forget_times()
         if self.tracked is not None:
             self.tracked.estimator.forget_times(self.now + seconds)
+
+    @property
+    def _is_idle(self) -> bool:
+        """Whether no mission is on, so that people and autopilots may move the robots."""
+        return self.mission.phase not in (Phase.RUNNING, Phase.PAUSED)
+
+    def _framed(self, own: FleetState) -> FleetState:
+        """Return ``own`` with no ground robot healthy whose pose cannot be one's."""
+        if self._is_idle or self._misframed:
+            positions = own.positions[own.healthy & self._grounded]
+            self._misframed = frames.misframed(positions, self.fleet.each("radius").min())
+        is_wrong = self._grounded & (self.estimator.tilted | bool(self._misframed))
+        return replace(own, healthy=own.healthy & ~is_wrong)
 
     def _left_out(self, state: FleetState) -> FleetState:
         """Return ``state`` with no robot healthy that is retired, or outside the free space."""
         mission = self.mission.state
         self._retired = self.fleet.named(mission.retired)
         if mission.forgotten:
-            gone = self.fleet.named(mission.forgotten)
-            state = state.updated(gone, FleetState.unknown(int(gone.sum())))
+            # One that is still seen is avoided all the same, just where it is seen.
+            gone, is_seen = self.fleet.named(mission.forgotten), self._peers.seen(self.now)
+            places = np.where(is_seen[:, None], state.positions, np.nan)
+            own = self.own & self.estimator.healthy(self.now)
+            places[own] = self.estimator.positions[own]
+            state = state.updated(gone, FleetState.at_rest(places[gone]))
         policy = cast("FleetPolicy | None", self._policies.get(mission.plan or self._loaded))
         self._outside = state.known & (policy is not None and not self.fleet.is_ideal)
         if policy is not None and self._outside.any():
@@ -214,25 +245,60 @@ class FleetController(BaseController):
             return "no controller reports it healthy"
         doubt = self.check.doubts.get(robot)
         if heard[robot]:
+            if self._grounded[robot] and (self._misframed or self.estimator.tilted[robot]):
+                return self._misframed or frames.TILTED
             if doubt is not None:
                 return doubt.text
             if self._outside[robot]:
                 return "its position is in an obstacle or outside the arena, so it is left out"
         return self.estimator.fault(self.now, robot)
 
-    def _convert(self, safe: SafeVelocities, state: FleetState, moving: Mask) -> Commands:
-        """Return the commands for the ``safe`` velocities, and for the nudges under way."""
-        velocities, turn_rates, driven = (
-            safe.velocities.copy(),
-            safe.turn_rates.copy(),
-            moving & self.own,
+    def _surroundings(self) -> Surroundings:
+        """Return all that the robots must keep off, but for each other."""
+        policy = cast(
+            "FleetPolicy | None", self._policies.get(self.mission.state.plan or self._loaded)
         )
-        for robot, nudge in self.check.nudges(state.headings).items() if self._flying else ():
-            velocities[robot], turn_rates[robot], driven[robot] = nudge[:3], nudge[3], True
+        around = Surroundings(None)
+        if policy is not None:
+            around = policy.surroundings.including(*self.added.beside(policy.plan.scenario))
+        return around.including(self._bodies) if self._bodies.names else around
+
+    def _with_unguided(
+        self, safe: SafeVelocities, guided: Mask, seconds: float
+    ) -> tuple[SafeVelocities, Mask]:
+        """Add the probe moves and the hovering of robots that are not ``guided``, as far as safe.
+
+        Return also which robots are driven then.
+        """
+        if not (self.check.doubts or self.fleet.has_drones):
+            return safe, guided
+        state, probes = self.fleet_state, self.check.probes(self.fleet_state.headings)
+        probing = probes.under_way & self._flying
+        free = self.check.tracked & ~guided & ~probing & ~probes.unsure
+        present = state.known & ~self.fleet.named(self.mission.state.forgotten)
+        moves = probes.commands * probing[:, None]
+        moves[:, :3] += self.hover.wishes(state, free, present, seconds, idle=self._is_idle)
+        self.calibration.becalm(~self.hover.held, vertical=~self.hover.flown)
+        if not moves.any():
+            return safe, guided | probing
+        wishes = within_reach(moves[:, :3], np.arange(len(moves)), self.fleet, state)
+        around = self._surroundings()
+        shares = self._unguided_filter.safe_shares(state, around, wishes, probes.unsure)
+        velocities = np.where(guided[:, None], safe.velocities, wishes * shares[:, None])
+        turn_rates = np.where(guided, safe.turn_rates, moves[:, 3] * shares)
         safe = replace(safe, velocities=velocities, turn_rates=turn_rates)
-        return self._platforms.commands(
-            safe, state, driven, self.check.tracked, self.estimator.origins
-        )
+        return safe, guided | probing | moves.any(axis=1)
+
+    def _learn(self, commands: Commands) -> None:
+        """Log the poses and the ``commands``, and let the motion check know what they explain."""
+        estimator = self.estimator
+        poses = np.column_stack([estimator.positions - estimator.shifts[:, :3], estimator.yaws])
+        self.calibration.record(self.now, estimator.stamps, poses, estimator.origins, commands)
+        driven = self.hover.held | (self._grounded & ~self._retired & (not self._is_idle))
+        for robot, doubt in self.check.doubts.items():
+            if not doubt.is_unsure or not doubt.is_explicable:
+                self.calibration.disregard(robot, doubt.since)
+        self.check.excuse(self.calibration.learn(self.now, driven, self.check.noises))
 
     def _missing(self) -> tuple[str, ...]:
         return tuple(self.fleet.each("name")[~self.fleet_state.healthy].tolist())
@@ -247,6 +313,8 @@ class FleetController(BaseController):
             0, np.ones(len(fleet), dtype=bool), self.period, np.random.default_rng(0)
         )
         wanted, guided = guidance.guide(moment, state, state.healthy)
+        probe = np.outer(state.healthy, [1.0, 0.0, 0.0])
+        SafetyFilter(fleet, self.period).safe_shares(state, policy.surroundings, probe, guided)
         SafetyFilter(fleet, self.period).apply(
             state, policy.surroundings, guided, wanted, self.period
         )
@@ -257,7 +325,9 @@ class FleetController(BaseController):
         self._trade(flight, moving)
         wanted, guided = flight.guidance.guide(self._moment(policy, seconds), state, moving)
         allowed = clip_norm(wanted.velocities, np.minimum(state.top_speeds, LARGEST))
-        return wanted._replace(velocities=self._sidestep.turn(allowed)), guided
+        turned = self._sidestep.turn(allowed)
+        reachable = within_reach(turned, np.arange(len(turned)), self.fleet, state)
+        return wanted._replace(velocities=reachable), guided
 
     def _name_of(self, policy: Policy) -> str:
         return cast(FleetPolicy, policy).name

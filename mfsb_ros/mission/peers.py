@@ -79,6 +79,13 @@ class Peers:
         """Return the latest state of each controller that is not gone."""
         return [peer.state for peer in self._peers.values() if peer.is_live(now)]
 
+    def seen(self, now: float) -> Mask:
+        """Return the robots of which a live controller knows the place."""
+        seen = np.zeros(len(self._fleet), dtype=bool)
+        for peer in self._peers.values():
+            seen[peer.indices[(peer.indices >= 0) & peer.state.robots.known]] |= peer.is_live(now)
+        return seen
+
     def censuses(
         self, now: float, is_alongside: Callable[[MissionState], bool]
     ) -> list[tuple[Indices, Census]]:

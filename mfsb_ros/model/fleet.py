@@ -108,6 +108,16 @@ class Fleet:
         """Metres between the centres of the largest robots when they stand side by side."""
         return float(2 * self.each("radius").max() + self.margin)
 
+    @cached_property
+    def stacking(self) -> float:
+        """Metres between their centres when one is right above another."""
+        return max(self.spacing, float(self.each("downwash_height").max()))
+
+    @cached_property
+    def has_drones(self) -> bool:
+        """Whether any robot flies."""
+        return bool((self.each("platform") == "drone").any())
+
     def key_of(self, robot: Robot, setting: str) -> str:
         """Return the file key of one setting of a robot or a tracked body."""
         kind = "tracked_bodies" if robot in self.tracked_bodies else "robots"
@@ -135,6 +145,8 @@ class Fleet:
         worst |= {
             key: self.each(key).min() for key in ("max_speed", "max_acceleration", "max_turn_rate")
         }
+        worst |= {f"max_{key}": self.each(key).min() for key in ("climb_speed", "descent_speed")}
+        worst["downwash"] = self.each("downwash_height").max()
         robots = Fleet.numbered(count, platform=self.robots[0].platform, **worst).robots
         return replace(self, robots=robots)
 
@@ -152,7 +164,7 @@ class Fleet:
             return self
         rows = zip(self.robots, *(column.tolist() for column in cut.values()), strict=True)
         robots = [robot.changed(**dict(zip(cut, row, strict=True))) for robot, *row in rows]
-        return self._with(robots, self._columns | cut)
+        return self._with(robots, cut)
 
     def reporting_poses(self) -> Fleet:
         """Return the fleet as it is to a caller who has every pose, in the fleet's frame."""

@@ -36,6 +36,7 @@ MAX_ROBOTS = 10_000
 
 # The settings in which ``{name}`` stands for a robot's name.
 _NAMED = ("state_topic", "command_topic", "correction_topic", "frame_id", "base_frame", "body")
+_DOWNWASH = 4.0  # radii; swarms of Crazyflies keep about 0.6 m apart in height
 _SETTLING = 0.5  # seconds in which a drone stops swaying
 
 
@@ -63,6 +64,10 @@ class Robot:
     correction_topic: str | None = None
     base_frame: str | None = None  # its frame in tf
     body: str | int | None = None  # its name or its index in an array of poses
+    wheel_separation: float | None = None
+    max_climb_speed: float | None = None
+    max_descent_speed: float | None = None
+    downwash: float | None = None
 
     def __post_init__(self) -> None:
         values.text(self.name, "name")
@@ -75,6 +80,9 @@ class Robot:
             values.choice(getattr(self, key), key, options)
         for key in ("radius", "max_speed", "max_turn_rate", "max_acceleration", "state_timeout"):
             values.assign(self, **{key: values.positive(getattr(self, key), key)})
+        for key in ("wheel_separation", "max_climb_speed", "max_descent_speed", "downwash"):
+            if (given := getattr(self, key)) is not None:
+                values.assign(self, **{key: values.positive(given, key, or_zero=key == "downwash")})
         crazyswarm = self.command == "crazyswarm_velocity"
         frame = "world" if crazyswarm or self.platform == "model" else "body"
         values.assign(
@@ -105,6 +113,28 @@ class Robot:
     def accelerates(self) -> bool:
         """Whether its command is an acceleration, not a velocity."""
         return self.command.startswith("accel")
+
+    @property
+    def half_track(self) -> float:
+        """The m/s that a turn of 1 rad/s adds to a wheel; 0 if that is not known."""
+        return (self.wheel_separation or 0.0) / 2 if self.platform == "diff_drive" else 0.0
+
+    @property
+    def climb_speed(self) -> float:
+        """Its top speed upward."""
+        return min(self.max_climb_speed or self.max_speed, self.max_speed)
+
+    @property
+    def descent_speed(self) -> float:
+        """Its top speed downward."""
+        return min(self.max_descent_speed or self.max_speed, self.max_speed)
+
+    @property
+    def downwash_height(self) -> float:
+        """Metres under its centre that the centres of others keep out of."""
+        if self.platform != "drone":
+            return 0.0
+        return _DOWNWASH * self.radius if self.downwash is None else self.downwash
 
     @property
     def is_localised(self) -> bool:

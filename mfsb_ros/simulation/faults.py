@@ -29,8 +29,17 @@ KINDS = {
     "flipped": "its heading is reported half a turn off",
     "reversed_motors": "it drives and turns the other way",
     "swapped_motors": "it turns the other way",
+    "late": "it obeys 0.3 s later",
+    "weak": "it has 40% of its acceleration",
+    "askew": "its heading is reported 35° off",
+    "wild": "one in fifty of its poses is 0.3 m off",
+    "wind": "a wind along y moves it by 40% of its top speed, if it is a drone",
     "carried": "it is set down elsewhere with a true pose, as in `carried:r0:2.5:1@6`",
 }
+LATE, WEAK = 0.3, 0.4
+_ASKEW = math.radians(35.0)
+_WILD = 0.02, 0.3
+_WIND = 0.4
 _DEADBAND = 0.2
 _DRIFT = 0.03, math.radians(3.0)
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)"
@@ -91,7 +100,10 @@ class FaultPlayer:
     def __init__(self, fleet: Fleet, faults: Sequence[Fault]) -> None:
         self._fleet, self._faults = fleet, tuple(faults)
         self._robots = {fault: np.array(fault.robots) for fault in faults}
-        self._active: dict[Fault, Poses] = {}  # with the true poses when each began
+        # With the true poses when each began. A rigid body is askew from its first pose on.
+        nothing = Poses(np.zeros((0, 3)), np.zeros(0), np.zeros((0, 3)))
+        self._innate = {f: nothing for f in faults if f.kind == "askew" and not f.start}
+        self._active: dict[Fault, Poses] = self._innate
         self._errors = np.zeros((len(fleet), 4))  # of drifting odometry: x, y, z and yaw
         self._last: Array | None = None  # the true positions
 
@@ -100,6 +112,8 @@ class FaultPlayer:
         positions, before = true.positions, self._active
         active = (fault for fault in self._faults if fault.start <= seconds < fault.end)
         self._active = {fault: before.get(fault, true) for fault in active}
+        if seconds < 0:
+            self._active = self._innate
         for fault in self._active.keys() - before.keys():
             if fault.place is not None:
                 positions = positions.copy()
@@ -129,6 +143,19 @@ class FaultPlayer:
         turns = np.where(self.having("reversed_motors") ^ self.having("swapped_motors"), -1, 1)
         return Commands(commands.linear * gains[:, None], commands.yaw_rates * turns)
 
+    def winds(self) -> Array:
+        """Return the velocities ``(robots, 3)`` that the wind adds."""
+        blown = self.having("wind") & (self._fleet.each("platform") == "drone")
+        return np.outer(blown * _WIND * self._fleet.each("max_speed"), [0.0, 1.0, 0.0])
+
+    def wild_errors(self, rng: np.random.Generator) -> Array:
+        """Return how far off ``(robots, 3)`` the next positions are reported."""
+        robots, errors = np.flatnonzero(self.having("wild")), np.zeros((len(self._fleet), 3))
+        robots = robots[rng.random(len(robots)) < _WILD[0]]
+        angles = rng.uniform(-np.pi, np.pi, len(robots))
+        errors[robots, :2] = _WILD[1] * np.column_stack([np.cos(angles), np.sin(angles)])
+        return errors
+
     def sensors(self, true: Poses) -> Poses:
         """Return the poses as they are reported."""
         shifts, turns = self._errors[:, :3], self._errors[:, 3]
@@ -137,6 +164,8 @@ class FaultPlayer:
             robots = self._robots[fault]
             if fault.kind == "flipped":
                 seen.yaws[robots] += np.pi
+            elif fault.kind == "askew":
+                seen.yaws[robots] += _ASKEW
             elif fault.kind in ("swapped", "frozen"):
                 source, order = (seen, robots[::-1]) if fault.kind == "swapped" else (then, robots)
                 for column, other in zip(seen, source, strict=True):

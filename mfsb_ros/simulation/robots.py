@@ -18,7 +18,7 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import clip_norm, norms, quaternions, rotate
-from mfsb_ros.simulation.faults import Fault, FaultPlayer, Poses
+from mfsb_ros.simulation.faults import LATE, WEAK, Fault, FaultPlayer, Poses
 
 Item = TypeVar("Item")
 _AMCL = 0.25, 0.2  # metres and radians between two corrections
@@ -78,6 +78,7 @@ class Robots:
         self._turning = np.zeros(len(fleet))
         self._held = Commands(np.zeros((len(fleet), 3)), np.zeros(len(fleet)))
         self._inbound: _DelayLine[tuple[Indices, Commands]] = _DelayLine(disturbances.delay)
+        self._late: _DelayLine[tuple[Indices, Commands]] = _DelayLine(disturbances.delay + LATE)
         self._outbound: _DelayLine[Readings] = _DelayLine(disturbances.delay)
         self._wheeled = fleet.each("platform") == "diff_drive"
         self._grounded = fleet.each("platform") != "drone"
@@ -96,12 +97,14 @@ class Robots:
         """Send each of ``robots`` its command."""
         finite = np.isfinite(commands.linear).all(axis=1) & np.isfinite(commands.yaw_rates)
         kept = (self._rng.random(len(robots)) >= self._disturbances.loss) & finite
-        self._inbound.put(self.time, (robots[kept], commands[kept]))
+        is_late = self._faults.having("late")[robots]
+        for line, rows in (self._inbound, kept & ~is_late), (self._late, kept & is_late):
+            line.put(self.time, (robots[rows], commands[rows]))
 
     def advance(self, seconds: float) -> None:
         """Move for a short time."""
         fleet = self._fleet
-        for robots, commands in self._inbound.take(self.time):
+        for robots, commands in self._late.take(self.time) + self._inbound.take(self.time):
             self._held.linear[robots] = commands.linear
             self._held.yaw_rates[robots] = commands.yaw_rates
         dead = self._faults.having("dead")
@@ -112,9 +115,12 @@ class Robots:
         vectors[self._wheeled, 1] = vectors[self._grounded, 2] = 0.0
         vectors = rotate(vectors, command_headings(fleet, self.yaws))
         share = -np.expm1(-seconds / self._disturbances.lag) if self._disturbances.lag else 1.0
-        change = share * (clip_norm(vectors, fleet.each("max_speed")) - self.velocities)
+        steady = clip_norm(vectors, fleet.each("max_speed")) + self._faults.winds()
+        steady[:, 2] = steady[:, 2].clip(-fleet.each("descent_speed"), fleet.each("climb_speed"))
+        change = share * (steady - self.velocities)
         change = np.where(fleet.each("accelerates")[:, None], vectors * seconds, change)
-        change = clip_norm(change, fleet.each("max_acceleration") * seconds)
+        strengths = np.where(self._faults.having("weak"), WEAK, 1.0)
+        change = clip_norm(change, strengths * fleet.each("max_acceleration") * seconds)
         top = fleet.each("max_turn_rate")
         self._turning += share * (np.clip(driven.yaw_rates, -top, top) - self._turning)
         turn = self._turning * seconds * free
@@ -127,6 +133,7 @@ class Robots:
         """Return the state messages that all robots would send now; a silent one's is NaN."""
         noise = self._disturbances.pose_noise * self._rng.standard_normal((len(self.yaws), 4))
         noise[self._grounded, 2] = 0.0
+        noise[:, :3] += self._faults.wild_errors(self._rng)
         noise[self._faults.having("frozen")] = 0.0
         positions, yaws, velocities = self._faults.sensors(self._poses)
         positions = np.where(self._heard[:, None], positions + noise[:, :3], np.nan)

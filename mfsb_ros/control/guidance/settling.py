@@ -115,6 +115,7 @@ class Settling:
             return
         members = Runs.of(now, patches.count)
         slack = self._spacing / 4 if patches is self._target.single else self._target.reach
+        squash = free.squash(3)  # drones keep further apart in height
         self._spread[changed & (self.cells < 0)] = -1
         for patch in np.roll(due, -np.searchsorted(due, self._turn)):
             robots = members.of_label(patch)
@@ -122,14 +123,14 @@ class Settling:
             samples, room = patches.samples[part], free.radius + free.margin
             usable = stopped.gaps(samples, room) >= room
             aims, nearest = relax(
-                self._seeds(places, robots),
+                self._seeds(places, robots) * squash,
                 self.cells[robots],
-                samples,
+                samples * squash,
                 patches.labels[part],
                 usable,
                 slack,
             )
-            self.aims[robots] = self._inside(aims, nearest)
+            self.aims[robots] = self._inside(aims / squash, nearest / squash)
             self._spread[robots], self._turn = self.cells[robots], patch + 1
             if (work := work + len(robots) * len(samples) + _WORK // 20) > self._work:
                 break

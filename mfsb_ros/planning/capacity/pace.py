@@ -13,14 +13,25 @@ class Pace(NamedTuple):
     """Each ``(robots,)``, or ``(bridges,)``."""
 
     speeds: Array  # at which they cruise
+    climbs: Array  # and the most that drones make upward, and downward
+    descents: Array
     accelerations: Array
     headways: Array  # seconds from one to the next in a lane of a crowded passage
     delays: Array  # seconds that they lose in setting out, and in coming to stand
 
+    def speeds_along(self, paths: list[Array]) -> Array:
+        """Return the speeds on ``paths``, each of which has one slope all the way."""
+        if paths[0].shape[1] < 3:
+            return self.speeds
+        rises = np.array([path[-1, 2] - path[0, 2] for path in paths])
+        lengths = np.array([np.linalg.norm(np.diff(path, axis=0), axis=1).sum() for path in paths])
+        vertical = np.where(rises > 0, self.climbs, self.descents)
+        return np.minimum(self.speeds, vertical * (lengths + 1e-9) / (np.abs(rises) + 1e-12))
+
     def slowest(self, groups: Indices) -> Pace:
         """Return the pace of each group, which is that of its slowest robots."""
         order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
-        picks = np.minimum, np.minimum, np.maximum, np.maximum
+        picks = np.minimum, np.minimum, np.minimum, np.minimum, np.maximum, np.maximum
         firsts = sizes.cumsum() - sizes
         return Pace(
             *(p.reduceat(column[order], firsts) for p, column in zip(picks, self, strict=True))

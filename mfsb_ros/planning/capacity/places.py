@@ -15,7 +15,7 @@ from mfsb_ros.errors import InfeasibleError, under_key
 from mfsb_ros.geometry.cover import area_samples, even_cover, gaussian_samples, line_samples
 from mfsb_ros.geometry.ellipses import ellipses
 from mfsb_ros.geometry.free_space import FreeSpace
-from mfsb_ros.geometry.spacing import spaced
+from mfsb_ros.geometry.spacing import spaced, stacked_pairs
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.mixture import Mixture, head_counts
 from mfsb_ros.model.scenario import Scenario
@@ -136,6 +136,9 @@ def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Plac
     ideal = np.vstack([cover.positions for cover in covers.values()])
     samples = np.vstack([_thinned(c.samples, each * len(c.positions)) for c in covers.values()])
     with under_key(key):
+        points = [cover.points for cover in covers.values() if cover.points is not None]
+        if points and key != "initial":
+            _refuse_stacked(np.vstack(points), free)
         positions = spaced(ideal, samples, free)
     moved = np.linalg.norm(positions - ideal, axis=1) > _MOVED * free.spacing
     components, warnings = np.empty(count, dtype=np.int64), []
@@ -150,7 +153,7 @@ def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Plac
         if cover.widened or moved[own].mean() > _MANY:
             warnings.append(
                 f"{names[index]} is too small for {heads[index]} of the robots, which stand "
-                f"{free.spacing:.3g} m apart, so it is widened"
+                f"{_apart(free, positions)}, so it is widened"
             )
         elif cover.points is not None and cover.blocked <= _TRIMMED:
             off = np.linalg.norm(positions[own] - cover.points, axis=1)
@@ -174,6 +177,23 @@ class _Cover:
     blocked: float  # the share of the entry that was left out
     widened: bool = False
     points: Array | None = None  # that were asked for, if there is one for each robot
+
+
+def _apart(free: FreeSpace, positions: Array) -> str:
+    """Return how far apart robots stand, for a message."""
+    if free.squash(positions.shape[1]).min() == 1:
+        return f"{free.spacing:.3g} m apart"
+    return f"{free.spacing:.3g} m apart, and {free.stacking:.3g} m in height for the downwash"
+
+
+def _refuse_stacked(points: Array, free: FreeSpace) -> None:
+    if len(pairs := stacked_pairs(points, free)):
+        lower, upper = sorted(np.round(points[min(pairs.tolist())], 3).tolist(), key=lambda p: p[2])
+        raise InfeasibleError(
+            f"has {lower} in the downwash of {upper}, and {len(pairs) - 1} more such pairs. Drones "
+            f"stand {free.stacking:.3g} m apart in height or {free.spacing:.3g} m sideways: tilt "
+            "or enlarge the shape, or change 'downwash' in the fleet file"
+        )
 
 
 def _parts(mixture: Mixture) -> list[_Part]:
@@ -231,10 +251,12 @@ def _evenly(samples: Array, count: int, free: FreeSpace) -> _Cover:
 def _gaussian(mean: Array, covariance: Array, count: int, wanted: int, free: FreeSpace) -> _Cover:
     if count == 1 and np.trace(covariance) < free.spacing**2:
         return _on_each(mean[None], free)
-    roomy = _widened(covariance, count, free.spacing)
+    squash = free.squash(len(mean))
+    squashed = np.outer(squash, squash)
+    roomy = _widened(covariance * squashed, count, free.spacing) / squashed
     samples = gaussian_samples(mean, roomy, wanted)
     usable = _within_reach(samples, free)
-    centres, centre = even_cover(usable, count), usable.mean(axis=0)
+    centres, centre = even_cover(usable * squash, count) / squash, usable.mean(axis=0)
     # The centres of k-means lie further in than what they cover. Give them its spread.
     hair = (1e-3 * free.spacing) ** 2 * np.eye(len(mean))
     scale = root(np.cov(usable.T, bias=True) + hair)
@@ -242,7 +264,7 @@ def _gaussian(mean: Array, covariance: Array, count: int, wanted: int, free: Fre
     stretch = spectral(
         whitened.T @ whitened / count, lambda levels: np.maximum(levels, _MOST_STRETCH**-2) ** -0.5
     )
-    owners = cKDTree(centres).query(usable)[1]
+    owners = cKDTree(centres * squash).query(usable * squash)[1]
     shifts = centre + whitened @ stretch @ scale - centres
     centres, moved = centres + shifts, usable + shifts[owners]
     blocked = ~free.holds(centres)
@@ -293,7 +315,8 @@ def _following(
     samples: Array, ideal: Array, places: Array, free: FreeSpace
 ) -> tuple[Array, Indices]:
     """Return the samples and their places. One that had to move takes a body's room with it."""
-    owners = cKDTree(ideal).query(samples)[1]
+    squash = free.squash(places.shape[1])
+    owners = cKDTree(ideal * squash).query(samples * squash)[1]
     moved = np.linalg.norm(places - ideal, axis=1) > _OFF_POINT * free.margin
     moved |= np.bincount(owners, minlength=len(places)) == 0
     if not moved.any():

@@ -44,7 +44,13 @@ class _Request:
 def target_cells(scenario: Scenario, fleet: Fleet, starts: Array) -> tuple[Cells, ...]:
     """Return the cells of each leg's target, for robots that set out from ``starts``."""
     world = scenario.world and (scenario.world.bare, scenario.world.robot_radius)
-    bodies = fleet.spacing, fleet.margin, fleet.policy == "assigned", starts.tobytes()
+    bodies = (
+        fleet.spacing,
+        fleet.stacking,
+        fleet.margin,
+        fleet.policy == "assigned",
+        starts.tobytes(),
+    )
     targets = tuple(goal.target for goal in scenario.goals)
     return _cells(_Request((world, bodies, targets), scenario, fleet, starts))
 

@@ -49,7 +49,7 @@ def plan_traffic(
     """
     free, sizes = cells.free, groups.sizes
     pace = pace.slowest(groups.robots)
-    layers = _layers(np.vstack([groups.start.means, groups.end.means]), groups, free.spacing)
+    layers = _layers(np.vstack([groups.start.means, groups.end.means]), groups, free.stacking)
     abreast = np.sqrt(np.maximum(sizes / layers, 1.0))
     # A few can close ranks at a corner. Many would jam there, so they keep their driving distances.
     files = abreast - 1 + _LOOSE * np.maximum(abreast - 3, 0.0)
@@ -58,6 +58,7 @@ def plan_traffic(
         Convoy(*row) for row in zip(sizes / layers, pace.speeds, pace.headways, wanted, strict=True)
     ]
     paths, bookings = _paths(groups, cells, convoys, progress)
+    pace = pace._replace(speeds=pace.speeds_along(paths))
     stretches = _stretches(groups, cells, paths)
     ways, finishes = [], np.zeros(len(sizes))
     for index, (path, booking) in enumerate(zip(paths, bookings, strict=True)):
@@ -115,12 +116,12 @@ def _are_open(starts: Array, ends: Array, wanted: Array, free: FreeSpace) -> boo
     )
 
 
-def _layers(means: Array, groups: Groups, spacing: float) -> float:
+def _layers(means: Array, groups: Groups, stacking: float) -> float:
     """Return how many drones pass one spot at a time, above one another."""
     if means.shape[1] < 3:
         return 1.0
     within = (groups.start.covariances + groups.end.covariances)[:, 2, 2].mean() / 2
-    return max(2 * float(np.sqrt(means[:, 2].var() + within)) / spacing, 1.0)
+    return max(2 * float(np.sqrt(means[:, 2].var() + within)) / stacking, 1.0)
 
 
 def _stretches(groups: Groups, cells: Cells, paths: list[Array]) -> Array:

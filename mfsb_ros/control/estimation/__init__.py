@@ -1,0 +1,1 @@
+"""What is learnt of the robots from their poses, beyond where they are."""

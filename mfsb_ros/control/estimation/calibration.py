@@ -1,0 +1,188 @@
+"""Learn each robot from what it was told and what it did, instead of trusting its file."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mfsb_ros.control.estimation import identification
+from mfsb_ros.control.estimation.identification import Responses, Subjects
+from mfsb_ros.fleet.commands import Commands
+from mfsb_ros.fleet.history import History
+from mfsb_ros.fleet.platforms import LONGEST_LATENCY
+from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.vectors import put
+
+_LOGGED = 0.08  # seconds; ``History`` keeps entries half of this apart at least
+_REST = 0.12  # seconds between two looks at one robot
+_LOOKS, _SEARCHES = 200, 12  # robots at one tick; a crowd is taken in turns
+_SETTLED = 1.0  # seconds for which a response must have held before it is reported
+# Differences from the file that are worth a report:
+_LATER = 0.14  # seconds
+_WEAKER = 0.7  # of its acceleration
+_GAINS = 0.8, 1.25
+_ASKEW = math.radians(8.0)
+_WINDY = 0.2  # of its top speed
+
+
+class Calibration:
+    """For the robots marked ``own``. Those that take accelerations are taken as they are."""
+
+    def __init__(self, fleet: Fleet, own: Mask, period: float) -> None:
+        self._fleet, count = fleet, len(fleet)
+        self._robots = np.flatnonzero(own & ~fleet.each("accelerates"))
+        lags = np.minimum(fleet.each("latency") / 2, identification.USUAL_LAG)
+        self.learnt = Responses(
+            fleet.each("latency") - lags,
+            lags,
+            fleet.each("max_acceleration").copy(),
+            np.ones(count, dtype=complex),
+            np.zeros(count, dtype=complex),
+            np.zeros(count),
+        )
+        self._flies = fleet.each("platform") == "drone"
+        self._in_body = fleet.each("command_frame") == "body"
+        seconds = identification.WINDOWS[0] + LONGEST_LATENCY
+        self._log = History((count, identification.COLUMNS), seconds, max(period, _LOGGED))
+        self._sums, self._last = np.zeros((count, 3)), np.zeros((count, 3))
+        self._since, self._changed = np.zeros(count), np.zeros(count)
+        self._looked, self._turn = np.zeros(count), 0
+        self._settled = Responses(*(column.copy() for column in self.learnt))
+        self._renew()
+        self._identify(self._robots[:0], np.zeros(count))  # compiles, so that no tick has to
+
+    def applied(self, state: FleetState) -> FleetState:
+        """Return ``state`` with what has been learnt. A margin is never less than the file's."""
+        turns = self._skews * self._in_body
+        return replace(
+            state,
+            yaws=state.yaws + turns,
+            headings=state.headings + turns,
+            latencies=self.latencies,
+            accelerations=self._accelerations,
+            gains=self._gains,
+            winds=self._winds,
+        )
+
+    def command_frames(self, state: FleetState, origins: Array) -> Array:
+        """Return the yaw of the frame in which each robot will truly carry out its next command."""
+        return np.where(self._in_body, state.headings, origins[:, 3] + self._skews)
+
+    def record(
+        self, now: float, stamps: Array, poses: Array, origins: Array, commands: Commands
+    ) -> None:
+        """Log the ``poses`` ``(robots, 4)`` as reported at ``stamps``, and the next commands."""
+        if math.isfinite(self._log.last):
+            self._sums += self._last * max(now - self._log.last, 0.0)
+        self._last = commands.linear
+        frames = np.where(self._in_body, poses[:, 3], origins[:, 3])
+        rows = np.column_stack([stamps, poses[:, :3], frames, self._sums])
+        self._log.record(now, self._robots, rows.take(self._robots, axis=0))
+
+    def learn(self, now: float, driven: Mask, noises: Array) -> Indices:
+        """Look at the next few robots that are ``driven``, and return whose response has changed.
+
+        The others may be moved by people or autopilots. ``noises`` are those of the poses.
+        """
+        self._since[~driven] = now
+        due = self._robots[(driven & (np.abs(now - self._looked) >= _REST))[self._robots]]
+        due = np.roll(due, -np.searchsorted(due, self._turn))[:_LOOKS]
+        if not len(due):
+            return due
+        verdicts = self._identify(due, noises)
+        seen = due[verdicts != identification.UNSEEN]
+        self._looked[seen], self._turn = now, seen[-1] + 1
+        changed, fitting = (
+            due[verdicts == v] for v in (identification.CHANGED, identification.FITS)
+        )
+        self._changed[changed] = now
+        settled = fitting[now - self._changed[fitting] >= _SETTLED]
+        for kept, column in zip(self._settled, self.learnt, strict=True):
+            kept[settled] = column[settled]
+        self._renew(seen)
+        return changed
+
+    def disregard(self, robot: int, until: float) -> None:
+        """Learn nothing from what a robot did ``until`` some time: that was a fault."""
+        self._since[robot] = max(self._since[robot], until)
+
+    def becalm(self, robots: Mask, *, vertical: Mask) -> None:
+        """Forget the drift of ``robots``, and the lift of those marked ``vertical``."""
+        lifted = np.flatnonzero(vertical & (self.learnt.lifts != 0))
+        drifting = np.flatnonzero(robots & (self.learnt.drifts != 0))
+        self.learnt.lifts[lifted] = self._settled.lifts[lifted] = 0.0
+        self.learnt.drifts[drifting] = self._settled.drifts[drifting] = 0.0
+        if len(lifted) or len(drifting):
+            self._renew(np.union1d(lifted, drifting))
+
+    def forget_times(self) -> None:
+        """After a jump of the clock."""
+        self._log.clear()
+        self._since[:] = 0.0
+
+    def problems(self) -> dict[str, str]:
+        """Return how robots differ from the fleet file, by name."""
+        fleet, (delays, lags, accelerations, gains, drifts, lifts) = self._fleet, self._settled
+        latencies = np.minimum(delays + lags, LONGEST_LATENCY)
+        sizes, angles, winds = np.abs(gains), np.angle(gains), np.hypot(np.abs(drifts), lifts)
+        tops, notes = fleet.each("max_speed"), {}
+        findings = (
+            (
+                latencies > fleet.each("latency") + _LATER,
+                lambda i: f"it obeys later than its file says; write 'latency: {latencies[i]:.2g}'",
+            ),
+            (
+                accelerations < _WEAKER * fleet.each("max_acceleration"),
+                lambda i: (
+                    "it speeds up more slowly than its file says; write "
+                    f"'max_acceleration: {accelerations[i]:.2g}'"
+                ),
+            ),
+            (
+                (sizes < _GAINS[0]) | (sizes > _GAINS[1]),
+                lambda i: (
+                    f"it moves {sizes[i]:.2g} times as fast as it is told; check its driver, or "
+                    f"write 'max_speed: {min(sizes[i], 1) * tops[i]:.2g}'"
+                ),
+            ),
+            (
+                np.abs(angles) > _ASKEW,
+                lambda i: (
+                    f"its heading is off: it moves {math.degrees(abs(angles[i])):.0f}° to the "
+                    f"{'left' if angles[i] > 0 else 'right'} of where it is sent; define its rigid "
+                    "body or its 'origin' anew"
+                ),
+            ),
+            (winds > _WINDY * tops, lambda i: f"a wind moves it by {winds[i]:.2g} m/s"),
+        )
+        for found, text in findings:
+            for robot in np.flatnonzero(found).tolist():
+                notes.setdefault(fleet.robots[robot].name, []).append(text(robot))
+        return {name: f"{'; '.join(texts)} (allowed for)" for name, texts in notes.items()}
+
+    def _identify(self, robots: Indices, noises: Array) -> Indices:
+        fleet, verdicts = self._fleet, np.full(len(robots), identification.UNSEEN)
+        limits = fleet.each("max_speed"), fleet.each("max_acceleration")
+        subjects = Subjects(*limits, noises, self._since, self._flies)
+        log = self._log.kept()
+        identification.identify(
+            robots, *log, subjects, self.learnt, fleet.margin, _SEARCHES, verdicts
+        )
+        return verdicts
+
+    def _renew(self, robots: Indices | None = None) -> None:
+        """Work out what is applied to ``robots``, by default to all."""
+        fleet, learnt = self._fleet, self.learnt
+        if robots is None:
+            robots, self._winds = np.arange(len(fleet)), np.zeros((len(fleet), 3))
+            self._gains, self._skews = np.ones(len(fleet)), np.zeros(len(fleet))
+        latencies = np.minimum(learnt.delays + learnt.lags, LONGEST_LATENCY)
+        self.latencies = np.maximum(latencies, fleet.each("latency"))
+        self._accelerations = np.minimum(learnt.accelerations, fleet.each("max_acceleration"))
+        gains, drifts = learnt.gains[robots], learnt.drifts[robots]
+        self._gains[robots], self._skews[robots] = np.abs(gains), np.angle(gains)
+        put(self._winds, robots, np.column_stack([drifts.real, drifts.imag, learnt.lifts[robots]]))

@@ -1,0 +1,161 @@
+"""The compiled loop that takes robots in turn, and renews the response of each that has changed."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mfsb_ros.control.estimation.response import Response, Search, Window, fit, misfit
+from mfsb_ros.fleet.platforms import LONGEST_LATENCY
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.kernels import kernel
+
+# The columns of the log.
+STAMP, POSITION, FRAME, COMMAND, COLUMNS = 0, 1, 4, 5, 8
+# What a window has shown.
+UNSEEN, UNCLEAR, FITS, CHANGED = range(4)
+
+WINDOWS = 4.0, 1.5, 0.5  # seconds. A drone's wind may change, so it gets the shorter ones too
+_FEWEST = 5  # poses in a window
+_DELAY_STEP = 0.05
+_DELAYS = round(LONGEST_LATENCY / _DELAY_STEP)
+USUAL_LAG = 0.1
+_LAGS = 0.0, USUAL_LAG, 0.2, 0.35, 0.6
+_ACCELERATIONS = 100.0, 2.0, 1.0, 0.8, 0.64, 0.5, 0.4, 0.32, 0.25, 0.2, 0.15  # times the file's
+_MOTORS = len(_LAGS) + len(_ACCELERATIONS)
+# A robot whose response is outside these is faulty:
+_GAINS = 0.4, 2.0
+_ASKEW = math.radians(80.0)
+_STRONGEST_DRIFT = 1.5  # top speeds
+# In margins, as standard deviations over a window:
+_SIGNIFICANT = 0.04  # what a change must explain
+_TURNING, _SCALING = 0.08, 0.5  # the commanded path that shows a heading, and a gain
+_CHANCE = 25.0  # times the variance of a window's mean: noise saves no more than that
+_NOISE = 1.5  # times the learnt variance of a pose, which is not exact
+_UNEXPLAINED = 0.1, 0.15  # that a new response may leave: of the old misfit, and in margins
+
+
+class Responses(NamedTuple):
+    """What has been learnt, each ``(robots,)``. ``Response`` describes them."""
+
+    delays: Array
+    lags: Array
+    accelerations: Array
+    gains: Array
+    drifts: Array
+    lifts: Array
+
+
+class Subjects(NamedTuple):
+    """What is known beside, each ``(robots,)``."""
+
+    speeds: Array
+    accelerations: Array  # as in the file
+    noises: Array  # the standard deviation of each coordinate of a pose
+    since: Array  # the time from which its motion has been the commands' doing
+    flies: Mask
+
+
+@kernel
+def identify(
+    robots: Indices,
+    times: Array,
+    slots: Indices,
+    log: Array,
+    subjects: Subjects,
+    learnt: Responses,
+    margin: float,
+    most: int,
+    verdicts: Indices,
+) -> None:
+    """Store ``verdicts`` on ``robots``, until ``most`` of them have needed a search.
+
+    ``log`` is ``(slots, robots, COLUMNS)``, and its ``slots`` were written at ``times``.
+    """
+    for k in range(len(robots)):
+        i, verdicts[k] = robots[k], UNCLEAR
+        delays, lags, accelerations, gains, drifts, lifts = learnt
+        old = Response(delays[i], lags[i], accelerations[i], gains[i], drifts[i], lifts[i])
+        for turn in range(len(WINDOWS) if subjects.flies[i] else 1):
+            start = max(times[-1] - WINDOWS[turn], subjects.since[i])
+            window = _window(times, slots, log, i, start, subjects.flies[i])
+            if len(window.stamps) < _FEWEST:
+                break
+            variance = subjects.noises[i] ** 2
+            noise = _NOISE * (2 + subjects.flies[i]) * variance
+            price = max((_SIGNIFICANT * margin) ** 2, _CHANCE * variance / len(window.stamps))
+            before = misfit(window, old)
+            if before < price + noise / _NOISE:
+                verdicts[k] = FITS if _spread(window.commands) > (2 * margin) ** 2 else UNCLEAR
+                break
+            if _spread(window.positions) < price + noise:  # it is stuck, which is no response
+                break
+            most -= turn == 0
+            new, after = fit(window, old, _search(old, subjects, i, turn == 0, price, margin))
+            allowed = min(_UNEXPLAINED[0] * before, (_UNEXPLAINED[1] * margin) ** 2)
+            if after > noise + allowed + price / 2 or before - after < price / 2:
+                continue
+            if not (_GAINS[0] <= abs(new.gain) <= _GAINS[1]) or abs(cmath.phase(new.gain)) > _ASKEW:
+                drifts[i] = lifts[i] = 0.0  # flying against a drift would make it worse
+            elif math.hypot(abs(new.drift), new.lift) < _STRONGEST_DRIFT * subjects.speeds[i]:
+                delays[i], lags[i], accelerations[i], gains[i], drifts[i], lifts[i] = new
+                verdicts[k] = CHANGED
+            break
+        if most <= 0:
+            return
+
+
+@kernel
+def _search(
+    old: Response, subjects: Subjects, robot: int, is_long: bool, price: float, margin: float
+) -> Search:
+    """Return what may change. Only a long window shows the timing."""
+    delays, motors = np.full(1 + is_long * _DELAYS, old.delay), np.empty((1 + is_long * _MOTORS, 2))
+    for step in range(1, len(delays)):
+        delays[step] = (step - 1) * _DELAY_STEP
+    for motor in range(len(motors)):
+        motors[motor, 0], motors[motor, 1] = old.lag, old.acceleration
+        if 0 < motor <= len(_LAGS):
+            motors[motor, 0] = _LAGS[motor - 1]
+        elif motor:  # a long lag may have stood in for a weak motor so far
+            motors[motor, 0] = min(old.lag, USUAL_LAG)
+            share = _ACCELERATIONS[motor - 1 - len(_LAGS)]
+            motors[motor, 1] = share * subjects.accelerations[robot]
+    turning, scaling = (_TURNING * margin) ** 2, (_SCALING * margin) ** 2
+    return Search(delays, motors, subjects.flies[robot], price, turning, scaling)
+
+
+@kernel
+def _window(
+    times: Array, slots: Indices, log: Array, robot: int, start: float, flies: bool
+) -> Window:
+    """Return all of a robot's commands, and its poses from ``start`` on."""
+    commands, positions = np.empty((len(slots), 3)), np.zeros((len(slots), 3))
+    stamps, frames, count = np.empty(len(slots)), np.empty(len(slots), np.complex128), 0
+    for tick in range(len(slots)):
+        entry = log[slots[tick], robot]
+        for axis in range(3):
+            commands[tick, axis] = entry[COMMAND + axis]
+        if entry[STAMP] > start:
+            for axis in range(2 + flies):
+                positions[count, axis] = entry[POSITION + axis]
+            stamps[count] = start = entry[STAMP]
+            frames[count] = cmath.rect(1.0, entry[FRAME])
+            count += 1
+    return Window(times, commands, stamps[:count], positions[:count], frames[:count])
+
+
+@kernel
+def _spread(points: Array) -> float:
+    """Return the variance of ``points`` ``(k, 3)``, summed over the axes."""
+    variance = 0.0
+    for axis in range(3):
+        total = squares = 0.0
+        for index in range(len(points)):
+            offset = points[index, axis] - points[0, axis]
+            total, squares = total + offset, squares + offset * offset
+        variance += squares / len(points) - (total / len(points)) ** 2
+    return variance

@@ -1,0 +1,1 @@
+"""What keeps robots safe while no guidance drives them."""
