@@ -46,8 +46,8 @@ class Doubt:
 
     @property
     def is_explicable(self) -> bool:
-        """Whether a lag, a heading offset or a wind that is learnt may account for it."""
-        return self.cause in (Cause.STUCK, Cause.PUSHED, Cause.BACKWARDS)
+        """Whether a heading offset or a wind that is yet to be learnt may account for it."""
+        return self.cause in (Cause.PUSHED, Cause.BACKWARDS)
 
     @property
     def lapses(self) -> bool:

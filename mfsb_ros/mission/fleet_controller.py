@@ -296,7 +296,7 @@ class FleetController(BaseController):
         self.calibration.record(self.now, estimator.stamps, poses, estimator.origins, commands)
         driven = self.hover.held | (self._grounded & ~self._retired & (not self._is_idle))
         for robot, doubt in self.check.doubts.items():
-            if not doubt.is_unsure or not doubt.is_explicable:
+            if not doubt.is_explicable:
                 self.calibration.disregard(robot, doubt.since)
         self.check.excuse(self.calibration.learn(self.now, driven, self.check.noises))
 

@@ -21,6 +21,7 @@ _LOGGED = 0.08  # seconds; ``History`` keeps entries half of this apart at least
 _REST = 0.12  # seconds between two looks at one robot
 _LOOKS, _SEARCHES = 200, 12  # robots at one tick; a crowd is taken in turns
 _SETTLED = 1.0  # seconds for which a response must have held before it is reported
+_SLIGHT = 0.05  # a gain this near to 1 is not worth applying
 # Differences from the file that are worth a report:
 _LATER = 0.14  # seconds
 _WEAKER = 0.7  # of its acceleration
@@ -184,5 +185,6 @@ class Calibration:
         self.latencies = np.maximum(latencies, fleet.each("latency"))
         self._accelerations = np.minimum(learnt.accelerations, fleet.each("max_acceleration"))
         gains, drifts = learnt.gains[robots], learnt.drifts[robots]
+        gains[np.abs(gains - 1) < _SLIGHT] = 1.0
         self._gains[robots], self._skews[robots] = np.abs(gains), np.angle(gains)
         put(self._winds, robots, np.column_stack([drifts.real, drifts.imag, learnt.lifts[robots]]))

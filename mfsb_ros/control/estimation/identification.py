@@ -32,7 +32,7 @@ _ASKEW = math.radians(80.0)
 _STRONGEST_DRIFT = 1.5  # top speeds
 # In margins, as standard deviations over a window:
 _SIGNIFICANT = 0.04  # what a change must explain
-_TURNING, _SCALING = 0.08, 0.5  # the commanded path that shows a heading, and a gain
+_TURNING, _SCALING = 0.08, 1.5  # the commanded path that shows a heading, and a gain
 _CHANCE = 25.0  # times the variance of a window's mean: noise saves no more than that
 _NOISE = 1.5  # times the learnt variance of a pose, which is not exact
 _UNEXPLAINED = 0.1, 0.15  # that a new response may leave: of the old misfit, and in margins
