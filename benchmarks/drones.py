@@ -59,7 +59,9 @@ def fly(wind, count=4, way=3.0, hover=10.0):
             off = max(off, cdist(true, places).min(axis=0).max())
             if time > arrived + hover:
                 break
-    return Flight(arrived, plan.horizon, off, gap, tuple(controller._controller.problems().values()))
+    return Flight(
+        arrived, plan.horizon, off, gap, tuple(controller._controller.problems().values())
+    )
 
 
 WINDS = {
@@ -79,6 +81,6 @@ def crazyflies():
         flight = fly(wind)
         arrived = f"{flight.arrived:.1f} s" if flight.arrived else "never"
         yield (
-            f"{name}: {arrived} of {flight.promised:.1f} s promised, then {100 * flight.off:.0f} cm "
-            f"off at most; least gap {100 * flight.gap:.0f} cm; {flight.problems[:1]}"
+            f"{name}: {arrived} of {flight.promised:.1f} s promised, then {100 * flight.off:.0f} "
+            f"cm off at most; least gap {100 * flight.gap:.0f} cm; {flight.problems[:1]}"
         )

@@ -116,12 +116,12 @@ class MotionCheck:
         """The robots that must stop at once, since one of them has left its commands at speed."""
         return self._halts > 0
 
-    def probes(self, headings: Array) -> Probes:
-        """Return the moves by which robots in doubt are being tested."""
+    def probes(self, headings: Array, *, allowed: bool) -> Probes:
+        """Return the moves by which robots in doubt are being tested, if that is ``allowed``."""
         probes = Probes(np.zeros((len(headings), 4)), *np.zeros((2, len(headings)), dtype=bool))
         for robot, doubt in self.doubts.items():
             probes.unsure[robot] = doubt.is_unsure
-            if doubt.nudge.is_under_way:
+            if allowed and doubt.nudge.is_under_way:
                 probes.commands[robot] = doubt.nudge.command(headings[robot])
                 probes.under_way[robot] = True
         return probes
@@ -135,6 +135,11 @@ class MotionCheck:
                 self._last.stamps[robot] = -np.inf  # its odometers shift with the latency
             elif self.doubts[robot].is_explicable:
                 self.vouch(robot)
+
+    def accuse(self, robots: Indices, now: float) -> None:
+        """Doubt ``robots`` whose motion is best explained as contrary to their commands."""
+        for robot in set(robots.tolist()).difference(self.doubts):
+            self._doubt(robot, Cause.BACKWARDS, self._last.poses[robot].copy(), now, located=True)
 
     def vouch(self, robot: int) -> None:
         """Believe a robot's next state, whatever its last was. It is then on probation."""

@@ -65,5 +65,7 @@ def _pace(fleet: Fleet) -> Pace:
     steers = fleet.each("platform") == "diff_drive"
     gaps = headways(fleet, 1 / RATE) / np.where(steers, _FLOW[1], _FLOW[0])
     delays = 2 * fleet.each("latency") + _PROBATION + steers * _ASKEW / fleet.each("max_turn_rate")
-    speeds = (_CRUISE * fleet.each(key) for key in ("max_speed", "climb_speed", "descent_speed"))
-    return Pace(*speeds, fleet.each("max_acceleration"), gaps, delays)
+    level, up, down = (
+        _CRUISE * fleet.each(key) for key in ("max_speed", "climb_speed", "descent_speed")
+    )
+    return Pace(level, up, down, fleet.each("max_acceleration"), gaps, delays)

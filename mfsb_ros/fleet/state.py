@@ -56,16 +56,24 @@ class FleetState:
         cls, positions: Array, velocities: Array, yaws: Array, ahead: Array, healthy: Mask
     ) -> FleetState:
         """Return robots of whose commands nothing more is known."""
-        known = positions, velocities, yaws, ahead, healthy, np.zeros(len(yaws)), velocities, yaws
+        count = len(yaws)
         return cls(
-            *known,
-            np.zeros(ahead.shape),
-            np.full(ahead.shape, np.nan),
-            *np.full((2, len(yaws)), np.inf),
-            np.zeros(len(yaws)),
-            np.full(len(yaws), np.inf),
-            np.ones(len(yaws)),
-            np.zeros(ahead.shape),
+            positions,
+            velocities,
+            yaws,
+            ahead,
+            healthy,
+            drift=np.zeros(count),
+            commanded=velocities,
+            headings=yaws,
+            unseen=np.zeros((count, 3)),
+            claimed=np.full((count, 3), np.nan),
+            top_speeds=np.full(count, np.inf),
+            top_turn_rates=np.full(count, np.inf),
+            latencies=np.zeros(count),
+            accelerations=np.full(count, np.inf),
+            gains=np.ones(count),
+            winds=np.zeros((count, 3)),
         )
 
     @classmethod

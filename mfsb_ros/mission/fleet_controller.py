@@ -17,6 +17,7 @@ from mfsb_ros.control.guidance.policy import FleetPolicy
 from mfsb_ros.control.guidance.sidestep import Sidestep
 from mfsb_ros.control.guidance.tracks import Standing
 from mfsb_ros.control.safety.hover import Hover
+from mfsb_ros.control.safety.unguided import Unguided
 from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.fleet.estimation import StateEstimator
 from mfsb_ros.fleet.motion_check import MotionCheck, Situation
@@ -78,7 +79,7 @@ class FleetController(BaseController):
         self.estimator, self._peers = StateEstimator(fleet), Peers(fleet, self.own)
         self.check = MotionCheck(fleet, period)
         self.calibration, self.hover = Calibration(fleet, self.own, period), Hover(fleet, self.own)
-        self._unguided_filter = SafetyFilter(fleet, period, self.own)
+        self._unguided = Unguided(fleet, period, self.own, self._surroundings)
         self._grounded = np.isin(fleet.each("platform"), ("diff_drive", "holonomic"))
         self._misframed = ""  # why the ground robots' poses cannot be true
         self._sidestep, self._flight = Sidestep(fleet), cast("_Flight | None", None)
@@ -272,22 +273,13 @@ class FleetController(BaseController):
         """
         if not (self.check.doubts or self.fleet.has_drones):
             return safe, guided
-        state, probes = self.fleet_state, self.check.probes(self.fleet_state.headings)
-        probing = probes.under_way & self._flying
-        free = self.check.tracked & ~guided & ~probing & ~probes.unsure
+        state = self.fleet_state
+        probes = self.check.probes(state.headings, allowed=self._flying)
+        free = self.check.tracked & ~guided & ~probes.under_way & ~probes.unsure
         present = state.known & ~self.fleet.named(self.mission.state.forgotten)
-        moves = probes.commands * probing[:, None]
-        moves[:, :3] += self.hover.wishes(state, free, present, seconds, idle=self._is_idle)
+        hovering = self.hover.wishes(state, free, present, seconds, idle=self._is_idle)
         self.calibration.becalm(~self.hover.held, vertical=~self.hover.flown)
-        if not moves.any():
-            return safe, guided | probing
-        wishes = within_reach(moves[:, :3], np.arange(len(moves)), self.fleet, state)
-        around = self._surroundings()
-        shares = self._unguided_filter.safe_shares(state, around, wishes, probes.unsure)
-        velocities = np.where(guided[:, None], safe.velocities, wishes * shares[:, None])
-        turn_rates = np.where(guided, safe.turn_rates, moves[:, 3] * shares)
-        safe = replace(safe, velocities=velocities, turn_rates=turn_rates)
-        return safe, guided | probing | moves.any(axis=1)
+        return self._unguided.added(safe, guided, state, probes, hovering)
 
     def _learn(self, commands: Commands) -> None:
         """Log the poses and the ``commands``, and let the motion check know what they explain."""
@@ -295,10 +287,15 @@ class FleetController(BaseController):
         poses = np.column_stack([estimator.positions - estimator.shifts[:, :3], estimator.yaws])
         self.calibration.record(self.now, estimator.stamps, poses, estimator.origins, commands)
         driven = self.hover.held | (self._grounded & ~self._retired & (not self._is_idle))
+        doubted = np.zeros(len(driven), dtype=bool)
         for robot, doubt in self.check.doubts.items():
+            doubted[robot] = True
             if not doubt.is_explicable:
                 self.calibration.disregard(robot, doubt.since)
-        self.check.excuse(self.calibration.learn(self.now, driven, self.check.noises))
+        lessons = self.calibration.learn(self.now, driven, doubted, self.check.noises)
+        self.check.excuse(lessons.changed)
+        if not self._is_idle:
+            self.check.accuse(lessons.contrary, self.now)
 
     def _missing(self) -> tuple[str, ...]:
         return tuple(self.fleet.each("name")[~self.fleet_state.healthy].tolist())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,13 @@ _ASKEW = math.radians(8.0)
 _WINDY = 0.2  # of its top speed
 
 
+class Lessons(NamedTuple):
+    """The robots of which something has just been learnt."""
+
+    changed: Indices  # they have a new response
+    contrary: Indices  # they move against their commands
+
+
 class Calibration:
     """For the robots marked ``own``. Those that take accelerations are taken as they are."""
 
@@ -54,7 +62,7 @@ class Calibration:
         self._looked, self._turn = np.zeros(count), 0
         self._settled = Responses(*(column.copy() for column in self.learnt))
         self._renew()
-        self._identify(self._robots[:0], np.zeros(count))  # compiles, so that no tick has to
+        self._identify(self._robots[:0], ~own, np.zeros(count))  # compiles, so that no tick has to
 
     def applied(self, state: FleetState) -> FleetState:
         """Return ``state`` with what has been learnt. A margin is never less than the file's."""
@@ -84,17 +92,17 @@ class Calibration:
         rows = np.column_stack([stamps, poses[:, :3], frames, self._sums])
         self._log.record(now, self._robots, rows.take(self._robots, axis=0))
 
-    def learn(self, now: float, driven: Mask, noises: Array) -> Indices:
-        """Look at the next few robots that are ``driven``, and return whose response has changed.
+    def learn(self, now: float, driven: Mask, doubted: Mask, noises: Array) -> Lessons:
+        """Look at the next few robots that are ``driven``.
 
         The others may be moved by people or autopilots. ``noises`` are those of the poses.
         """
-        self._since[~driven] = now
+        self._since[~driven] = np.maximum(self._since[~driven], now)
         due = self._robots[(driven & (np.abs(now - self._looked) >= _REST))[self._robots]]
         due = np.roll(due, -np.searchsorted(due, self._turn))[:_LOOKS]
         if not len(due):
-            return due
-        verdicts = self._identify(due, noises)
+            return Lessons(due, due)
+        verdicts = self._identify(due, doubted, noises)
         seen = due[verdicts != identification.UNSEEN]
         self._looked[seen], self._turn = now, seen[-1] + 1
         changed, fitting = (
@@ -105,7 +113,11 @@ class Calibration:
         for kept, column in zip(self._settled, self.learnt, strict=True):
             kept[settled] = column[settled]
         self._renew(seen)
-        return changed
+        if len(contrary := due[verdicts == identification.CONTRARY]):
+            is_contrary = np.isin(np.arange(len(driven)), contrary)
+            self.becalm(is_contrary, vertical=is_contrary)  # flying against it makes it worse
+            self._since[contrary] = now + self._fleet.each("stopping_time")[contrary]
+        return Lessons(changed, contrary)
 
     def disregard(self, robot: int, until: float) -> None:
         """Learn nothing from what a robot did ``until`` some time: that was a fault."""
@@ -130,7 +142,8 @@ class Calibration:
         fleet, (delays, lags, accelerations, gains, drifts, lifts) = self._fleet, self._settled
         latencies = np.minimum(delays + lags, LONGEST_LATENCY)
         sizes, angles, winds = np.abs(gains), np.angle(gains), np.hypot(np.abs(drifts), lifts)
-        tops, notes = fleet.each("max_speed"), {}
+        tops = fleet.each("max_speed")
+        notes: dict[str, list[str]] = {}
         findings = (
             (
                 latencies > fleet.each("latency") + _LATER,
@@ -165,10 +178,10 @@ class Calibration:
                 notes.setdefault(fleet.robots[robot].name, []).append(text(robot))
         return {name: f"{'; '.join(texts)} (allowed for)" for name, texts in notes.items()}
 
-    def _identify(self, robots: Indices, noises: Array) -> Indices:
+    def _identify(self, robots: Indices, doubted: Mask, noises: Array) -> Indices:
         fleet, verdicts = self._fleet, np.full(len(robots), identification.UNSEEN)
         limits = fleet.each("max_speed"), fleet.each("max_acceleration")
-        subjects = Subjects(*limits, noises, self._since, self._flies)
+        subjects = Subjects(*limits, noises, self._since, self._flies, doubted)
         log = self._log.kept()
         identification.identify(
             robots, *log, subjects, self.learnt, fleet.margin, _SEARCHES, verdicts

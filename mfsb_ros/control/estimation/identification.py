@@ -16,10 +16,11 @@ from mfsb_ros.numerics.kernels import kernel
 # The columns of the log.
 STAMP, POSITION, FRAME, COMMAND, COLUMNS = 0, 1, 4, 5, 8
 # What a window has shown.
-UNSEEN, UNCLEAR, FITS, CHANGED = range(4)
+UNSEEN, UNCLEAR, FITS, CHANGED, CONTRARY, _UNEXPLAINED = range(6)
 
 WINDOWS = 4.0, 1.5, 0.5  # seconds. A drone's wind may change, so it gets the shorter ones too
 _FEWEST = 5  # poses in a window
+_LATELY = 10  # the last poses, in which the robot must have moved
 _DELAY_STEP = 0.05
 _DELAYS = round(LONGEST_LATENCY / _DELAY_STEP)
 USUAL_LAG = 0.1
@@ -29,13 +30,17 @@ _MOTORS = len(_LAGS) + len(_ACCELERATIONS)
 # A robot whose response is outside these is faulty:
 _GAINS = 0.4, 2.0
 _ASKEW = math.radians(80.0)
-_STRONGEST_DRIFT = 1.5  # top speeds
+_GROWTH = 0.1  # top speeds
 # In margins, as standard deviations over a window:
 _SIGNIFICANT = 0.04  # what a change must explain
 _TURNING, _SCALING = 0.08, 1.5  # the commanded path that shows a heading, and a gain
+_TOLERATED = 0.15  # what a response may leave unexplained
+_DRIVEN = 2.0  # the commanded path that confirms a response
+_STILL = 0.01
+
 _CHANCE = 25.0  # times the variance of a window's mean: noise saves no more than that
 _NOISE = 1.5  # times the learnt variance of a pose, which is not exact
-_UNEXPLAINED = 0.1, 0.15  # that a new response may leave: of the old misfit, and in margins
+_LEFT = 0.1, 0.03  # of the old misfit, that a new response may leave in a long and a short window
 
 
 class Responses(NamedTuple):
@@ -57,6 +62,7 @@ class Subjects(NamedTuple):
     noises: Array  # the standard deviation of each coordinate of a pose
     since: Array  # the time from which its motion has been the commands' doing
     flies: Mask
+    doubted: Mask  # a probe move is too short to show the timing
 
 
 @kernel
@@ -75,45 +81,70 @@ def identify(
 
     ``log`` is ``(slots, robots, COLUMNS)``, and its ``slots`` were written at ``times``.
     """
+    delays, lags, accelerations, gains, drifts, lifts = learnt
     for k in range(len(robots)):
         i, verdicts[k] = robots[k], UNCLEAR
-        delays, lags, accelerations, gains, drifts, lifts = learnt
         old = Response(delays[i], lags[i], accelerations[i], gains[i], drifts[i], lifts[i])
         for turn in range(len(WINDOWS) if subjects.flies[i] else 1):
             start = max(times[-1] - WINDOWS[turn], subjects.since[i])
             window = _window(times, slots, log, i, start, subjects.flies[i])
             if len(window.stamps) < _FEWEST:
                 break
-            variance = subjects.noises[i] ** 2
-            noise = _NOISE * (2 + subjects.flies[i]) * variance
-            price = max((_SIGNIFICANT * margin) ** 2, _CHANCE * variance / len(window.stamps))
-            before = misfit(window, old)
-            if before < price + noise / _NOISE:
-                verdicts[k] = FITS if _spread(window.commands) > (2 * margin) ** 2 else UNCLEAR
-                break
-            if _spread(window.positions) < price + noise:  # it is stuck, which is no response
-                break
-            most -= turn == 0
-            new, after = fit(window, old, _search(old, subjects, i, turn == 0, price, margin))
-            allowed = min(_UNEXPLAINED[0] * before, (_UNEXPLAINED[1] * margin) ** 2)
-            if after > noise + allowed + price / 2 or before - after < price / 2:
-                continue
-            if not (_GAINS[0] <= abs(new.gain) <= _GAINS[1]) or abs(cmath.phase(new.gain)) > _ASKEW:
-                drifts[i] = lifts[i] = 0.0  # flying against a drift would make it worse
-            elif math.hypot(abs(new.drift), new.lift) < _STRONGEST_DRIFT * subjects.speeds[i]:
+            new, verdict, searched = _judged(window, old, subjects, i, turn == 0, margin)
+            most -= searched and turn == 0
+            if verdict == CHANGED:
                 delays[i], lags[i], accelerations[i], gains[i], drifts[i], lifts[i] = new
-                verdicts[k] = CHANGED
-            break
+            if verdict != _UNEXPLAINED:
+                verdicts[k] = verdict
+                break
         if most <= 0:
             return
 
 
 @kernel
+def _judged(
+    window: Window, old: Response, subjects: Subjects, robot: int, is_long: bool, margin: float
+) -> tuple[Response, int, bool]:
+    """Return the best response, the verdict on it, and whether that needed a search."""
+    variance, poses = subjects.noises[robot] ** 2, len(window.stamps)
+    noise = (2 + subjects.flies[robot]) * variance
+    price = max((_SIGNIFICANT * margin) ** 2, _CHANCE * variance / poses)
+    holds = FITS if _spread(window.commands) > (_DRIVEN * margin) ** 2 else UNCLEAR
+    before = misfit(window, old)
+    if before < price + noise:
+        return old, holds, False
+    # A pose that has stopped may be frozen, and would pass for a wind from ahead.
+    is_still = _spread(window.positions[-_LATELY:]) < _NOISE * noise + (_STILL * margin) ** 2
+    if is_still or _spread(window.positions[-2:]) == 0:
+        return old, UNCLEAR, False
+
+    is_timed = is_long and not subjects.doubted[robot]
+    new, after = fit(window, old, _search(old, subjects, robot, is_timed, price, margin))
+    tolerated = (_TOLERATED * margin) ** 2
+    if before - after < price / 2:
+        return old, holds if before < _NOISE * noise + tolerated else _UNEXPLAINED, True
+    if after > _NOISE * noise + price / 2 + min(_LEFT[1 - is_long] * before, tolerated):
+        return old, _UNEXPLAINED, True
+    if abs(new.gain) < _GAINS[0] or abs(new.gain) > _GAINS[1]:
+        return old, UNCLEAR, True
+    # Reversed motors pass for a wind that grows with the command, until it is too strong to beat.
+    wind, top = math.hypot(abs(new.drift), new.lift), subjects.speeds[robot]
+    is_gale = wind > max(top, math.hypot(abs(old.drift), old.lift) + _GROWTH * top)
+    is_commanded = _spread(window.commands[-poses:]) > price
+    if abs(cmath.phase(new.gain)) > _ASKEW or (is_gale and is_commanded):
+        return old, CONTRARY, True
+    return new, CHANGED if is_long or new.gain == old.gain else _UNEXPLAINED, True
+
+
+@kernel
 def _search(
-    old: Response, subjects: Subjects, robot: int, is_long: bool, price: float, margin: float
+    old: Response, subjects: Subjects, robot: int, is_timed: bool, price: float, margin: float
 ) -> Search:
-    """Return what may change. Only a long window shows the timing."""
-    delays, motors = np.full(1 + is_long * _DELAYS, old.delay), np.empty((1 + is_long * _MOTORS, 2))
+    """Return what may change. The timing is searched only if ``is_timed``."""
+    delays, motors = (
+        np.full(1 + is_timed * _DELAYS, old.delay),
+        np.empty((1 + is_timed * _MOTORS, 2)),
+    )
     for step in range(1, len(delays)):
         delays[step] = (step - 1) * _DELAY_STEP
     for motor in range(len(motors)):

@@ -1,0 +1,40 @@
+"""Move the robots that no guidance drives: by probe moves, and to hover. The filter sees both."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mfsb_ros.fleet.motion_check import Probes
+from mfsb_ros.fleet.reach import within_reach
+from mfsb_ros.fleet.safety import SafetyFilter, SafeVelocities
+from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.geometry.surroundings import Surroundings
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.numerics.arrays import Array, Mask
+
+
+class Unguided:
+    """For the robots marked ``own``. ``surroundings`` returns what they must keep off."""
+
+    def __init__(
+        self, fleet: Fleet, period: float, own: Mask, surroundings: Callable[[], Surroundings]
+    ) -> None:
+        self._fleet, self._filter = fleet, SafetyFilter(fleet, period, own)
+        self._surroundings = surroundings
+
+    def added(
+        self, safe: SafeVelocities, guided: Mask, state: FleetState, probes: Probes, hovering: Array
+    ) -> tuple[SafeVelocities, Mask]:
+        """Return ``safe`` with the moves of those not ``guided``, and who is driven then."""
+        wishes = probes.commands[:, :3] + hovering
+        driven = guided | probes.under_way | wishes.any(axis=1)
+        if not wishes.any():
+            return safe, driven
+        wishes = within_reach(wishes, np.arange(len(wishes)), self._fleet, state)
+        shares = self._filter.safe_shares(state, self._surroundings(), wishes, probes.unsure)
+        velocities = np.where(guided[:, None], safe.velocities, wishes * shares[:, None])
+        turn_rates = np.where(guided, safe.turn_rates, probes.commands[:, 3] * shares)
+        return replace(safe, velocities=velocities, turn_rates=turn_rates), driven
