@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
@@ -21,7 +22,7 @@ from mfsb_ros.simulation.summary import describe_flight, describe_missions
 def report(options: Namespace) -> None:
     """Score one mission of a bag, and draw it."""
     bag = Path(options.bag)
-    picture = options.plot or f"{bag.resolve().name.removesuffix('.db3')}.png"
+    picture = options.plot or re.sub(r"\.(db3|mcap)(\.zstd)?$", "", bag.resolve().name) + ".png"
     picture_format(picture)
     record = Record(bag, options.namespace)
     fleet = load_fleet(locate(options.fleet, "fleets")) if options.fleet else record.fleet

@@ -34,10 +34,11 @@ class Record:
             heard = list(read_bag(path, ("status", "plan", "flown_plan", "fleet")))
             statuses = [(topic, m) for topic, m in heard if hasattr(m, "controller")]
             self._namespace = _chosen({posixpath.dirname(t) for t, _ in statuses}, namespace)
+            plan_topics = self._topic("plan"), self._topic("flown_plan")
             for topic, message in heard:
                 if topic == self._topic("fleet"):
-                    self.fleet = load_fleet(json.loads(message.data))
-                elif topic in (self._topic("plan"), self._topic("flown_plan")):
+                    self.fleet = _fleet_in(message) or self.fleet
+                elif topic in plan_topics and hasattr(message, "id"):
                     self._plans[message.id] = message.data.tobytes()
             self.missions = _missions([m for t, m in statuses if t == self._topic("status")])
             if not self.missions:
@@ -85,6 +86,18 @@ class Record:
 
     def _topic(self, leaf: str) -> str:
         return posixpath.join(self._namespace, leaf)
+
+
+def _fleet_in(message: Any) -> Fleet | None:
+    """Return the fleet that the recorder wrote down. Another node may use that topic's name too."""
+    try:
+        form = json.loads(message.data)
+    except ValueError:
+        return None
+    if not isinstance(form, dict) or not {"frame", "margin", "robots"} <= form.keys():
+        return None
+    with under_key("fleet"):
+        return load_fleet(form)
 
 
 def _rows(share: Any) -> Array:
