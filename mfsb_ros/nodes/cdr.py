@@ -53,6 +53,18 @@ class Reader:
             return likely
         return tuple(self.text() for _ in range(self.numbers("I", 4)[0]))
 
+    def skip_labelled(self, before: int, after: int) -> None:
+        """Pass a sequence of records: ``before`` bytes, a string, and ``after`` bytes of doubles.
+
+        The bytes before the string must be aligned as its length is, to four.
+        """
+        (count,) = self.numbers("I", 4)
+        length_at, body, at = struct.Struct(self._order + "I").unpack_from, self._body, self._at
+        for _ in range(count):
+            at += before + 4 + length_at(body, at + before)[0]
+            at += -at % 8 + after
+        self._at = at
+
     def header(self) -> tuple[float, str]:
         """Return a header's stamp and frame."""
         seconds, nanoseconds = self.numbers("iI", 4)

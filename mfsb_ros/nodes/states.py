@@ -1,4 +1,4 @@
-"""The messages that carry robots' poses: read, mostly from their bytes, and written."""
+"""The messages that carry robots' poses: read from their bytes, and written."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.fleet.transforms import Link
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
-from mfsb_ros.nodes.base import header, seconds_of
+from mfsb_ros.nodes.base import header
 from mfsb_ros.nodes.cdr import LITTLE_ENDIAN, Reader
 from mfsb_ros.nodes.interfaces import message_type
 from mfsb_ros.numerics.arrays import Array
@@ -31,6 +31,7 @@ NAMED = {
     "named_poses": ("poses", "name", "motion_capture_tracking_interfaces/msg/NamedPose"),
     "rigid_bodies": ("rigidbodies", "rigid_body_name", "mocap4r2_msgs/msg/RigidBody"),
 }
+_MARKER = 8, 24  # bytes of a mocap4r2 marker before its name, and after it
 _STILL = (0.0, 0.0, 0.0)
 
 
@@ -74,13 +75,21 @@ def parse_transforms(data: bytes, *, static: bool) -> dict[str, Link]:
     return links
 
 
-def parse_named(message: Any, state: str) -> dict[str, Reading]:
-    """Read an array of named poses, by each body's name."""
-    stamp, readings = seconds_of(message), {}
-    for body in getattr(message, NAMED[state][0]):
-        p, q = body.pose.position, body.pose.orientation
-        pose = (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)
-        readings[getattr(body, NAMED[state][1])] = Reading(stamp, message.header.frame_id, *pose)
+def parse_named(data: bytes, state: str) -> dict[str, Reading]:
+    """Read an array of named poses, by each body's name. A damaged one holds nothing."""
+    readings, has_markers = {}, state == "rigid_bodies"
+    try:
+        stamp, frame = (fields := Reader(data)).header()
+        if has_markers:
+            fields.numbers("I", 4)  # the frame's number
+        for _ in range(fields.numbers("I", 4)[0]):
+            name = fields.text()
+            if has_markers:  # Vicon's driver gives each body those of all before it too
+                fields.skip_labelled(*_MARKER)
+            pose = fields.numbers("7d", 8)
+            readings[name] = Reading(stamp, frame, pose[:3], pose[3:])
+    except (struct.error, IndexError):
+        return {}
     return readings
 
 

@@ -13,7 +13,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from mfsb_ros.errors import InputError
-from mfsb_ros.files.discovery import Survey
+from mfsb_ros.files.network import Survey, is_hidden
 from mfsb_ros.fleet.transforms import TransformTree
 from mfsb_ros.model.robot import ARRAYS
 from mfsb_ros.nodes import commands, states
@@ -39,6 +39,8 @@ def take_survey(seconds: float) -> Survey:
         while time.monotonic() < min(max(began + seconds, found + _SETTLED), began + 2 * seconds):
             count = len(survey.commands) + len(survey.sources)
             for topic, kinds in node.get_topic_names_and_types():
+                if is_hidden(topic):
+                    continue
                 if set(kinds) & _COMMANDS.keys():
                     _note_listeners(node, topic, survey)
                 elif set(kinds) & _SOURCES.keys() and topic not in survey.sources:
@@ -67,23 +69,22 @@ def _subscribe(node: Node, topic: str, survey: Survey) -> list[Inbox]:
         if kind := _SOURCES.get(info.topic_type):
             survey.sources[topic] = kind
             with suppress(InputError):  # the topic is then known, and not its contents
-                source, raw = [(topic, message_type(info.topic_type))], kind not in states.NAMED
+                source = [(topic, message_type(info.topic_type))]
                 is_latched = kind == "correction" or topic.endswith("_static")
                 qualities = [best_effort(_DEPTH)] + [latched(_DEPTH)] * is_latched
-                return [Inbox(node, source, qos, raw=raw) for qos in qualities if kind != "map"]
+                return [Inbox(node, source, qos, raw=True) for qos in qualities if kind != "map"]
     return []
 
 
-def _note_message(topic: str, message: Any, survey: Survey) -> None:
+def _note_message(topic: str, message: bytes, survey: Survey) -> None:
     if (kind := survey.sources[topic]) == "tf":
         tree = survey.trees.setdefault(topic.removesuffix("_static"), TransformTree())
         tree.links |= states.parse_transforms(message, static=topic.endswith("_static"))
     elif kind not in ARRAYS:
         survey.frames[topic] = states.parse(message, kind).frame_id.lstrip("/")
     elif kind in states.NAMED:
-        _note_bodies(
-            topic, list(states.parse_named(message, kind)), message.header.frame_id, survey
-        )
+        if readings := states.parse_named(message, kind):
+            _note_bodies(topic, list(readings), next(iter(readings.values())).frame_id, survey)
     else:
         _, frame, poses = states.parse_pose_array(message)
         _note_bodies(topic, range(len(poses)), frame, survey)

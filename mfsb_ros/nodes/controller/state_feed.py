@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 
 import numpy as np
 from rclpy.node import Node
@@ -16,6 +16,7 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import ARRAYS, Robot
 from mfsb_ros.nodes import states
 from mfsb_ros.nodes.base import best_effort, latched
+from mfsb_ros.nodes.controller.orientations import MissingOrientations
 from mfsb_ros.nodes.inbox import Inbox
 from mfsb_ros.nodes.interfaces import message_type
 from mfsb_ros.nodes.states import Reading
@@ -30,6 +31,7 @@ class StateFeed:
         self._fresh: dict[int, Reading] = {}
         self._corrections: dict[int, Reading] = {}
         self._faults: dict[int, str] = {}
+        self._orientations = MissingOrientations(fleet, robots)
         self._single = [(i, r) for i, r in robots.items() if r.state not in ("tf", *ARRAYS)]
         topics = [(r.state_topic, states.state_type(r, fleet)) for _, r in self._single]
         self._inbox = Inbox(node, topics, best_effort(), raw=True)
@@ -61,7 +63,7 @@ class StateFeed:
             if (again or index not in self._fresh) and (data := self._inbox.take(place)):
                 self._fresh[index] = states.parse(data, robot.state)
         for named in self._named:
-            named.collect(self._fresh, self._faults)
+            named.collect(self._fresh, self._faults, again=again)
         for feed in self._lists:
             feed.collect()
         self._tf.collect(self._fresh, self._corrections, again=again)
@@ -89,9 +91,9 @@ class StateFeed:
         if not now:  # a simulated clock reads zero until it is first heard
             return self.clear()
         if self._fresh:
-            estimator.observe(now, states.collected(self._fresh))
+            self._orientations.observe(now, states.collected(self._fresh), estimator)
         for feed in self._lists:
-            feed.deliver(now, estimator)
+            feed.deliver(now, estimator, self._orientations)
         if self._corrections:
             estimator.correct(now, states.collected(self._corrections))
         for robot, why in (self._tf.missing() | self._faults).items():
@@ -126,11 +128,13 @@ class _ListFeed:
         self.fresh = Readings(self._robots, np.full(count, stamp), [frame] * count, *motion)
         self._fault = ""
 
-    def deliver(self, now: float, estimator: StateEstimator) -> None:
+    def deliver(
+        self, now: float, estimator: StateEstimator, orientations: MissingOrientations
+    ) -> None:
         if self._fault:
             estimator.refuse(self._robots, self._fault)
         elif self.fresh:
-            estimator.observe(now, self.fresh)
+            orientations.observe(now, self.fresh, estimator)
         self._fault = ""
 
 
@@ -140,20 +144,29 @@ class _NamedFeed:
     def __init__(self, node: Node, fleet: Fleet, robots: Mapping[int, Robot]) -> None:
         first = next(iter(robots.values()))
         self._robots, self._state, self._topic = robots, first.state, first.state_topic
-        self._inbox = Inbox(node, [(self._topic, states.state_type(first, fleet))], best_effort())
+        source = [(self._topic, states.state_type(first, fleet))]
+        self._inbox = Inbox(node, source, best_effort(), raw=True)
+        self._bodies = {robot.body for robot in (*fleet.robots, *fleet.tracked_bodies)}
         self._seen: set[int] = set()
 
-    def collect(self, fresh: dict[int, Reading], faults: dict[int, str]) -> None:
-        if (message := self._inbox.take(0)) is None:
+    def collect(self, fresh: dict[int, Reading], faults: dict[int, str], *, again: bool) -> None:
+        # Motion capture sends many times a tick, and a message is costly to read.
+        all_wait = self._robots.keys() <= fresh.keys()
+        if (all_wait and not again) or (data := self._inbox.take(0)) is None:
             return
-        poses = states.parse_named(message, self._state)
+        poses = states.parse_named(data, self._state)
         for index, robot in self._robots.items():
             if robot.body in poses:
                 fresh[index] = poses[robot.body]
                 faults.pop(index, None)
                 self._seen.add(index)
             elif index not in self._seen:
-                faults[index] = f"{self._topic} lists no body {robot.body!r}; set 'body'"
+                faults[index] = self._lack(str(robot.body), poses.keys())
+
+    def _lack(self, body: str, listed: Set[str]) -> str:
+        fault = f"{self._topic} lists no body {body!r}; set 'body'"
+        free = sorted(listed - self._bodies, key=lambda name: (body not in name, name))
+        return f"{fault} to one such as {', '.join(map(repr, free[:3]))}" if free else fault
 
 
 class _TfFeed:
