@@ -12,6 +12,10 @@ from mfsb_ros.errors import InputError
 from mfsb_ros.model.occupancy import MAX_CELLS, MapTopic, OccupancyMap
 from mfsb_ros.nodes.base import BaseNode, best_effort, latched, seconds_of
 from mfsb_ros.nodes.inbox import Inbox
+from mfsb_ros.numerics.arrays import Mask
+
+_EVEN_ODDS = 50  # of a cell, in percent
+_MANY = 0.05  # of the cells that are more likely free than not
 
 
 class MapFeed:
@@ -23,6 +27,7 @@ class MapFeed:
         # Map servers latch, and a latched subscriber hears no other kind of publisher.
         self._inboxes = [Inbox(node, topics, qos) for qos in (best_effort(), latched())]
         self._latest: OccupancyMap | None = None
+        self._advised = False
         self.problem = f"no map has come on {source.topic}"
 
     def poll(self) -> OccupancyMap | None:
@@ -49,9 +54,25 @@ class MapFeed:
                 f"has {len(message.data)} cells for a grid of {info.width} by {info.height}", "data"
             )
         cells = np.frombuffer(message.data, np.int8).reshape(info.height, info.width)
-        blocked = (cells < 0) | (cells > 100 * self.source.free_thresh)
+        blocked = (cells < 0) | (cells > round(100 * self.source.free_thresh, 6))
+        advice = self._advice(cells, blocked)
         if blocked.all():
-            raise InputError("has no free cell; check 'free_thresh'", "data")
+            raise InputError("has no free cell; " + (advice or "check 'free_thresh'"), "data")
+        if advice and not self._advised:
+            self._advised = True
+            self._node.warn(f"the map on {self.source.topic} may have false walls: {advice}")
         place, turn = info.origin.position, info.origin.orientation
         origin = np.array([place.x, place.y, 2 * math.atan2(turn.z, turn.w)])
         return OccupancyMap(blocked, round(info.resolution, 7), origin)  # it is a float32
+
+    def _advice(self, cells: np.ndarray, blocked: Mask) -> str:
+        """In a grid of probabilities, floor that was seen only a few times is just below even."""
+        floor = (cells >= 0) & (cells < _EVEN_ODDS)
+        share = (floor & blocked).sum() / max(floor.sum(), 1)
+        if share < _MANY:
+            return ""
+        return (
+            f"'free_thresh: {self.source.free_thresh:g}' blocks {share:.0%} of the cells that are "
+            "more likely free than not; set it to 0.5 for a grid of probabilities such as "
+            "Cartographer's, or to 0.99 for a costmap"
+        )

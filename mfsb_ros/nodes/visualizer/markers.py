@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from geometry_msgs.msg import Point
+from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mfsb_ros.plotting.markers.shape import Shape
@@ -66,7 +67,9 @@ class MarkerSender:
         else:
             marker.points = points
         if kind == Marker.TRIANGLE_LIST:  # with a colour each, they are not lit, and so not dark
-            marker.colors = [marker.color] * (len(points) // 3)
+            # rviz multiplies the two opacities, and blends only if the marker's own is below one.
+            face = ColorRGBA(r=marker.color.r, g=marker.color.g, b=marker.color.b, a=1.0)
+            marker.colors = [face] * (len(points) // 3)
         return marker
 
     def _points_of(self, shape: Shape) -> list[Any]:
