@@ -18,7 +18,7 @@ SPEED = {
 STUDIES = {
     "allocation": "studies", "by_hand": "studies", "walls": "studies", "floors": "studies",
     "soak": "nodes", "race": "race.rows", "crowds": "race.rows", "feedback": "race.rows",
-    "fleet_cost": "race.cost", "crazyflies": "drones",
+    "fleet_cost": "race.cost", "crazyflies": "drones", "killed_recorder": "recording",
     "random_race": "race.rows", "rough_missions": "race.rows", "random_faults": "faults",
     "false_alarms": "faults", "handover": "handover", "mission_risk": "studies",
 }  # fmt: skip

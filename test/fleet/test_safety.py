@@ -155,7 +155,7 @@ def test_a_robot_only_creeps_until_it_is_seen_to_follow(hop):
     bench = reckless(hop, Fleet.numbered(1, **BASE), [[0, 0]], [[0.6, 0]], disturbances=held)
     bench.run(0.5)
     assert bench.commands[0, 0] == pytest.approx(0.125)
-    bench.run(1.5)
+    bench.run(4)  # it first takes the wait for a latency, and has to unlearn that
     assert bench.commands[0, 0] == pytest.approx(0.6)
 
 
