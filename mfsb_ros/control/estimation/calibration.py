@@ -20,7 +20,7 @@ from mfsb_ros.numerics.vectors import put
 
 _LOGGED = 0.08  # seconds; ``History`` keeps entries half of this apart at least
 _REST = 0.12  # seconds between two looks at one robot
-_LOOKS, _SEARCHES = 200, 12  # robots at one tick; a crowd is taken in turns
+_LOOKS, _SEARCHES = 100, 8  # robots at one tick; a crowd is taken in turns
 _SETTLED = 1.0  # seconds for which a response must have held before it is reported
 _SLIGHT = 0.05  # a gain this near to 1 is not worth applying
 # Differences from the file that are worth a report:
