@@ -23,8 +23,8 @@ _VERBS = {
     "forget": "retire robots that have been taken off the floor",
     "restore": "put robots back in service, and vouch for their poses",
     "place": "say where a robot stands",
-    "takeoff": "have the drones take off",
-    "land": "stop the mission, and have the drones land",
+    "takeoff": "check the drones, and have them take off",
+    "land": "stop the mission, spread the drones out, and have them land",
     "status": "say how the mission stands",
 }
 
@@ -183,7 +183,14 @@ def parser() -> argparse.ArgumentParser:
     commands.choices["place"].add_argument(
         "pose", type=float, nargs="+", metavar="X", help="x y yaw, or x y z yaw; yaw in radians"
     )
-    for verb in ("takeoff", "land"):
+    for verb, forced in (
+        ("takeoff", "whatever the ceiling, and whatever is above them"),
+        ("land", "straight down, whatever is under them"),
+    ):
+        commands.choices[verb].add_argument(
+            "robots", nargs="*", default=[], help="names; * is a wildcard; default: all drones"
+        )
+        commands.choices[verb].add_argument("--force", action="store_true", help=forced)
         commands.choices[verb].add_argument(
             "--height", type=float, default=0.0, metavar="M", help="default: the platform's usual"
         )

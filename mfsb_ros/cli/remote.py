@@ -19,7 +19,7 @@ from mfsb_ros.model import values
 if TYPE_CHECKING:
     from mfsb_ros.nodes.client import Client
 
-_ARGUMENTS = ("robots", "robot", "pose", "height")
+_ARGUMENTS = ("robots", "robot", "pose", "height", "force")
 
 
 def request(options: Namespace) -> None:

@@ -19,6 +19,8 @@ from std_srvs.srv import Trigger
 from mfsb_ros import msg
 from mfsb_ros.action import SendSwarm
 from mfsb_ros.errors import InputError, MfsbError
+from mfsb_ros.mission.autopilots import LANDING, STOPPED_TO_LAND, TOLD_TO_LAND
+from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.status import Status
 from mfsb_ros.nodes.base import latched
 from mfsb_ros.nodes.messages import is_answerable
@@ -118,13 +120,19 @@ class Client:
             raise MfsbError(f"cannot place: no controller that is heard drives {robot}")
         return done
 
-    def takeoff(self, height: float = 0.0) -> str:
-        """Have the drones take off, through their own services; 0 is their usual height."""
-        return self._fly("takeoff", height)
+    def takeoff(self, height: float = 0.0, *, robots: str = "", force: bool = False) -> str:
+        """Check the drones, and have them take off; 0 is their usual height.
 
-    def land(self, height: float = 0.0) -> str:
-        """Stop the mission, and have the drones land."""
-        return self._fly("land", height)
+        The arguments of this and of ``land`` are the fields of ``Altitude.srv``.
+        """
+        return self._fly("takeoff", height, robots, force)
+
+    def land(self, height: float = 0.0, *, robots: str = "", force: bool = False) -> str:
+        """Stop the mission, spread the drones out if need be, and return when they begin to land.
+
+        An interruption leaves the landing to go on; ``stop`` cancels it.
+        """
+        return self._fly("land", height, robots, force)
 
     def send(
         self,
@@ -175,18 +183,41 @@ class Client:
     def _request(self, verb: str) -> str:
         """Ask one controller, which tells the others. A stop goes to all that are heard."""
         names = [status.controller for status in self._statuses()]
-        return self._call(names if "stop" in verb else names[:1], verb, Trigger)[0]
+        return str(self._call(names if "stop" in verb else names[:1], verb, Trigger)[0].message)
 
     def _tell_all(self, verb: str, kind: Any, **fields: Any) -> str:
         names = [status.controller for status in self._statuses()]
-        return "; ".join(dict.fromkeys(filter(None, self._call(names, verb, kind, **fields))))
+        return _messages(self._call(names, verb, kind, **fields))
 
-    def _fly(self, verb: str, height: float) -> str:
-        if not (done := self._tell_all(verb, Altitude, height=float(height))):
-            raise MfsbError(f"cannot {verb}: the fleet has no drones")
+    def _fly(self, verb: str, height: float, robots: str, force: bool) -> str:
+        names = [status.controller for status in self._statuses()]
+        responses = self._call(
+            names, verb, Altitude, height=float(height), robots=robots, force=bool(force)
+        )
+        if not (done := _messages(responses)):
+            why = f"no controller that is heard drives {robots}"
+            raise MfsbError(f"cannot {verb}: {why if robots else 'the fleet has no drones'}")
+        if any(response.pending for response in responses):
+            self._await_landing()
+            return f"{done}; {TOLD_TO_LAND}"
         return done
 
-    def _call(self, controllers: list[str], verb: str, kind: Any, **fields: Any) -> list[str]:
+    def _await_landing(self) -> None:
+        while True:
+            statuses = self._statuses()
+            for line in (line for status in statuses for line in status.problems):
+                name, _, problem = line.partition(": ")
+                if name == LANDING:
+                    raise MfsbError(f"cannot land: {problem}")
+            phase, reason = statuses[0].phase, statuses[0].reason
+            if reason == TOLD_TO_LAND:
+                return
+            if not statuses[0].decided:
+                raise MfsbError("cannot land: the controller has restarted")
+            if phase in (Phase.STOPPED, Phase.EMERGENCY) and reason != STOPPED_TO_LAND:
+                raise MfsbError(f"the landing is cancelled: {reason}")
+
+    def _call(self, controllers: list[str], verb: str, kind: Any, **fields: Any) -> list[Any]:
         clients = [self._node.create_client(kind, f"{name}/{verb}") for name in controllers]
         calls: dict[Any, Any] = {}
 
@@ -202,10 +233,11 @@ class Client:
             for client in clients:
                 self._node.destroy_client(client)
         responses = [calls[client].result() for client in clients]
-        for response in responses:
-            if not response.success:
-                raise MfsbError(f"cannot {verb}: {response.message}")
-        return [str(response.message) for response in responses]
+        if refusals := [response for response in responses if not response.success]:
+            # Other controllers' drones may have taken off, or be landing.
+            others = responses if kind is Altitude else []
+            raise MfsbError(f"cannot {verb}: {_messages([refusals[0], *others])}")
+        return responses
 
     def _statuses(self) -> list[Any]:
         """Return each controller's status, with what has queued up since the last call read."""
@@ -246,3 +278,7 @@ class Client:
             signal.signal(signal.SIGINT, signal.default_int_handler)
         if held:
             raise KeyboardInterrupt
+
+
+def _messages(responses: list[Any]) -> str:
+    return "; ".join(dict.fromkeys(response.message for response in responses if response.message))

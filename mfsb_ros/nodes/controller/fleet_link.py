@@ -13,7 +13,7 @@ from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.streams import Streams
 from mfsb_ros.mission.timing import Cadence, ClockWatch
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.occupancy import MapTopic
+from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.msg import Share
 from mfsb_ros.nodes.base import BaseNode, Every, best_effort
 from mfsb_ros.nodes.commands import Outbox
@@ -63,7 +63,7 @@ class FleetLink:
             TopicDiagnostics(node, self._robots),
         )
         self._streams = Streams(self._robots)
-        self.drones = Drones(node, self.controller, self._robots, self._streams)
+        self.drones = Drones(node, self.controller, self._streams)
         self._shares = quiet_publisher(node, Share, "shares", best_effort())
         self._peers = ShareFeed(node, min(4 * (len(fleet) - len(self._own)) + 4, _QUEUED))
         eager = settings.lockstep or (fleet.is_ideal and period is None)
@@ -101,8 +101,10 @@ class FleetLink:
                     self._tick(self._node.now)
         return self._poll.remaining
 
-    def follow_map(self, source: MapTopic | None) -> None:
-        """Listen for the map of the latest plan, if that comes from a topic."""
+    def follow(self, scenario: Scenario) -> None:
+        """Take the latest plan's scenario, and listen for its map if that comes from a topic."""
+        self.drones.pilot.scenario = scenario
+        source = scenario.map_topic
         if source is not None and (self._map is None or self._map.source != source):
             self._map = MapFeed(self._node, source, self._fleet.frame)
 
@@ -114,6 +116,7 @@ class FleetLink:
         if not self.controller.now and time.monotonic() < self._patience:
             return {}  # a simulator's clock has yet to start, and its robots with it
         problems = self.controller.problems() | self._topics.problems(retired)
+        problems |= self.drones.problems()
         return problems | ({"map": self._map.problem} if self._map and self._map.problem else {})
 
     def close(self) -> None:

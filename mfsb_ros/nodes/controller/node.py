@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -46,10 +47,11 @@ class ControllerNode(BaseNode):
         for kind, verbs, handler in (
             (Trigger, VERBS, self._request),
             (ManageRobots, ROBOT_VERBS, self._manage),
-            (Altitude, drones.VERBS, self._fly),
         ):
             for verb in verbs:
                 self.create_service(kind, f"~/{verb}", partial(self._serve, partial(handler, verb)))
+        for verb in drones.VERBS:
+            self.create_service(Altitude, f"~/{verb}", partial(self._serve_flight, verb))
         gc.freeze()  # a full collection of all that is imported would take several periods
 
     def step(self) -> float:
@@ -62,7 +64,7 @@ class ControllerNode(BaseNode):
             self._unflown = dict(list(self._unflown.items())[-2:]) | {plan.id: message}
             self.say(f"plan {plan.id} is loaded")
             if isinstance(self._link, FleetLink):
-                self._link.follow_map(plan.prepared.plan.scenario.map_topic)
+                self._link.follow(plan.prepared.plan.scenario)
             period = 1 / self.settings.rate if self.settings.rate else None
             for line in self._controller.warnings(plan.prepared.plan, period):
                 self.warn(line)
@@ -90,6 +92,11 @@ class ControllerNode(BaseNode):
         self._report()
         return response
 
+    def _serve_flight(self, verb: str, request: Any, response: Any) -> Any:
+        self._serve(partial(self._fly, verb), request, response)
+        response.pending = isinstance(self._link, FleetLink) and self._link.drones.pilot.is_landing
+        return response
+
     def _request(self, verb: str, _: Any) -> str:
         if verb == "start" and isinstance(self._link, FleetLink):
             self._link.diagnose(thorough=True)
@@ -97,10 +104,15 @@ class ControllerNode(BaseNode):
         return str(self._controller.mission.phase)
 
     def _manage(self, verb: str, request: Any) -> str:
-        return manage(self._fleet_link.controller, verb, request.robots, list(request.pose))
+        link = self._fleet_link
+        done = manage(link.controller, verb, request.robots, list(request.pose))
+        link.drones.pilot.note_roster(request.robots)
+        return done
 
     def _fly(self, verb: str, request: Any) -> str:
-        return self._fleet_link.drones.request(verb, request.height)
+        pilot = self._fleet_link.drones.pilot
+        carry_out = pilot.takeoff if verb == "takeoff" else pilot.land
+        return carry_out(time.monotonic(), request.robots, request.height, force=request.force)
 
     @property
     def _fleet_link(self) -> FleetLink:

@@ -96,10 +96,11 @@ class Goals:
         for controller in self._observer.statuses:  # made early, to be connected when needed
             for verb in ("start", "stop"):
                 self._client(controller, verb)
-        for goal in filter(None, (self._current, self._next)):
-            self._advance(goal)
+        # A step after the goal has ended, so that its sender hears the true reason before the stop.
         if self._unwanted and not self.is_planning:
             self._stop_unwanted()
+        for goal in filter(None, (self._current, self._next)):
+            self._advance(goal)
 
     def note_plan(self, name: str, replaces: str) -> None:
         """Note a plan that was published: the first of a new goal, or a replan."""

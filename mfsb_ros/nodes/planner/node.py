@@ -5,6 +5,8 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 
+from std_msgs.msg import Float64
+
 from mfsb_ros.errors import InputError, MfsbError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
@@ -14,10 +16,11 @@ from mfsb_ros.mission.goal import in_flight
 from mfsb_ros.mission.phase import IN_FLIGHT
 from mfsb_ros.mission.scheduler import PlanScheduler
 from mfsb_ros.mission.status import FAILED, Status
+from mfsb_ros.mission.takeoff import ceiling_of
 from mfsb_ros.mission.warm_up import warm_up
 from mfsb_ros.mission.worker import in_background
 from mfsb_ros.model.plan import PlanData
-from mfsb_ros.nodes.base import BaseNode, Every
+from mfsb_ros.nodes.base import BaseNode, Every, latched
 from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.planner.goals import Goals
 from mfsb_ros.nodes.planner.job_runner import JobResult, JobRunner
@@ -47,6 +50,9 @@ class PlannerNode(BaseNode):
             self._runner.publish(JobResult(plan, data))
         else:
             raise InputError("is needed, or else 'plan'", "parameters.scenario")
+        # Drones may be told to take off before there is a plan to read it from.
+        ceiling = Float64(data=ceiling_of(self._scenario))
+        self.create_publisher(Float64, "ceiling", latched()).publish(ceiling)
         self._maps = MapWatch(self, self._scenario, self._runner.fleet, self._observer)
         self._goals = Goals(self, self._runner, self._observer, self._scenario, self._maps)
         self._first = ""  # the id of the scenario's own plan, while it is the latest
