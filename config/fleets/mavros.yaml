@@ -1,4 +1,6 @@
-# PX4 or ArduPilot drones through MAVROS. Arm them, take off, and then switch to offboard mode.
+# PX4 drones through MAVROS. Arm them, take off, and then switch to offboard mode.
+# For ArduPilot, add `when_idle: silent` to the defaults, since a stream of zeros ends its take-off.
+# Switch it to Guided mode, arm it, and take off with a `--height`.
 # Have the local position sent at 10 Hz or more; the default link profile sends it at 1 Hz.
 # Each local frame starts where its drone was switched on, and is east-north-up whatever the drone's
 # heading was. So the yaw in `origin` is that of east in the fleet's frame, and the same for all.

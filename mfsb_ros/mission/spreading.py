@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -34,6 +36,13 @@ class Spreading:
     lacks_room: bool = False  # whether that is for want of floor
 
 
+class _Attempt(NamedTuple):
+    moved: Mask  # those that get new places
+    flown: Mask  # those and the others that take part, which make way and return
+    margins: float  # between a new place and all others
+    is_packed: bool = False  # to fill the floor row by row wastes less than the nearest spots do
+
+
 def spread(
     air: Airspace, landing: Mask, movable: Mask, fleet: Fleet, world: World | None
 ) -> Spreading:
@@ -45,14 +54,26 @@ def spread(
     if not crowded.any():
         nobody = np.zeros_like(free)
         return Spreading(free, nobody, np.zeros((0, 3)), np.argwhere(crowded), np.argwhere(stuck))
-    movers = _movers(air, crowded | crowded.T, free, movable)
-    # Those that keep their places are flown too, so that they can make way.
-    flown = movers | (free & movable)
-    for moved, room, packed in (movers, _ROOMY, False), (movers, 1.0, False), (flown, 1.0, True):
-        places = _places(air, moved, room * fleet.margin, fleet, world, packed=packed)
-        if places is not None:
-            return Spreading(free, flown, places[flown], np.argwhere(crowded), np.argwhere(stuck))
+    for attempt in _attempts(air, crowded | crowded.T, free, movable):
+        if (places := _places(air, attempt, fleet, world)) is not None:
+            points = places[attempt.flown]
+            return Spreading(free, attempt.flown, points, np.argwhere(crowded), np.argwhere(stuck))
     return replace(spread(air, landing, np.zeros_like(movable), fleet, world), lacks_room=True)
+
+
+def _attempts(air: Airspace, crowded: Mask, landing: Mask, movable: Mask) -> Iterator[_Attempt]:
+    """Yield ways to part the ``crowded`` pairs, the least disturbing first."""
+    moved = _movers(air, crowded, landing, movable)
+    # Those that land are all flown, so that they can make way for each other.
+    flown = moved | (landing & movable)
+    yield _Attempt(moved, flown, _ROOMY)
+    yield _Attempt(moved, flown, 1.0)
+    # A drone may be hemmed in by others that stay up. Then those leave the room under it.
+    others = movable & ~landing
+    if not crowded[~others][:, ~others].any():
+        yield _Attempt(others & crowded.any(axis=0), others, _ROOMY)
+        yield _Attempt(others & crowded.any(axis=0), others, 1.0)
+    yield _Attempt(flown, flown, 1.0, is_packed=True)
 
 
 def _movers(air: Airspace, crowded: Mask, landing: Mask, movable: Mask) -> Mask:
@@ -63,14 +84,9 @@ def _movers(air: Airspace, crowded: Mask, landing: Mask, movable: Mask) -> Mask:
     return ~kept
 
 
-def _places(
-    air: Airspace, moved: Mask, gap: float, fleet: Fleet, world: World | None, *, packed: bool
-) -> Array | None:
-    """Return all positions, with each of ``moved`` a ``gap`` from all others; or None.
-
-    Each takes the nearest free spot at its own height. ``packed`` fills the floor row by row
-    instead, which wastes less of it.
-    """
+def _places(air: Airspace, attempt: _Attempt, fleet: Fleet, world: World | None) -> Array | None:
+    """Return all positions, with each that is moved at a free spot of its own height; or None."""
+    moved, gap = attempt.moved, attempt.margins * fleet.margin
     radius = float(air.radii[moved].max())
     distance = 2 * radius + gap
     reach = distance * (math.sqrt(len(air.names)) + 1)
@@ -80,7 +96,9 @@ def _places(
     places = air.positions.copy()
     for row in np.flatnonzero(moved):
         start = places[row, :2]
-        ranked = spots if packed else spots[np.argsort(cdist([start], spots)[0], kind="stable")]
+        ranked = spots[~_is_barred(air, row, spots, ~attempt.flown, _CROWDED * fleet.margin)]
+        if not attempt.is_packed:
+            ranked = ranked[np.argsort(cdist([start], ranked)[0], kind="stable")]
         spot = next((spot for spot in ranked if _is_in_sight(world, start, spot)), None)
         if spot is None:
             return None
@@ -109,6 +127,21 @@ def _spots(starts: Array, reach: float, pitch: float, fleet: Fleet, world: World
 
 def _beyond(spots: Array, centre: Array, distance: float) -> Array:
     return spots[cdist([centre[:2]], spots)[0] > distance - 1e-9]
+
+
+def _is_barred(air: Airspace, row: int, spots: Array, standing: Mask, slack: float) -> Mask:
+    """Return the ``spots`` to which a drone's level way is barred by one that is ``standing``."""
+    offsets, reaches = air.positions - air.positions[row], air.radii + air.radii[row] + slack
+    offsets[air.is_body, 2] = 0.0
+    ways = spots - air.positions[row, :2]
+    lengths = np.linalg.norm(ways, axis=1) + 1e-9
+    barred = np.zeros(len(spots), dtype=bool)
+    for other in np.flatnonzero(standing & (np.abs(offsets[:, 2]) < reaches)):
+        ahead = ways @ offsets[other, :2] / lengths
+        along = np.minimum(ahead, lengths)
+        nearest = offsets[other] @ offsets[other] - 2 * along * ahead + along**2
+        barred |= (ahead > 0) & (nearest < reaches[other] ** 2)
+    return barred
 
 
 def _is_in_sight(world: World | None, start: Array, spot: Array) -> bool:
