@@ -20,6 +20,7 @@ from mfsb_ros.numerics.arrays import Mask
 
 _NEWS = 0.6  # seconds in which the planner hears of a stop, and of who takes part
 _FLIGHTS = 3  # after which drones that are still above each other are left there
+_LOOKS = 5  # at drones that cannot be flown apart, since their poses may only have stalled
 _FOLLOWING = 120.0  # seconds that a controller waits for the one that leads
 
 
@@ -71,6 +72,7 @@ class Landing:
         self._mission = ""  # the goal that is about to be sent
         self._goal: Future[str] | None = None
         self._flights = 0
+        self._looks = 0
         self._left_out: list[str] = []
         controller.mission.stop(controller.now, STOPPED_TO_LAND)
 
@@ -95,9 +97,10 @@ class Landing:
             self._goal, self._mission = self._planner.send(self._mission), ""
         elif now >= self._due:
             spreading = survey()
-            if not spreading.flown.any():
-                return True
             self._due = now + _NEWS
+            if not spreading.flown.any():
+                self._looks += 1
+                return not len(spreading.stuck) or self._looks == _LOOKS
             if self.request.leads:
                 self._prepare(spreading, dimensions)
         return False

@@ -190,10 +190,15 @@ class Client:
         return _messages(self._call(names, verb, kind, **fields))
 
     def _fly(self, verb: str, height: float, robots: str, force: bool) -> str:
+        fields = {"height": float(height), "robots": robots, "force": bool(force)}
         names = [status.controller for status in self._statuses()]
-        responses = self._call(
-            names, verb, Altitude, height=float(height), robots=robots, force=bool(force)
-        )
+        responses = self._ask(names, verb, Altitude, **fields)
+        # A client that has only just begun may not have heard every controller yet.
+        missed = {peer for response in responses for peer in response.peers} - set(names)
+        responses += self._ask(sorted(missed), verb, Altitude, **fields)
+        if not all(response.success for response in responses):
+            refusals_first = sorted(responses, key=lambda response: response.success)
+            raise MfsbError(f"cannot {verb}: {_messages(refusals_first)}")
         if not (done := _messages(responses)):
             why = f"no controller that is heard drives {robots}"
             raise MfsbError(f"cannot {verb}: {why if robots else 'the fleet has no drones'}")
@@ -209,15 +214,23 @@ class Client:
                 name, _, problem = line.partition(": ")
                 if name == LANDING:
                     raise MfsbError(f"cannot land: {problem}")
-            phase, reason = statuses[0].phase, statuses[0].reason
+            latest = max(statuses, key=lambda status: status.decided)
+            phase, reason = latest.phase, latest.reason
             if reason == TOLD_TO_LAND:
                 return
-            if not statuses[0].decided:
+            if not latest.decided:
                 raise MfsbError("cannot land: the controller has restarted")
             if phase in (Phase.STOPPED, Phase.EMERGENCY) and reason != STOPPED_TO_LAND:
                 raise MfsbError(f"the landing is cancelled: {reason}")
 
     def _call(self, controllers: list[str], verb: str, kind: Any, **fields: Any) -> list[Any]:
+        responses = self._ask(controllers, verb, kind, **fields)
+        for response in responses:
+            if not response.success:
+                raise MfsbError(f"cannot {verb}: {response.message}")
+        return responses
+
+    def _ask(self, controllers: list[str], verb: str, kind: Any, **fields: Any) -> list[Any]:
         clients = [self._node.create_client(kind, f"{name}/{verb}") for name in controllers]
         calls: dict[Any, Any] = {}
 
@@ -232,12 +245,7 @@ class Client:
         finally:
             for client in clients:
                 self._node.destroy_client(client)
-        responses = [calls[client].result() for client in clients]
-        if refusals := [response for response in responses if not response.success]:
-            # Other controllers' drones may have taken off, or be landing.
-            others = responses if kind is Altitude else []
-            raise MfsbError(f"cannot {verb}: {_messages([refusals[0], *others])}")
-        return responses
+        return [calls[client].result() for client in clients]
 
     def _statuses(self) -> list[Any]:
         """Return each controller's status, with what has queued up since the last call read."""
@@ -281,4 +289,6 @@ class Client:
 
 
 def _messages(responses: list[Any]) -> str:
-    return "; ".join(dict.fromkeys(response.message for response in responses if response.message))
+    """Return what some controllers say, each clause once."""
+    clauses = (clause for response in responses for clause in response.message.split("; "))
+    return "; ".join(dict.fromkeys(filter(None, clauses)))

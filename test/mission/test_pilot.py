@@ -172,6 +172,15 @@ def test_a_stop_cancels_the_landing(verb, seconds):
     assert not hangar.controller.mission.state.retired
 
 
+def test_a_stall_of_the_poses_does_not_end_a_landing():
+    hangar = Hangar(SQUARE[:2])
+    hangar.ask("land")
+    hangar.run(1, lambda readings: readings[np.arange(0)])
+    hangar.pilots[0].step(hangar.robots.time)
+    hangar.settle()
+    assert hangar.names("land") == ["r0", "r1"]
+
+
 def test_in_an_emergency_those_land_that_can_and_force_lands_the_rest():
     hangar = Hangar(SQUARE[:3])
     hangar.controller.request("emergency_stop")

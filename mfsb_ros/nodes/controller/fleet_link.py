@@ -23,6 +23,7 @@ from mfsb_ros.nodes.controller.state_feed import StateFeed
 from mfsb_ros.nodes.controller.topic_diagnostics import TopicDiagnostics
 from mfsb_ros.nodes.inbox import quiet_publisher
 from mfsb_ros.nodes.maps import MapFeed
+from mfsb_ros.nodes.messages import is_answerable
 from mfsb_ros.nodes.shares import ShareFeed, serialised_share
 
 _STARTING = 20.0  # seconds that a simulator may take to come up
@@ -31,6 +32,7 @@ _AT_REST = 0.02  # the largest command, in SI units, that counts as a finished s
 _POLLS = 10  # in a period; each costs a call into DDS for every robot
 _EAGER_POLL = 0.001  # seconds, where a simulator waits for the answer
 _QUEUED = 256  # shares; a few from each of many controllers
+_GONE = 2.0  # seconds of silence, after which another controller is not worth asking
 _JUST_TICKED = 0.002  # seconds after a tick in which the next is still far off
 
 
@@ -66,6 +68,7 @@ class FleetLink:
         self.drones = Drones(node, self.controller, self._streams)
         self._shares = quiet_publisher(node, Share, "shares", best_effort())
         self._peers = ShareFeed(node, min(4 * (len(fleet) - len(self._own)) + 4, _QUEUED))
+        self._heard: dict[str, float] = {}  # when each of the other controllers last was
         eager = settings.lockstep or (fleet.is_ideal and period is None)
         self._cadence = Cadence(self.controller.period, eager=eager)
         self._poll = Every(_EAGER_POLL if eager else self.controller.period / _POLLS)
@@ -81,6 +84,11 @@ class FleetLink:
             or time.monotonic() - self._ticked < _JUST_TICKED
             or not self._feed.waiting
         )
+
+    @property
+    def peers(self) -> list[str]:
+        """The names of the other controllers that are heard."""
+        return [name for name, heard in self._heard.items() if time.monotonic() - heard < _GONE]
 
     def step(self) -> float:
         """Tick if it is time."""
@@ -178,6 +186,8 @@ class FleetLink:
             controller.added.take(occupancy)
         for peer in self._peers.latest(ignored=controller.instance):
             controller.hear(now, peer)
+            if is_answerable(peer):
+                self._heard[peer.controller] = time.monotonic()
         commands = controller.tick(now)
         # A simulator in lockstep stands still until it is answered, so the start is always at its
         # first step.

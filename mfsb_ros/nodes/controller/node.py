@@ -94,7 +94,9 @@ class ControllerNode(BaseNode):
 
     def _serve_flight(self, verb: str, request: Any, response: Any) -> Any:
         self._serve(partial(self._fly, verb), request, response)
-        response.pending = isinstance(self._link, FleetLink) and self._link.drones.pilot.is_landing
+        if isinstance(self._link, FleetLink):
+            response.pending = self._link.drones.pilot.is_landing
+            response.peers = self._link.peers
         return response
 
     def _request(self, verb: str, _: Any) -> str:
