@@ -112,7 +112,8 @@ class Pilot:
         cleared, skipped, refused = check_takeoff(
             self._controller, self._airspace(), chosen, height, limit, force=force
         )
-        refused |= self._unreachable([*cleared, *refused], "takeoff", height)
+        serving = chosen & self._controller.own & ~self._fleet.named(mission.state.retired)
+        refused |= self._unreachable(np.flatnonzero(serving).tolist(), "takeoff", height)
         if refused:
             raise RefusalError(_joined(refused[drone] for drone in sorted(refused)))
         if len(skipped) == chosen.sum() > 0:
