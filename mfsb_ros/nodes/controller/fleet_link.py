@@ -13,7 +13,7 @@ from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.streams import Streams
 from mfsb_ros.mission.timing import Cadence, ClockWatch
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.model.occupancy import MapTopic
+from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.msg import Share
 from mfsb_ros.nodes.base import BaseNode, Every, best_effort
 from mfsb_ros.nodes.commands import Outbox
@@ -23,6 +23,7 @@ from mfsb_ros.nodes.controller.state_feed import StateFeed
 from mfsb_ros.nodes.controller.topic_diagnostics import TopicDiagnostics
 from mfsb_ros.nodes.inbox import quiet_publisher
 from mfsb_ros.nodes.maps import MapFeed
+from mfsb_ros.nodes.messages import is_answerable
 from mfsb_ros.nodes.shares import ShareFeed, serialised_share
 
 _STARTING = 20.0  # seconds that a simulator may take to come up
@@ -31,6 +32,7 @@ _AT_REST = 0.02  # the largest command, in SI units, that counts as a finished s
 _POLLS = 10  # in a period; each costs a call into DDS for every robot
 _EAGER_POLL = 0.001  # seconds, where a simulator waits for the answer
 _QUEUED = 256  # shares; a few from each of many controllers
+_GONE = 2.0  # seconds of silence, after which another controller is not worth asking
 _JUST_TICKED = 0.002  # seconds after a tick in which the next is still far off
 
 
@@ -63,9 +65,10 @@ class FleetLink:
             TopicDiagnostics(node, self._robots),
         )
         self._streams = Streams(self._robots)
-        self.drones = Drones(node, self.controller, self._robots, self._streams)
+        self.drones = Drones(node, self.controller, self._streams)
         self._shares = quiet_publisher(node, Share, "shares", best_effort())
         self._peers = ShareFeed(node, min(4 * (len(fleet) - len(self._own)) + 4, _QUEUED))
+        self._heard: dict[str, float] = {}  # when each of the other controllers last was
         eager = settings.lockstep or (fleet.is_ideal and period is None)
         self._cadence = Cadence(self.controller.period, eager=eager)
         self._poll = Every(_EAGER_POLL if eager else self.controller.period / _POLLS)
@@ -81,6 +84,11 @@ class FleetLink:
             or time.monotonic() - self._ticked < _JUST_TICKED
             or not self._feed.waiting
         )
+
+    @property
+    def peers(self) -> list[str]:
+        """The names of the other controllers that are heard."""
+        return [name for name, heard in self._heard.items() if time.monotonic() - heard < _GONE]
 
     def step(self) -> float:
         """Tick if it is time."""
@@ -101,8 +109,10 @@ class FleetLink:
                     self._tick(self._node.now)
         return self._poll.remaining
 
-    def follow_map(self, source: MapTopic | None) -> None:
-        """Listen for the map of the latest plan, if that comes from a topic."""
+    def follow(self, scenario: Scenario) -> None:
+        """Take the latest plan's scenario, and listen for its map if that comes from a topic."""
+        self.drones.pilot.scenario = scenario
+        source = scenario.map_topic
         if source is not None and (self._map is None or self._map.source != source):
             self._map = MapFeed(self._node, source, self._fleet.frame)
 
@@ -114,6 +124,7 @@ class FleetLink:
         if not self.controller.now and time.monotonic() < self._patience:
             return {}  # a simulator's clock has yet to start, and its robots with it
         problems = self.controller.problems() | self._topics.problems(retired)
+        problems |= self.drones.problems()
         return problems | ({"map": self._map.problem} if self._map and self._map.problem else {})
 
     def close(self) -> None:
@@ -175,6 +186,8 @@ class FleetLink:
             controller.added.take(occupancy)
         for peer in self._peers.latest(ignored=controller.instance):
             controller.hear(now, peer)
+            if is_answerable(peer):
+                self._heard[peer.controller] = time.monotonic()
         commands = controller.tick(now)
         # A simulator in lockstep stands still until it is answered, so the start is always at its
         # first step.
