@@ -38,7 +38,7 @@ _SETTINGS: dict[str, Any] = {
     "downwash": (
         NOT_NEGATIVE,
         "The height in metres under a drone that others keep out of, from centre to centre. The "
-        "default is four times its `radius`, and 0 turns it off.",
+        "default is five times its `radius`, and 0 turns it off.",
     ),
     "max_acceleration": (
         POSITIVE,

@@ -53,6 +53,7 @@ class Situation(NamedTuple):
     fleet: FleetState  # all robots, at the last tick
     idle: bool  # no mission is on, so people and autopilots move the robots
     testable: Mask  # (robots,): which may be nudged now
+    washed: Mask  # (robots,): the drones whose height is not their own doing
 
 
 class Probes(NamedTuple):
@@ -76,7 +77,7 @@ class MotionCheck:
         self._courses = np.tile([1.0, 0.0, 0.0], (count, 1))
         flying, axes = fleet.each("platform") == "drone", np.ones((count, 4))
         self._margins = fleet.margin * (1 + (flying | fleet.each("accelerates")))
-        axes[:, 2], axes[:, 3] = flying, fleet.each("command_frame") == "body"
+        self._flying, axes[:, 3] = flying, fleet.each("command_frame") == "body"
         self._last = LastPoses(axes)
         self._noise = PoseNoise(_WORST[0] * fleet.margin, 2 + flying)
         self._turn_noise = PoseNoise(_WORST[1], np.ones(count, dtype=np.int64))
@@ -93,6 +94,7 @@ class MotionCheck:
         """Take in the latest states, and return them as far as they are believed."""
         self._latencies = np.maximum(reported.latencies, self._fleet.each("latency"))
         self._halts -= situation.seconds
+        self._last.axes[:, 2] = self._flying & ~(situation.washed & self._way.confirmed)
         last, news = self._last, (seen.stamps, reported.positions, reported.yaws, sent.odometers)
         if not np.array_equal(seen.shifts, self._shifts):
             last.poses += seen.shifts - self._shifts  # a correction is no motion
@@ -177,7 +179,7 @@ class MotionCheck:
         nobody = state.healthy
         seen = Sightings(last.stamps, nobody, self._from_zero, nobody, self._shifts)
         sent = InFlight(state.ahead, state.yaws, state.velocities, last.odometers)
-        self.judge(state, seen, sent, Situation(0.0, self._period, state, False, nobody))
+        self.judge(state, seen, sent, Situation(0.0, self._period, state, False, nobody, nobody))
 
     def _compare(self, way: Steps, turn: Steps, seen: Sightings, situation: Situation) -> None:
         robots, gaps = way.robots, way.seconds

@@ -18,7 +18,7 @@ class LastPoses:
     """
 
     def __init__(self, axes: Array) -> None:
-        self._axes, count = axes, len(axes)
+        self.axes, count = axes, len(axes)
         self.stamps, self.poses = np.full(count, -np.inf), np.zeros((count, 4))
         self.odometers = np.zeros((3, count, 4))
         self.changing = np.zeros(count, dtype=bool)  # whether the last two poses differ
@@ -29,7 +29,7 @@ class LastPoses:
         """Take in the news of ``robots`` from that of all, and return their ways and turns."""
         gaps, steps = np.abs(stamps[robots] - self.stamps[robots]), np.empty((2, 4, len(robots), 3))
         last = self.poses, self.odometers, self.changing
-        _advance(robots, positions, yaws, odometers, self._axes, *last, steps)
+        _advance(robots, positions, yaws, odometers, self.axes, *last, steps)
         self.stamps[robots] = stamps[robots]
         way, turn = (Steps(robots, gaps, part[0], part[1:]) for part in steps)
         return way, turn

@@ -11,7 +11,9 @@ from mfsb_ros.model.robot import Robot
 LANDING_STOPS = STOPPED_TO_LAND, TOLD_TO_LAND = "stopped to land", "the drones are told to land"
 LANDING = "landing"  # the name under which one that fails later is listed among the problems
 
-_CLIMB = 0.25  # m/s on average, of a Crazyflie that takes off or lands
+_CLIMB = (
+    0.25  # m/s on average, of a Crazyflie that takes off or lands; its peak is about twice that
+)
 _SHORTEST = 2.0  # seconds that either takes
 _HEIGHTS = {"takeoff": 0.5, "land": 0.04}  # metres; a Crazyflie cuts its motors when it has landed
 _PX4_HEIGHT = 2.5  # metres: the default of MIS_TAKEOFF_ALT, to which PX4 climbs if given no height
@@ -30,7 +32,8 @@ def flight_calls(robot: Robot, verb: str, height: float = 0.0, now: float = 0.0)
     """Return the calls to ``takeoff`` or ``land``, from the height ``now``; none if unknown."""
     if robot.command == "crazyswarm_velocity":
         height = height or _HEIGHTS[verb]
-        seconds = math.ceil(max(abs(height - now) / _CLIMB, _SHORTEST))
+        limit = robot.climb_speed if height > now else robot.descent_speed
+        seconds = math.ceil(max(abs(height - now) / min(_CLIMB, limit / 2), _SHORTEST))
         fields = {"height": height, "duration": {"sec": seconds}}
         return [_crazyswarm(robot, verb, verb.capitalize(), fields)]
     if _has_mavros(robot):

@@ -11,6 +11,7 @@ import numpy as np
 
 from mfsb_ros.control.estimation import frames
 from mfsb_ros.control.estimation.calibration import Calibration
+from mfsb_ros.control.estimation.downwash import Washed
 from mfsb_ros.control.guidance import trading
 from mfsb_ros.control.guidance.guidance import Census, Guidance, Moment
 from mfsb_ros.control.guidance.policy import FleetPolicy
@@ -81,6 +82,7 @@ class FleetController(BaseController):
         self.calibration, self.hover = Calibration(fleet, self.own, period), Hover(fleet, self.own)
         self._unguided = Unguided(fleet, period, self.own, self._surroundings)
         self._grounded = np.isin(fleet.each("platform"), ("diff_drive", "holonomic"))
+        self._washed = Washed(fleet)
         self._misframed = ""  # why the ground robots' poses cannot be true
         self._sidestep, self._flight = Sidestep(fleet), cast("_Flight | None", None)
         self._platforms = Platforms(fleet, period)
@@ -137,9 +139,10 @@ class FleetController(BaseController):
             self._bodies = self.tracked.at(now, self.mission.state.forgotten)
 
         # Check health.
+        washed = self._washed.advance(self.fleet_state, seconds)
         if not self.fleet.is_ideal:
             testable = self._flying & ~self._retired
-            situation = Situation(now, seconds, self.fleet_state, self._is_idle, testable)
+            situation = Situation(now, seconds, self.fleet_state, self._is_idle, testable, washed)
             own = self._framed(self.calibration.applied(own))
             own = self.check.judge(own, self.estimator.sightings(), sent, situation)
         state = self._peers.merged(now, self.fleet_state)
@@ -166,7 +169,7 @@ class FleetController(BaseController):
         # Convert, and learn.
         yaws = self.calibration.command_frames(state, self.estimator.origins)
         commands = self._platforms.commands(safe, state, driven, self.check.tracked, yaws)
-        self._learn(commands)
+        self._learn(commands, washed)
         return commands
 
     def peer_state(self) -> PeerState:
@@ -281,7 +284,7 @@ class FleetController(BaseController):
         self.calibration.becalm(~self.hover.held, vertical=~self.hover.flown)
         return self._unguided.added(safe, guided, state, probes, hovering)
 
-    def _learn(self, commands: Commands) -> None:
+    def _learn(self, commands: Commands, washed: Mask) -> None:
         """Log the poses and the ``commands``, and let the motion check know what they explain."""
         estimator = self.estimator
         poses = np.column_stack([estimator.positions - estimator.shifts[:, :3], estimator.yaws])
@@ -292,7 +295,7 @@ class FleetController(BaseController):
             doubted[robot] = True
             if not doubt.is_explicable:
                 self.calibration.disregard(robot, doubt.since)
-        lessons = self.calibration.learn(self.now, driven, doubted, self.check.noises)
+        lessons = self.calibration.learn(self.now, driven, doubted, washed, self.check.noises)
         self.check.excuse(lessons.changed)
         if not self._is_idle:
             self.check.accuse(lessons.contrary, self.now)

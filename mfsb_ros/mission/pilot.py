@@ -210,6 +210,8 @@ class Pilot:
         robot, present = self._fleet.robots[drone], float(np.nan_to_num(position[2]))
         self._rising[drone] = verb == "takeoff"
         self._pads[drone] = height if verb == "land" else np.nan
+        if verb == "land":
+            self._controller.hover.release(np.array([drone]))
         self._dispatch(drone, autopilots.flight_calls(robot, verb, height, present))
 
     def _arm(self, drones: list[int], height: float, now: float) -> None:

@@ -36,7 +36,7 @@ MAX_ROBOTS = 10_000
 
 # The settings in which ``{name}`` stands for a robot's name.
 _NAMED = ("state_topic", "command_topic", "correction_topic", "frame_id", "base_frame", "body")
-_DOWNWASH = 4.0  # radii; swarms of Crazyflies keep about 0.6 m apart in height
+_DOWNWASH = 5.0  # radii; swarms of Crazyflies keep 0.6 m apart in height at the least
 _SETTLING = 0.5  # seconds in which a drone stops swaying
 
 

@@ -116,7 +116,7 @@ def test_ideal_agents_leave_a_standard_bag(graph, hop, capsys):
     graph.start("controller", **settings)
     graph.start("simulator", agents=200, speed=4, report=str(report), **settings)
     graph.status("ready")
-    with closing(sqlite3.connect(bag / "bag.db3")) as saved:  # the recorder must find both first
+    with closing(sqlite3.connect(bag / "bag_0.db3")) as saved:  # the recorder must find both first
         query = "SELECT name FROM messages JOIN topics ON topics.id = topic_id"
         graph.until(lambda: {("/states",), ("/status",)} <= {*saved.execute(query).fetchall()})
     with Client(timeout=60) as client:

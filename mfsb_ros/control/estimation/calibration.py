@@ -62,7 +62,9 @@ class Calibration:
         self._looked, self._turn = np.zeros(count), 0
         self._settled = Responses(*(column.copy() for column in self.learnt))
         self._renew()
-        self._identify(self._robots[:0], ~own, np.zeros(count))  # compiles, so that no tick has to
+        self._identify(
+            self._robots[:0], ~own, ~own, np.zeros(count)
+        )  # compiles, so that no tick has to
 
     def applied(self, state: FleetState) -> FleetState:
         """Return ``state`` with what has been learnt. A margin is never less than the file's."""
@@ -92,17 +94,20 @@ class Calibration:
         rows = np.column_stack([stamps, poses[:, :3], frames, self._sums])
         self._log.record(now, self._robots, rows.take(self._robots, axis=0))
 
-    def learn(self, now: float, driven: Mask, doubted: Mask, noises: Array) -> Lessons:
+    def learn(
+        self, now: float, driven: Mask, doubted: Mask, washed: Mask, noises: Array
+    ) -> Lessons:
         """Look at the next few robots that are ``driven``.
 
         The others may be moved by people or autopilots. ``noises`` are those of the poses.
+        Nothing is learnt from the height of those that are ``washed`` by another drone.
         """
         self._since[~driven] = np.maximum(self._since[~driven], now)
         due = self._robots[(driven & (np.abs(now - self._looked) >= _REST))[self._robots]]
         due = np.roll(due, -np.searchsorted(due, self._turn))[:_LOOKS]
         if not len(due):
             return Lessons(due, due)
-        verdicts = self._identify(due, doubted, noises)
+        verdicts = self._identify(due, doubted, washed, noises)
         seen = due[verdicts != identification.UNSEEN]
         self._looked[seen], self._turn = now, seen[-1] + 1
         changed, fitting = (
@@ -178,10 +183,10 @@ class Calibration:
                 notes.setdefault(fleet.robots[robot].name, []).append(text(robot))
         return {name: f"{'; '.join(texts)} (allowed for)" for name, texts in notes.items()}
 
-    def _identify(self, robots: Indices, doubted: Mask, noises: Array) -> Indices:
+    def _identify(self, robots: Indices, doubted: Mask, washed: Mask, noises: Array) -> Indices:
         fleet, verdicts = self._fleet, np.full(len(robots), identification.UNSEEN)
         limits = fleet.each("max_speed"), fleet.each("max_acceleration")
-        subjects = Subjects(*limits, noises, self._since, self._flies, doubted)
+        subjects = Subjects(*limits, noises, self._since, self._flies, doubted, washed)
         log = self._log.kept()
         identification.identify(
             robots, *log, subjects, self.learnt, fleet.margin, _SEARCHES, verdicts

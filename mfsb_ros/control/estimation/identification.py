@@ -63,6 +63,7 @@ class Subjects(NamedTuple):
     since: Array  # the time from which its motion has been the commands' doing
     flies: Mask
     doubted: Mask  # a probe move is too short to show the timing
+    washed: Mask  # whose height says nothing
 
 
 @kernel
@@ -84,16 +85,19 @@ def identify(
     delays, lags, accelerations, gains, drifts, lifts = learnt
     for k in range(len(robots)):
         i, verdicts[k] = robots[k], UNCLEAR
-        old = Response(delays[i], lags[i], accelerations[i], gains[i], drifts[i], lifts[i])
+        has_height = subjects.flies[i] and not subjects.washed[i]
+        lift = lifts[i] * has_height
+        old = Response(delays[i], lags[i], accelerations[i], gains[i], drifts[i], lift)
         for turn in range(len(WINDOWS) if subjects.flies[i] else 1):
             start = max(times[-1] - WINDOWS[turn], subjects.since[i])
-            window = _window(times, slots, log, i, start, subjects.flies[i])
+            window = _window(times, slots, log, i, start, 2 + has_height)
             if len(window.stamps) < _FEWEST:
                 break
             new, verdict, searched = _judged(window, old, subjects, i, turn == 0, margin)
             most -= searched and turn == 0
             if verdict == CHANGED:
-                delays[i], lags[i], accelerations[i], gains[i], drifts[i], lifts[i] = new
+                delays[i], lags[i], accelerations[i], gains[i], drifts[i], lift = new
+                lifts[i] = lift if has_height else lifts[i]
             if verdict != _UNEXPLAINED:
                 verdicts[k] = verdict
                 break
@@ -128,8 +132,9 @@ def _judged(
     if abs(new.gain) < _GAINS[0] or abs(new.gain) > _GAINS[1]:
         return old, UNCLEAR, True
     # Reversed motors pass for a wind that grows with the command, until it is too strong to beat.
-    wind, top = math.hypot(abs(new.drift), new.lift), subjects.speeds[robot]
-    is_gale = wind > max(top, math.hypot(abs(old.drift), old.lift) + _GROWTH * top)
+    # A drone that is pressed down must climb all the same.
+    wind, top = math.hypot(abs(new.drift), max(new.lift, 0.0)), subjects.speeds[robot]
+    is_gale = wind > max(top, math.hypot(abs(old.drift), max(old.lift, 0.0)) + _GROWTH * top)
     is_commanded = _spread(window.commands[-poses:]) > price
     if abs(cmath.phase(new.gain)) > _ASKEW or (is_gale and is_commanded):
         return old, CONTRARY, True
@@ -161,17 +166,17 @@ def _search(
 
 @kernel
 def _window(
-    times: Array, slots: Indices, log: Array, robot: int, start: float, flies: bool
+    times: Array, slots: Indices, log: Array, robot: int, start: float, axes: int
 ) -> Window:
-    """Return all of a robot's commands, and its poses from ``start`` on."""
-    commands, positions = np.empty((len(slots), 3)), np.zeros((len(slots), 3))
+    """Return all of a robot's commands, and its poses from ``start`` on, in so many ``axes``."""
+    commands, positions = np.zeros((len(slots), 3)), np.zeros((len(slots), 3))
     stamps, frames, count = np.empty(len(slots)), np.empty(len(slots), np.complex128), 0
     for tick in range(len(slots)):
         entry = log[slots[tick], robot]
-        for axis in range(3):
+        for axis in range(axes):
             commands[tick, axis] = entry[COMMAND + axis]
         if entry[STAMP] > start:
-            for axis in range(2 + flies):
+            for axis in range(axes):
                 positions[count, axis] = entry[POSITION + axis]
             stamps[count] = start = entry[STAMP]
             frames[count] = cmath.rect(1.0, entry[FRAME])
