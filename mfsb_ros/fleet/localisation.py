@@ -6,7 +6,8 @@ gives the origin of the odometry's frame, as the map-to-odom transform does in R
 
 from __future__ import annotations
 
-import math
+from bisect import bisect_right, insort
+from operator import itemgetter
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import norms, rotate, wrapped
 
 _KEPT = 400  # states of each robot: twenty seconds at the usual rate
+_QUEUED = 400  # corrections of each robot that may wait for its odometry
 _AWAITED = 2.0  # seconds for the first correction to come, before an ``origin`` stands in
 _UNMOVED = 0.25, 0.2  # metres and radians, within which AMCL publishes no new pose
 _UNCORRECTED = 2.0  # metres without a correction, from which that is reported
@@ -31,7 +33,7 @@ class Localisation:
         self._rings, self._ring = np.zeros((self.covers.sum(), _KEPT, 5)), self.covers.cumsum() - 1
         self._written = np.zeros(count, dtype=np.int64)
         self._began = np.full(count, np.inf)
-        self._pending: dict[int, tuple[float, Array]] = {}
+        self._pending: dict[int, list[tuple[float, Array]]] = {}  # stamps and poses, oldest first
         self._corrected = np.full(count, -np.inf)  # the stamp of the last correction
         self._driven = np.zeros(count)  # metres since then
         self._is_placed = ~self.covers
@@ -48,9 +50,16 @@ class Localisation:
         self._began[robots] = np.minimum(self._began[robots], stamps)
 
     def correct(self, robot: int, stamp: float, pose: Array) -> None:
-        """Take in a robot's ``pose`` in the fleet's frame: x, y, z and yaw."""
-        if stamp >= max(self._corrected[robot], self._pending.get(robot, (-math.inf,))[0]):
-            self._pending[robot] = stamp, pose
+        """Take in a robot's ``pose`` in the fleet's frame: x, y, z and yaw.
+
+        It waits in a queue: if each replaced the last, slower odometry would never catch up.
+        """
+        if stamp < self._corrected[robot]:
+            return
+        queue = self._pending.setdefault(robot, [])
+        if len(queue) == _QUEUED:
+            queue.pop()  # the oldest are kept, since they are due first
+        insort(queue, (stamp, pose), key=itemgetter(0))
 
     def refuse(self, robot: int, why: str) -> None:
         """Note what was wrong with a correction."""
@@ -71,14 +80,14 @@ class Localisation:
     def new_origins(self) -> dict[int, Array]:
         """Return the origin of each robot whose odometry has caught up with a correction."""
         origins = {}
-        for robot, (stamp, pose) in list(self._pending.items()):
+        for robot in list(self._pending):
+            if (due := self._take_due(robot)) is None:
+                continue
+            stamp, pose = due
             written, timeout = self._written[robot], self._fleet.robots[robot].state_timeout
             rows = self._rings[
                 self._ring[robot], np.arange(max(written - _KEPT, 0), written) % _KEPT
             ]
-            if not written or stamp > rows[-1, 0]:
-                continue
-            del self._pending[robot]
             if (own := _pose_at(rows, stamp, timeout)) is None:
                 self.refuse(robot, "it is older than the odometry that is kept")
                 continue
@@ -119,6 +128,19 @@ class Localisation:
         """After a jump of the clock."""
         self._written[:], self._pending, self._corrected[:] = 0, {}, -np.inf
         self._began = np.where(np.isfinite(self._began), -np.inf, np.inf)
+
+    def _take_due(self, robot: int) -> tuple[float, Array] | None:
+        """Remove the corrections that a robot's odometry has reached, and return the newest."""
+        queue, written = self._pending[robot], self._written[robot]
+        reached = self._rings[self._ring[robot], (written - 1) % _KEPT, 0]
+        count = bisect_right(queue, reached, key=itemgetter(0))
+        if not written or not count:
+            return None
+        newest = queue[count - 1]
+        del queue[:count]
+        if not queue:
+            del self._pending[robot]
+        return newest
 
 
 def _pose_at(rows: Array, stamp: float, timeout: float) -> Array | None:

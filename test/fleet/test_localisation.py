@@ -164,3 +164,26 @@ def test_a_frame_that_could_be_anybodys_is_nobodys():
 def test_sources_that_cannot_work_are_refused(fleet, message):
     with pytest.raises(InputError, match=message):
         load_fleet({"robots": 2} | fleet)
+
+
+@pytest.mark.parametrize(("rate", "lead"), [(20, 0.06), (100, 0.03), (20, 0.4), (1000, 0.45)])
+def test_corrections_that_are_always_ahead_of_the_odometry_are_applied(rate, lead):
+    estimator = estimator_of(origin=[0, 2.5, 0])
+    for step in range(rate):
+        now = 5 + step / rate
+        if step % (rate // 20) == 0:
+            estimator.observe(now, poses(now - lead, "odom", [now - lead, 0, 0]))
+        estimator.correct(now, poses(now, "map", [now, 1, 0]))
+        estimator.apply_corrections()
+    assert estimator.origins[0] == pytest.approx([0, 1, 0, 0])
+    assert not estimator.localisation.problems(now)
+
+
+def test_the_newest_correction_holds_in_whatever_order_they_come():
+    estimator = estimator_of()
+    for stamp in 5.2, 5.1, 5.4:
+        estimator.correct(5.0, poses(stamp, "map", [stamp, 0, 0]))
+    for now, expected in (5.25, 5.2), (5.45, 5.4):
+        estimator.observe(now, poses(now, "odom", [0, 0, 0]))
+        estimator.apply_corrections()
+        assert estimator.positions[0, 0] == pytest.approx(expected)
