@@ -15,6 +15,9 @@ from mfsb_ros.numerics.vectors import clip_norm, dots, norms
 
 _SHARING = 0.25  # seconds between two rounds of sharing out the target
 _AVOIDING = 2.0  # seconds between two looks at where robots have stopped
+_STUCK = 1.0  # seconds beside a stopped robot in which one gets no margin nearer
+_HINDERED = 3.0  # seconds off its aim past the leg's end, after which any place in the target does
+_NEARLY = 4.0  # spacings from its aim and from a stopped robot, within which that holds
 _HURRY = 1.1  # times the plan's top speed
 
 
@@ -27,6 +30,11 @@ class Approach:
         self._parking = Parking(fleet, period)
         self._navigation = Navigation(course.target.cells, fleet)
         self._round, self._since_avoiding = -1, np.inf
+        self._detouring = np.zeros(len(fleet), dtype=bool)
+        # The metres that each robot had left when it last got nearer, and the seconds since.
+        self._best, self._stuck_for = np.full(len(fleet), np.inf), np.zeros(len(fleet))
+        self._hindered_for, self._resting = np.zeros(len(fleet)), np.zeros(len(fleet), dtype=bool)
+        self._count = 0  # of the robots that were driven at the last tick
 
     def share(self, swarm: Swarm, present: Mask, near: Mask, settled: Mask) -> None:
         """Share out the target among those ``present``, and renew the aims of those ``near``."""
@@ -47,13 +55,17 @@ class Approach:
         course, time, spacing = self._course, swarm.moment.time, self._fleet.spacing
         places, aims = (rows.take(robots, axis=0) for rows in (swarm.places, self.settling.aims))
         cells = self.settling.cells[robots]
-        ways, lengths = self._navigation.ways(robots, places, aims, cells, swarm.stopped)
+        detouring = self._detouring[robots]
+        ways, lengths = self._navigation.ways(robots, places, aims, cells, swarm.stopped, detouring)
         is_creeping = np.isfinite(swarm.state.top_speeds[robots])
         speeds = self._parking.top_speeds(robots, lengths, is_creeping)
         if not course.is_over(time):
             cruise = _HURRY * course.scaling.rate(time) * course.cruise
             speeds = np.minimum(speeds, np.maximum(cruise, lengths / (course.leg.end - time)))
         directions = swarm.stopped.steered(robots, places, ways)
+        # A field leads through gaps that are too narrow to be steered through in comfort.
+        led = np.flatnonzero(detouring)
+        directions[led] = ways[led] / (norms(ways[led]) + 1e-12)[:, None]
 
         # One that passes others keeps to the thinnest part of the swarm.
         passing = np.flatnonzero(lengths > spacing)
@@ -64,8 +76,58 @@ class Approach:
 
         flat = np.arange(3) < course.dimensions
         gaps = np.maximum(norms(swarm.state.positions.take(robots, axis=0) * flat - aims), lengths)
-        is_settled = self._has_reached(swarm, robots, gaps) & self.settling.is_current(robots)
-        return directions * speeds[:, None], np.where(is_settled, 0.0, np.maximum(lengths, 1e-9))
+        rests = self._rests_short(swarm, robots, gaps)
+        speeds[rests] = 0.0
+        is_settled = self._has_reached(swarm, robots, gaps) | rests
+        is_settled &= self.settling.is_current(robots)
+        left = np.where(is_settled, 0.0, np.maximum(lengths, 1e-9))
+        self._note_detours(swarm, robots, left)
+        return directions * speeds[:, None], left
+
+    def _rests_short(self, swarm: Swarm, robots: Indices, gaps: Array) -> Mask:
+        """Return who stays where it is in the target, since stopped robots keep it off its aim.
+
+        The aims are spread as if those were not there, so there may be no room at one.
+        """
+        has_changed, self._count = len(robots) != self._count, len(robots)
+        if has_changed or not len(swarm.stopped) or not self._course.is_over(swarm.moment.time):
+            self._hindered_for[:], self._resting[:] = 0.0, False
+            return self._resting[robots]
+        reach, places = _NEARLY * self._fleet.spacing, swarm.places[robots]
+        cells, tolerance = self.settling.cells[robots], ARRIVED * self._fleet.margin
+        # A cell that waits for a latecomer has yet to make room for it.
+        is_far = norms(self.settling.aims[robots] - places) > reach
+        is_hindered = (swarm.stopped.gaps(places, reach) < reach) & ~np.isin(cells, cells[is_far])
+        self._hindered_for[robots] += swarm.moment.seconds * (gaps >= tolerance)
+        self._hindered_for[robots] *= is_hindered
+
+        rests, patches = np.zeros(len(robots), dtype=bool), self._course.target.merged
+        for row in np.flatnonzero(self._hindered_for[robots] > _HINDERED):
+            patch = patches.of_cell[cells[row]]
+            samples = patches.samples[patches.firsts[patch] : patches.firsts[patch + 1]]
+            # It stops well inside the bound, so that noise does not set it off again.
+            bound = tolerance if self._resting[robots[row]] else tolerance / 2
+            rests[row] = norms(samples - places[row]).min() < bound
+        self._resting[robots] = rests
+        return rests
+
+    def _note_detours(self, swarm: Swarm, robots: Indices, left: Array) -> None:
+        """Send one that is stuck at a stopped robot the long way round, until it sees its aim.
+
+        Steering past a body is quick, but ends in the nook between it and a wall or another body.
+        """
+        if not len(swarm.stopped) or self._course.target.cells.free.lattice is None:
+            self._detouring[:] = False
+            return
+        spacing, margin = self._fleet.spacing, self._fleet.margin
+        is_free = (left == 0) | (np.abs(left - self._best[robots]) > margin)
+        self._best[robots[is_free]] = left[is_free]
+        self._stuck_for[robots] = (self._stuck_for[robots] + swarm.moment.seconds) * ~is_free
+        stuck = robots[self._stuck_for[robots] > _STUCK]
+        self._detouring[stuck] |= swarm.stopped.gaps(swarm.places[stuck], spacing) < spacing
+        if len(led := robots[self._detouring[robots]]):
+            aims = self.settling.aims[led]
+            self._detouring[led] = swarm.stopped.hide(led, swarm.places[led], aims)
 
     def _has_reached(self, swarm: Swarm, robots: Indices, gaps: Array) -> Mask:
         """Return who is at its aim, or as near as a neighbour or a stopped robot lets it come."""

@@ -22,6 +22,7 @@ _COMFORTABLE = 0.9  # margins that it keeps from a stopped robot, where it can
 _NEAR = 4.0  # spacings within which a stopped robot is steered around
 _NEAREST = 9  # points of stopped robots that are
 _TOLL = 30.0  # metres that a metre through a stopped robot counts as
+_TIGHT = 5.0  # on a detour, the same for a metre so near one that a link may cut its corner
 _OWN_FIELDS = 64  # distance fields to single aims that are kept
 _HOPS = 8  # down a distance field, of which a robot aims at the furthest in sight
 
@@ -32,6 +33,7 @@ class StoppedBodies:
     def __init__(self, stopped: Stopped, fleet: Fleet, grid: EdgeGrid) -> None:
         self._fleet, self._reach = fleet, _NEAR * fleet.spacing
         self.sight = Sight(grid, stopped.points, fleet.each("radius").max() + stopped.berths)
+        self.walls = Sight(grid, stopped.points[:0], self.sight.radii[:0])
         self._tree = cKDTree(stopped.points, balanced_tree=False) if len(stopped.points) else None
 
     def __len__(self) -> int:
@@ -50,6 +52,11 @@ class StoppedBodies:
             return np.zeros((len(places), 1), dtype=np.int64)
         return self._tree.query(places, _NEAREST, distance_upper_bound=self._reach)[1]
 
+    def hide(self, robots: Indices, places: Array, aims: Array) -> Mask:
+        """Return for which ``robots`` these bodies or the walls bar the straight way to the aim."""
+        needed = self._fleet.each("radius")[robots] + _COMFORTABLE * self._fleet.margin
+        return ~_in_sight(self.sight, places, aims, needed)
+
     def steered(self, robots: Indices, places: Array, ways: Array) -> Array:
         """Return the directions of the ``ways`` of ``robots``, turned just enough to pass."""
         radii, margin = self._fleet.each("radius")[robots], self._fleet.margin
@@ -63,6 +70,7 @@ class Navigation:
     def __init__(self, cells: Cells, fleet: Fleet) -> None:
         self._cells, self._fleet, self._fields = cells, fleet, cells.fields
         self._tolls: Array | None = None
+        self._own_tolls: Array | None = None
         self._own_fields: dict[int, Array] = {}
         self._stale = np.zeros(len(cells), dtype=bool)
         away = cells.places.positions - cells.clusters.centres[cells.clusters.labels]
@@ -72,32 +80,45 @@ class Navigation:
         """Have the distance fields go around the ``stopped``. Each is renewed when it is needed."""
         if (lattice := self._cells.free.lattice) is None:
             return
-        tolls, passing = None, self._cells.free.passing
+        tolls = own_tolls = None
         if len(stopped) and self._cells.places.positions.shape[1] == 2:
-            gaps = stopped.gaps(np.pad(lattice.nodes, ((0, 0), (0, 1))), passing)
+            passing = self._cells.free.passing
+            roomy = passing + self._fleet.spacing / 4
+            gaps = stopped.gaps(np.pad(lattice.nodes, ((0, 0), (0, 1))), roomy)
             tolls = np.where(gaps < passing, _TOLL, 1.0)
+            own_tolls = np.maximum(tolls, _TIGHT * (gaps < roomy))
         if not np.array_equal(tolls, self._tolls):
             self._tolls, self._stale[:] = tolls, tolls is not None
-            self._own_fields = {}
+            self._own_tolls, self._own_fields = own_tolls, {}
             self._fields = self._cells.fields if tolls is None else self._fields.copy()
 
     def ways(
-        self, robots: Indices, places: Array, aims: Array, cells: Indices, stopped: StoppedBodies
+        self,
+        robots: Indices,
+        places: Array,
+        aims: Array,
+        cells: Indices,
+        stopped: StoppedBodies,
+        detouring: Mask,
     ) -> tuple[Array, Array]:
-        """Return the first straight move ``(robots, 3)`` toward each aim, and the whole length."""
+        """Return the first straight move ``(robots, 3)`` toward each aim, and the whole length.
+
+        Those that are ``detouring`` go down a distance field even if no wall hides the aim.
+        """
         ways, lattice = aims - places, self._cells.free.lattice
         lengths = np.linalg.norm(ways, axis=1)
         if lattice is None:
             return ways, lengths
         needed = self._fleet.each("radius")[robots] + KEPT * self._fleet.margin
-        is_hidden = ~_in_sight(stopped.sight, places, aims, needed)
+        is_hidden = ~_in_sight(stopped.walls, places, aims, needed) | detouring
         hidden = np.flatnonzero(is_hidden | ((lengths > self._close) & (self._tolls is not None)))
         for cell in np.unique(cells[hidden][self._stale[cells[hidden]]])[:1]:
             self._fields[cell] = distance_fields(lattice, self._cells.nodes[[cell]], self._tolls)[0]
             self._stale[cell] = False
         # The field of its cell is of no use for an aim that the cell's centre does not see.
         centres = in_space(self._cells.clusters.centres[cells[hidden]])
-        is_apart = ~_in_sight(stopped.sight, centres, aims[hidden], needed[hidden])
+        is_apart = ~_in_sight(stopped.walls, centres, aims[hidden], needed[hidden])
+        is_apart |= self._with_own_field(aims, detouring & (lengths <= self._close))[hidden]
         leads = [(hidden[~is_apart], self._fields, cells[hidden[~is_apart]])]
         apart = hidden[is_apart]
         for robot, node in zip(apart, lattice.attach(aims[apart]), strict=True):
@@ -117,12 +138,24 @@ class Navigation:
             ways[led] = np.column_stack([flat, climbs])
         return ways, lengths
 
+    def _with_own_field(self, aims: Array, asking: Mask) -> Mask:
+        """Return which of those ``asking`` get a field to their very aim: one new one a tick."""
+        assert self._cells.free.lattice is not None
+        granted = np.zeros(len(asking), dtype=bool)
+        # More would push each other's fields out of those that are kept.
+        if len(rows := np.flatnonzero(asking)[: _OWN_FIELDS // 2]):
+            granted[rows] = True
+            nodes = self._cells.free.lattice.attach(aims[rows])
+            lacking = rows[~np.isin(nodes, list(self._own_fields))]
+            granted[lacking[1:]] = False
+        return granted
+
     def _field_to(self, node: int) -> Array:
         """Return the distance field ``(1, nodes)`` to one ``node``."""
         if node not in self._own_fields:
             assert self._cells.free.lattice is not None
             kept = list(self._own_fields.items())[-_OWN_FIELDS:]
-            field = distance_fields(self._cells.free.lattice, np.array([node]), self._tolls)
+            field = distance_fields(self._cells.free.lattice, np.array([node]), self._own_tolls)
             self._own_fields = dict(kept) | {node: field}
         return self._own_fields[node]
 
@@ -135,14 +168,14 @@ def _among(sight: Sight, near: Indices) -> Sight:
 
 @kernel
 def _in_sight(sight: Sight, places: Array, aims: Array, needed: Array) -> Mask:
-    """Return which straight moves keep as far from the walls as is needed, or as their ends do."""
-    walls, seen = _among(sight, np.zeros(0, dtype=np.int64)), np.ones(len(places), dtype=np.bool_)
+    """Return which straight moves keep as far from everything as is needed, or as their ends do."""
+    seen = np.ones(len(places), dtype=np.bool_)
     for robot in range(len(places)):
         place, aim = row(places, robot), row(aims, robot)
-        along = room_of(walls, place, aim, needed[robot])
+        along = room_of(sight, place, aim, needed[robot])
         if along < needed[robot]:
             seen[robot] = along >= 0.99 * room_of(
-                walls, aim, aim, room_of(walls, place, place, needed[robot])
+                sight, aim, aim, room_of(sight, place, place, needed[robot])
             )
     return seen
 
