@@ -11,6 +11,7 @@ from mfsb_ros.errors import InputError
 from mfsb_ros.fleet.estimation import Readings, StateEstimator
 from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.mission.local_planner import LocalPlanner
+from mfsb_ros.mission.status import Status
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import RATE, Fleet, require_bodies
 from mfsb_ros.model.plan import PlanData
@@ -39,8 +40,16 @@ class Controller:
 
     @property
     def phase(self) -> str:
-        """How the mission stands, as in ``Status.msg``: waiting, running or arrived."""
-        return str(self._planner.status.phase)
+        """The phase of ``status``: waiting, running, or arrived once the healthy robots have."""
+        return self.status.phase
+
+    @property
+    def status(self) -> Status:
+        """What the node would send as ``Status.msg``. It is renewed five times a second of ``t``.
+
+        Its ``missing`` names the robots that are left behind, and its ``problems`` say why.
+        """
+        return self._planner.status
 
     def step(self, t: float, poses: ArrayLike) -> Array:
         """Return the commands for ``poses`` at ``t`` seconds from 0.

@@ -52,6 +52,7 @@ class BaseController(ABC):
 
     def __init__(self, name: str, policy_name: str, autostart: bool, seed: int) -> None:
         self.mission, self.now = Mission(name), 0.0
+        self._name = name
         self.mean_field: MeanField | None = None  # of the last tick
         self._policy_name, self._autostart = policy_name, autostart
         self._rng = np.random.default_rng([seed, 1])
@@ -161,7 +162,7 @@ class BaseController(ABC):
                 reason = f"without {listed(self._missing())}" * bool(self._missing())
         (robots, healthy), progress = self._head_count(), progress or Progress()
         return Status(
-            phase=phase,
+            phase=phase.value,
             reason=reason,
             plan=state.plan,
             loaded=self._loaded,
@@ -177,6 +178,8 @@ class BaseController(ABC):
             on_time=progress.on_time,
             missing=self._missing(),
             late=progress.late,
+            out_of_service=self._out_of_service(),
+            controller=self._name,
         )
 
     def clock_jumped(self, seconds: float) -> None:
@@ -193,6 +196,11 @@ class BaseController(ABC):
     def _missing(self) -> tuple[str, ...]:
         """Return the names of the robots that do not count."""
         return ()
+
+    def _out_of_service(self) -> tuple[str, ...]:
+        """Return the names of those of them that only a person can bring back."""
+        retired = set(self.mission.state.retired)  # tracked bodies may be among these
+        return tuple(name for name in self._missing() if name in retired) if retired else ()
 
     def _holdup(self) -> str:
         """Return why this controller holds its robots although the mission runs, or nothing."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from mfsb_ros.mission.status import Status, listed
 ENOUGH = 0.9  # the share of the robots that set out which must arrive, by default
 PATIENCE = 30.0  # seconds without progress after which a goal ends, by default
 _KEPT = 3  # earlier plans of a goal that a controller may still be flying
+_GAIN = 0.01  # of the robots, whose arrival counts as progress
+_QUOTED = 3  # problems, in the reason for a failure
 _LONGEST = 3.0, 4.0  # times its first plan, and patiences more: even with progress, a goal ends
 
 
@@ -45,6 +47,8 @@ class _Flight:
         self._first, self._last = roster, first
         self._best, self.stalled, self.seconds = math.inf, 0.0, 0.0
         self.promised = first.horizon
+        self._returned: set[str] = set()
+        self._most = 0.0  # the largest share that had arrived
 
     def advance(self, status: Status, waited: float) -> None:
         """Take in a status, ``waited`` steady seconds after the last."""
@@ -55,6 +59,13 @@ class _Flight:
         if status.phase == Phase.WAITING or is_held:
             seconds = waited
         self.seconds += seconds
+        # A robot that comes back needs time to get going. One that comes and goes gets it once.
+        if returned := set(last.missing) - set(status.missing) - self._returned:
+            self._returned |= returned
+            self.stalled = 0.0
+        # The way left grows when robots stop in it, and may hide that the others get through.
+        if self.share >= self._most + _GAIN:
+            self._most, self.stalled = self.share, 0.0
         if (status.plan, status.healthy) != (last.plan, last.healthy) or math.isinf(self._best):
             self._best = status.remaining
         if status.remaining <= self._best - 1 and status.phase != Phase.WAITING:
@@ -69,6 +80,12 @@ class _Flight:
         joined = set(first.missing) - set(last.missing) - set(last.late)
         arrived = round(last.arrived * last.healthy) - len(joined)
         return min(max(arrived, 0) / max(first.healthy, 1), 1.0)
+
+    def best_share(self, out_of_service: Collection[str]) -> float:
+        """Return the share that can still arrive, if these robots never come back."""
+        first = self._first
+        gone = set(out_of_service) - set(first.missing)
+        return (first.healthy - len(gone)) / max(first.healthy, 1)
 
     @property
     def outcome(self) -> str:
@@ -168,9 +185,17 @@ class GoalTracker:
         flight = self._flight = self._flight or _Flight(status, roster)
         flight.advance(status, waited)
         enough = flight.share >= self._enough - 1e-9
-        if enough and is_all and all(status.phase == Phase.ARRIVED for status in ours):
+        has_arrived = is_all and all(status.phase == Phase.ARRIVED for status in ours)
+        if enough and has_arrived:
             return Decision(Step.SUCCEED, flight.outcome)
-        if flight.stalled > self._patience:
+        # A failure stops the swarm, so the healthy robots get to finish first.
+        is_over = has_arrived or all(s.phase == Phase.RUNNING and not s.healthy for s in ours)
+        gone = {name for status in ours for name in status.out_of_service}
+        if is_over and gone and flight.best_share(gone) < self._enough - 1e-9:
+            why = f"too few robots are left without {listed(sorted(gone))} (out of service)"
+        elif is_over and status.missing and flight.stalled > self._patience:
+            why = f"too few robots are left after {self._patience:g} s of waiting for the lost"
+        elif flight.stalled > self._patience:
             why = f"no progress for {self._patience:g} s"
         elif flight.seconds > _LONGEST[0] * flight.promised + _LONGEST[1] * self._patience:
             why = f"still under way after {flight.seconds:.0f} s"
@@ -179,4 +204,6 @@ class GoalTracker:
         if enough:
             return Decision(Step.SUCCEED, flight.outcome, stop=status.phase != Phase.ARRIVED)
         why += f" ({status.reason})" * (status.phase == Phase.WAITING)
-        return Decision(Step.FAIL, f"{why}; {flight.outcome}", stop=True)
+        problems = list(dict.fromkeys(line for status in ours for line in status.problems))
+        reason = "; ".join([why, flight.outcome, *problems[:_QUOTED]])
+        return Decision(Step.FAIL, reason, stop=True)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import time
 from concurrent.futures import Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mfsb_ros.errors import MfsbError
 from mfsb_ros.fleet.coordinates import Coordinates
 from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.mission.jobs import Job
 from mfsb_ros.mission.scheduler import PlanScheduler
-from mfsb_ros.mission.status import STATUS_RATE, Status
+from mfsb_ros.mission.status import STATUS_RATE, Status, first_problems, problem_lines
 from mfsb_ros.mission.worker import in_background
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.policy.feedback import Policy
@@ -50,9 +50,13 @@ class LocalPlanner:
         if self._pending is not None and now - self._pending.asked >= _QUICKEST:
             self._collect(self._pending, now)
         if abs(now - self._reviewed) >= 1 / STATUS_RATE - 1e-9:
-            self._reviewed, self.status = now, self._controller.review()
+            self._reviewed, self.status = now, self._review()
             if self.status.replan and self._pending is None and self._scheduler.is_rested(now):
                 self._begin(self.status, now)
+
+    def _review(self) -> Status:
+        problems = first_problems(self._controller.problems())
+        return replace(self._controller.review(), problems=problem_lines(problems))
 
     def _begin(self, status: Status, now: float) -> None:
         controller, plan, state = self._controller, self.plan, self._controller.fleet_state

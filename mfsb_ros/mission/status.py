@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
+from itertools import islice
 from typing import Any
 
 STATUS_RATE = 5.0  # Hz
 # How the planner's news begins when something has gone wrong.
 BAD_NEWS = REFUSED, ENDED, FAILED = "the goal is refused", "the goal has ended", "planning failed"
 _NAMED = 20
+_LISTED = 100  # problems; a whole fleet that is switched off needs no more
 
 
 @dataclass(frozen=True)
 class Status:
-    """The fields of ``Status.msg``, which describes them."""
+    """The fields of ``Status.msg``, which describes them, without its header."""
 
     phase: str  # a ``Phase``; plain text where it comes from a message
     reason: str
@@ -32,12 +34,25 @@ class Status:
     on_time: bool = False
     missing: tuple[str, ...] = ()
     late: tuple[str, ...] = ()
+    out_of_service: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
+    controller: str = ""
 
     @classmethod
     def of(cls, message: Any) -> Status:
         """Return those fields of a message."""
         found = (getattr(message, field.name) for field in fields(cls))
         return cls(*(tuple(value) if isinstance(value, list) else value for value in found))  # type: ignore[arg-type]
+
+
+def first_problems(problems: Mapping[str, str]) -> dict[str, str]:
+    """Return as many of the ``problems``, which are by name, as a status lists."""
+    return dict(islice(problems.items(), _LISTED))
+
+
+def problem_lines(problems: Mapping[str, str]) -> tuple[str, ...]:
+    """Return the ``problems`` in the form that a status has them."""
+    return tuple(f"{name}: {text}" for name, text in problems.items())
 
 
 def listed(names: Iterable[str]) -> str:

@@ -48,6 +48,44 @@ def test_the_arrival_of_a_few_is_no_success():
     assert "10% of 10 robots have arrived; lost on the way: a, b" in reason
 
 
+THREE_LOST = {"phase": "arrived", "arrived": 1, "healthy": 7, "missing": ("a", "b", "c")}
+
+
+def test_a_goal_waits_only_for_robots_that_may_come_back():
+    status = THREE_LOST | {"out_of_service": ("a", "b")}
+    seconds, step, reason, stop = ending(lambda _: status)
+    assert (seconds, step, stop) == (1, Step.FAIL, True)
+    assert reason.startswith("too few robots are left without a, b (out of service); 70% of 10")
+    status = THREE_LOST | {"out_of_service": ("a",), "problems": ("b: it is stuck",)}
+    seconds, _, reason, _ = ending(lambda _: status)
+    assert seconds == 31
+    assert reason.startswith("too few robots are left after 30 s of waiting")
+    assert reason.endswith("b: it is stuck")
+
+
+def test_a_goal_that_must_fail_lets_the_healthy_robots_finish_if_there_are_any():
+    status = THREE_LOST | {"out_of_service": ("a", "b")}
+    assert ending(lambda t: status | {"phase": "running" if t < 9 else "arrived"})[0] == 9
+    everyone = tuple("abcdefghij")
+    status = {"healthy": 0, "missing": everyone, "out_of_service": everyone}
+    assert ending(lambda _: status)[:2] == (1, Step.FAIL)
+
+
+def test_a_robot_that_comes_back_late_gets_time_to_arrive_but_only_once():
+    back = {"arrived": 0.7}
+    done = {"arrived": 1, "phase": "arrived"}
+    assert ending(lambda t: THREE_LOST if t < 30 else back if t < 40 else done)[1] == Step.SUCCEED
+    assert ending(lambda t: THREE_LOST if t % 2 else back)[:2] == (32, Step.FAIL)
+
+
+def test_robots_that_arrive_one_by_one_are_progress_even_if_the_way_has_grown():
+    def trickle(time):
+        arrived = time // 10 / 10
+        return {"remaining": 200, "arrived": arrived, "phase": ("running", "arrived")[arrived == 1]}
+
+    assert ending(trickle)[:2] == (100, Step.SUCCEED)
+
+
 def test_a_goal_with_no_progress_fails_through_its_replans_and_stops_the_swarm():
     goal = GoalTracker(0, [])
     for now in range(60):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
@@ -10,12 +11,10 @@ from mfsb_ros import msg
 from mfsb_ros.mission.controller import BaseController
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.problems import ProblemLog
-from mfsb_ros.mission.status import Status
+from mfsb_ros.mission.status import Status, first_problems, problem_lines
 from mfsb_ros.nodes.base import BaseNode, Every, header, latched
 from mfsb_ros.nodes.inbox import quiet_publisher
 from mfsb_ros.nodes.messages import doubles
-
-_LISTED = 100  # problems; a whole fleet that is switched off needs no more
 
 
 class Reports:
@@ -46,19 +45,12 @@ class Reports:
 
     def status(self, now: float, status: Status, problems: dict[str, str]) -> None:
         """Publish the status, and once a second the diagnostics."""
-        problems = dict(list(problems.items())[:_LISTED])
+        problems = first_problems(problems)
         problems, news = self._log.sift(time.monotonic(), problems, starting=not status.plan)
         if news:
             self._node.warn("\n".join(f"{name}: {problems[name]}" for name in news))
-        lines = [f"{name}: {text}" for name, text in problems.items()]
-        self._status.publish(
-            msg.Status(
-                header=header(now, self._frame),
-                controller=self._name,
-                problems=lines,
-                **vars(status) | {"phase": str(status.phase)},
-            )
-        )
+        status = replace(status, controller=self._name, problems=problem_lines(problems))
+        self._status.publish(msg.Status(header=header(now, self._frame), **vars(status)))
         due, headline = self._diagnose.fire(), f"{status.phase}: {status.reason}".removesuffix(": ")
         if status.phase != self._phase or (due and headline != self._headline):
             self._node.say(headline)
@@ -73,7 +65,9 @@ class Reports:
             headline,
         )
         mission.values = [
-            KeyValue(key=key, value=str(value)) for key, value in vars(status).items()
+            KeyValue(key=key, value=str(value))
+            for key, value in vars(status).items()
+            if key != "problems"  # each has an entry of its own
         ]
         entries = [
             self._entry(name, DiagnosticStatus.ERROR, text) for name, text in problems.items()
