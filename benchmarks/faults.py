@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.spatial.distance import cdist
 
 import mfsb_ros
 from benchmarks.cases import box
 from benchmarks.race.jobs import ROBOT, apart
+from mfsb_ros.control.guidance.navigation import KEPT
+from mfsb_ros.control.guidance.parking import ARRIVED
 from mfsb_ros.mission.fleet_controller import FleetController
-from mfsb_ros.mission.goal import GoalTracker, Step
+from mfsb_ros.mission.goal import ENOUGH, GoalTracker, Step
 from mfsb_ros.mission.local_planner import LocalPlanner
 from mfsb_ros.numerics.vectors import in_space
-from mfsb_ros.planning.capacity.targets import planned_cells
 from mfsb_ros.simulation.contacts import Contacts
 from mfsb_ros.simulation.faults import KINDS, Fault
 from mfsb_ros.simulation.robots import Disturbances, Robots
@@ -22,12 +22,20 @@ from mfsb_ros.simulation.robots import Disturbances, Robots
 PERIOD, PATIENCE, LIMIT = 0.05, 8.0, 150.0
 ROUGH = {"delay": 0.1, "loss": 0.05, "pose_noise": 0.01}
 TARGET = 1.2, -1.0, 3.0, 1.0
+BERTH = 1.5  # margins that the manual has others keep further from a robot that is in doubt
+HARMLESS = "carried", "deadband", "drift"  # a robot can finish while it has one of these faults
+
+
+class Verdict(NamedTuple):
+    arrived: float  # the share of the robots that truly have
+    drifted: float  # the share that only seems to have, since its odometry drifts
+    stranded: tuple  # the robots that have not, although they work and their way is open
 
 
 class Outcome(NamedTuple):
     step: Step  # WAIT if the goal was left open
     reason: str
-    there: float  # the share of the robots that truly stand in the target
+    verdict: Verdict  # at the goal's end
     contacts: int
     gap: float
     alarms: dict  # the first problem of each robot
@@ -81,7 +89,7 @@ def mission(seed, faulty=True):
     controller = FleetController("controller", fleet, PERIOD, autostart=True)
     planner, goal = LocalPlanner(controller, plan), GoalTracker(0.0, [], patience=PATIENCE)
     contacts, alarms, status, ended = Contacts(scenario, fleet), {}, None, LIMIT
-    step, reason = Step.WAIT, ""
+    step, reason, verdict, trail = Step.WAIT, "", None, []
     while robots.time < ended:
         now = 1 + robots.time
         for readings in robots.transmit(now):
@@ -89,6 +97,7 @@ def mission(seed, faulty=True):
         robots.command(np.arange(len(fleet)), controller.tick(now))
         robots.advance(PERIOD)
         contacts.note(robots.positions)
+        trail.append(robots.positions[:, :2])
         planner.step()
         if goal.flying:
             alarms = controller.problems() | alarms
@@ -100,25 +109,72 @@ def mission(seed, faulty=True):
             robots.began = min(robots.began, robots.time if goal.flying else np.inf)
             if step in (Step.SUCCEED, Step.FAIL):
                 ended = robots.time + 1.0
+                verdict = _judged(scenario, controller, status, trail, robots.began, faults)
                 if stop:
                     controller.request("stop")
-    places = planned_cells(planner.plan, fleet)[-1].places.positions
-    near = cdist(robots.positions[:, :2], places).min(axis=1) < 2 * fleet.spacing
-    there = near & shapely.dwithin(
-        shapely.box(*TARGET), shapely.points(robots.positions[:, :2]), 0.2
-    )
+    verdict = verdict or _judged(scenario, controller, status, trail, robots.began, faults)
     touched = int(contacts.touched.sum())
-    return Outcome(step, reason, there.mean(), touched, contacts.least_gap, alarms, faults)
+    return Outcome(step, reason, verdict, touched, contacts.least_gap, alarms, faults)
+
+
+def _judged(scenario, controller, status, trail, began, faults):
+    """Judge by the ``trail`` of true positions, and the faults that were played since ``began``."""
+    fleet, true, seconds = controller.fleet, trail[-1], len(trail) * PERIOD - began
+    stretches = []  # nobody can know where a robot has come to rest since its fault began
+    disabled, drifting = np.zeros((2, len(fleet)), dtype=bool)
+    for fault in (fault for fault in faults if fault.start <= seconds < fault.end):
+        robots = list(fault.robots)
+        drifting[robots] = fault.kind == "drift"
+        if fault.kind not in HARMLESS:
+            disabled[robots] = True
+            onset = trail[max(int((began + fault.start) / PERIOD) - 1, 0)]
+            stretches += [shapely.LineString([onset[robot], true[robot]]) for robot in robots]
+
+    # The rule of arrival goes by reported poses. It holds in truth if those are as good as it asks.
+    tolerance = ARRIVED * fleet.margin
+    counted = ~fleet.named((*status.missing, *status.late)) & (not status.on_time)
+    errors = np.linalg.norm(controller.fleet_state.positions[:, :2] - true, axis=1)
+    inside = shapely.dwithin(shapely.box(*TARGET), shapely.points(true), tolerance)
+    arrived = counted & inside & (errors <= tolerance)
+    drifted = counted & drifting & ~arrived
+
+    stranded = ~disabled & ~arrived & ~drifted & _has_way(scenario, fleet, true, stretches)
+    if 1 - (disabled & fleet.named(status.out_of_service)).mean() < ENOUGH - 1e-9:
+        # The goal was bound to fail, and rightly did not wait for those whose faults had passed.
+        had_fault = np.isin(np.arange(len(fleet)), [i for fault in faults for i in fault.robots])
+        stranded &= ~(had_fault & fleet.named(status.missing))
+    names = tuple(fleet.each("name")[stranded].tolist())
+    return Verdict(float(arrived.mean()), float(drifted.mean()), names)
+
+
+def _has_way(scenario, fleet, positions, stretches):
+    """Return which robots could drive into the target, past the stopped ones' ``stretches``."""
+    radius = fleet.each("radius").max()
+    passing = radius + KEPT * fleet.margin
+    floor = scenario.world.arena - shapely.union_all(list(scenario.world.solids.values()))
+    bodies = shapely.MultiLineString(stretches).buffer(radius + BERTH * fleet.margin + passing)
+    rooms = shapely.get_parts(floor.buffer(-passing) - bodies)
+    joined = shapely.union_all(rooms[shapely.intersects(rooms, shapely.box(*TARGET))])
+    return shapely.dwithin(joined, shapely.points(positions), BERTH * fleet.margin)
 
 
 def flaws(outcome):
     """Name what must never happen, and did."""
+    arrived, drifted, stranded = outcome.verdict
+    enough = arrived + drifted >= ENOUGH - 1e-9
     found = {
         "contact": outcome.contacts,
         "open goal": outcome.step not in (Step.SUCCEED, Step.FAIL),
-        "false success": outcome.step is Step.SUCCEED and outcome.there < 0.9,
+        "false success": outcome.step is Step.SUCCEED and not enough,
+        "needless failure": outcome.step is Step.FAIL and (enough or stranded),
     }
     return [name for name, happened in found.items() if happened]
+
+
+def _limits(outcome):
+    """Name what no controller can know: odometry that drifts agrees with the commands."""
+    is_short = outcome.step is Step.SUCCEED and outcome.verdict.arrived < ENOUGH - 1e-9
+    return ["success spoilt by drift"] if is_short and outcome.verdict.drifted else []
 
 
 def random_faults(seeds=range(1000)):
@@ -126,7 +182,7 @@ def random_faults(seeds=range(1000)):
     counts, gap = Counter(), np.inf
     for seed in seeds:
         outcome = mission(seed)
-        counts.update([outcome.step.name.lower(), *flaws(outcome)])
+        counts.update([outcome.step.name.lower(), *flaws(outcome), *_limits(outcome)])
         gap = min(gap, outcome.gap)
         if flaws(outcome):
             yield f"seed {seed}: {', '.join(flaws(outcome))}; {outcome}"
