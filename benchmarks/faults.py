@@ -23,7 +23,8 @@ PERIOD, PATIENCE, LIMIT = 0.05, 8.0, 150.0
 ROUGH = {"delay": 0.1, "loss": 0.05, "pose_noise": 0.01}
 TARGET = 1.2, -1.0, 3.0, 1.0
 BERTH = 1.5  # margins that the manual has others keep further from a robot that is in doubt
-HARMLESS = "carried", "deadband", "drift"  # a robot can finish while it has one of these faults
+MISMATCHES = "late", "weak", "askew", "wild", "wind"  # robots that are not as their file says
+HARMLESS = "carried", "deadband", "drift", *MISMATCHES  # a robot can finish with one of these
 
 
 class Verdict(NamedTuple):
@@ -59,6 +60,7 @@ def _world(rng):
 def _faults(rng, count, own_frames, wheels):
     """One or two faults, on different robots. Motors are wired wrong from the start."""
     unfit = {"swapped", "flipped", "carried"} if own_frames else {"odometry_reset"}
+    unfit.update(MISMATCHES)
     kinds = [k for k in KINDS if k not in unfit and (wheels or k != "swapped_motors")]
     robots, faults = iter(rng.permutation(count).tolist()), []
     for kind in rng.choice(kinds, rng.integers(1, 3), replace=False).tolist():
@@ -71,19 +73,33 @@ def _faults(rng, count, own_frames, wheels):
     return tuple(faults)
 
 
+def _mismatches(seed, count, own_frames, wheels):
+    """In every other mission, half of the robots differ from their file, or all fly in a wind."""
+    rng = np.random.default_rng([seed, 19])
+    unfit = {"askew"} if own_frames else set()  # that is a fault of motion capture
+    kind = str(
+        rng.choice([k for k in MISMATCHES if k not in unfit and (k != "wind" or not wheels)])
+    )
+    robots = rng.permutation(count)[: count if kind == "wind" else count // 2]
+    return (Fault(kind, tuple(robots.tolist())),) if seed % 2 else ()
+
+
 def mission(seed, faulty=True):
     """Send 4 to 12 robots, under delay, loss and noise, to a rectangle 4 m away."""
     rng = np.random.default_rng([seed, 12])
     starts = apart(shapely.box(-2.8, -1, -1, 1), rng.integers(4, 13), 0.36, rng)
     yaws, scenario = rng.uniform(-np.pi, np.pi, len(starts)), _world(rng)
     own_frames, wheels = rng.random(2) < (0.4, 0.6)
-    defaults = ROBOT | {"platform": "diff_drive" if wheels else "holonomic", "latency": 0.3}
+    mismatches = _mismatches(seed, len(starts), own_frames, wheels) if faulty else ()
+    is_windy = any(fault.kind == "wind" for fault in mismatches)
+    platform = "diff_drive" if wheels else "drone" if is_windy else "holonomic"
+    defaults = ROBOT | {"platform": platform, "latency": 0.3}
     entries = [
         {"name": f"r{i}"} | ({"origin": [*start, yaw]} if own_frames else {"state": "pose"})
         for i, (start, yaw) in enumerate(zip(starts.tolist(), yaws.tolist(), strict=True))
     ]
     fleet = mfsb_ros.load_fleet({"defaults": defaults, "robots": entries})
-    faults = _faults(rng, len(fleet), own_frames, wheels) if faulty else ()
+    faults = _faults(rng, len(fleet), own_frames, wheels) + mismatches if faulty else ()
     robots = Robots(fleet, in_space(starts), yaws, Disturbances(**ROUGH, faults=faults), rng)
     plan = mfsb_ros.solve(scenario, fleet=fleet, states=np.pad(starts, ((0, 0), (0, 2))))
     controller = FleetController("controller", fleet, PERIOD, autostart=True)
@@ -124,7 +140,7 @@ def _judged(scenario, controller, status, trail, began, faults):
     disabled, drifting = np.zeros((2, len(fleet)), dtype=bool)
     for fault in (fault for fault in faults if fault.start <= seconds < fault.end):
         robots = list(fault.robots)
-        drifting[robots] = fault.kind == "drift"
+        drifting[robots] |= fault.kind == "drift"
         if fault.kind not in HARMLESS:
             disabled[robots] = True
             onset = trail[max(int((began + fault.start) / PERIOD) - 1, 0)]
@@ -178,7 +194,7 @@ def _limits(outcome):
 
 
 def random_faults(seeds=range(1000)):
-    """Missions with one or two faults each."""
+    """Missions with one or two faults each. In every other one, robots differ from their file."""
     counts, gap = Counter(), np.inf
     for seed in seeds:
         outcome = mission(seed)

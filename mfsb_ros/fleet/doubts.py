@@ -50,6 +50,12 @@ class Doubt:
         return self.cause in (Cause.PUSHED, Cause.BACKWARDS)
 
     @property
+    def needs_person(self) -> bool:
+        """Whether nothing else can end it. A pose that was flipped or swapped may jump back."""
+        may_jump_back = self.cause in (Cause.FLIPPED, Cause.JUMPED, Cause.SWAPPED)
+        return not (self.is_testable or may_jump_back)
+
+    @property
     def lapses(self) -> bool:
         """Whether it ends when no mission runs, so that the next start can try the robot."""
         return self.is_testable and self.cause not in (Cause.BACKWARDS, Cause.MISTURNED)

@@ -240,6 +240,7 @@ class MotionCheck:
         """Doubt a robot whose pose has leapt, for the likeliest reason."""
         old, others, fleet = self.doubts.get(robot), situation.fleet, self._fleet
         reach = fleet.each("radius") + norms(others.ahead) / 2
+        reach[robot] += others.drift[robot]  # a pose that jumps back may be anywhere in its berth
         gaps = norms(others.positions + others.ahead / 2 - pose[:3])
         gaps = np.where(others.known & (gaps < reach + fleet.margin / 2), gaps, np.inf)
         nearest = int(gaps.argmin()) if np.isfinite(gaps.min()) else -1

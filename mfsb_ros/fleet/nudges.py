@@ -63,6 +63,10 @@ class Nudge:
 
         Unless ``allowed``, the robot is left alone.
         """
+        leap = _between(self.pose, pose)
+        if np.linalg.norm(leap[:3]) > 2 * self.length or abs(leap[3]) > 2 * _TURN:
+            # No nudge did that: a frozen pose has thawed. The test begins anew.
+            self.pose, allowed = pose.copy(), False
         self.pose = self.pose - math.expm1(-seconds / _SMOOTHING) * _between(self.pose, pose)
         self._offset += self._rate * seconds
         self._rate, rest = 0.0, self._goal - self._offset

@@ -15,7 +15,6 @@ from mfsb_ros.numerics.arrays import Array, Mask
 
 _PASSING = 0.55  # of the margin, kept in a passage: a little more than the safety filter needs
 _ROOMY = 2.0  # margins, which a path keeps from the obstacles where it can
-_STAGGERED = 2.5  # times the height that drones must keep; a downwash fades slowly
 _MOST_NODES = 400_000  # a larger floor gets a coarser lattice
 _MOST_DISTANCES = 60_000_000  # nodes times distance fields, four bytes each
 _QUICK_DISTANCES = 1_500_000  # the same, as long as so coarse a lattice still connects the floor
@@ -65,13 +64,9 @@ class FreeSpace:
             f"{self.margin:g} m"
         )
 
-    def squash(self, dimensions: int, *, roomy: bool = False) -> Array:
-        """Return factors on the axes, after which robots are a ``spacing`` apart every way.
-
-        Where the shape leaves a choice, ``roomy`` drones keep further out of the downwash.
-        """
-        height = self.stacking * (_STAGGERED if roomy and self.stacking > self.spacing else 1.0)
-        return np.array([1.0, 1.0, self.spacing / height])[:dimensions]
+    def squash(self, dimensions: int) -> Array:
+        """Return factors on the axes, after which robots are a ``spacing`` apart every way."""
+        return np.array([1.0, 1.0, self.spacing / self.stacking])[:dimensions]
 
     def around(self, points: Array) -> FreeSpace:
         """Return the part that can be reached from ``points`` ``(points, dimensions)``."""

@@ -142,6 +142,7 @@ class FleetController(BaseController):
         washed = self._washed.advance(self.fleet_state, seconds)
         if not self.fleet.is_ideal:
             testable = self._flying & ~self._retired
+            testable &= ~self._bodies.may_be_at(self.fleet_state.positions)
             situation = Situation(now, seconds, self.fleet_state, self._is_idle, testable, washed)
             own = self._framed(self.calibration.applied(own))
             own = self.check.judge(own, self.estimator.sightings(), sent, situation)
@@ -157,14 +158,15 @@ class FleetController(BaseController):
         # Guide, and filter.
         moving = state.healthy & self._flying & ~(self.check.halted & self.own)
         safe = SafeVelocities.zero(len(moving))
+        waiting = self._bodies.may_be_at(state.positions)
         if policy is not None and moving.any():
             self._end_leg(policy)
             self._measure_field(policy, self._states(policy).states[self.own & state.healthy])
             wanted, guided = self._guide(policy, moving, seconds)
-            around = self._surroundings()
+            around, guided = self._surroundings(), guided & ~waiting
             safe = self._flight_of(policy).filter.apply(state, around, guided, wanted, seconds)
             self._sidestep.note(wanted.velocities, safe, seconds)
-        safe, driven = self._with_unguided(safe, moving & self.own, seconds)
+        safe, driven = self._with_unguided(safe, moving & self.own & ~waiting, seconds)
 
         # Convert, and learn.
         yaws = self.calibration.command_frames(state, self.estimator.origins)
@@ -302,6 +304,11 @@ class FleetController(BaseController):
 
     def _missing(self) -> tuple[str, ...]:
         return tuple(self.fleet.each("name")[~self.fleet_state.healthy].tolist())
+
+    def _out_of_service(self) -> tuple[str, ...]:
+        doubts = self.check.doubts.items()
+        failed = (self.fleet.robots[robot].name for robot, doubt in doubts if doubt.needs_person)
+        return tuple(sorted({*super()._out_of_service(), *failed}))
 
     def _warm_up(self, policy: FleetPolicy) -> None:
         """Compile the kernels of a tick, on a stand-in, so that no real tick has to."""

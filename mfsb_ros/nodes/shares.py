@@ -84,7 +84,7 @@ def serialised_share(peer: PeerState, frame: str) -> bytes:
     out.numbers("?", 1, peer.leaving)
     out.numbers("Q", 8, peer.instance)
     out.texts(peer.bodies.names)
-    out.sequence("f8", np.column_stack(peer.bodies[1:]))
+    out.sequence("f8", np.column_stack(peer.bodies[1:4]))
     out.sequence("f8", peer.census.masses)
     out.sequence("i4", peer.census.cells)
     out.sequence("f8", peer.census.ways)

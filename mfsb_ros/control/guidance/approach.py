@@ -137,7 +137,10 @@ class Approach:
         is_short[robots] = ~has_reached & (gaps < spacing / 2)
         pairs = swarm.pairs.compress(is_short[swarm.pairs].any(axis=1), axis=0)
         is_hemmed_in = np.zeros(len(places), dtype=bool)
-        is_hemmed_in[pairs[norms(places[pairs[:, 0]] - places[pairs[:, 1]]) < spacing]] = True
+        apart = (places[pairs[:, 0]] - places[pairs[:, 1]]) * self._course.target.cells.free.squash(
+            3
+        )
+        is_hemmed_in[pairs[norms(apart) < spacing]] = True
         has_reached |= (is_short & is_hemmed_in)[robots]
         if len(swarm.stopped):
             short = np.flatnonzero(~has_reached & (gaps < 2 * spacing + margin))

@@ -115,7 +115,7 @@ class Settling:
             return
         members = Runs.of(now, patches.count)
         slack = self._spacing / 4 if patches is self._target.single else self._target.reach
-        squash = free.squash(3, roomy=True)  # drones keep further apart in height
+        squash = free.squash(3)  # drones keep further apart in height
         self._spread[changed & (self.cells < 0)] = -1
         for patch in np.roll(due, -np.searchsorted(due, self._turn)):
             robots = members.of_label(patch)

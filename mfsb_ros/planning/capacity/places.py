@@ -251,7 +251,7 @@ def _evenly(samples: Array, count: int, free: FreeSpace) -> _Cover:
 def _gaussian(mean: Array, covariance: Array, count: int, wanted: int, free: FreeSpace) -> _Cover:
     if count == 1 and np.trace(covariance) < free.spacing**2:
         return _on_each(mean[None], free)
-    squash = free.squash(len(mean), roomy=True)
+    squash = free.squash(len(mean))
     squashed = np.outer(squash, squash)
     roomy = _widened(covariance * squashed, count, free.spacing) / squashed
     samples = gaussian_samples(mean, roomy, wanted)
@@ -315,7 +315,7 @@ def _following(
     samples: Array, ideal: Array, places: Array, free: FreeSpace
 ) -> tuple[Array, Indices]:
     """Return the samples and their places. One that had to move takes a body's room with it."""
-    squash = free.squash(places.shape[1], roomy=True)
+    squash = free.squash(places.shape[1])
     owners = cKDTree(ideal * squash).query(samples * squash)[1]
     moved = np.linalg.norm(places - ideal, axis=1) > _OFF_POINT * free.margin
     moved |= np.bincount(owners, minlength=len(places)) == 0
