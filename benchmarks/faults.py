@@ -57,10 +57,10 @@ def _world(rng):
     )
 
 
-def _faults(rng, count, own_frames, wheels):
+def _faults(rng, count, own_frames, wheels, drones):
     """One or two faults, on different robots. Motors are wired wrong from the start."""
     unfit = {"swapped", "flipped", "carried"} if own_frames else {"odometry_reset"}
-    unfit.update(MISMATCHES)
+    unfit.update(MISMATCHES, ["reversed_motors"] if drones else [])  # that drone would not fly
     kinds = [k for k in KINDS if k not in unfit and (wheels or k != "swapped_motors")]
     robots, faults = iter(rng.permutation(count).tolist()), []
     for kind in rng.choice(kinds, rng.integers(1, 3), replace=False).tolist():
@@ -99,7 +99,7 @@ def mission(seed, faulty=True):
         for i, (start, yaw) in enumerate(zip(starts.tolist(), yaws.tolist(), strict=True))
     ]
     fleet = mfsb_ros.load_fleet({"defaults": defaults, "robots": entries})
-    faults = _faults(rng, len(fleet), own_frames, wheels) + mismatches if faulty else ()
+    faults = _faults(rng, len(fleet), own_frames, wheels, is_windy) + mismatches if faulty else ()
     robots = Robots(fleet, in_space(starts), yaws, Disturbances(**ROUGH, faults=faults), rng)
     plan = mfsb_ros.solve(scenario, fleet=fleet, states=np.pad(starts, ((0, 0), (0, 2))))
     controller = FleetController("controller", fleet, PERIOD, autostart=True)

@@ -37,7 +37,12 @@ class Doubt:
     @property
     def is_testable(self) -> bool:
         """Whether a nudge could end it. Another body, or a new zero, would follow one too."""
-        return self.cause not in (Cause.SWAPPED, Cause.RESET) and self.failures < _TRIES
+        return not self.is_foreign and self.failures < _TRIES
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether its pose is now another body's, or in another frame."""
+        return self.cause in (Cause.SWAPPED, Cause.RESET)
 
     @property
     def is_unsure(self) -> bool:

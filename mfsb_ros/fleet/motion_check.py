@@ -41,6 +41,9 @@ _REACTION = 0.6  # seconds beyond its latency in which a creeping robot makes a 
 _FAST = 1.5  # times that speed, from which a robot that leaves its commands is halted
 _CREEPING_TURN = 1.5  # rad/s; with one motor reversed, a turn is a drive
 _BERTH = 1.5  # margins; a stuck robot gets half of it, which is room for its nudges
+_ADRIFT = 1.5  # seconds of its motion, for which others keep out of the way of a drone in doubt
+_WIND_ERROR = 0.15  # the share of a learnt wind by which it may be off
+_WIDEST = 5.0  # margins, to which that widens a berth
 _LAST_SEEN = 2.0  # standard deviations: the noise in a last pose never averages out
 _ARM = 0.25  # metres that a person may move a robot at a stroke, beyond twice its top speed
 
@@ -70,10 +73,12 @@ class MotionCheck:
     def __init__(self, fleet: Fleet, period: float) -> None:
         self._fleet, self._period, count = fleet, period, len(fleet)
         self._way, self._turn = Agreement(count), Agreement(count)
+        self.flips: dict[int, float] = {}  # radians by which headings jumped at the last tick
         self.doubts: dict[int, Doubt] = {}
         self._shifts = np.zeros((count, 4))
         self.tracked = np.zeros(count, dtype=bool)  # whose motion is truly seen, doubted or not
         self._believed, self._unseen = np.full((count, 3), np.nan), np.zeros((count, 3))
+        self._believed_yaws, self._blind = np.zeros(count), np.zeros(count)  # and seconds unseen
         self._courses = np.tile([1.0, 0.0, 0.0], (count, 1))
         flying, axes = fleet.each("platform") == "drone", np.ones((count, 4))
         self._margins = fleet.margin * (1 + (flying | fleet.each("accelerates")))
@@ -106,7 +111,7 @@ class MotionCheck:
         put(self._from_zero, robots, seen.from_zero.take(robots, axis=0))
         for robot, doubt in list(self.doubts.items()):
             self._test(robot, doubt, bool(reported.healthy[robot]), situation)
-        return self._state(reported, situation.now)
+        return self._state(reported, situation.now, situation.seconds)
 
     @property
     def noises(self) -> Array:
@@ -197,6 +202,8 @@ class MotionCheck:
         reset[zero] |= leapt[zero] | flips[zero] | back.any(axis=1)
         if situation.idle:
             leapt, flips = beyond, np.zeros_like(flips)
+        flipped = np.flatnonzero(flips & ~reset & ~leapt)
+        self.flips = dict(zip(robots[flipped].tolist(), turn.seen[flipped, 0], strict=True))
         for row in np.flatnonzero(reset | leapt | flips):
             robot = int(robots[row])
             cause = Cause.RESET if reset[row] else Cause.JUMPED if leapt[row] else Cause.FLIPPED
@@ -288,7 +295,7 @@ class MotionCheck:
             # Creeping may have been too slow for its motors.
             self._least_speeds[robot] = doubt.nudge.speed
 
-    def _state(self, reported: FleetState, now: float) -> FleetState:
+    def _state(self, reported: FleetState, now: float, seconds: float) -> FleetState:
         way, turn, margin = self._way, self._turn, self._fleet.margin
         # If a pose lags or freezes, the robot is further on than it shows.
         heard, unseen = np.flatnonzero(np.isfinite(self._last.stamps)), np.zeros_like(self._unseen)
@@ -297,6 +304,7 @@ class MotionCheck:
         put(unseen, heard, courses * onward[:, None])
         healthy, self.tracked = reported.healthy.copy(), reported.healthy.copy()
         drift = _LAST_SEEN * self._noise.spreads * ~healthy
+        yaws = reported.yaws.copy()
         positions, claimed = reported.positions.copy(), reported.claimed.copy()
         for robot, doubt in self.doubts.items():
             stuck = doubt.cause is Cause.STUCK
@@ -304,17 +312,28 @@ class MotionCheck:
             if doubt.is_unsure and not doubt.nudge.is_under_way:
                 drift[robot] += np.linalg.norm(reported.ahead[robot])
             unseen[robot] = self._unseen[robot] * (stuck or not doubt.located)
+            if self._flying[robot] and doubt.is_explicable:  # a wind may be carrying it
+                unseen[robot] += _ADRIFT * reported.velocities[robot]
             # Dead reckoning drifts. A leap spoils a measured velocity only for a moment.
             settled = doubt.cause is not Cause.SWAPPED and now - doubt.since > _REACTION
             self.tracked[robot] &= (doubt.located or settled) and self._last.changing[robot]
             if not doubt.located:
                 positions[robot] = self._believed[robot]
                 claimed[robot] = reported.positions[robot] if doubt.is_testable else np.nan
-        self._believed = positions
+            if doubt.is_foreign:
+                yaws[robot] = self._believed_yaws[robot]
+        self._believed, self._believed_yaws = positions, yaws
+        # A drone that is flown blind drifts by the error in its wind.
+        self._blind = (self._blind + seconds) * (self._flying & ~self.tracked)
+        if self._blind.any():
+            blown = _WIND_ERROR * norms(reported.winds) * self._blind
+            drift += np.minimum(blown, _WIDEST * margin)
         swerving = ~turn.confirmed & (np.abs(turn.told[0, :, 0]) > _TURNING[1])
         return replace(
             reported,
             positions=positions,
+            yaws=yaws,
+            headings=reported.headings + (yaws - reported.yaws),
             ahead=reported.ahead + unseen,
             unseen=unseen,
             healthy=healthy,

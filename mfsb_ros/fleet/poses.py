@@ -17,7 +17,7 @@ _UPRIGHT = math.cos(math.pi / 4)
 # A pose is wild if it is this far from where the last ones lead:
 _SCATTERS = 4.0  # times the usual distance, and beyond the source's gate
 _WILD_TURN = 0.4  # radians, beyond the turn that there was time for
-_BURST = 0.125  # seconds in which several wild poses in a row are dropped
+_BURST = 0.175  # seconds in which several wild poses in a row are dropped
 _LEARNING = 0.05  # the weight of one pose in the usual distance
 _CLOSEST = 1e-4  # seconds between two stamps, below which they give no velocity
 

@@ -144,8 +144,10 @@ class FleetController(BaseController):
             testable = self._flying & ~self._retired
             testable &= ~self._bodies.may_be_at(self.fleet_state.positions)
             situation = Situation(now, seconds, self.fleet_state, self._is_idle, testable, washed)
-            own = self._framed(self.calibration.applied(own))
+            own = self.calibration.applied(self._framed(own))
             own = self.check.judge(own, self.estimator.sightings(), sent, situation)
+            self.calibration.absorb(self.check.flips, now)
+            own = self.calibration.turned(own)
         state = self._peers.merged(now, self.fleet_state)
         state = state.overlaid(self.own & own.known, own)
         self.added.clear_robots(state)
@@ -296,7 +298,7 @@ class FleetController(BaseController):
         for robot, doubt in self.check.doubts.items():
             doubted[robot] = True
             if not doubt.is_explicable:
-                self.calibration.disregard(robot, doubt.since)
+                self.calibration.disregard(robot, self.now if doubt.is_foreign else doubt.since)
         lessons = self.calibration.learn(self.now, driven, doubted, washed, self.check.noises)
         self.check.excuse(lessons.changed)
         if not self._is_idle:

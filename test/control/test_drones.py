@@ -61,24 +61,27 @@ def test_drones_hover_while_they_wait_for_a_start():
     assert wander(windy(autostart=False), 10) < 0.3
 
 
-@pytest.mark.parametrize("fault", ["silent:r0@3", "frozen:r0@3", "carried:r0:1:-2@3"])
+@pytest.mark.parametrize(
+    "fault", ["silent:r0@3", "frozen:r0@3", "carried:r0:1:-2@3", "flipped:r0@3"]
+)
 def test_a_drone_under_suspicion_is_still_flown_against_the_wind(fault):
     bench = windy(fault)
     bench.run(5.6 if "frozen" in fault else 4.2)
     assert "r0" in bench.controller.status().missing
     assert wander(bench, 1.5, 0) < 0.2
-    if "carried" not in fault:  # that one follows a probe move, and flies on
+    if fault.startswith(("silent", "frozen")):  # the others follow a probe move, and fly on
         assert wander(bench, 8, 0) < 0.3
 
 
-def test_a_drone_with_reversed_motors_does_not_fly_away():
+def test_a_drone_that_turns_against_its_commands_does_not_fly_away():
     fleet = Fleet.numbered(2, **DRONE)
     flaws = Disturbances(faults=parse_faults("reversed_motors:r0@2", fleet))
     plan = planned(fleet, STARTS, {"points": PLACES.tolist()})
     bench = Bench(plan, fleet, STARTS, disturbances=flaws, autostart=True)
     bench.run(2)
-    assert wander(bench, 15, 0) < 0.6
-    assert "r0" in bench.controller.status().missing
+    assert wander(bench, 15, 0) < 1.5
+    assert np.linalg.norm(bench.robots.positions[0] - PLACES[0]) < 0.1
+    assert "its heading is off" in bench.controller.problems()["r0"]
 
 
 def test_a_drone_that_lands_or_is_held_is_let_go():
@@ -139,7 +142,7 @@ def test_a_cloud_of_drones_keeps_out_of_the_downwash_all_the_way(downwash):
         least = min(least, least_height(bench.robots.positions))
     assert bench.controller.status().phase == "arrived"
     assert np.ptp(bench.robots.positions[:, 2]) > 0.6
-    assert least > 0.9 * (downwash or 0.6)
+    assert least > 0.9 * (downwash or 0.75)
     assert not bench.contacts.touched.any()
 
 
@@ -155,7 +158,7 @@ def test_a_drone_does_not_pass_right_under_another():
         bench.run(0.1)
         least = min(least, least_height(bench.robots.positions))
     assert bench.robots.positions[0, 0] > 0.9
-    assert least > 0.55
+    assert least > 0.7
 
 
 def test_rotorpys_crazyflie_stays_in_place_in_a_wind():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -68,16 +69,18 @@ class Calibration:
 
     def applied(self, state: FleetState) -> FleetState:
         """Return ``state`` with what has been learnt. A margin is never less than the file's."""
-        turns = self._skews * self._in_body
         return replace(
             state,
-            yaws=state.yaws + turns,
-            headings=state.headings + turns,
             latencies=self.latencies,
             accelerations=self._accelerations,
             gains=self._gains,
             winds=self._winds,
         )
+
+    def turned(self, state: FleetState) -> FleetState:
+        """Return ``state`` with the headings that the robots truly have."""
+        turns = self._skews * self._in_body
+        return replace(state, yaws=state.yaws + turns, headings=state.headings + turns)
 
     def command_frames(self, state: FleetState, origins: Array) -> Array:
         """Return the yaw of the frame in which each robot will truly carry out its next command."""
@@ -123,6 +126,17 @@ class Calibration:
             self.becalm(is_contrary, vertical=is_contrary)  # flying against it makes it worse
             self._since[contrary] = now + self._fleet.each("stopping_time")[contrary]
         return Lessons(changed, contrary)
+
+    def absorb(self, flips: dict[int, float], now: float) -> None:
+        """Take the radians by which drones' headings have jumped as errors of their poses.
+
+        No drone turns so fast, and its command against the wind must not turn with the pose.
+        """
+        for robot, angle in flips.items():
+            if self._flies[robot] and self._in_body[robot]:
+                self.learnt.gains[robot] *= cmath.rect(1.0, -angle)
+                self.disregard(robot, now)
+                self._renew(np.array([robot]))
 
     def disregard(self, robot: int, until: float) -> None:
         """Learn nothing from what a robot did ``until`` some time: that was a fault."""

@@ -136,7 +136,9 @@ def _judged(
     wind, top = math.hypot(abs(new.drift), max(new.lift, 0.0)), subjects.speeds[robot]
     is_gale = wind > max(top, math.hypot(abs(old.drift), max(old.lift, 0.0)) + _GROWTH * top)
     is_commanded = _spread(window.commands[-poses:]) > price
-    if abs(cmath.phase(new.gain)) > _ASKEW or (is_gale and is_commanded):
+    # A drone cannot be left standing, so it is flown at whatever angle it takes.
+    is_askew = abs(cmath.phase(new.gain)) > _ASKEW and not subjects.flies[robot]
+    if is_askew or (is_gale and is_commanded):
         return old, CONTRARY, True
     return new, CHANGED if is_long or new.gain == old.gain else _UNEXPLAINED, True
 
