@@ -42,8 +42,8 @@ _FAST = 1.5  # times that speed, from which a robot that leaves its commands is 
 _CREEPING_TURN = 1.5  # rad/s; with one motor reversed, a turn is a drive
 _BERTH = 1.5  # margins; a stuck robot gets half of it, which is room for its nudges
 _ADRIFT = 1.5  # seconds of its motion, for which others keep out of the way of a drone in doubt
-_WIND_ERROR = 0.15  # the share of a learnt wind by which it may be off
-_WIDEST = 5.0  # margins, to which that widens a berth
+_WIND_ERROR = 0.3  # the share of a learnt wind by which it may be off
+_WIDEST = 8.0  # margins, to which that widens a berth
 _LAST_SEEN = 2.0  # standard deviations: the noise in a last pose never averages out
 _ARM = 0.25  # metres that a person may move a robot at a stroke, beyond twice its top speed
 
@@ -117,6 +117,11 @@ class MotionCheck:
     def noises(self) -> Array:
         """The standard deviation of each coordinate of each robot's position."""
         return self._noise.spreads
+
+    @property
+    def changing(self) -> Mask:
+        """The robots whose last two poses differ, so that they are not frozen."""
+        return self._last.changing
 
     @property
     def halted(self) -> Mask:

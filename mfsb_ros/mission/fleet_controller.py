@@ -293,7 +293,9 @@ class FleetController(BaseController):
         estimator = self.estimator
         poses = np.column_stack([estimator.positions - estimator.shifts[:, :3], estimator.yaws])
         self.calibration.record(self.now, estimator.stamps, poses, estimator.origins, commands)
-        driven = self.hover.held | (self._grounded & ~self._retired & (not self._is_idle))
+        driven = (self.hover.held & self.check.changing) | (
+            self._grounded & ~self._retired & (not self._is_idle)
+        )
         doubted = np.zeros(len(driven), dtype=bool)
         for robot, doubt in self.check.doubts.items():
             doubted[robot] = True

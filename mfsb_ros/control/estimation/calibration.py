@@ -122,8 +122,10 @@ class Calibration:
             kept[settled] = column[settled]
         self._renew(seen)
         if len(contrary := due[verdicts == identification.CONTRARY]):
-            is_contrary = np.isin(np.arange(len(driven)), contrary)
-            self.becalm(is_contrary, vertical=is_contrary)  # flying against it makes it worse
+            # Flying against the new wind has made it worse, so the last sure one holds.
+            self.learnt.drifts[contrary] = self._settled.drifts[contrary]
+            self.learnt.lifts[contrary] = self._settled.lifts[contrary]
+            self._renew(contrary)
             self._since[contrary] = now + self._fleet.each("stopping_time")[contrary]
         return Lessons(changed, contrary)
 

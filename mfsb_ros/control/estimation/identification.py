@@ -117,9 +117,9 @@ def _judged(
     before = misfit(window, old)
     if before < price + noise:
         return old, holds, False
-    # A pose that has stopped may be frozen, and would pass for a wind from ahead.
+    # A drone that is held would pass for a wind from ahead.
     is_still = _spread(window.positions[-_LATELY:]) < _NOISE * noise + (_STILL * margin) ** 2
-    if is_still or _spread(window.positions[-2:]) == 0:
+    if is_still:
         return old, UNCLEAR, False
 
     is_timed = is_long and not subjects.doubted[robot]
