@@ -23,6 +23,7 @@ _LOGGED = 0.08  # seconds; ``History`` keeps entries half of this apart at least
 _REST = 0.12  # seconds between two looks at one robot
 _LOOKS, _SEARCHES = 100, 8  # robots at one tick; a crowd is taken in turns
 _SETTLED = 1.0  # seconds for which a response must have held before it is reported
+_CAUTION = 0.8  # on a learnt acceleration, which is known only to a step of its grid
 _SLIGHT = 0.05  # a gain this near to 1 is not worth applying
 # Differences from the file that are worth a report:
 _LATER = 0.14  # seconds
@@ -217,7 +218,9 @@ class Calibration:
             self._gains, self._skews = np.ones(len(fleet)), np.zeros(len(fleet))
         latencies = np.minimum(learnt.delays + learnt.lags, LONGEST_LATENCY)
         self.latencies = np.maximum(latencies, fleet.each("latency"))
-        self._accelerations = np.minimum(learnt.accelerations, fleet.each("max_acceleration"))
+        stated = fleet.each("max_acceleration")
+        is_weaker = learnt.accelerations < stated
+        self._accelerations = np.where(is_weaker, _CAUTION * learnt.accelerations, stated)
         gains, drifts = learnt.gains[robots], learnt.drifts[robots]
         gains[np.abs(gains - 1) < _SLIGHT] = 1.0
         self._gains[robots], self._skews[robots] = np.abs(gains), np.angle(gains)
