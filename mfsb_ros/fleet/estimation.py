@@ -18,7 +18,7 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import rotate, wrapped
 
-_RESTARTED = 0.1, 0.3  # metres and radians from zero, within which odometry may have just begun
+_RESTARTED = poses.NEAR_ZERO, 0.3  # metres and radians from zero
 _GATE = 0.3  # margins by which a pose may be off, and not be wild
 _ANY_FRAME, _OTHER_FRAME = -1, -2  # in place of a frame's number
 

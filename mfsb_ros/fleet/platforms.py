@@ -14,7 +14,8 @@ from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel
-from mfsb_ros.numerics.triples import ZERO, Triple, dot, norm, plus, row, store
+from mfsb_ros.numerics.triples import TINY, ZERO, Triple, dot, norm, plus, row, store
+from mfsb_ros.numerics.vectors import clip_norm
 
 LONGEST_LATENCY = 1.2  # seconds, that a robot can be found to have
 
@@ -102,6 +103,14 @@ class Platforms:
     def forget_times(self) -> None:
         """After a jump of the clock. Velocities are kept, so that braking goes on."""
         self._history.clear()
+
+    def slow_to(self, robots: Indices, speeds: Array) -> None:
+        """Go on from the ``speeds`` that ``robots`` have, which have not kept up with their commands.
+
+        Braking from the commanded speed would let them speed up for a while longer.
+        """
+        velocities = self._sent.velocities
+        velocities[robots] = clip_norm(velocities[robots], speeds + TINY)
 
     def advance(self, now: float, stamps: Array, latency: Array) -> InFlight:
         """Move on to ``now``, and return what is in flight since the states at ``stamps``."""

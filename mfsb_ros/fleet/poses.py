@@ -11,6 +11,7 @@ from mfsb_ros.numerics.triples import ZERO, Triple, dot, norm, plus, row, store
 
 FARTHEST = 1e8  # metres; beyond any map projection
 UNIT = 0.1  # how far a quaternion's length may be from 1: far more than rounding
+NEAR_ZERO = 0.1  # metres, within which odometry may have just begun
 _SMOOTHING = 0.2  # seconds, of a velocity that is worked out from poses
 _AT_ZERO = 0.01  # metres from the origin within which a robot may truly report it
 _UPRIGHT = math.cos(math.pi / 4)
@@ -103,7 +104,10 @@ def take_in(
         facing = _about_vertical(_turned((1.0, 0.0, 0.0), axis, scalar), cos, sin)
         yaw = math.atan2(facing[1], facing[0])
         is_tilted = _turned((0.0, 0.0, 1.0), axis, scalar)[2] < _UPRIGHT
-        if gap < timeouts[i] and (gap < _BURST or not dropped[i]):
+        # Odometry that has restarted must be seen while it is still at zero.
+        is_home = (is_odometry[i] or is_anchored[i]) and math.hypot(own[0], own[1]) < NEAR_ZERO
+        is_home &= norm(plus(row(places, i), row(origins, i), -1.0)) > NEAR_ZERO
+        if gap < timeouts[i] and not is_home and (gap < _BURST or not dropped[i]):
             miss = norm(plus(move, row(velocities, i), -gap))
             gate = max(gates[i] + tops[i] * gap / 2, _SCATTERS * math.sqrt(scatters[i]))
             scatters[i] += _LEARNING * (min(miss, gate) ** 2 - scatters[i])

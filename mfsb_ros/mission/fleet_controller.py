@@ -39,7 +39,7 @@ from mfsb_ros.model.fleet import RATE, Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.values import LARGEST
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import clip_norm, in_space, rotate
+from mfsb_ros.numerics.vectors import clip_norm, in_space, norms, rotate
 from mfsb_ros.policy.feedback import Policy
 
 _DISCOVERY = 3.0  # seconds in which the other controllers are found
@@ -303,6 +303,7 @@ class FleetController(BaseController):
                 self.calibration.disregard(robot, self.now if doubt.is_foreign else doubt.since)
         lessons = self.calibration.learn(self.now, driven, doubted, washed, self.check.noises)
         self.check.excuse(lessons.changed)
+        self._platforms.slow_to(lessons.weakened, norms(estimator.velocities[lessons.weakened]))
         if not self._is_idle:
             self.check.accuse(lessons.contrary, self.now)
 

@@ -37,6 +37,7 @@ class Lessons(NamedTuple):
     """The robots of which something has just been learnt."""
 
     changed: Indices  # they have a new response
+    weakened: Indices  # and a lower acceleration
     contrary: Indices  # they move against their commands
 
 
@@ -110,7 +111,8 @@ class Calibration:
         due = self._robots[(driven & (np.abs(now - self._looked) >= _REST))[self._robots]]
         due = np.roll(due, -np.searchsorted(due, self._turn))[:_LOOKS]
         if not len(due):
-            return Lessons(due, due)
+            return Lessons(due, due, due)
+        accelerations = self._accelerations
         verdicts = self._identify(due, doubted, washed, noises)
         seen = due[verdicts != identification.UNSEEN]
         self._looked[seen], self._turn = now, seen[-1] + 1
@@ -128,7 +130,8 @@ class Calibration:
             self.learnt.lifts[contrary] = self._settled.lifts[contrary]
             self._renew(contrary)
             self._since[contrary] = now + self._fleet.each("stopping_time")[contrary]
-        return Lessons(changed, contrary)
+        weakened = changed[self._accelerations[changed] < accelerations[changed]]
+        return Lessons(changed, weakened, contrary)
 
     def absorb(self, flips: dict[int, float], now: float) -> None:
         """Take the radians by which drones' headings have jumped as errors of their poses.
