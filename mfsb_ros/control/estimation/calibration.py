@@ -27,7 +27,7 @@ _CAUTION = 0.8  # on a learnt acceleration, which is known only to a step of its
 _SLIGHT = 0.05  # a gain this near to 1 is not worth applying
 # Differences from the file that are worth a report:
 _LATER = 0.14  # seconds
-_WEAKER = 0.7  # of its acceleration
+_WEAKER = 0.6  # of its acceleration
 _GAINS = 0.8, 1.25
 _ASKEW = math.radians(8.0)
 _WINDY = 0.2  # of its top speed

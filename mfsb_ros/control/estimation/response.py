@@ -23,6 +23,7 @@ from mfsb_ros.numerics.triples import TINY, ZERO, clipped, plus, row, store
 # Prices, where a change of the latency or of the heading costs 1:
 _DRIFT_PRICE = 0.9  # at a steady velocity, a wind looks like a heading offset
 _ACCELERATION_PRICE = 2.0  # a robot that is then driven gently never shows that it could do more
+_GAIN_PRICES = 0.0, 1.0, 5.0  # a weak motor looks like a low gain, and it is the safer guess
 
 
 class Response(NamedTuple):
@@ -94,7 +95,9 @@ def fit(window: Window, old: Response, search: Search) -> tuple[Response, float]
                 for gains in range(3):
                     gain, drift, lift = _solved(sums, old, search, gains, drifts)
                     square = _square(sums, gain, drift, lift)
-                    cost = square + search.price * (timing + gains + _DRIFT_PRICE * drifts)
+                    cost = square + search.price * (
+                        timing + _GAIN_PRICES[gains] + _DRIFT_PRICE * drifts
+                    )
                     if cost < cheapest:
                         best = Response(delay, lag, acceleration, gain, drift, lift)
                         least, cheapest = square, cost
