@@ -117,7 +117,7 @@ class FleetController(BaseController):
         if peer.controller == self._name:
             peer = replace(peer, controller=f"another {self._name}")
         self._peers.hear(now, peer)
-        was_idle = self.mission.phase not in (Phase.RUNNING, Phase.PAUSED)
+        was_idle = self._is_idle
         released = max(peer.mission.released, self.mission.state.released)
         if abs(peer.stamp - now) <= CLOCK_TOLERANCE:
             self.mission.merge(peer.mission)
@@ -199,7 +199,7 @@ class FleetController(BaseController):
         heard = self.estimator.healthy(self.now)
         problems = self.calibration.problems()
         problems |= {names[robot]: self._fault(robot, heard) for robot in faulty}
-        forgotten = self.own & self.fleet.named(self.mission.state.forgotten) & heard
+        forgotten = self.fleet.named(self.mission.state.forgotten) & self._seen()
         problems |= {names[robot]: _STILL_SEEN for robot in np.flatnonzero(forgotten)}
         problems |= self.estimator.localisation.problems(self.now)
         if self.tracked is not None:
@@ -236,7 +236,7 @@ class FleetController(BaseController):
             # One that is still seen is avoided all the same, just where it is seen.
             gone, is_seen = self.fleet.named(mission.forgotten), self._peers.seen(self.now)
             places = np.where(is_seen[:, None], state.positions, np.nan)
-            own = self.own & self.estimator.healthy(self.now)
+            own = self._seen()
             places[own] = self.estimator.positions[own]
             state = state.updated(gone, FleetState.at_rest(places[gone]))
         policy = cast("FleetPolicy | None", self._policies.get(mission.plan or self._loaded))
@@ -246,6 +246,12 @@ class FleetController(BaseController):
             inside = [around.inside(state.positions[state.known]) for around in all_around]
             self._outside[state.known] = np.any(inside, axis=0)
         return replace(state, healthy=state.healthy & ~self._retired & ~self._outside)
+
+    def _seen(self) -> Mask:
+        """Return the own robots whose poses come, and are their own."""
+        seen = self.own & self.estimator.healthy(self.now)
+        seen[[robot for robot, doubt in self.check.doubts.items() if doubt.is_foreign]] = False
+        return seen
 
     def _fault(self, robot: int, heard: Mask) -> str:
         """Say why a robot is not healthy. Those ``heard`` have a fresh, well-formed state."""
@@ -284,7 +290,7 @@ class FleetController(BaseController):
         probes = self.check.probes(state.headings, allowed=self._flying)
         free = self.check.tracked & ~guided & ~probes.under_way & ~probes.unsure
         present = state.known & ~self.fleet.named(self.mission.state.forgotten)
-        hovering = self.hover.wishes(state, free, present, seconds, idle=self._is_idle)
+        hovering = self.hover.wishes(state, free, present, seconds, self._retired | self._is_idle)
         self.calibration.becalm(~self.hover.held, vertical=~self.hover.flown)
         return self._unguided.added(safe, guided, state, probes, hovering)
 
@@ -293,9 +299,8 @@ class FleetController(BaseController):
         estimator = self.estimator
         poses = np.column_stack([estimator.positions - estimator.shifts[:, :3], estimator.yaws])
         self.calibration.record(self.now, estimator.stamps, poses, estimator.origins, commands)
-        driven = (self.hover.held & self.check.changing) | (
-            self._grounded & ~self._retired & (not self._is_idle)
-        )
+        driven = self._grounded & ~self._retired & (not self._is_idle)
+        driven |= self.hover.held & self.check.changing  # a frozen pose would pass for a wind
         doubted = np.zeros(len(driven), dtype=bool)
         for robot, doubt in self.check.doubts.items():
             doubted[robot] = True
@@ -413,7 +418,7 @@ class FleetController(BaseController):
                 self.mission.trade(np.tile(after, (len(tracks), 1)))
 
     def _follow(self, elapsed: float, *, asked: bool) -> None:
-        if self.mission.phase not in (Phase.RUNNING, Phase.PAUSED):
+        if self._is_idle:
             self._flight = None
         super()._follow(elapsed, asked=asked)
 

@@ -65,9 +65,8 @@ class Calibration:
         self._looked, self._turn = np.zeros(count), 0
         self._settled = Responses(*(column.copy() for column in self.learnt))
         self._renew()
-        self._identify(
-            self._robots[:0], ~own, ~own, np.zeros(count)
-        )  # compiles, so that no tick has to
+        # This compiles the kernels, so that no tick has to.
+        self._identify(self._robots[:0], ~own, ~own, np.zeros(count))
 
     def applied(self, state: FleetState) -> FleetState:
         """Return ``state`` with what has been learnt. A margin is never less than the file's."""

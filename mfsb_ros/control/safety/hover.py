@@ -38,12 +38,12 @@ class Hover:
         self._released[robots], self.flown[robots], self._rested[robots] = True, False, 0.0
 
     def wishes(
-        self, state: FleetState, free: Mask, present: Mask, seconds: float, *, idle: bool
+        self, state: FleetState, free: Mask, present: Mask, seconds: float, idle: Mask
     ) -> Array:
         """Return velocities ``(robots, 3)`` that keep the ``free`` drones in place.
 
         Those have a pose that can be steered by, and nothing else drives them. Drones that are not
-        ``present`` get nothing. While the mission is ``idle``, an autopilot may be in charge.
+        ``present`` get nothing. Of those that are ``idle``, an autopilot may be in charge.
         """
         fleet, wishes = self._fleet, np.zeros((len(free), 3))
         if not self._drones.any():
@@ -52,7 +52,7 @@ class Hover:
         errors = np.nan_to_num(self._spots - places)
         errors[:, 2] *= self.flown | self._released
         gaps = norms(errors)
-        self._take_charge(present, state.healthy, gaps, seconds, idle=idle)
+        self._take_charge(present, state.healthy, gaps, seconds, idle)
 
         is_moved = ~free | (self._released & (gaps > _ASTRAY * fleet.margin))
         is_moved |= ~self._returning & state.commanded.any(axis=1) & ~self._is_resting(state)
@@ -72,16 +72,13 @@ class Hover:
         return self._rested > _RESTING[0] * state.latencies + _RESTING[1]
 
     def _take_charge(
-        self, present: Mask, healthy: Mask, gaps: Array, seconds: float, *, idle: bool
+        self, present: Mask, healthy: Mask, gaps: Array, seconds: float, idle: Mask
     ) -> None:
         is_nearer = ~self._returning | (gaps < self._nearest - _BACK * self._fleet.margin)
         self._nearest = np.where(is_nearer, np.where(self._returning, gaps, np.inf), self._nearest)
         self._stalled = (self._stalled + seconds) * ~is_nearer
-        if idle:
-            self.release(self._stalled > _PATIENCE)
-            self._released &= self._rested < _STILL
-        else:
-            self._released &= ~healthy
-            self.flown |= healthy
-        self.held = self._drones & present & ~self._released & (self._streamed | (not idle))
+        self.release(idle & (self._stalled > _PATIENCE))
+        self._released &= np.where(idle, self._rested < _STILL, ~healthy)
+        self.flown |= healthy & ~idle
+        self.held = self._drones & present & ~self._released & (self._streamed | ~idle)
         self.flown &= self.held
