@@ -105,7 +105,7 @@ class Platforms:
         self._history.clear()
 
     def slow_to(self, robots: Indices, speeds: Array) -> None:
-        """Go on from the ``speeds`` that ``robots`` have, which have not kept up with their commands.
+        """Go on from the true ``speeds`` of ``robots`` that have not kept up with their commands.
 
         Braking from the commanded speed would let them speed up for a while longer.
         """
