@@ -106,8 +106,7 @@ def take_in(
         is_tilted = _turned((0.0, 0.0, 1.0), axis, scalar)[2] < _UPRIGHT
         # Odometry that has restarted must be seen while it is still at zero.
         is_home = (is_odometry[i] or is_anchored[i]) and math.hypot(own[0], own[1]) < NEAR_ZERO
-        is_home &= norm(plus(row(places, i), row(origins, i), -1.0)) > NEAR_ZERO
-        if gap < timeouts[i] and not is_home and (gap < _BURST or not dropped[i]):
+        if gap < timeouts[i] and (not dropped[i] or (gap < _BURST and not is_home)):
             miss = norm(plus(move, row(velocities, i), -gap))
             gate = max(gates[i] + tops[i] * gap / 2, _SCATTERS * math.sqrt(scatters[i]))
             scatters[i] += _LEARNING * (min(miss, gate) ** 2 - scatters[i])

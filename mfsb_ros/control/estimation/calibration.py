@@ -23,6 +23,7 @@ _LOGGED = 0.08  # seconds; ``History`` keeps entries half of this apart at least
 _REST = 0.12  # seconds between two looks at one robot
 _LOOKS, _SEARCHES = 100, 8  # robots at one tick; a crowd is taken in turns
 _SETTLED = 1.0  # seconds for which a response must have held before it is reported
+_REFINED = 0.12  # a change of a wind in top speeds, a gain or a latency that only refines it
 _CAUTION = 0.8  # on a learnt acceleration, which is known only to a step of its grid
 _SLIGHT = 0.05  # a gain this near to 1 is not worth applying
 # Differences from the file that are worth a report:
@@ -111,22 +112,17 @@ class Calibration:
         due = np.roll(due, -np.searchsorted(due, self._turn))[:_LOOKS]
         if not len(due):
             return Lessons(due, due, due)
-        accelerations = self._accelerations
+        accelerations, before = self._accelerations, Responses(*(c[due] for c in self.learnt))
         verdicts = self._identify(due, doubted, washed, noises)
         seen = due[verdicts != identification.UNSEEN]
         self._looked[seen], self._turn = now, seen[-1] + 1
-        changed, fitting = (
-            due[verdicts == v] for v in (identification.CHANGED, identification.FITS)
-        )
-        self._changed[changed] = now
-        settled = fitting[now - self._changed[fitting] >= _SETTLED]
-        for kept, column in zip(self._settled, self.learnt, strict=True):
-            kept[settled] = column[settled]
+        changed = due[verdicts == identification.CHANGED]
+        self._settle(now, due, before, verdicts)
         self._renew(seen)
         if len(contrary := due[verdicts == identification.CONTRARY]):
-            # Flying against the new wind has made it worse, so the last sure one holds.
-            self.learnt.drifts[contrary] = self._settled.drifts[contrary]
-            self.learnt.lifts[contrary] = self._settled.lifts[contrary]
+            # What was learnt last has made it worse, so the last sure response holds.
+            for column, kept in zip(self.learnt, self._settled, strict=True):
+                column[contrary] = kept[contrary]
             self._renew(contrary)
             self._since[contrary] = now + self._fleet.each("stopping_time")[contrary]
         weakened = changed[self._accelerations[changed] < accelerations[changed]]
@@ -140,6 +136,7 @@ class Calibration:
         for robot, angle in flips.items():
             if self._flies[robot] and self._in_body[robot]:
                 self.learnt.gains[robot] *= cmath.rect(1.0, -angle)
+                self._settled.gains[robot] *= cmath.rect(1.0, -angle)
                 self.disregard(robot, now)
                 self._renew(np.array([robot]))
 
@@ -201,6 +198,21 @@ class Calibration:
             for robot in np.flatnonzero(found).tolist():
                 notes.setdefault(fleet.robots[robot].name, []).append(text(robot))
         return {name: f"{'; '.join(texts)} (allowed for)" for name, texts in notes.items()}
+
+    def _settle(self, now: float, robots: Indices, before: Responses, verdicts: Indices) -> None:
+        """Keep the responses of ``robots`` that have held for a while, but for small changes."""
+        after = Responses(*(column[robots] for column in self.learnt))
+        change = Responses(*(new - old for new, old in zip(after, before, strict=True)))
+        winds = (
+            np.hypot(np.abs(change.drifts), change.lifts) / self._fleet.each("max_speed")[robots]
+        )
+        sizes = [winds, np.abs(change.gains), np.abs(change.delays + change.lags)]
+        is_new = (np.max(sizes, axis=0) > _REFINED) | (change.accelerations != 0)
+        self._changed[robots[is_new]] = now
+        is_explained = np.isin(verdicts, (identification.FITS, identification.CHANGED))
+        settled = robots[is_explained & (now - self._changed[robots] >= _SETTLED)]
+        for kept, column in zip(self._settled, self.learnt, strict=True):
+            kept[settled] = column[settled]
 
     def _identify(self, robots: Indices, doubted: Mask, washed: Mask, noises: Array) -> Indices:
         fleet, verdicts = self._fleet, np.full(len(robots), identification.UNSEEN)

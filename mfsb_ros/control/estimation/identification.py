@@ -33,7 +33,8 @@ _ASKEW = math.radians(80.0)
 _GROWTH = 0.1  # top speeds
 # In margins, as standard deviations over a window:
 _SIGNIFICANT = 0.04  # what a change must explain
-_TURNING, _SCALING = 0.08, 1.5  # the commanded path that shows a heading, and a gain
+_TURNING = 0.08, 0.3  # the commanded path that shows a heading: on the ground, and in a wind
+_SCALING = 1.5  # and a gain
 _TOLERATED = 0.15  # what a response may leave unexplained
 _DRIVEN = 2.0  # the commanded path that confirms a response
 _STILL = 0.01
@@ -162,7 +163,10 @@ def _search(
             motors[motor, 0] = min(old.lag, USUAL_LAG)
             share = _ACCELERATIONS[motor - 1 - len(_LAGS)]
             motors[motor, 1] = share * subjects.accelerations[robot]
-    turning, scaling = (_TURNING * margin) ** 2, (_SCALING * margin) ** 2
+    turning, scaling = (
+        (_TURNING[int(subjects.flies[robot])] * margin) ** 2,
+        (_SCALING * margin) ** 2,
+    )
     return Search(delays, motors, subjects.flies[robot], price, turning, scaling)
 
 
