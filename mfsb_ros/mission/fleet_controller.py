@@ -220,6 +220,12 @@ class FleetController(BaseController):
         """Whether no mission is on, so that people and autopilots may move the robots."""
         return self.mission.phase not in (Phase.RUNNING, Phase.PAUSED)
 
+    @property
+    def _present_policy(self) -> FleetPolicy | None:
+        """That of the plan which is or was flown, or else of the one that is loaded."""
+        plan = self.mission.state.plan or self._loaded
+        return cast("FleetPolicy | None", self._policies.get(plan))
+
     def _framed(self, own: FleetState) -> FleetState:
         """Return ``own`` with no ground robot healthy whose pose cannot be one's."""
         if self._is_idle or self._misframed:
@@ -239,7 +245,7 @@ class FleetController(BaseController):
             own = self._seen()
             places[own] = self.estimator.positions[own]
             state = state.updated(gone, FleetState.at_rest(places[gone]))
-        policy = cast("FleetPolicy | None", self._policies.get(mission.plan or self._loaded))
+        policy = self._present_policy
         self._outside = state.known & (policy is not None and not self.fleet.is_ideal)
         if policy is not None and self._outside.any():
             all_around = [policy.surroundings, *self.added.beside(policy.plan.scenario)]
@@ -269,9 +275,7 @@ class FleetController(BaseController):
 
     def _surroundings(self) -> Surroundings:
         """Return all that the robots must keep off, but for each other."""
-        policy = cast(
-            "FleetPolicy | None", self._policies.get(self.mission.state.plan or self._loaded)
-        )
+        policy = self._present_policy
         around = Surroundings(None)
         if policy is not None:
             around = policy.surroundings.including(*self.added.beside(policy.plan.scenario))

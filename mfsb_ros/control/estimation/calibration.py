@@ -118,7 +118,8 @@ class Calibration:
         self._looked[seen], self._turn = now, seen[-1] + 1
         changed = due[verdicts == identification.CHANGED]
         self._settle(now, due, before, verdicts)
-        self._renew(seen)
+        if len(changed):
+            self._renew(changed)
         if len(contrary := due[verdicts == identification.CONTRARY]):
             # What was learnt last has made it worse, so the last sure response holds.
             for column, kept in zip(self.learnt, self._settled, strict=True):
