@@ -100,7 +100,7 @@ def feedback():
     """The jobs with a shape, flown with the feedback of the measured swarm, and blind to it."""
     from mfsb_ros.control.guidance import weighted
 
-    for name, make in (NAMED | {"crowd, gates": CROWDS["crowd, gates"]}).items():
+    for name, make in (NAMED | CROWDS).items():
         if (job := make()).shape is not None:
             seeing = ours(job)[1]
             with patch.object(weighted, "FEEDBACK", weighted.Feedback(balance=0.0, pressure=0.0)):
