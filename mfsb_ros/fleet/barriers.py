@@ -139,6 +139,12 @@ def _parting(apart: Triple, width: float, washes: tuple[float, float]) -> tuple[
 
 
 @kernel
+def _scaled(vector: Triple, factor: float) -> Triple:
+    """Return ``vector`` with its height scaled."""
+    return vector[0], vector[1], factor * vector[2]
+
+
+@kernel
 def _needs(rates: Triple, closing: float) -> tuple[float, float]:
     """Return the room that a robot needs at a ``closing`` speed if it brakes, or speeds up."""
     least = max(closing, 0.0) * rates[0]
@@ -164,10 +170,16 @@ def _fill(
         if not (moving[i] or moving[j]):
             continue
         offset = plus(row(positions, j), row(positions, i), -1.0)
-        apart = between_segments(offset, row(stretches, i), row(stretches, j))
+        # Only the points that are nearest where the ellipsoid is a ball give a plane between them.
+        width = radii[i] + radii[j]
+        squash = width / (width + washes[j if offset[2] > 0 else i])
+        one, other = _scaled(row(stretches, i), squash), _scaled(row(stretches, j), squash)
+        apart = between_segments(_scaled(offset, squash), one, other)
         if 4 * dot(apart, apart) < radii[i] ** 2:  # their ways cross, so that gives no direction
             apart = offset if norm(offset) else (1.0, 0.0, 0.0)
-        normal, needed = _parting(apart, radii[i] + radii[j], (washes[i], washes[j]))
+        else:
+            apart = _scaled(apart, 1 / squash)
+        normal, needed = _parting(apart, width, (washes[i], washes[j]))
         gap = dot(normal, offset) - needed
         gap -= max(dot(normal, row(ahead, i)), 0.0) + max(-dot(normal, row(ahead, j)), 0.0)
         closing, coming = dot(normal, row(velocities, i)), -dot(normal, row(velocities, j))

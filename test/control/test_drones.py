@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import mfsb_ros
 from benchmarks import drones
+from mfsb_ros.fleet import barriers
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.robots import Disturbances
@@ -159,6 +160,22 @@ def test_a_drone_does_not_pass_right_under_another():
         least = min(least, least_height(bench.robots.positions))
     assert bench.robots.positions[0, 0] > 0.9
     assert least > 0.7
+
+
+def test_a_plane_parts_the_braking_ways_of_drones_that_keep_out_of_each_others_downwash():
+    rng, axes, checked = np.random.default_rng(0), np.array([0.24, 0.24, 0.55]), 0
+    along, both, zeros = np.linspace(0, 1, 60)[:, None], np.ones(2), np.zeros((2, 3))
+    bodies = barriers.Bodies(99 * both, both, 0 * both, 0 * both, 0 * both, both)
+    walls = barriers.Walls(np.zeros(0, dtype=np.int64), np.zeros((0, 3)), np.zeros(0))
+    for starts, ways in rng.normal(size=(200, 2, 2, 3)) * 0.5:
+        between = (starts[1] + along * ways[1])[:, None] - (starts[0] + along * ways[0])
+        if np.linalg.norm(between / axes, axis=-1).min() > 1.02:
+            sizes = 0.12 * both, 0.31 * both
+            motion = barriers.Motion(starts, zeros, zeros, ways, *sizes, both > 0, both > 0)
+            hard = barriers.hard_barriers(np.array([[0, 1]]), walls, motion, bodies, 0.0, 0.1, 0.1)
+            normal, checked = hard.rows[0, :3], checked + 1
+            assert (between @ normal).min() > np.linalg.norm(axes * normal)
+    assert checked > 100
 
 
 def test_rotorpys_crazyflie_stays_in_place_in_a_wind():
