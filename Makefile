@@ -24,4 +24,4 @@ docs:
 	$(RUN) python docs/generate.py
 
 clean:
-	rm -rf .venv .workspace output
+	rm -rf .gazebo .venv .workspace output

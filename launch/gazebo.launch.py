@@ -2,13 +2,14 @@
 
 import os
 import shutil
-import sys
 
 from launch.actions import ExecuteProcess
 from launch_ros.actions import Node
 
+from mfsb_ros.files.gazebo.run import GazeboRun
 from mfsb_ros.files.gazebo.sdf import RELEASES
-from mfsb_ros.nodes.launching import FLAG, describe, ending, has_package, mfsb
+from mfsb_ros.nodes.launch_rules import FLAG
+from mfsb_ros.nodes.launching import describe, ending, has_package, mfsb
 
 
 def generate_launch_description():
@@ -19,6 +20,8 @@ def generate_launch_description():
         fleet=("", "A fleet file or an example's name, in place of `robots`."),
         robots=("12", "Without a fleet: how many robots."),
         platform=("", "Without a fleet: diff_drive, holonomic or drone. Default: what fits."),
+        weightless=("false", "Drones have no rotors and no weight, and start in the air.", FLAG),
+        wind=("", "Its velocity in m/s, as x,y. Default: none."),
         headless=("false", "Run Gazebo's server without its window.", FLAG),
         release=("harmonic", "Gazebo's.", tuple(RELEASES)),
         seed=("0", "Of the robots' places."),
@@ -27,46 +30,27 @@ def generate_launch_description():
 
 
 def _nodes(launch):
-    given = launch.given
-    command = RELEASES[given["release"]].command
-    if not has_package("ros_gz_bridge") or not shutil.which(command[0]):
+    run = GazeboRun(launch.given, launch.folder)
+    if not has_package("ros_gz_bridge") or not shutil.which(run.program[0]):
         raise RuntimeError(
-            f"This needs ros_gz_bridge and `{' '.join(command)}`: sudo apt install "
+            f"This needs ros_gz_bridge and `{' '.join(run.program)}`: sudo apt install "
             "ros-$ROS_DISTRO-ros-gz. With ROS 2 Humble, add release:=fortress."
         )
-    folder = launch.folder
-    options = {"fleet": given["fleet"] or given["robots"], "output": folder}
-    options |= {name: given[name] for name in ("release", "seed", "platform") if given[name]}
-    mfsb("gazebo", given["scenario"], *(f"--{name}={value}" for name, value in options.items()))
-    world, bridge, fleet = (
-        str(folder / name) for name in ("world.sdf", "bridge.yaml", "fleet.yaml")
-    )
-
-    # Unless told otherwise, this Gazebo keeps to this host and apart from any other.
-    private = {"IP": "127.0.0.1", "PARTITION": folder.name}
-    names = {f"{tool}_{key}": value for tool in ("GZ", "IGN") for key, value in private.items()}
-    environment = {name: os.environ.get(name, value) for name, value in names.items()}
-    common = {"additional_env": environment, "output": "screen"}
-    supervised = [sys.executable, "-m", "mfsb_ros.nodes.supervisor", *command]
-    parts = {"gazebo": ["-s", "-r", world]} | (
-        {} if launch.flag("headless") else {"gazebo_gui": ["-g"]}
-    )
-    settings = {"fleet": fleet, "use_sim_time": True}
+    mfsb(*run.export_arguments())
+    common = {"additional_env": run.environment(os.environ), "output": "screen"}
     return [
         *(
-            ExecuteProcess(cmd=[*supervised, *own], name=name, on_exit=ending(name), **common)
-            for name, own in parts.items()
+            ExecuteProcess(cmd=command, name=name, on_exit=ending(name), **common)
+            for name, command in run.commands().items()
         ),
         Node(
             package="ros_gz_bridge",
             executable="parameter_bridge",
-            namespace=given["namespace"],
-            parameters=[{"config_file": bridge}],
+            namespace=launch.given["namespace"],
+            parameters=[{"config_file": run.bridge_file}],
             on_exit=ending("bridge"),
             **common,
         ),
-        launch.node("planner", measured=True, **settings),
-        launch.node("controller", robots="*", **settings),
-        launch.node("watchdog", robots="*", **settings),
-        *launch.observers(**settings),
+        *(launch.node(name, **fixed) for name, fixed in run.nodes().items()),
+        *launch.observers(**run.common_parameters()),
     ]

@@ -1,6 +1,7 @@
 """The planner, the controller and the simulator."""
 
-from mfsb_ros.nodes.launching import FLAG, describe
+from mfsb_ros.nodes.launch_rules import FLAG
+from mfsb_ros.nodes.launching import describe
 
 
 def generate_launch_description():

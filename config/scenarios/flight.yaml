@@ -12,4 +12,4 @@ initial: {position: [-5, 0, 1], spread: [0.5, 0.7, 0.15]}
 target:
   - {position: [5, 1.5, 3.5], spread: 0.35}
   - {position: [5, -1.5, 1.5], spread: 0.35}
-horizon: 16
+horizon: auto

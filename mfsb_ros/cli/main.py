@@ -131,6 +131,12 @@ def parser() -> argparse.ArgumentParser:
         choices=("diff_drive", "holonomic", "drone"),
         help="of a number of robots; default: what fits",
     )
+    gazebo.add_argument(
+        "--weightless", action="store_true", help="drones have no rotors, and start in the air"
+    )
+    gazebo.add_argument(
+        "--wind", type=float, nargs=2, default=[0.0, 0.0], metavar=("X", "Y"), help="in m/s"
+    )
     rviz = command("rviz", "writing.rviz", "write rviz's settings, with a camera that fits")
     rviz.add_argument("scenario", help="a scenario file, or an example's name")
     rviz.add_argument("--fleet", help="a fleet file or an example's name, for its frame")

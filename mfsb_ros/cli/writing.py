@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -16,8 +17,13 @@ def gazebo(options: Namespace) -> None:
     from mfsb_ros.files.gazebo.export import export
 
     settings = options.release, options.seed, options.platform or ""
-    for path in export(options.scenario, options.fleet, Path(options.output), *settings):
-        print(path)
+    air = {"weightless": options.weightless, "wind": options.wind}
+    paths, warnings = export(
+        options.scenario, options.fleet, Path(options.output), *settings, **air
+    )
+    for line in warnings:
+        print(f"warning: {line}", file=sys.stderr)
+    print(*paths, sep="\n")
 
 
 def rviz(options: Namespace) -> None:
@@ -27,7 +33,7 @@ def rviz(options: Namespace) -> None:
     from mfsb_ros.files.fleet import load_fleet
     from mfsb_ros.files.rviz import rviz_text
     from mfsb_ros.files.scenario import load_scenario
-    from mfsb_ros.plotting.markers.view import View
+    from mfsb_ros.geometry.view import View
 
     scenario = load_scenario(locate(options.scenario, "scenarios"))
     fleet = load_fleet(locate(options.fleet, "fleets")) if options.fleet else None

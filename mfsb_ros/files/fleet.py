@@ -105,6 +105,11 @@ _SETTINGS: dict[str, Any] = {
         "What it is sent while it rests and no mission runs. The default is `zeros`, but "
         "`silent` for Crazyswarm2.",
     ),
+    "enable_topic": (
+        TEXT,
+        "A `Bool` topic that switches the motors of a drone with no take-off service, such as "
+        "Gazebo's. The controller then flies its take-off and its landing.",
+    ),
 }
 DEFAULTS = keys(**_SETTINGS)
 ROBOT = keys(

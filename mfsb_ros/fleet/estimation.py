@@ -68,6 +68,7 @@ class StateEstimator:
         self._fleet, count = fleet, len(fleet)
         self.positions, self.velocities = np.zeros((count, 3)), np.zeros((count, 3))
         self.yaws = np.zeros(count)
+        self.orientations = np.tile([0.0, 0.0, 0.0, 1.0], (count, 1))  # kept for tilted frames
         self.stamps = np.full(count, -np.inf)
         self.tilted, self._dropped = np.zeros((2, count), dtype=bool)
         self._scatters = np.zeros(count)
@@ -115,6 +116,8 @@ class StateEstimator:
         poses.take_in(messages, good, self._sources, last, kept, hidden)
         self.refuse(robots[hidden], "its position is exactly zero, as when motion capture loses it")
         self._faulty[robots[kept]] = False
+        rows = np.flatnonzero(kept & self._fleet.each("has_tilted_frame")[robots])
+        self.orientations[robots[rows]] = readings.orientations[rows]
         rows = np.flatnonzero(kept & self.localisation.covers[robots])
         yaws = self.yaws[robots[rows]] - self.origins[robots[rows], 3]
         own = np.column_stack([readings.positions[rows], yaws])

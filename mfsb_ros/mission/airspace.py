@@ -7,17 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from mfsb_ros.control.platforms.vertical import lowest_flight
 from mfsb_ros.mission.fleet_controller import FleetController
-from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Mask
-
-_LOW = 0.1  # metres above the ground, up to which a drone is down
-_LOW_RADII = 2 / 3  # the same for a large drone, in its radii
-
-
-def lowest_flight(fleet: Fleet) -> Array:
-    """Return the height above the ground from which each drone counts as flying."""
-    return np.maximum(_LOW, _LOW_RADII * fleet.each("radius"))
 
 
 @dataclass(frozen=True, eq=False)

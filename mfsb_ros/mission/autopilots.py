@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from mfsb_ros.model.robot import Robot
+from mfsb_ros.model.robot import TAKEOFF_HEIGHT, Robot
 
 # The reasons of the stops that a landing makes: while it waits, and when it has made its calls.
 LANDING_STOPS = STOPPED_TO_LAND, TOLD_TO_LAND = "stopped to land", "the drones are told to land"
@@ -55,14 +55,21 @@ def arming_calls(robot: Robot) -> list[Call]:
 
 def takeoff_height(robot: Robot, height: float) -> float:
     """Return how high a drone climbs when it is given ``height``, which may be 0."""
+    if robot.has_motor_switch:
+        return height or TAKEOFF_HEIGHT
     return height or (_PX4_HEIGHT if _has_mavros(robot) else _HEIGHTS["takeoff"])
 
 
 def misfit(robot: Robot, verb: str, height: float) -> str:
     """Return what in a drone's settings rules out a ``takeoff`` or a ``land``, or nothing."""
     is_silent = robot.when_idle == "silent"
+    if robot.has_motor_switch:
+        return ""
     if not flight_calls(robot, verb):
-        return "its commands are neither Crazyswarm2's nor MAVROS's, so no service is known"
+        return (
+            "its commands are neither Crazyswarm2's nor MAVROS's, so no service is known, and it "
+            "has no 'enable_topic'"
+        )
     if robot.command == "crazyswarm_velocity" and not is_silent:
         return "a stream of commands locks out its firmware; set 'when_idle: silent'"
     if _has_mavros(robot) and is_silent and verb == "takeoff" and not height:
@@ -92,7 +99,8 @@ def hand_back_calls(robot: Robot, *, is_down: bool = False) -> list[Call]:
 
 
 def _has_mavros(robot: Robot) -> bool:
-    return robot.platform == "drone" and _MAVROS in robot.command_topic
+    is_own = robot.has_motor_switch
+    return robot.platform == "drone" and _MAVROS in robot.command_topic and not is_own
 
 
 def _crazyswarm(robot: Robot, leaf: str, kind: str, fields: dict[str, Any]) -> Call:

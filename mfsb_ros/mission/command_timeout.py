@@ -22,10 +22,12 @@ class CommandTimeout:
     Stops go on for as long as the silence does. A drone may need the stream, and a robot whose
     controller the watchdog never got to hear is stopped all the same. But a robot that is
     ``silent`` when idle gets them only if it was being commanded, and only until it is at rest.
+    A drone with a motor switch gets none before its first command, since they would start it.
     """
 
     def __init__(self, robots: Sequence[Robot], timeout: float, now: float) -> None:
-        self._timeout, self._heard = timeout, np.full(len(robots), float(now))
+        self._timeout = timeout
+        self._heard = np.array([np.inf if r.has_motor_switch else now for r in robots], float)
         self._commanded = np.zeros(len(robots), dtype=bool)
         self.streams = Streams(robots)
 

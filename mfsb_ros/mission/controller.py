@@ -13,7 +13,7 @@ from mfsb_ros.mission.entry import Entry, find_entry
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.progress import Progress, ReplanTimer
 from mfsb_ros.mission.state import Mission, RefusalError
-from mfsb_ros.mission.status import Status, listed
+from mfsb_ros.mission.status import AWAITS_FIRST_PLAN, WAS_RESET, Status, listed
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.policy.arrival import ARRIVED, STRAYED
@@ -61,6 +61,7 @@ class BaseController(ABC):
         self.clash = ""  # what is wrong with the command topics, if that forbids a start
         self._handover: _Handover | None = None  # to the loaded plan
         self._replan_timer = ReplanTimer()
+        self._was_reset = False
 
     @abstractmethod
     def prepare(self, plan: PlanData) -> Policy:
@@ -147,7 +148,8 @@ class BaseController(ABC):
         reason, policy = state.reason, self._policies.get(state.plan or self._loaded)
         if phase == Phase.IDLE:
             reason = self._unready()
-            phase, reason = (Phase.WAITING, reason) if reason else (Phase.READY, self.clash)
+            phase = Phase.WAITING if reason else Phase.READY
+            reason = reason or self.clash or (WAS_RESET if self._was_reset else "")
         elif phase == Phase.RUNNING and (hold := self._holdup()):
             phase, reason = Phase.WAITING, hold
         elif phase == Phase.RUNNING and progress:
@@ -181,6 +183,15 @@ class BaseController(ABC):
             out_of_service=self._out_of_service(),
             controller=self._name,
         )
+
+    def reset(self) -> None:
+        """Drop the mission and its plans, since a simulator has begun anew. Nothing autostarts."""
+        before, self.mission = self.mission, Mission(self._name)
+        if before.phase == Phase.EMERGENCY:
+            self.mission.latch(before.state.halted, f"{WAS_RESET} under the emergency stop")
+        self.now, self._policies, self._handover = 0.0, {}, None
+        self._loaded = self._replaced = ""
+        self._autostart, self._was_reset = False, True
 
     def clock_jumped(self, seconds: float) -> None:
         """Pause at the time before the jump: the plan's time would leap with the clock."""
@@ -245,7 +256,9 @@ class BaseController(ABC):
         return np.where(bridges[leg] < len(legs[leg].weights), bridges[leg], -1)
 
     def _unready(self) -> str:
-        return self._hindrance() if self._loaded else "there is no plan yet"
+        if self._loaded:
+            return self._hindrance()
+        return AWAITS_FIRST_PLAN if self._was_reset else "there is no plan yet"
 
     def _entry(self, latest: float = np.inf) -> Entry:
         policy = self._policies[self._loaded]

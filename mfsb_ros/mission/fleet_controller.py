@@ -17,6 +17,8 @@ from mfsb_ros.control.guidance.guidance import Census, Guidance, Moment
 from mfsb_ros.control.guidance.policy import FleetPolicy
 from mfsb_ros.control.guidance.sidestep import Sidestep
 from mfsb_ros.control.guidance.tracks import Standing
+from mfsb_ros.control.platforms.tilt import in_tilted_frames
+from mfsb_ros.control.platforms.vertical import Stage, VerticalFlight, airborne, hover_heights
 from mfsb_ros.control.safety.hover import Hover
 from mfsb_ros.control.safety.unguided import Unguided
 from mfsb_ros.fleet.commands import Commands
@@ -77,24 +79,37 @@ class FleetController(BaseController):
         self._hold = None if period is None and fleet.is_ideal else period or 1 / RATE
         self._name, self._quorum = name, quorum or len(fleet)
         self.period = period = period or 1 / RATE
+        self._unguided = Unguided(fleet, period, self.own, self._surroundings)
+        self._grounded = np.isin(fleet.each("platform"), ("diff_drive", "holonomic"))
+        self._tilting = np.flatnonzero(fleet.each("has_tilted_frame"))
+        self.added = AddedObstacles(fleet)
+        self.spacing = 0.0 if fleet.is_ideal else fleet.spacing
+        self._names = tuple(fleet.each("name")[self.own].tolist())
+        self.leaving = False  # stops its own robots, and lets the other controllers carry on
+        self.instance = secrets.randbits(63)
+        self._know_nothing()
+
+    def reset(self) -> None:
+        """Drop all that was known of the robots too."""
+        super().reset()
+        self._know_nothing()
+
+    def _know_nothing(self) -> None:
+        fleet, period = self.fleet, self.period
         self.estimator, self._peers = StateEstimator(fleet), Peers(fleet, self.own)
         self.check = MotionCheck(fleet, period)
         self.calibration, self.hover = Calibration(fleet, self.own, period), Hover(fleet, self.own)
-        self._unguided = Unguided(fleet, period, self.own, self._surroundings)
-        self._grounded = np.isin(fleet.each("platform"), ("diff_drive", "holonomic"))
+        self.vertical = VerticalFlight(fleet, self.own)
         self._washed = Washed(fleet)
         self._misframed = ""  # why the ground robots' poses cannot be true
         self._sidestep, self._flight = Sidestep(fleet), cast("_Flight | None", None)
         self._platforms = Platforms(fleet, period)
         self.fleet_state = FleetState.unknown(len(fleet))  # as of the last tick
         self.tracked = TrackedBodies(fleet) if fleet.tracked_bodies else None
-        self.added, self._bodies = AddedObstacles(fleet), Bodies()
-        self.spacing = 0.0 if fleet.is_ideal else fleet.spacing
-        self._names = tuple(fleet.each("name")[self.own].tolist())
-        self.leaving = False  # stops its own robots, and lets the other controllers carry on
+        self._bodies = Bodies()
         self._total = np.zeros(0)
         self._outside = self._retired = np.zeros(len(fleet), dtype=bool)  # both are left out
-        self._flying, self.instance = False, secrets.randbits(63)
+        self._flying = False
         self._listened = self._traded = 0.0
 
     @property
@@ -140,6 +155,9 @@ class FleetController(BaseController):
 
         # Check health.
         washed = self._washed.advance(self.fleet_state, seconds)
+        if self.vertical.drones.any():
+            self.vertical.advance(self.estimator.positions[:, 2], self._seen(), seconds)
+            washed = washed | (self.vertical.drones & ~self.vertical.at(Stage.UP))
         if not self.fleet.is_ideal:
             testable = self._flying & ~self._retired
             testable &= ~self._bodies.may_be_at(self.fleet_state.positions)
@@ -154,6 +172,7 @@ class FleetController(BaseController):
         self.fleet_state = state = self._left_out(state)
         policy = cast("FleetPolicy | None", self._begin_tick(now))
         self._flying = policy is not None
+        self._take_off_first(seconds)
         if self.fleet.is_ideal:
             return self._ideal(policy, self.own & state.healthy)
 
@@ -174,7 +193,7 @@ class FleetController(BaseController):
         yaws = self.calibration.command_frames(state, self.estimator.origins)
         commands = self._platforms.commands(safe, state, driven, self.check.tracked, yaws)
         self._learn(commands, washed)
-        return commands
+        return in_tilted_frames(commands, self._tilting, self.estimator.orientations)
 
     def peer_state(self) -> PeerState:
         """Return what the other controllers need to know."""
@@ -281,10 +300,24 @@ class FleetController(BaseController):
             around = policy.surroundings.including(*self.added.beside(policy.plan.scenario))
         return around.including(self._bodies) if self._bodies.names else around
 
+    def _earthbound(self) -> Mask:
+        """Return the drones in service that have to take off before they can be guided."""
+        return self.vertical.drones & self.fleet_state.healthy & ~self.vertical.at(Stage.UP)
+
+    def _take_off_first(self, seconds: float) -> None:
+        """Lift the drones that a mission finds on the ground, and keep its time waiting."""
+        policy, phase = self._present_policy, self.mission.phase
+        if phase == Phase.EMERGENCY:
+            self.vertical.stop_rising()
+        elif phase == Phase.RUNNING and policy is not None and self._earthbound().any():
+            drones = self._earthbound() & ~self.vertical.at(Stage.RISING)
+            self.vertical.take_off(drones, hover_heights(self.fleet, policy.plan.scenario))
+            self.mission.delay(seconds)
+
     def _with_unguided(
         self, safe: SafeVelocities, guided: Mask, seconds: float
     ) -> tuple[SafeVelocities, Mask]:
-        """Add the probe moves and the hovering of robots that are not ``guided``, as far as safe.
+        """Add the probe moves, hovering, take-off and landing of robots that are not ``guided``.
 
         Return also which robots are driven then.
         """
@@ -294,9 +327,14 @@ class FleetController(BaseController):
         probes = self.check.probes(state.headings, allowed=self._flying)
         free = self.check.tracked & ~guided & ~probes.under_way & ~probes.unsure
         present = state.known & ~self.fleet.named(self.mission.state.forgotten)
-        hovering = self.hover.wishes(state, free, present, seconds, self._retired | self._is_idle)
+        vertical, idle = self.vertical, self._retired | self._is_idle
+        present &= vertical.powered | ~vertical.drones
+        under_way = vertical.at(Stage.RISING, Stage.SINKING)
+        self.hover.flown[vertical.drones] = vertical.at(Stage.UP)[vertical.drones]
+        hovering = self.hover.wishes(state, free, present, seconds, idle | under_way)
         self.calibration.becalm(~self.hover.held, vertical=~self.hover.flown)
-        return self._unguided.added(safe, guided, state, probes, hovering)
+        climbs = vertical.climb_rates(state)
+        return self._unguided.added(safe, guided, state, probes, hovering, climbs)
 
     def _learn(self, commands: Commands, washed: Mask) -> None:
         """Log the poses and the ``commands``, and let the motion check know what they explain."""
@@ -472,7 +510,8 @@ class FleetController(BaseController):
 
     def _states(self, policy: Policy) -> Roster:
         state, coordinates = self.fleet_state, cast(FleetPolicy, policy).coordinates
-        return Roster(coordinates.states(state.positions, state.velocities), state.healthy)
+        positions = airborne(state.positions, self.fleet, policy.plan.scenario)
+        return Roster(coordinates.states(positions, state.velocities), state.healthy)
 
     def _head_count(self) -> tuple[int, int]:
         return len(self.fleet), int(self.fleet_state.healthy.sum())
@@ -507,4 +546,5 @@ class FleetController(BaseController):
         if self.leaving:
             return "this controller is shutting down"
         isolation = self._peers.isolation(self.now, self._name, self.mission.state.retired)
-        return isolation or self._peers.conflict(self.now) or super()._holdup()
+        holdup = isolation or self._peers.conflict(self.now) or super()._holdup()
+        return holdup or ("the drones are taking off" if self._earthbound().any() else "")

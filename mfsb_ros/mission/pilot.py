@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mfsb_ros.control.platforms.vertical import lowest_flight
 from mfsb_ros.errors import InputError
 from mfsb_ros.mission import autopilots
-from mfsb_ros.mission.airspace import Airspace, lowest_flight
+from mfsb_ros.mission.airspace import Airspace
 from mfsb_ros.mission.autopilots import STOPPED_TO_LAND, TOLD_TO_LAND, Call
 from mfsb_ros.mission.fleet_controller import FleetController
 from mfsb_ros.mission.landing import (
@@ -59,13 +60,17 @@ class Pilot:
         self._obstacle, self._dispatch = obstacle, dispatch
         self._drones = self._fleet.each("platform") == "drone"
         self._stopping = float(self._fleet.each("stopping_time")[self._drones].max(initial=0.0))
+        self.scenario: Scenario | None = None  # of the latest plan
+        self.ceiling: float | None = None  # the planner's, which is known before any plan
+        self.reset()
+
+    def reset(self) -> None:
+        """Drop all requests, and what was known of the drones."""
         self._resting = -math.inf  # from when the drones are at rest after the last mission
         self._rising = np.zeros(len(self._fleet), dtype=bool)  # told to take off, and not seen up
         self._pads = np.full(len(self._fleet), np.nan)  # the height at which each was told to land
         self._arming: _Arming | None = None
         self._landing: Landing | None = None
-        self.scenario: Scenario | None = None  # of the latest plan
-        self.ceiling: float | None = None  # the planner's, which is known before any plan
         self.problem = ""  # why the last landing has left drones in the air, after its answer
 
     @property
@@ -200,19 +205,27 @@ class Pilot:
         for drone in drones:
             robot = self._fleet.robots[drone]
             why = autopilots.misfit(robot, verb, height)
-            if why := why or self._obstacle(autopilots.flight_calls(robot, verb)[0]):
+            for call in autopilots.flight_calls(robot, verb):
+                why = why or self._obstacle(call)
+            if why:
                 found[drone] = f"{robot.name}: {why}"
         return found
 
     def _tell(self, drone: int, verb: str, height: float) -> None:
-        """Have one drone ``takeoff`` or ``land`` by its own autopilot. All such calls pass here."""
-        position = self._controller.fleet_state.positions[drone] - self._fleet.origins[drone, :3]
-        robot, present = self._fleet.robots[drone], float(np.nan_to_num(position[2]))
+        """Have one drone ``takeoff`` or ``land``. All such orders pass here."""
+        controller, robot, one = self._controller, self._fleet.robots[drone], np.array([drone])
+        grounds = self._fleet.origins[:, 2]
         self._rising[drone] = verb == "takeoff"
         self._pads[drone] = height if verb == "land" else np.nan
-        if verb == "land":
-            self._controller.hover.release(np.array([drone]))
-        self._dispatch(drone, autopilots.flight_calls(robot, verb, height, present))
+        if robot.has_motor_switch and verb == "takeoff":
+            controller.vertical.take_off(one, grounds + autopilots.takeoff_height(robot, height))
+        elif robot.has_motor_switch:
+            controller.vertical.land(one)
+        else:
+            if verb == "land":
+                controller.hover.release(one)
+            present = np.nan_to_num(controller.fleet_state.positions[drone, 2] - grounds[drone])
+            self._dispatch(drone, autopilots.flight_calls(robot, verb, height, float(present)))
 
     def _arm(self, drones: list[int], height: float, now: float) -> None:
         """Arm those that can be, and have all take off together."""
@@ -240,10 +253,11 @@ class Pilot:
         One that is out of sight is landed if the person who asks is ``trusted`` to know better.
         """
         forgotten, skipped = self._controller.mission.state.forgotten, {}
+        under_power = self._rising | self._controller.vertical.powered
         for drone in np.flatnonzero(chosen).tolist():
             if air.names[drone] in forgotten:
                 skipped[drone] = "forgotten"
-            elif self._rising[drone]:
+            elif under_power[drone]:
                 continue
             elif air.is_low[drone] and air.is_fresh[drone]:
                 skipped[drone] = "already down"

@@ -112,6 +112,11 @@ class Mission:
         stamp = self.state.stamp + _NUDGE
         self.state = replace(self.state, stamp=stamp, author=self._author, bridges=bridges)
 
+    def delay(self, seconds: float) -> None:
+        """Hold the plan's time back. Like a replan, this undoes nobody's request."""
+        stamp, began = self.state.stamp + _NUDGE, self.state.began + seconds
+        self.state = replace(self.state, stamp=stamp, author=self._author, began=began)
+
     def pause(self, now: float, reason: str) -> None:
         """Stop the plan's time."""
         self.require(Phase.RUNNING, Phase.PAUSED)
@@ -138,9 +143,8 @@ class Mission:
         self.stop(now, "the emergency stop was released")
         self._decide(now, released=max(self.state.stamp, self.state.halted))
 
-    def latch(self, halted: float) -> None:
-        """Take up an emergency stop that was called at ``halted``, before this controller began."""
-        reason = "the emergency stop was called before this controller started"
+    def latch(self, halted: float, reason: str) -> None:
+        """Take up an emergency stop that was called at ``halted``, before this mission began."""
         self.state = replace(self.state, phase=Phase.STOPPED, reason=reason, halted=halted)
 
     def set_roster(self, now: float, names: Collection[str], verb: str) -> None:

@@ -9,6 +9,7 @@ _FASTEST = 50.0  # times real time, for a simulated clock
 _BACKLOG = 30.0  # seconds of a simulated clock that may come late, and then all at once
 _LATE = 3.0  # times real time, at which it may have run while it was not heard
 _CATCH_UP = 1.0  # seconds within which the late messages come
+_RESTARTED = 5.0  # seconds from its zero, within which a simulated clock that was reset is heard
 
 # In periods:
 _SOONEST = 0.7  # between two ticks, so that fast states do not raise the rate without bound
@@ -24,6 +25,10 @@ class ClockWatch:
     def __init__(self, simulated: bool) -> None:
         self._simulated = simulated
         self._now = self._steady = self._credit = 0.0
+
+    def is_reset(self, jump: float) -> bool:
+        """Return whether the last ``jump`` was that of a simulator which has begun anew."""
+        return self._simulated and jump < 0 and self._now < _RESTARTED
 
     def advance(self, now: float, steady: float, step: float = 0.0) -> float:
         """Note both clocks, and return by how much the first has jumped since last time, or 0.

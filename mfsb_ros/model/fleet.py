@@ -78,6 +78,8 @@ class Fleet:
                     shared.add(robot.command_topic)
                 if robot.correction_topic is not None:
                     own.append(("correction_topic", robot.correction_topic, ""))
+                if robot.enable_topic is not None:
+                    own.append(("enable_topic", robot.enable_topic, ""))
                 for claim in own:
                     if (first := owners.setdefault(claim, here)) is not here:
                         raise InputError(

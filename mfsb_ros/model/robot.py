@@ -33,9 +33,11 @@ COMMANDS = tuple(_COMMAND_TOPICS)
 WHEN_IDLE = ("zeros", "silent")
 FRAMES = ("body", "world")
 MAX_ROBOTS = 10_000
+TAKEOFF_HEIGHT = 1.0  # metres, for a drone whose take-off the controller flies
 
 # The settings in which ``{name}`` stands for a robot's name.
-_NAMED = ("state_topic", "command_topic", "correction_topic", "frame_id", "base_frame", "body")
+_OPTIONAL_TOPICS = ("correction_topic", "enable_topic")
+_NAMED = ("state_topic", "command_topic", *_OPTIONAL_TOPICS, "frame_id", "base_frame", "body")
 _DOWNWASH = 5.0  # radii; swarms of Crazyflies keep 0.6 m apart in height at the least
 _SETTLING = 0.5  # seconds in which a drone stops swaying
 
@@ -68,6 +70,7 @@ class Robot:
     max_climb_speed: float | None = None
     max_descent_speed: float | None = None
     downwash: float | None = None
+    enable_topic: str | None = None
 
     def __post_init__(self) -> None:
         values.text(self.name, "name")
@@ -108,6 +111,21 @@ class Robot:
             )
         if crazyswarm and self.command_frame != "world":
             raise InputError("must be world for crazyswarm_velocity", "command_frame")
+        is_streamed = self.command.startswith("twist") and self.when_idle == "zeros"
+        if self.has_motor_switch and not (self.platform == "drone" and is_streamed):
+            raise InputError(
+                "goes with a drone that takes twists, and has 'when_idle: zeros'", "enable_topic"
+            )
+
+    @property
+    def has_motor_switch(self) -> bool:
+        """Whether the controller switches its motors, and flies its take-off and landing."""
+        return self.enable_topic is not None
+
+    @property
+    def has_tilted_frame(self) -> bool:
+        """Whether the frame of its commands leans with it. Other body frames stay level."""
+        return self.has_motor_switch and self.command_frame == "body"
 
     @property
     def accelerates(self) -> bool:
@@ -186,8 +204,9 @@ class Robot:
             state_topic=self._topic("state_topic", _TOPICS[self.state]),
             command_topic=self._topic("command_topic", _COMMAND_TOPICS[self.command]),
         )
-        if self.correction_topic is not None:
-            values.assign(self, correction_topic=self._topic("correction_topic", ""))
+        for key in _OPTIONAL_TOPICS:
+            if getattr(self, key) is not None:
+                values.assign(self, **{key: self._topic(key, "")})
         for key, states in ("base_frame", ("tf",)), ("body", ARRAYS):
             if getattr(self, key) is not None and self.state not in states:
                 raise InputError(f"goes with a 'state' of {' or '.join(states)}", key)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import atexit
 import shutil
-import signal
 import subprocess
 import tempfile
 from collections.abc import Callable
@@ -18,20 +17,15 @@ from typing import Any
 
 from ament_index_python import PackageNotFoundError, get_package_prefix
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
-from mfsb_ros.errors import InfeasibleError, InputError
 from mfsb_ros.files.document import read_document
 from mfsb_ros.files.examples import config_folder, locate
 from mfsb_ros.files.fleet import load_fleet
-from mfsb_ros.nodes.settings import SETTINGS
-
-FLAG = ("true", "false", "True", "False")
-_ON_ROS_TIME = ("controller", "watchdog")
-_BAD_INPUT = InputError.exit_code, InfeasibleError.exit_code
-_INTERRUPTED = -signal.SIGINT, 128 + signal.SIGINT  # Ctrl-C may reach a node before the launch
+from mfsb_ros.nodes.launch_rules import FLAG, ends_launch, node_parameters
 
 
 def describe(
@@ -82,21 +76,17 @@ def mfsb(*arguments: str) -> None:
     done = subprocess.run([program, *arguments], capture_output=True, text=True, check=False)
     if done.returncode:
         raise RuntimeError(done.stderr.strip())
+    for line in done.stderr.splitlines():
+        get_logger("mfsb").warning(line)
 
 
 def ending(name: str, *, vital: bool = True) -> Callable[[Any, Any], Any]:
-    """Return what follows a process's exit. An error here is what makes ``ros2 launch`` fail.
-
-    One that is not ``vital`` ends it only over bad input, which shows before any robot moves.
-    """
+    """Return what follows a process's exit. An error here is what makes ``ros2 launch`` fail."""
 
     def on_exit(event: Any, context: Any) -> Any:
-        code = event.returncode
-        if context.is_shutdown or not (vital or code in _BAD_INPUT):
-            return None
-        if code and code not in _INTERRUPTED:
-            raise RuntimeError(f"the {name} has failed with the exit code {code}; see above")
-        return Shutdown(reason=f"the {name} has ended")
+        if not context.is_shutdown and ends_launch(name, event.returncode, vital=vital):
+            return Shutdown(reason=f"the {name} has ended")
+        return None
 
     return on_exit
 
@@ -113,20 +103,9 @@ class Launch:
 
     def node(self, name: str, *, vital: bool = True, **fixed: Any) -> Node:
         """Return one of this package's nodes. An argument that is set becomes its parameter."""
-        parameters: dict[str, Any] = {}
-        if name not in _ON_ROS_TIME:  # following a simulator's clock costs much of a core
-            fixed.pop("use_sim_time", None)
-        for key, setting in SETTINGS[name].items():
-            if text := self.given.get(key):
-                # Untyped, a file name would be read as YAML.
-                parameters[key] = (
-                    ParameterValue(text, value_type=str)
-                    if isinstance(setting.default, str)
-                    else _parsed(key, text)
-                )
-        parameters |= {
-            k: ParameterValue(v, value_type=str) if isinstance(v, str) else v
-            for k, v in fixed.items()
+        parameters = {  # untyped, a file name would be read as YAML
+            key: ParameterValue(value, value_type=str) if isinstance(value, str) else value
+            for key, value in node_parameters(name, self.given, fixed).items()
         }
         return Node(
             package="mfsb_ros",
@@ -185,12 +164,3 @@ class Launch:
         settings = read_document(self.given["params_file"])
         planners = (entry for name, entry in settings.items() if name.endswith("planner"))
         return "".join(str(p.get("ros__parameters", {}).get("scenario", "")) for p in planners)
-
-
-def _parsed(key: str, text: str) -> bool | float:
-    if text in FLAG:
-        return text.lower() == "true"
-    try:
-        return float(text)
-    except ValueError:
-        raise RuntimeError(f"{key}: expected a number, true or false; got {text!r}") from None

@@ -50,16 +50,23 @@ class PlanFeed(Generic[Prepared]):
         self._pending: deque[Any] = deque(maxlen=4)
         self._working: Future[Arrival[Prepared]] | None = None
         self.problem = ""
+        self._stored: Arrival[Prepared] | None = None
         if file:
             with in_file(file):
-                self._working = Future()
                 data = read_bytes(file, plan_file.MAX_BYTES)
-                self._working.set_result(
-                    self._open(Plan(id=plan_id(data), data=array.array("B", data)))
-                )
+                self._stored = self._open(Plan(id=plan_id(data), data=array.array("B", data)))
+        self.rewind()
         node.create_subscription(
             Plan, topic, lambda message: self._pending.append(message), latched()
         )
+
+    def rewind(self) -> None:
+        """Drop the plans that are on their way. The one from the file comes next, if any."""
+        self._pending.clear()
+        self._working = None
+        if self._stored is not None:
+            self._working = Future()
+            self._working.set_result(self._stored)
 
     def poll(self) -> Arrival[Prepared] | None:
         """Return the next plan, if one is ready."""

@@ -1,7 +1,10 @@
 import json
 import os
+import re
 import shutil
 import subprocess
+from dataclasses import replace
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,9 +12,11 @@ import pytest
 import shapely
 import yaml
 from scipy.spatial.distance import pdist
+from scipy.spatial.transform import Rotation
 
 import mfsb_ros
-from mfsb_ros.files.examples import examples
+from mfsb_ros.control.platforms.vertical import airborne
+from mfsb_ros.files.examples import examples, locate
 from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.files.gazebo.export import export
 
@@ -19,7 +24,7 @@ ODD_NAMES = ['a<b>&"c', "1e3", "x: [y"]
 
 
 def assert_parses(world):
-    tool = shutil.which("ign") or shutil.which("gz")
+    tool = shutil.which("gz") or shutil.which("ign")
     if not tool:
         assert not os.environ.get("MFSB_REQUIRE_ALL"), "the SDF parser is missing"
         pytest.skip("needs the SDF parser: `ign sdf` or `gz sdf`")
@@ -40,7 +45,7 @@ def assert_parses(world):
     ],
 )
 def test_each_world_passes_the_real_parser(tmp_path, scenario, fleet, release):
-    assert_parses(export(scenario, fleet, tmp_path, release, 0)[0])
+    assert_parses(export(scenario, fleet, tmp_path, release, 0).paths[0])
 
 
 def test_odd_names_stay_text(tmp_path):
@@ -49,15 +54,15 @@ def test_odd_names_stay_text(tmp_path):
         for i, name in enumerate(ODD_NAMES)
     ]
     (tmp_path / "odd.json").write_text(json.dumps({"frame": "<&>", "robots": robots}))
-    world, _, fleet = export("course", str(tmp_path / "odd.json"), tmp_path, "harmonic", 0)
-    assert [model.get("name") for model in ElementTree.parse(world).iter("model")][1:] == ODD_NAMES
+    world, _, fleet = export("course", str(tmp_path / "odd.json"), tmp_path, "harmonic", 0).paths
+    assert [model.get("name") for model in ElementTree.parse(world).iter("model")][2:] == ODD_NAMES
     assert load_fleet(fleet).each("name").tolist() == ODD_NAMES
     assert_parses(world)
 
 
 def test_robots_stand_apart_and_the_bridge_joins_their_topics(tmp_path):
-    world, bridge, fleet = export("course", "30", tmp_path, "harmonic", 3)
-    models = list(ElementTree.parse(world).iter("model"))[1:]
+    world, bridge, fleet = export("course", "30", tmp_path, "harmonic", 3).paths
+    models = list(ElementTree.parse(world).iter("model"))[2:]
     assert (
         pdist([list(map(float, model.find("pose").text.split()[:2])) for model in models]).min()
         > 0.24
@@ -80,7 +85,7 @@ def test_robots_stand_apart_and_the_bridge_joins_their_topics(tmp_path):
 def test_the_boxes_cover_the_map(tmp_path):
     boxes = []
     for solid in (
-        ElementTree.parse(export("warehouse", "1", tmp_path, "harmonic", 0)[0])
+        ElementTree.parse(export("warehouse", "1", tmp_path, "harmonic", 0).paths[0])
         .find("world/model")
         .iter("collision")
     ):
@@ -106,3 +111,76 @@ def test_the_users_fleet_file_is_not_overwritten(tmp_path):
 def test_an_array_of_commands_is_refused(tmp_path):
     with pytest.raises(mfsb_ros.InputError, match=r"crowd.yaml: robots\[0\].command: 'array'"):
         export("course", "crowd", tmp_path, "harmonic", 0)
+
+
+def poses(world):
+    """Return those of the robots."""
+    models = ElementTree.parse(world).findall("world/model")[2:]
+    return np.array([model.findtext("pose").split() for model in models], dtype=float)
+
+
+def test_quadrotors_stand_side_by_side_and_weightless_drones_start_in_the_air(tmp_path):
+    world, bridge, fleet = export("flight", "40", tmp_path, "harmonic", 0, wind=[1, -2]).paths
+    assert poses(world)[:, 2].max() < 0.03
+    assert pdist(poses(world)[:, :2]).min() > 0.33
+    assert ElementTree.parse(world).findtext("world/wind/linear_velocity") == "1 -2 0"
+    assert load_fleet(fleet).robots[0].enable_topic in bridge.read_text()
+
+    world, _, fleet = export("flight", "40", tmp_path, "harmonic", 0, weightless=True).paths
+    assert poses(world)[:, 2].min() > 0.2
+    assert ElementTree.parse(world).findtext("world/gravity") == "0 0 0"
+    assert load_fleet(fleet).robots[0].enable_topic is None
+    assert_parses(world)
+
+
+def test_a_wind_that_would_do_nothing_is_refused(tmp_path):
+    with pytest.raises(mfsb_ros.InputError, match="wind: acts on rotors"):
+        export("course", "3", tmp_path, "harmonic", 0, wind=[1, 0])
+
+
+def test_drones_that_are_to_fly_under_the_ground_are_weightless(tmp_path):
+    ends = {"initial": [0, 0, 0], "target": [3, 0, -2]}
+    scenario = {key: {"position": ends[key], "spread": 0.5} for key in ends} | {"horizon": 20}
+    (file := tmp_path / "deep.json").write_text(json.dumps(scenario))
+    (world, *_), (warning,) = export(str(file), "3", tmp_path, "harmonic", 0)
+    assert "weightless" in warning
+    assert "<plane>" not in world.read_text()
+
+
+@pytest.mark.parametrize("scenario", ["course", "warehouse", "flight", "word"])
+def test_the_camera_sees_the_robots_and_the_target(tmp_path, scenario):
+    world = export(scenario, "12", tmp_path, "harmonic", 0).paths[0]
+    camera = np.array(ElementTree.parse(world).findtext(".//camera_pose").split(), dtype=float)
+    loaded = mfsb_ros.load_scenario(examples("scenarios")[scenario])
+    targets = loaded.target.means[:, loaded.position_indices]
+    points = np.vstack([poses(world)[:, :3], np.pad(targets, ((0, 0), (0, 3 - targets.shape[1])))])
+    ahead, left, up = Rotation.from_euler("xyz", camera[3:]).inv().apply(points - camera[:3]).T
+    assert np.maximum(np.abs(left), 1.4 * np.abs(up)).max() / ahead.mean() > 0.4
+    assert (np.maximum(np.abs(left), 1.4 * np.abs(up)) < ahead).all()  # it opens 90°
+
+
+def launches_in_the_manual():
+    root = Path(__file__).parents[2]
+    text = "".join(
+        page.read_text("utf-8") for page in [root / "README.md", *root.glob("docs/*.md")]
+    )
+    lines = re.findall(r"^ros2 launch mfsb_ros gazebo.launch.py (.*)", text, re.MULTILINE)
+    return sorted(lines), re.search(r"```yaml\n(.*?)```", text, re.DOTALL)[1]
+
+
+@pytest.mark.parametrize("line", launches_in_the_manual()[0])
+def test_each_launch_in_the_manual_is_planned_with_no_warning(tmp_path, monkeypatch, line):
+    monkeypatch.chdir(tmp_path)
+    Path("swarm.yaml").write_text(launches_in_the_manual()[1])
+    given = dict(re.findall(r"(\w+):=(\S+)", line))
+    name, robots = given["scenario"], given.get("fleet") or given["robots"]
+    paths, warnings = export(
+        name, robots, tmp_path, "harmonic", 0, weightless="weightless" in given
+    )
+    scenario, fleet = mfsb_ros.load_scenario(locate(name, "scenarios")), load_fleet(paths[2])
+    size = len(scenario.position_indices)
+    states = np.pad(
+        airborne(poses(paths[0])[:, :3], fleet, scenario)[:, :size], ((0, 0), (0, size))
+    )
+    plan = mfsb_ros.solve(replace(scenario, initial=None), fleet=fleet, states=states)
+    assert not [*warnings, *plan.report.warnings]

@@ -10,11 +10,11 @@ import yaml
 import mfsb_ros
 from mfsb_ros.cli.main import main
 from mfsb_ros.files.examples import examples
+from mfsb_ros.geometry.view import View
 from mfsb_ros.mission.drawing import Drawing
 from mfsb_ros.model.occupancy import OccupancyMap
 from mfsb_ros.model.world import Polygon, World
 from mfsb_ros.plotting.markers.scenery import scenery
-from mfsb_ros.plotting.markers.view import View
 
 
 def test_triangles_fill_the_obstacles_exactly():

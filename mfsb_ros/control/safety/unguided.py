@@ -26,15 +26,27 @@ class Unguided:
         self._surroundings = surroundings
 
     def added(
-        self, safe: SafeVelocities, guided: Mask, state: FleetState, probes: Probes, hovering: Array
+        self,
+        safe: SafeVelocities,
+        guided: Mask,
+        state: FleetState,
+        probes: Probes,
+        hovering: Array,
+        climbs: Array,
     ) -> tuple[SafeVelocities, Mask]:
-        """Return ``safe`` with the moves of those not ``guided``, and who is driven then."""
-        wishes = probes.commands[:, :3] + hovering
-        driven = guided | probes.under_way | wishes.any(axis=1)
-        if not wishes.any():
+        """Return ``safe`` with the moves of those not ``guided``, and who is driven then.
+
+        ``climbs`` are in m/s upward. A descent passes the filter by, which would keep it off the
+        floor; its way has been checked before the landing began.
+        """
+        wishes, descents = probes.commands[:, :3] + hovering, np.minimum(climbs, 0.0)
+        wishes[:, 2] += climbs - descents
+        driven = guided | probes.under_way | wishes.any(axis=1) | (descents < 0)
+        if not (wishes.any() or descents.any()):
             return safe, driven
         wishes = within_reach(wishes, np.arange(len(wishes)), self._fleet, state)
         shares = self._filter.safe_shares(state, self._surroundings(), wishes, probes.unsure)
         velocities = np.where(guided[:, None], safe.velocities, wishes * shares[:, None])
+        velocities[:, 2] += descents
         turn_rates = np.where(guided, safe.turn_rates, probes.commands[:, 3] * shares)
         return replace(safe, velocities=velocities, turn_rates=turn_rates), driven

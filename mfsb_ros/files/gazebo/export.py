@@ -2,28 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
 
-from mfsb_ros.errors import InputError
+from mfsb_ros.errors import InputError, in_file, under_key
 from mfsb_ros.files.disk import write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.fleet import fleet_form, load_fleet
-from mfsb_ros.files.gazebo.robots import gazebo_topics
+from mfsb_ros.files.gazebo import quadrotor
+from mfsb_ros.files.gazebo.parts import Topics, resting_height
+from mfsb_ros.files.gazebo.run import FILES
 from mfsb_ros.files.gazebo.sdf import RELEASES, Release
 from mfsb_ros.files.gazebo.world import world_text
 from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.fleet.coordinates import check_fit
+from mfsb_ros.geometry.spacing import spaced
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
-from mfsb_ros.simulation.placement import place
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.planning.capacity.places import free_space
+from mfsb_ros.simulation.placement import Placement, place
 
 _HEADING = "# Written by `mfsb gazebo`, which overwrites it.\n"
+_RESERVED = "world", "mfsb scenery", "mfsb sun", "mfsb target"
+
+
+class Exported(NamedTuple):
+    """The files that were written, and what the user should know."""
+
+    paths: list[Path]
+    warnings: list[str]
 
 
 def export(
@@ -33,35 +47,32 @@ def export(
     release_name: str,
     seed: int,
     platform: str = "",
-) -> list[Path]:
+    *,
+    weightless: bool = False,
+    wind: Sequence[float] = (0.0, 0.0),
+) -> Exported:
     """Write ``world.sdf``, ``bridge.yaml`` and ``fleet.yaml``. A fleet may be just a number."""
     release = RELEASES[values.choice(release_name, "release", tuple(RELEASES))]
     scenario = load_scenario(locate(scenario_name, "scenarios"))
-    if fleet_name.isdecimal():
-        platform = platform or ("drone" if len(scenario.position_indices) == 3 else "diff_drive")
-        speed = (scenario.limits and scenario.limits.speed) or 0.5
-        fleet = Fleet.numbered(
-            int(fleet_name),
-            platform=platform,
-            radius=0.12,
-            max_speed=speed,
-            max_turn_rate=2.5,
-            max_acceleration=2.0,
-        )
-    else:
-        fleet = load_fleet(locate(fleet_name, "fleets"))
-    _check(fleet)
+    fleet, warnings = _fleet(fleet_name, scenario, platform), []
     if scenario.awaits_map:
         raise InputError("needs a 'file' to build the world from", "map", scenario.source)
+    if fleet.has_drones and not weightless and _goes_underground(scenario):
+        weightless = True
+        warnings.append("the drones are weightless, since the scenario reaches under a height of 0")
+    _check(fleet, weightless=weightless)
     check_fit(scenario, fleet)
+    breeze = values.array(wind, "wind", (2,))
+    if breeze.any() and (weightless or not fleet.has_drones):
+        raise InputError("acts on rotors, which only drones that are not weightless have", "wind")
+
     rng = np.random.default_rng(values.integer(seed, "seed", 0, 2**63 - 1))
-    world = world_text(scenario.world, fleet, *place(scenario, fleet, rng), release)
-    fleet = replace(fleet, robots=tuple(map(_as_simulated, fleet.robots)), tracked_bodies=())
-    texts = {
-        "world.sdf": world,
-        "bridge.yaml": _yaml(_bridge(fleet, release)),
-        "fleet.yaml": _yaml(fleet_form(fleet)),
-    }
+    start = place(scenario, fleet, rng) if weightless else _on_the_ground(scenario, fleet, rng)
+    robots = tuple(_as_simulated(robot, weightless=weightless) for robot in fleet.robots)
+    fleet = replace(fleet, robots=robots, tracked_bodies=())
+    world = world_text(scenario, fleet, start, breeze, release)
+    contents = world, _yaml(_bridge(fleet, release)), _yaml(fleet_form(fleet))
+    texts = dict(zip(FILES, contents, strict=True))
     for name in texts:
         for source in (fleet.source, scenario.source):
             if source and (folder / name).resolve() == Path(source).resolve():
@@ -70,18 +81,55 @@ def export(
                 )
     for name, text in texts.items():
         write_atomically(folder / name, text.encode())
-    return [folder / name for name in texts]
+    return Exported([folder / name for name in texts], warnings)
 
 
-def _check(fleet: Fleet) -> None:
-    platforms = set(fleet.each("platform"))
-    if fleet.is_ideal or {"drone", "diff_drive"} <= platforms:
-        cause = (
-            "'model' has no body"
-            if fleet.is_ideal
-            else "its flyers need a world with no gravity, and wheels need one with"
+def _fleet(name: str, scenario: Scenario, platform: str) -> Fleet:
+    if not name.isdecimal():
+        return load_fleet(locate(name, "fleets"))
+    return Fleet.numbered(
+        int(name),
+        platform=platform or ("drone" if len(scenario.position_indices) == 3 else "diff_drive"),
+        radius=0.12,
+        max_speed=(scenario.limits and scenario.limits.speed) or 0.5,
+        max_turn_rate=2.5,
+        max_acceleration=2.0,
+    )
+
+
+def _goes_underground(scenario: Scenario) -> bool:
+    """Return whether a start, a target or the floor is lower than the ground at 0."""
+    if scenario.world is not None and scenario.world.floor is not None:
+        return scenario.world.floor < 0
+    ends = filter(None, (scenario.initial, *(goal.target for goal in scenario.goals)))
+    heights = scenario.position_indices[2:]
+    return any((end.means[:, heights] <= 0).any() for end in ends)
+
+
+def _on_the_ground(scenario: Scenario, fleet: Fleet, rng: np.random.Generator) -> Placement:
+    """Stand the robots under the start, with room for each drone to take off."""
+    positions, yaws = place(scenario, fleet, rng)
+    drones = fleet.each("platform") == "drone"
+    if drones.any():
+        spots = positions[:, :2]
+        with in_file(scenario.source), under_key("initial"):
+            positions[:, :2] = spaced(spots, spots, free_space(scenario, fleet, spots))
+    positions[drones, 2] = [resting_height(radius) for radius in fleet.each("radius")[drones]]
+    return Placement(positions, yaws)
+
+
+def _check(fleet: Fleet, *, weightless: bool) -> None:
+    if fleet.is_ideal:
+        raise InputError(
+            "cannot be played in Gazebo: 'model' has no body", "platform", fleet.source
         )
-        raise InputError(f"cannot be played in Gazebo: {cause}", "platform", fleet.source)
+    if weightless and fleet.has_drones and "diff_drive" in fleet.each("platform"):
+        raise InputError(
+            "cannot be played in Gazebo: weightless drones need a world with no gravity, and "
+            "wheels need one with",
+            "platform",
+            fleet.source,
+        )
     for index, robot in enumerate(fleet.robots):
         if robot.command == "array":
             raise InputError(
@@ -90,10 +138,7 @@ def _check(fleet: Fleet) -> None:
                 f"robots[{index}].command",
                 fleet.source,
             )
-        reserved = robot.name in ("world", "mfsb scenery", "mfsb sun") or robot.name.startswith(
-            "__"
-        )
-        if reserved or "::" in robot.name:
+        if robot.name in _RESERVED or robot.name.startswith("__") or "::" in robot.name:
             raise InputError(
                 f"{robot.name!r} cannot be a model's name in SDF",
                 f"robots[{index}].name",
@@ -101,15 +146,18 @@ def _check(fleet: Fleet) -> None:
             )
 
 
-def _as_simulated(robot: Robot) -> Robot:
+def _as_simulated(robot: Robot, *, weightless: bool) -> Robot:
     """Gazebo's robots report a world pose as odometry, and take a twist in the body frame."""
     command = "twist" if robot.command == "twist" else "twist_stamped"
+    has_rotors = robot.platform == "drone" and not weightless
     return replace(
         robot.reporting("odometry", None),
         twist_frame="body",
         command=command,
         command_frame="body",
         when_idle="zeros",
+        enable_topic=f"{robot.command_topic}_enable" if has_rotors else None,
+        latency=max(robot.latency, quadrotor.LATENCY * has_rotors),
     )
 
 
@@ -122,7 +170,7 @@ def _bridge(fleet: Fleet, release: Release) -> list[dict[str, str]]:
 
     entries = [entry("/clock", "/clock", "rosgraph_msgs/msg/Clock", "Clock", "GZ_TO_ROS")]
     for index, robot in enumerate(fleet.robots):
-        odometry, command = gazebo_topics(index)
+        _, odometry, command, enable = Topics.of(index)
         twist = "Twist" if robot.command == "twist" else "TwistStamped"
         entries.append(
             entry(robot.state_topic, odometry, "nav_msgs/msg/Odometry", "Odometry", "GZ_TO_ROS")
@@ -130,6 +178,10 @@ def _bridge(fleet: Fleet, release: Release) -> list[dict[str, str]]:
         entries.append(
             entry(robot.command_topic, command, f"geometry_msgs/msg/{twist}", "Twist", "ROS_TO_GZ")
         )
+        if robot.enable_topic is not None:
+            entries.append(
+                entry(robot.enable_topic, enable, "std_msgs/msg/Bool", "Boolean", "ROS_TO_GZ")
+            )
     return entries
 
 

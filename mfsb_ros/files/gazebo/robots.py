@@ -5,70 +5,52 @@ from __future__ import annotations
 import math
 from xml.etree.ElementTree import Element
 
+from mfsb_ros.files.gazebo.parts import DARK, Topics, add_body, add_link
+from mfsb_ros.files.gazebo.quadrotor import add_quadrotor
 from mfsb_ros.files.gazebo.sdf import Release, add, add_plugin, add_shape
+from mfsb_ros.model.fleet import RATE
 from mfsb_ros.model.robot import Robot
 
-ODOMETRY_RATE = 25
-_BLUE, _ORANGE, _DARK = (0.0, 0.45, 0.7), (0.9, 0.6, 0.0), (0.1, 0.1, 0.1)
-
-
-def gazebo_topics(index: int) -> tuple[str, str]:
-    """Return a robot's odometry and command topics in Gazebo, which are safe whatever its name."""
-    return f"/mfsb/robot_{index}/odometry", f"/mfsb/robot_{index}/cmd_vel"
+_ODOMETRY_RATE = RATE  # the controller answers each state, so more would only cost it time
+_BEDDED = 1e-4  # metres in the ground; with no contact, a robot would fall through its first step
 
 
 def add_robot(
     world: Element, release: Release, robot: Robot, index: int, pose: list[float], frame: str
 ) -> None:
     """Add a model that takes a twist in its body frame, and reports its true pose."""
-    model = add(world, "model", {"pose": pose}, name=robot.name)
-    odometry, command = gazebo_topics(index)
+    model, topics = add(world, "model", {"pose": pose}, name=robot.name), Topics.of(index)
     if robot.platform == "diff_drive":
-        _wheeled(model, release, robot, command)
+        _wheeled(model, release, robot, topics.command)
+    elif robot.has_motor_switch:
+        add_quadrotor(model, release, robot, topics)
     else:
         _floating(model, robot)
-        add_plugin(model, release, "velocity-control", topic=command)
+        add_plugin(model, release, "velocity-control", topic=topics.command)
     add_plugin(
         model,
         release,
         "odometry-publisher",
-        odom_topic=odometry,
+        odom_topic=topics.odometry,
         odom_frame=frame,
         robot_base_frame="base_link",
-        odom_publish_frequency=ODOMETRY_RATE,
+        odom_publish_frequency=_ODOMETRY_RATE,
         dimensions=3 if robot.platform == "drone" else 2,
     )
 
 
-def _link(model: Element, name: str, pose: list[float], mass: float, radius: float) -> Element:
-    moment = 0.4 * mass * radius**2
-    inertia = {"ixx": moment, "iyy": moment, "izz": moment, "ixy": 0, "ixz": 0, "iyz": 0}
-    return add(
-        model, "link", {"pose": pose, "inertial": {"mass": mass, "inertia": inertia}}, name=name
-    )
-
-
-def _body(model: Element, radius: float, height: float) -> Element:
-    body = _link(model, "base_link", [0, 0, height, 0, 0, 0], 2.0, radius)
-    add_shape(
-        body, "body", {"cylinder": {"radius": radius, "length": 0.3 * radius}}, [0] * 6, _BLUE, 0.0
-    )
-    nose = {"box": {"size": [0.6 * radius, 0.2 * radius, 0.1 * radius]}}
-    add_shape(body, "nose", nose, [0.6 * radius, 0, 0.2 * radius, 0, 0, 0], _ORANGE, solid=False)
-    return body
-
-
 def _wheeled(model: Element, release: Release, robot: Robot, topic: str) -> None:
     wheel, half_track = 0.3 * robot.radius, 0.65 * robot.radius
-    body = _body(model, robot.radius, wheel)
-    for name, side in (("front", 1), ("back", -1)):
-        # A hair above the ground, so that the wheels carry the weight.
-        pose = [0.75 * side * robot.radius, 0, -0.49 * wheel, 0, 0, 0]
-        add_shape(body, f"{name}_caster", {"sphere": {"radius": wheel / 2}}, pose, _DARK, 0.0)
+    axle = wheel - _BEDDED
+    # On three points, with its weight low and between them, it does not rock even in long steps.
+    body = add_body(model, robot.radius, axle, weight_at=(-0.15 * robot.radius, 0, -0.8 * wheel))
+    pose = [-0.75 * robot.radius, 0, -wheel / 2, 0, 0, 0]
+    add_shape(body, "caster", {"sphere": {"radius": wheel / 2}}, pose, friction=0.0)
     for name, side in (("left", 1), ("right", -1)):
-        link = _link(model, f"{name}_wheel", [0, side * half_track, wheel, 0, 0, 0], 0.5, wheel)
+        pose = [0, side * half_track, axle, 0, 0, 0]
+        link = add_link(model, f"{name}_wheel", pose, 0.5, wheel)
         # A ball touches at one point, so the track is exactly what the drive assumes.
-        add_shape(link, "tyre", {"sphere": {"radius": wheel}}, [0] * 6, _DARK, 2.0)
+        add_shape(link, "tyre", {"sphere": {"radius": wheel}}, [0] * 6, colour=DARK, friction=2.0)
         joint = {"parent": "base_link", "child": f"{name}_wheel", "axis": {"xyz": [0, 1, 0]}}
         add(model, "joint", joint, name=f"{name}_joint", type="revolute")
     add_plugin(
@@ -85,20 +67,14 @@ def _wheeled(model: Element, release: Release, robot: Robot, topic: str) -> None
 
 
 def _floating(model: Element, robot: Robot) -> None:
-    """A body whose velocity is set directly: a holonomic base, or a flyer."""
-    flies = robot.platform == "drone"
-    body = _body(model, robot.radius, 0.0 if flies else 0.2 * robot.radius)
-    for rotor in range(4 if flies else 0):
-        angle, disc = (
-            (rotor + 0.5) * math.pi / 2,
-            {"radius": 0.35 * robot.radius, "length": 0.02 * robot.radius},
-        )
-        pose = [
-            0.6 * robot.radius * math.cos(angle),
-            0.6 * robot.radius * math.sin(angle),
-            0.3 * robot.radius,
-            0,
-            0,
-            0,
-        ]
-        add_shape(body, f"rotor_{rotor}", {"cylinder": disc}, pose, _DARK, solid=False)
+    """A body whose velocity is set directly: a holonomic base, or a weightless drone."""
+    radius = robot.radius
+    if robot.platform != "drone":
+        add_body(model, radius, 0.2 * radius)
+        return
+    body = add_body(model, radius, 0.0, hull=0.4)
+    disc = {"cylinder": {"radius": 0.35 * radius, "length": 0.02 * radius}}
+    for rotor in range(4):
+        angle = (rotor + 0.5) * math.pi / 2
+        centre = [0.6 * radius * math.cos(angle), 0.6 * radius * math.sin(angle), 0.15 * radius]
+        add_shape(body, f"rotor_{rotor}", disc, [*centre, 0, 0, 0], colour=DARK)

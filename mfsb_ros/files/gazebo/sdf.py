@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
+GRAVITY = 9.8  # m/s²
+
 
 @dataclass(frozen=True)
 class Release:
@@ -15,11 +17,20 @@ class Release:
     namespace: str
     messages: str
     command: tuple[str, str]
+    panel: str  # the tag of a panel's layout
+    rotor_number: str
 
 
 RELEASES = {
-    "harmonic": Release("gz-sim", "gz::sim", "gz.msgs", ("gz", "sim")),
-    "fortress": Release("ignition-gazebo", "ignition::gazebo", "ignition.msgs", ("ign", "gazebo")),
+    "harmonic": Release("gz-sim", "gz::sim", "gz.msgs", ("gz", "sim"), "gz-gui", "actuator_number"),
+    "fortress": Release(
+        "ignition-gazebo",
+        "ignition::gazebo",
+        "ignition.msgs",
+        ("ign", "gazebo"),
+        "ignition-gui",
+        "motorNumber",
+    ),
 }
 
 
@@ -33,16 +44,17 @@ def add(
             add(element, name, value)
         else:
             parts = value if isinstance(value, list | tuple) else [value]
-            SubElement(element, name).text = " ".join(
-                p if isinstance(p, str) else f"{p + 0:.9g}" for p in parts
-            )
+            words = (part if isinstance(part, str) else f"{part + 0:.9g}" for part in parts)
+            SubElement(element, name).text = " ".join(words)
     return element
 
 
-def add_plugin(parent: Element, release: Release, system: str, **settings: Any) -> None:
-    """Add one of Gazebo's own systems, given as in ``diff-drive``."""
-    name = f"{release.namespace}::systems::{system.title().replace('-', '')}"
-    add(parent, "plugin", settings, filename=f"{release.library}-{system}-system", name=name)
+def add_plugin(
+    parent: Element, release: Release, system: str, kind: str = "", /, **settings: Any
+) -> Element:
+    """Add one of Gazebo's own systems, given as in ``diff-drive``. ``kind`` is an odd class."""
+    name = f"{release.namespace}::systems::{kind or system.title().replace('-', '')}"
+    return add(parent, "plugin", settings, filename=f"{release.library}-{system}-system", name=name)
 
 
 def add_shape(
@@ -50,23 +62,22 @@ def add_shape(
     name: str,
     geometry: dict[str, Any],
     pose: list[float],
-    colour: tuple[float, ...],
-    friction: float | None = None,
     *,
-    solid: bool = True,
+    colour: tuple[float, ...] | None = None,
+    friction: float | None = None,
+    casts_shadow: bool = True,
+    glows: bool = False,
 ) -> None:
-    """Add a shape that is seen and, if ``solid``, collides."""
-    shape, rgba = {"pose": pose, "geometry": geometry}, (*colour, 1.0)
-    add(
-        link,
-        "visual",
-        shape | {"material": {"ambient": rgba, "diffuse": rgba}},
-        name=f"{name}_visual",
-    )
-    surface = (
-        {}
-        if friction is None
-        else {"surface": {"friction": {"ode": {"mu": friction, "mu2": friction}}}}
-    )
-    if solid:
-        add(link, "collision", shape | surface, name=f"{name}_collision")
+    """Add a shape. It is seen if it has a ``colour``, and collides if it has a ``friction``."""
+    shape = {"pose": pose, "geometry": geometry}
+    if colour is not None:
+        rgba, opacity = (*colour[:3], 1.0), (*colour, 1.0)[3]
+        look = {
+            "material": {"emissive": rgba} if glows else {"ambient": rgba, "diffuse": rgba},
+            "transparency": 1 - opacity,
+            "cast_shadows": str(casts_shadow).lower(),
+        }
+        add(link, "visual", shape | look, name=f"{name}_visual")
+    if friction is not None:
+        surface = {"friction": {"ode": {"mu": friction, "mu2": friction}}}
+        add(link, "collision", shape | {"surface": surface}, name=f"{name}_collision")

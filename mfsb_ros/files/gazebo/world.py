@@ -1,4 +1,4 @@
-"""The world file: ground, obstacles and robots."""
+"""The world file: ground, obstacles, target, robots and window."""
 
 from __future__ import annotations
 
@@ -10,69 +10,77 @@ from xml.etree import ElementTree
 import numpy as np
 
 from mfsb_ros.files.gazebo.robots import add_robot
-from mfsb_ros.files.gazebo.sdf import Release, add, add_plugin, add_shape
+from mfsb_ros.files.gazebo.sdf import GRAVITY, Release, add, add_plugin, add_shape
+from mfsb_ros.files.gazebo.targets import add_target
+from mfsb_ros.files.gazebo.window import add_window
+from mfsb_ros.geometry.view import View
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.occupancy import OccupancyMap, cell_boxes
+from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.world import Circle, World
 from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.simulation.placement import Placement
 
-_STEP = 0.005  # seconds; Gazebo publishes its clock at every step, and each node must read it
+# Seconds. Gazebo's work is for each step, and so is that of every node that reads its clock.
+_STEP, _ROTOR_STEP = 0.025, 0.0125
 _WALL = 0.01  # metres: the thickness of a polygon's sides
+_HEADROOM = 2.0  # metres by which obstacles outreach the drones, where there is no ceiling
+_GROUND, _STONE, _GLASS = (0.8, 0.8, 0.78), (0.42, 0.44, 0.48), (0.42, 0.44, 0.48, 0.45)
 
 Solid = tuple[dict[str, Any], list[float]]  # a geometry, and its x, y and yaw
 
 
 def world_text(
-    world: World | None, fleet: Fleet, positions: Array, yaws: Array, release: Release
+    scenario: Scenario, fleet: Fleet, start: Placement, wind: Array, release: Release
 ) -> str:
-    """Return the SDF of a world with each robot at its position."""
+    """Return the SDF of a world with each robot at its ``start``, in a ``wind`` ``(2,)``."""
+    has_rotors = fleet.each("has_motor_switch").any()
+    # A body whose velocity is set would sink by g·dt² at every step.
+    has_weight = has_rotors or "diff_drive" in fleet.each("platform")
     root = ElementTree.Element("sdf", version="1.8")
-    # Only wheels need gravity. A body whose velocity is set would sink by g·dt² at every step.
-    gravity = -9.8 if "diff_drive" in fleet.each("platform") else 0.0
-    top = add(root, "world", {"gravity": [0, 0, gravity]}, name="mfsb")
-    add(
-        top,
-        "physics",
-        {"max_step_size": _STEP, "real_time_factor": 1},
-        name="default",
-        type="ignored",
-    )
+    air = {"gravity": [0, 0, -GRAVITY * has_weight], "wind": {"linear_velocity": [*wind, 0]}}
+    top = add(root, "world", air, name="mfsb")
+    pace = {"max_step_size": _ROTOR_STEP if has_rotors else _STEP, "real_time_factor": 1}
+    add(top, "physics", pace, name="default", type="ignored")
     for system in ("physics", "user-commands", "scene-broadcaster"):
         add_plugin(top, release, system)
-    sun = {
-        "pose": [0, 0, 10, 0, 0, 0],
-        "diffuse": [0.9, 0.9, 0.9, 1],
-        "direction": [-0.4, 0.2, -0.9],
-    }
-    add(top, "light", sun, name="mfsb sun", type="directional")
 
-    floor = (world.floor if world else None) or 0.0
-    flying = positions[fleet.each("platform") == "drone", 2]
-    height = flying.max() + 3.0 - floor if len(flying) else max(0.4, fleet.each("radius").max())
-    if world is not None and world.ceiling is not None:
-        height = world.ceiling - floor
-    link = add(add(top, "model", {"static": "true"}, name="mfsb scenery"), "link", name="scenery")
-    if not len(flying) or flying.min() > floor:
-        plane = {"plane": {"normal": [0, 0, 1], "size": [200, 200]}}
-        add_shape(
-            link,
-            "ground",
-            plane,
-            [*positions[:, :2].mean(axis=0), floor, 0, 0, 0],
-            (0.85, 0.85, 0.85),
-        )
-    for index, (geometry, (x, y, yaw)) in enumerate(_solids(world, height) if world else ()):
-        add_shape(
-            link,
-            f"obstacle_{index}",
-            geometry,
-            [x, y, floor + height / 2, 0, 0, yaw],
-            (0.36, 0.38, 0.41),
-        )
+    view = View.of(scenario, start.positions)
+    add_window(top, release, view)
+    add(top, "scene", {"grid": "false", "shadows": "true", "background": [0.75, 0.85, 0.95, 1]})
+    sun = {"cast_shadows": "true", "diffuse": [0.7, 0.7, 0.7, 1], "direction": [0.45, 0.1, -0.9]}
+    sun["pose"] = [0, 0, 1000, 0, 0, 0]  # or the window would draw it among the robots
+    add(top, "light", sun, name="mfsb sun", type="directional")
+    ground = _add_scenery(top, scenario, fleet, view)
+    target = scenario.target.marginal(scenario.position_indices)
+    add_target(top, target, fleet.each("radius").max(), ground)
     for index, robot in enumerate(fleet.robots):
-        add_robot(top, release, robot, index, [*positions[index], 0, 0, yaws[index]], fleet.frame)
+        pose = [*start.positions[index], 0, 0, start.yaws[index]]
+        add_robot(top, release, robot, index, pose, fleet.frame)
     ElementTree.indent(root)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"
+
+
+def _add_scenery(top: ElementTree.Element, scenario: Scenario, fleet: Fleet, view: View) -> float:
+    """Add the ground and the obstacles, and return the height of the ground."""
+    world = scenario.world
+    ground = min(0.0, (world and world.floor) or 0.0)
+    height = max(0.4, fleet.each("radius").max())
+    if fleet.has_drones:
+        height = view.high[2] + _HEADROOM - ground
+    if world is not None and world.ceiling is not None:
+        height = world.ceiling - ground
+    link = add(add(top, "model", {"static": "true"}, name="mfsb scenery"), "link", name="scenery")
+    if view.low[2] >= ground:  # or else weightless drones fly under it
+        side = 200 + 4 * (view.high - view.low).max()
+        plane = {"plane": {"normal": [0, 0, 1], "size": [side, side]}}
+        pose = [*(view.low + view.high)[:2] / 2, ground, 0, 0, 0]
+        add_shape(link, "ground", plane, pose, colour=_GROUND, friction=1.0, casts_shadow=False)
+    colour = _GLASS if fleet.has_drones else _STONE  # so that no drone is hidden
+    for index, (geometry, (x, y, yaw)) in enumerate(_solids(world, height) if world else ()):
+        pose = [x, y, ground + height / 2, 0, 0, yaw]
+        add_shape(link, f"obstacle_{index}", geometry, pose, colour=colour, friction=1.0)
+    return ground
 
 
 def _solids(world: World, height: float) -> Iterator[Solid]:

@@ -31,9 +31,10 @@ class Drones:
         expected += [call for r in robots for verb in VERBS for call in flight_calls(r, verb)]
         self._calls = ServiceCalls(node, expected)
         self._deferred: dict[int, list[Call]] = {}  # until the robot's stream has ended
-        self._planner = PlannerLink(node, is_needed=bool(expected))
+        can_land = bool(expected) or bool(controller.vertical.drones.any())
+        self._planner = PlannerLink(node, is_needed=can_land)
         self.pilot = Pilot(controller, self._planner, self._calls.obstacle, self._dispatch)
-        if expected:
+        if can_land:
             node.create_subscription(Float64, "ceiling", self._on_ceiling, latched())
 
     def step(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from mfsb_ros.msg import Share
 from mfsb_ros.nodes.base import BaseNode, Every, best_effort
 from mfsb_ros.nodes.commands import Outbox
 from mfsb_ros.nodes.controller.drones import Drones
+from mfsb_ros.nodes.controller.motors import MotorSwitches
 from mfsb_ros.nodes.controller.reports import Reports
 from mfsb_ros.nodes.controller.state_feed import StateFeed
 from mfsb_ros.nodes.controller.topic_diagnostics import TopicDiagnostics
@@ -39,7 +41,10 @@ _JUST_TICKED = 0.002  # seconds after a tick in which the next is still far off
 class FleetLink:
     """Polls the states, and ticks when ``Cadence`` says; in lockstep, when all have come."""
 
-    def __init__(self, node: BaseNode, reports: Reports, fleet: Fleet) -> None:
+    def __init__(
+        self, node: BaseNode, reports: Reports, fleet: Fleet, on_reset: Callable[[], None]
+    ) -> None:
+        self._on_reset = on_reset
         settings, self._node, self._reports, self._fleet = node.settings, node, reports, fleet
         with under_key("parameters"):
             own = fleet.select(settings.robots)
@@ -66,6 +71,7 @@ class FleetLink:
         )
         self._streams = Streams(self._robots)
         self.drones = Drones(node, self.controller, self._streams)
+        self._motors = MotorSwitches(node, fleet, self.controller.vertical)
         self._shares = quiet_publisher(node, Share, "shares", best_effort())
         self._peers = ShareFeed(node, min(4 * (len(fleet) - len(self._own)) + 4, _QUEUED))
         self._heard: dict[str, float] = {}  # when each of the other controllers last was
@@ -156,6 +162,7 @@ class FleetLink:
         if mission.phase in (Phase.RUNNING, Phase.PAUSED) and not self.controller.leaving:
             retired = self._fleet.named(mission.state.retired)[self._own]
             self._streams.needed(np.flatnonzero(~retired), steady)
+        self._motors.publish(self.controller.vertical)
         self._outbox.send(now, self._streams.filtered(steady, commands))
 
     def _share(self) -> None:
@@ -176,7 +183,13 @@ class FleetLink:
 
     def _tick(self, now: float) -> None:
         controller = self.controller
-        if jump := self._clock.advance(now, time.monotonic(), controller.period):
+        jump = self._clock.advance(now, time.monotonic(), controller.period)
+        if self._clock.is_reset(jump):
+            controller.reset()
+            self.drones.pilot.reset()
+            self._feed.clear()  # those states are from before
+            self._on_reset()
+        elif jump:
             controller.clock_jumped(jump)
         self._feed.deliver(now, controller.estimator)
         if controller.tracked is not None:

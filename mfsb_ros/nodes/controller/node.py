@@ -12,7 +12,7 @@ from std_srvs.srv import Trigger
 
 from mfsb_ros.mission.roster import manage
 from mfsb_ros.mission.state import ROBOT_VERBS, VERBS, RefusalError
-from mfsb_ros.mission.status import STATUS_RATE
+from mfsb_ros.mission.status import STATUS_RATE, WAS_RESET
 from mfsb_ros.msg import Plan
 from mfsb_ros.nodes.base import BaseNode, Every, latched
 from mfsb_ros.nodes.controller import drones
@@ -36,7 +36,7 @@ class ControllerNode(BaseNode):
         self._link = (
             ArrayLink(self, self._reports)
             if fleet is None
-            else FleetLink(self, self._reports, fleet)
+            else FleetLink(self, self._reports, fleet, self._on_reset)
         )
         self._controller = self._link.controller
         self._plans = PlanFeed(self, self.settings.plan, self._controller.prepare)
@@ -76,6 +76,10 @@ class ControllerNode(BaseNode):
     def close(self) -> None:
         """Stop the robots."""
         self._link.close()
+
+    def _on_reset(self) -> None:
+        self._plans.rewind()
+        self.say(f"{WAS_RESET}, so the mission is dropped; 'mfsb start' flies the scenario again")
 
     def _report(self) -> None:
         problems = self._link.diagnose() | self._persistence.store()

@@ -28,7 +28,8 @@ class Persistence:
         if self._is_on and (halted := self._stop.value):
             # A damaged file is a stop.
             controller.mission.latch(
-                halted if isinstance(halted, float) and 0 < halted < 2**32 else 1.0
+                halted if isinstance(halted, float) and 0 < halted < 2**32 else 1.0,
+                "the emergency stop was called before this controller started",
             )
         if self._is_on and isinstance(controller, FleetController) and self._origins.value:
             roster.distrust(controller, self._origins.value)

@@ -128,6 +128,13 @@ class Goals:
         if self._next is not None:
             self._finish(self._next, False, why)
 
+    def end_all(self, why: str) -> None:
+        """End every goal, and forget a plan that is only shown."""
+        for goal in filter(None, (self._next, self._current)):
+            self._finish(goal, False, why)
+        self._unwanted.clear()
+        self._shown = None
+
     def _watch_preview(self) -> None:
         """Withdraw a plan that nobody starts, or a later start would fly a forgotten click."""
         if self._shown is None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from std_msgs.msg import String
 
+from mfsb_ros.control.platforms.vertical import airborne
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.mission.handover import Handover
 from mfsb_ros.mission.jobs import Job, Work
@@ -71,6 +72,10 @@ class JobRunner:
     def begin_measured(self, why: str, scenario: Scenario, work: Work, *, replaces: bool) -> None:
         """Start a job for the swarm as it is, or will be when the plan ``replaces`` another."""
         stamp, states = self._observer.measure(scenario)
+        fleet = self._observer.present(self.fleet)
+        if fleet is not None and len(fleet) == len(states) and len(scenario.position_indices) == 3:
+            position = list(scenario.position_indices)
+            states[:, position] = airborne(states[:, position], fleet, scenario)
         status, handover = self._observer.flight(stamp) if replaces else None, None
         if status and status.plan in self.plans and (self.fleet is None or self.fleet.is_ideal):
             handover = Handover.after(self._delay, status, self.plans[status.plan])
@@ -85,7 +90,7 @@ class JobRunner:
         def again() -> None:
             self.begin_measured(f"{why}, for a later handover", scenario, work, replaces=replaces)
 
-        self._begin(why, self._observer.present(self.fleet), run, again, stamp, handover)
+        self._begin(why, fleet, run, again, stamp, handover)
 
     def abandon(self) -> None:
         """Drop the job that is under way."""

@@ -15,7 +15,7 @@ from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.mission.goal import in_flight
 from mfsb_ros.mission.phase import IN_FLIGHT
 from mfsb_ros.mission.scheduler import PlanScheduler
-from mfsb_ros.mission.status import FAILED, Status
+from mfsb_ros.mission.status import AWAITS_FIRST_PLAN, FAILED, WAS_RESET, Status
 from mfsb_ros.mission.takeoff import ceiling_of
 from mfsb_ros.mission.warm_up import warm_up
 from mfsb_ros.mission.worker import in_background
@@ -38,6 +38,7 @@ class PlannerNode(BaseNode):
         settings = self.settings
         self._observer = Observer(self)
         self._runner = JobRunner(self, fleet_of(settings), self._observer)
+        self._stored: JobResult | None = None  # the plan from a file, in place of a scenario
         if settings.scenario:
             self._scenario = load_scenario(locate(settings.scenario, "scenarios"))
             if settings.measured:
@@ -46,8 +47,8 @@ class PlannerNode(BaseNode):
             with in_file(settings.plan):
                 data = read_bytes(settings.plan, plan_file.MAX_BYTES)
                 plan = plan_file.decode(data)
-            self._scenario = plan.scenario
-            self._runner.publish(JobResult(plan, data))
+            self._scenario, self._stored = plan.scenario, JobResult(plan, data)
+            self._runner.publish(self._stored)
         else:
             raise InputError("is needed, or else 'plan'", "parameters.scenario")
         # Drones may be told to take off before there is a plan to read it from.
@@ -59,7 +60,7 @@ class PlannerNode(BaseNode):
         self._due, self._replaces = Every(0.1), ""
         self._awaited = ""  # a plan whose handover may be yet to come
         self._scheduler = PlanScheduler(replanning=settings.replan)
-        self._warmed = False
+        self._warmed = self._is_reset = False
         self._flown: PlanFeed[PlanData] | None = None
 
     def step(self) -> float:
@@ -69,6 +70,7 @@ class PlannerNode(BaseNode):
             self._observer.poll()
             if self._maps.poll():
                 self._scheduler.wake()
+            self._watch_for_reset()
             self._goals.step()
             self._take_up()
             free = not (self._runner.is_busy or self._goals.is_starting)
@@ -88,6 +90,21 @@ class PlannerNode(BaseNode):
         fleet, self._warmed = self._runner.fleet, True
         bodies = fleet is not None and not fleet.is_ideal
         in_background(lambda: warm_up(bodies=bodies, progress=tell))
+
+    def _watch_for_reset(self) -> None:
+        """Begin anew when the controllers say that their simulator has."""
+        was_reset = self._is_reset
+        self._is_reset = any(
+            s.reason == AWAITS_FIRST_PLAN for s in self._observer.statuses.values()
+        )
+        if was_reset or not self._is_reset:
+            return
+        self._goals.end_all(WAS_RESET)
+        self._runner.abandon()
+        self._runner.has_published, self._first = False, ""
+        self._scheduler.wake()
+        if self._stored is not None:
+            self._runner.publish(self._stored)
 
     def _take_up(self) -> None:
         """Get the plan in flight from the controllers, if it was made before this node began."""

@@ -10,6 +10,7 @@ from geometry_msgs.msg import PolygonStamped
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
+from mfsb_ros.geometry.view import View
 from mfsb_ros.mission.live_map import with_map
 from mfsb_ros.mission.phase import IN_FLIGHT
 from mfsb_ros.mission.status import Status
@@ -29,7 +30,6 @@ from mfsb_ros.plotting.markers.console import Console
 from mfsb_ros.plotting.markers.scenery import scenery
 from mfsb_ros.plotting.markers.shape import Shape
 from mfsb_ros.plotting.markers.sketch import Sketch
-from mfsb_ros.plotting.markers.view import View
 
 _TRAILS, _TRAIL_POINTS = 50, 25
 _UNKNOWN_RADIUS = 0.1  # metres, for a robot that the fleet file lacks

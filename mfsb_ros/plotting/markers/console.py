@@ -6,11 +6,11 @@ import textwrap
 
 import numpy as np
 
+from mfsb_ros.geometry.view import View
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.status import BAD_NEWS, Status
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.plotting.markers.shape import RED, WHITE, YELLOW, Colour, Shape, circles, segments
-from mfsb_ros.plotting.markers.view import View
 
 _COLUMNS, _LINES = 90, 3  # of the planner's news
 _LETTERS = 10  # units

@@ -7,12 +7,12 @@ import itertools
 import numpy as np
 import shapely
 
+from mfsb_ros.geometry.view import View
 from mfsb_ros.model.occupancy import cell_boxes
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import in_space
 from mfsb_ros.plotting.markers.shape import FLOOR, GREY, Shape, segments
-from mfsb_ros.plotting.markers.view import View
 
 _QUAD = [0, 1, 2, 0, 2, 3]
 _OPEN_FLOOR = 1.0  # extents by which the floor of an open plane reaches beyond the view

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from mfsb_ros.geometry.ellipses import ellipses
+from mfsb_ros.geometry.view import View
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
@@ -21,7 +22,6 @@ from mfsb_ros.plotting.markers.shape import (
     circles,
     segments,
 )
-from mfsb_ros.plotting.markers.view import View
 
 _FEW, _FAINT = 30, 0.15  # more bridges than this are drawn thin, their routes with this opacity
 

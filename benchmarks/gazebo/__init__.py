@@ -1,0 +1,1 @@
+"""Closed loops in Gazebo, which the tests and the benchmarks share."""

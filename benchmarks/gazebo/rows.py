@@ -1,0 +1,72 @@
+"""Gazebo, as rows of ``make bench``. They use ros_gz_bridge if it is there, else the relay."""
+
+import contextlib
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+os.environ.update(
+    ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_STATIC_PEERS="", ROS_DOMAIN_ID="101"
+)
+
+import mfsb_ros
+from benchmarks.gazebo import pipe
+from benchmarks.gazebo.stage import Stage, real_bridge
+from mfsb_ros.files.examples import locate
+
+FLEETS = (
+    ("differential drives", {"scenario": "doors"}, (12, 50, 200)),
+    ("quadrotors", {"scenario": "flight"}, (12, 50)),
+    ("weightless drones", {"scenario": "flight", "weightless": "true"}, (50,)),
+)
+MEASURED = 8.0  # seconds of Gazebo's time
+
+
+@contextlib.contextmanager
+def _pipe():
+    if lack := pipe.lack():
+        raise SystemExit(lack)
+    with tempfile.TemporaryDirectory() as folder:
+        yield pipe.build(folder)
+
+
+def _stage(program, **arguments):
+    return Stage(tempfile.mkdtemp(dir=Path(program).parent), program, patience=1800, **arguments)
+
+
+def _factor(judge, since):
+    """Return Gazebo's seconds for each real one, since an entry of the judge's."""
+    return (judge.times[-1] - judge.times[since]) / (judge.wall_times[-1] - judge.wall_times[since])
+
+
+def gazebo_pace():
+    """The real-time factor of generated worlds without a window, while the nodes fly them."""
+    yield "through ros_gz_bridge" if real_bridge() else "through the tests' relay"
+    with _pipe() as program:
+        for kind, arguments, counts in FLEETS:
+            for count in counts:
+                with _stage(program, sensors=False, robots=str(count), **arguments) as stage:
+                    stage.phase("running")
+                    since = len(stage.judge.times) - 1
+                    stage.wait(MEASURED)
+                    yield f"{count} {kind}: {_factor(stage.judge, since):.2f}"
+
+
+def gazebo_crowd(count=200):
+    """Differential drives pass three doors and spell a word, with a contact sensor on each."""
+    word = mfsb_ros.load_scenario(locate("doors", "scenarios")).target.shapes[0].area
+    with _pipe() as program, _stage(program, scenario="doors", robots=str(count)) as stage:
+        judge = stage.judge
+        promised, since = stage.phase("running").horizon, len(judge.times) - 1
+        status = stage.phase("arrived")
+        off = shapely.distance(word, shapely.points(judge.positions[:, :2]))
+        yield (
+            f"{count} robots: {judge.now - judge.times[since]:.1f} s of {promised:.1f} s promised, "
+            f"at a real-time factor of {_factor(judge, since):.2f}; {len(judge.collisions)} "
+            f"contacts; {np.sum(off < 0.12)} within a radius of the word, the farthest "
+            f"{off.max():.2f} m from it; {len(status.missing)} left behind"
+        )
+        yield from stage.warnings()

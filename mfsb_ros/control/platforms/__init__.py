@@ -1,0 +1,1 @@
+"""What particular kinds of robots need beside their velocity."""
