@@ -1,6 +1,7 @@
 """Gazebo, as rows of ``make bench``. They use ros_gz_bridge if it is there, else the relay."""
 
 import contextlib
+import json
 import os
 import tempfile
 from pathlib import Path
@@ -15,14 +16,22 @@ os.environ.update(
 import mfsb_ros
 from benchmarks.gazebo import pipe
 from benchmarks.gazebo.stage import Stage, real_bridge
-from mfsb_ros.files.examples import locate
 
+WALLS = (-14, -9), (-7.5, -5), (-3.5, -0.75), (0.75, 3.5), (5, 7.5), (9, 14)
+HALL = {
+    "bounds": [[-14, -8], [14, 5]],
+    "obstacles": [{"polygon": [[a, -2], [b, -2], [b, -1.7], [a, -1.7]]} for a, b in WALLS],
+    "initial": {"polygon": [[-10, -6], [10, -6], [10, -3], [-10, -3]]},
+    "target": {"text": "SWARM", "width": 25, "center": [0, 1.8]},
+    "limits": {"speed": 0.5},
+    "horizon": "auto",
+}
 FLEETS = (
-    ("differential drives", {"scenario": "doors"}, (12, 50, 200)),
-    ("quadrotors", {"scenario": "flight"}, (12, 50)),
+    ("differential drives", {"scenario": "doors"}, (12, 30, 50, 200)),
+    ("quadrotors", {"scenario": "flight"}, (12, 30, 50)),
     ("weightless drones", {"scenario": "flight", "weightless": "true"}, (50,)),
 )
-MEASURED = 8.0  # seconds of Gazebo's time
+MEASURED = 6.0  # seconds of Gazebo's time
 
 
 @contextlib.contextmanager
@@ -33,8 +42,15 @@ def _pipe():
         yield pipe.build(folder)
 
 
-def _stage(program, **arguments):
-    return Stage(tempfile.mkdtemp(dir=Path(program).parent), program, patience=1800, **arguments)
+def _stage(program, patience=120, **arguments):
+    return Stage(
+        tempfile.mkdtemp(dir=Path(program).parent), program, patience=patience, **arguments
+    )
+
+
+def _hall(program):
+    (file := Path(program).with_name("hall.json")).write_text(json.dumps(HALL))
+    return str(file)
 
 
 def _factor(judge, since):
@@ -56,9 +72,12 @@ def gazebo_pace():
 
 
 def gazebo_crowd(count=200):
-    """Differential drives pass three doors and spell a word, with a contact sensor on each."""
-    word = mfsb_ros.load_scenario(locate("doors", "scenarios")).target.shapes[0].area
-    with _pipe() as program, _stage(program, scenario="doors", robots=str(count)) as stage:
+    """Differential drives pass five doors and spell a word, with a contact sensor on each."""
+    word = mfsb_ros.load_scenario(HALL).target.shapes[0].area
+    with (
+        _pipe() as program,
+        _stage(program, 1800, scenario=_hall(program), robots=str(count)) as stage,
+    ):
         judge = stage.judge
         promised, since = stage.phase("running").horizon, len(judge.times) - 1
         status = stage.phase("arrived")

@@ -18,6 +18,7 @@ import mfsb_ros
 from mfsb_ros.control.platforms.vertical import airborne
 from mfsb_ros.files.examples import examples, locate
 from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.files.gazebo import buffers
 from mfsb_ros.files.gazebo.export import export
 
 ODD_NAMES = ['a<b>&"c', "1e3", "x: [y"]
@@ -155,8 +156,17 @@ def test_the_camera_sees_the_robots_and_the_target(tmp_path, scenario):
     targets = loaded.target.means[:, loaded.position_indices]
     points = np.vstack([poses(world)[:, :3], np.pad(targets, ((0, 0), (0, 3 - targets.shape[1])))])
     ahead, left, up = Rotation.from_euler("xyz", camera[3:]).inv().apply(points - camera[:3]).T
-    assert np.maximum(np.abs(left), 1.4 * np.abs(up)).max() / ahead.mean() > 0.4
-    assert (np.maximum(np.abs(left), 1.4 * np.abs(up)) < ahead).all()  # it opens 90°
+    opening = np.tan(np.radians(float(ElementTree.parse(world).findtext(".//horizontal_fov")) / 2))
+    assert 0.5 < (np.maximum(np.abs(left), 1.3 * np.abs(up)) / ahead / opening).max() < 1
+
+
+@pytest.mark.parametrize(("size", "warnings"), [(212_992, 1), (4_000_000, 0)])
+def test_a_fleet_that_would_overflow_gazebos_discovery_is_warned_of(
+    tmp_path, monkeypatch, size, warnings
+):
+    (setting := tmp_path / "size").write_text(f"{size}\n")
+    monkeypatch.setattr(buffers, "RECEIVE_BUFFER", setting)
+    assert len(export("doors", "80", tmp_path, "harmonic", 0).warnings) == warnings
 
 
 def launches_in_the_manual():

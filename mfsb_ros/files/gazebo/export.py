@@ -15,6 +15,7 @@ from mfsb_ros.files.disk import write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.fleet import fleet_form, load_fleet
 from mfsb_ros.files.gazebo import quadrotor
+from mfsb_ros.files.gazebo.buffers import buffer_warnings
 from mfsb_ros.files.gazebo.parts import Topics, resting_height
 from mfsb_ros.files.gazebo.run import FILES
 from mfsb_ros.files.gazebo.sdf import RELEASES, Release
@@ -81,7 +82,7 @@ def export(
                 )
     for name, text in texts.items():
         write_atomically(folder / name, text.encode())
-    return Exported([folder / name for name in texts], warnings)
+    return Exported([folder / name for name in texts], warnings + buffer_warnings(fleet))
 
 
 def _fleet(name: str, scenario: Scenario, platform: str) -> Fleet:
