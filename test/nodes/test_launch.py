@@ -1,12 +1,15 @@
 """The launch files under the real ``launch``. Other tests run the same nodes without it."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 import ros_graph  # noqa: F401  (skips without ROS)
+
+from benchmarks.gazebo.stage import real_bridge
 
 # The project's own launch/ folder would pass for `launch`.
 pytest.importorskip("launch_testing", reason="needs launch_testing, which the ROS wheels lack")
@@ -26,19 +29,23 @@ def test_every_argument_is_described(name):
     assert "no description given" not in done.stdout
 
 
-def test_the_simulation_under_launch_testing(graph):
+def assert_passes(graph, file, *arguments):
     script = "import sys; from launch_testing.launch_test import main; sys.exit(main())"
+    command = sys.executable, "-c", script, Path(__file__).with_name(file), *arguments
+    run = graph.spawn("launch_test", *command)
+    assert run.popen.wait(400) == 0, run.log
+
+
+def test_the_simulation_under_launch_testing(graph):
     report = graph.folder / "scores.json"
-    run = graph.spawn(
-        "launch_test",
-        sys.executable,
-        "-c",
-        script,
-        Path(__file__).with_name("simulation_launch.py"),
-        f"report:={report}",
-    )
-    assert run.popen.wait(300) == 0, run.log
+    assert_passes(graph, "simulation_launch.py", f"report:={report}")
     assert json.loads(report.read_text())["arrived"] > 0.99
+
+
+def test_gazebo_under_launch_testing(graph):
+    if not (shutil.which("gz") and real_bridge()):
+        pytest.skip("needs Gazebo Harmonic and ros_gz_bridge")
+    assert_passes(graph, "gazebo_launch.py")
 
 
 def test_a_real_fleet_is_not_started(graph):
