@@ -23,6 +23,8 @@ def explicit_form(scenario: Scenario) -> dict[str, Any]:
                 "target": _mixture(goal.target),
                 "horizon": goal.horizon or "auto",
                 "steps": goal.steps,
+                "hold": goal.hold,
+                "heading": goal.heading,
             }
             for goal in scenario.goals
         ],

@@ -22,7 +22,8 @@ from mfsb_ros.numerics.arrays import Array
 _ROOMY = 1.15  # spacings between the robots in a text that has no width
 _GOAL = {
     "properties": {
-        key: schema.SCENARIO["properties"][key] for key in ("target", "horizon", "steps", "mission")
+        key: schema.SCENARIO["properties"][key]
+        for key in ("target", "horizon", "steps", "heading", "mission")
     }
 }
 

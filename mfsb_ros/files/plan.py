@@ -22,7 +22,9 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.shape import Shape
 
 FORMAT = "mfsb_ros plan"
-VERSION = 3  # version 1 has no ``robots`` and no ``shapes``, and 2 has no ``starts``
+# Version 1 has no ``robots`` and no ``shapes``, 2 has no ``starts``, and 3 has no ``hold``, no
+# ``heading``, no upright shapes and no surfaces.
+VERSION = 4
 MAX_BYTES = 1024 * MEGABYTE  # unpacked
 
 _ARRAYS = ("weights", "sources", "targets", "means", "covariances", "feedforward", "gains")
@@ -115,7 +117,8 @@ def _plan(archive: Any) -> PlanData:
 
 
 def _shape_entry(shape: Shape) -> dict[str, Any]:
-    return vars(shape) | {"area": None if shape.area is None else shape.area.wkb_hex}
+    kept = {key: value for key, value in vars(shape).items() if key != "guesses"}  # see the report
+    return kept | {"area": None if shape.area is None else shape.area.wkb_hex}
 
 
 def _with_shapes(scenario: Scenario, entries: list[list[dict[str, Any]]]) -> Scenario:

@@ -20,7 +20,14 @@ from mfsb_ros.model.dynamics import Dynamics, Schedule
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.occupancy import MapTopic, OccupancyMap
 from mfsb_ros.model.route import Route, Wall
-from mfsb_ros.model.scenario import DEFAULT_RISK, MAX_STEPS, Goal, Scenario, position_indices
+from mfsb_ros.model.scenario import (
+    DEFAULT_RISK,
+    MAX_STEPS,
+    Goal,
+    Scenario,
+    checked_heading,
+    position_indices,
+)
 from mfsb_ros.model.world import Circle, Polygon, World
 
 DEFAULT_NOISE = 0.02
@@ -101,23 +108,27 @@ def parse_goals(given: dict[str, Any], reader: MixtureReader) -> tuple[Goal, ...
     single = {key: given[key] for key in schema.LEG["properties"] if key in given}
     if "mission" not in given:
         return (_goal(single, reader),)
+    heading = single.pop("heading", None)
     for key in single:
         raise InputError("belongs in each leg of 'mission'", key)
+    if heading is not None:
+        checked_heading(heading)
     goals = []
     for index, entry in enumerate(items(given["mission"], "mission", schema.MAX_LEGS)):
         with under_key(f"mission[{index}]"):
-            goals.append(_goal(entry, reader))
+            goals.append(_goal(entry, reader, heading))
     if not goals:
         raise InputError("needs at least one leg", "mission")
     return tuple(goals)
 
 
-def _goal(entry: Any, reader: MixtureReader) -> Goal:
+def _goal(entry: Any, reader: MixtureReader, heading: Any = None) -> Goal:
     given = mapping(entry, schema.LEG)
     horizon = None if given["horizon"] == "auto" else values.positive(given["horizon"], "horizon")
     steps = values.integer(given["steps"], "steps", 1, MAX_STEPS) if "steps" in given else None
     with under_key("target"):
-        return Goal(reader.read(given["target"], horizon, steps), horizon, steps)
+        target = reader.read(given["target"], horizon, steps)
+    return Goal(target, horizon, steps, given.get("hold", 0.0), given.get("heading", heading))
 
 
 def _dynamics(given: dict[str, Any], folder: Path | None) -> tuple[Dynamics, tuple[int, ...]]:

@@ -20,7 +20,7 @@ from mfsb_ros.files.keys import (
     whole,
 )
 from mfsb_ros.model.dynamics import MODELS
-from mfsb_ros.model.scenario import ALLOCATIONS, MAX_STEPS
+from mfsb_ros.model.scenario import ALLOCATIONS, FACINGS, MAX_STEPS
 
 SCENARIO_VERSION = 1
 MAX_COMPONENTS = 1000
@@ -83,12 +83,18 @@ COMPONENT = keys(
 )
 MIXTURE = either(COMPONENT, list_of(COMPONENT, MAX_COMPONENTS))
 HORIZON = either(POSITIVE, {"const": "auto"})
+HEADING = either(NUMBER, {"enum": list(FACINGS)})
 LEG = keys(
     "target",
     "horizon",
     target=(MIXTURE, "Where this leg ends."),
     horizon=(HORIZON, "The leg's duration in seconds, or `auto`."),
     steps=(whole(1, MAX_STEPS), "How many time steps the leg has."),
+    hold=(
+        NOT_NEGATIVE,
+        "The seconds for which the shape stands, once it is formed. The default is 0.",
+    ),
+    heading=(HEADING, "How the robots face at the end of this leg. The default is the scenario's."),
 )
 WALL = keys(
     "normal",
@@ -154,10 +160,15 @@ SCENARIO: dict[str, Any] = {"title": "scenario"} | keys(
         "default is 100, or 150 among obstacles from a given start, and more if the noise "
         "needs it.",
     ),
+    heading=(
+        HEADING,
+        "The yaw in radians that robots end with, or `inward` or `outward` from their middle. By "
+        "default they do not turn.",
+    ),
     mission=(
         list_of(LEG, MAX_LEGS),
         "A list of legs that are flown in turn. Each has its own `target`, `horizon` and "
-        "`steps`, in place of those three keys.",
+        "`steps`, in place of those three keys, and may have a `hold` and a `heading`.",
     ),
     model=(
         {"enum": list(MODELS)},

@@ -77,7 +77,8 @@ def replan(
     rest = _remainder(plan, status.elapsed, fleet)
     tries = [rest]
     if rest.limits is not None and rest.goals[0].horizon is not None:
-        tries.append(replace(rest, goals=(Goal(rest.goals[0].target, None), *rest.goals[1:])))
+        unhurried = replace(rest.goals[0], horizon=None)
+        tries.append(replace(rest, goals=(unhurried, *rest.goals[1:])))
     if fleet and not fleet.is_ideal and len(stopped.points):
         # A gap that only just fits is slow to pass. In a shape that stands, none is passed.
         berths = (_BERTH * fleet.margin, 0.0) if status.arrived < 0.5 else (0.0,)
@@ -95,8 +96,7 @@ def _remainder(plan: PlanData, elapsed: float, fleet: Fleet | None) -> Scenario:
     scenario, index = plan.scenario, plan.locate(elapsed)[0]
     leg, now = plan.legs[index], min(elapsed, plan.horizon)
     left = leg.end - now if leg.end - now > _LATE * (leg.end - leg.start) else None
-    target = scenario.goals[index].target
-    goals = (Goal(target, left), *scenario.goals[index + 1 :])
+    goals = (replace(scenario.goals[index], horizon=left, steps=None), *scenario.goals[index + 1 :])
     dynamics = Dynamics(
         *(Schedule(s.times - now, s.values) for s in scenario.dynamics.schedules().values())
     )

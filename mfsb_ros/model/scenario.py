@@ -17,6 +17,8 @@ from mfsb_ros.model.world import World
 
 MAX_STEPS = 20_000
 DEFAULT_RISK = 0.01  # among obstacles
+FACINGS = ("inward", "outward")
+_FULL_TURN = 6.3  # radians, as people round it
 ALLOCATIONS = ("refined", "equal")
 
 
@@ -27,12 +29,17 @@ class Goal:
     target: Mixture
     horizon: float | None  # seconds; None lets the planner find a short one
     steps: int | None = None  # None lets the planner choose
+    hold: float = 0.0  # seconds for which the shape stands, once it is formed
+    heading: float | str | None = None  # the yaw that robots end with, or one of ``FACINGS``
 
     def __post_init__(self) -> None:
         if self.horizon is not None:
             values.assign(self, horizon=values.positive(self.horizon, "horizon"))
         if self.steps is not None:
             values.assign(self, steps=values.integer(self.steps, "steps", 1, MAX_STEPS))
+        values.assign(self, hold=values.positive(self.hold, "hold", or_zero=True))
+        if self.heading is not None:
+            values.assign(self, heading=checked_heading(self.heading))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +65,12 @@ class Scenario:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What was odd about its files."""
-        return self.world.map.warnings if self.world and self.world.map else ()
+        """What was odd about its files, and what had to be guessed."""
+        found = list(self.world.map.warnings) if self.world and self.world.map else []
+        for key, mixture in self._mixtures().items():
+            for shape in mixture.shapes:
+                found += [f"{mixture.key(key, shape.first)}: {guess}" for guess in shape.guesses]
+        return tuple(found)
 
     @property
     def awaits_map(self) -> bool:
@@ -81,13 +92,11 @@ class Scenario:
             values.assign(self, mission_risk=values.risk(self.mission_risk, "mission_risk"))
         if not self.goals:
             raise InputError("needs at least one target", "mission")
-        mixtures = {"initial": self.initial}
-        mixtures |= {self.key(i, "target"): goal.target for i, goal in enumerate(self.goals)}
-        for key, mixture in mixtures.items():
-            if mixture is not None and mixture.means.shape[1] != size:
+        for key, mixture in self._mixtures().items():
+            if mixture.means.shape[1] != size:
                 length = mixture.means.shape[1]
                 raise InputError(f"has {length} coordinates, and the dynamics have {size}", key)
-            if mixture and any(s.dimensions != len(self.position_indices) for s in mixture.shapes):
+            if any(s.dimensions != len(self.position_indices) for s in mixture.shapes):
                 raise InputError("has a shape that does not fit the position", key)
         for index, route in enumerate(self.routes):
             with under_key(f"routes[{index}]"):
@@ -128,6 +137,11 @@ class Scenario:
         """Return the file key of a goal's ``target``, ``horizon`` or ``steps``."""
         return name if len(self.goals) == 1 else f"mission[{goal}].{name}"
 
+    def _mixtures(self) -> dict[str, Mixture]:
+        """Return the start, unless it is measured, and the targets, by their keys."""
+        start = {} if self.initial is None else {"initial": self.initial}
+        return start | {self.key(i, "target"): goal.target for i, goal in enumerate(self.goals)}
+
     def _check_route(self, route: Route, earlier: tuple[Route, ...]) -> None:
         if any(route.name == other.name for other in earlier):
             raise InputError(f"{route.name!r} is the name of an earlier route", "name")
@@ -141,6 +155,23 @@ class Scenario:
                         f"opens at {wall.during[0]:g} s, after the horizon of {self.horizon:g} s",
                         "during",
                     )
+
+
+def checked_heading(given: object) -> float | str:
+    """Return a yaw in radians, or one of ``FACINGS``."""
+    if isinstance(given, str) and given in FACINGS:
+        return given
+    if isinstance(given, str):
+        raise InputError(
+            f"must be a yaw in radians, inward or outward; got {given[:40]!r}", "heading"
+        )
+    yaw = values.number(given, "heading")
+    if abs(yaw) > _FULL_TURN:
+        raise InputError(
+            f"is in radians, and {yaw:g} is more than a full turn; {yaw:g}° is {np.radians(yaw):.4g}",
+            "heading",
+        )
+    return yaw
 
 
 def position_indices(given: tuple[int, ...], size: int) -> tuple[int, ...]:

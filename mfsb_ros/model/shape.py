@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
 from mfsb_ros.numerics.arrays import Array
 
+PLANES = {"xy": 2, "xz": 1, "yz": 0}  # each with the axis that is square to it
 _MOST = 2**31
 
 
@@ -19,12 +22,16 @@ class Shape:
     first: int
     count: int  # of those components
     points: Array | None = None  # (points, dimensions)
-    area: Any = None  # shapely polygons
-    altitude: float | None = None  # of an area in 3-D
+    area: Any = None  # shapely polygons, in the two coordinates of ``plane``
+    altitude: float | None = None  # of an area in 3-D: its coordinate that is not in ``plane``
+    plane: str = "xy"
+    is_surface: bool = False  # whether ``points`` are even samples of a mesh, and no spots
+    guesses: tuple[str, ...] = ()  # what its reader had to guess, for the user
 
     def __post_init__(self) -> None:
         first = values.integer(self.first, "first", 0, _MOST)
         values.assign(self, first=first, count=values.integer(self.count, "count", 1, _MOST))
+        values.choice(self.plane, "plane", tuple(PLANES))
         if self.points is not None:
             values.assign(self, points=values.array(self.points, "points", (None, None)))
         elif self.area is None or not self.area.area > 0:
@@ -41,3 +48,9 @@ class Shape:
     def dimensions(self) -> int:
         """The length of a position in it."""
         return 2 + (self.altitude is not None) if self.points is None else self.points.shape[1]
+
+    def positions(self, flat: Array) -> Array:
+        """Return the positions ``(..., dimensions)`` of points ``(..., 2)`` of its ``area``."""
+        if self.altitude is None:
+            return flat
+        return np.insert(flat, PLANES[self.plane], self.altitude, axis=-1)

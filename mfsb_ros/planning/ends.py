@@ -79,9 +79,9 @@ def _refitted(
 ) -> tuple[Mixture, float]:
     """Return the mixture with no centre of one shape in an obstacle, and the blocked share."""
     shape, count = mixture.shapes[index], len(position)
-    samples = shape.points if shape.points is not None else area_samples(shape.area, _SAMPLES)
-    if shape.altitude is not None:
-        samples = np.insert(samples, 2, shape.altitude, axis=1)
+    samples = shape.points
+    if samples is None:
+        samples = shape.positions(area_samples(shape.area, _SAMPLES))
     free = ~world.blocks(samples)
     if free.mean() < 1 - _HOPELESS:
         inside = samples[~free][len(samples[~free]) // 2]

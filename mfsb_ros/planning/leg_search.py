@@ -102,7 +102,7 @@ class LegSearch:
         while steps < most and speed_noise(scenario, horizon / steps) > 1:
             steps *= 2
         while True:
-            solved = Goal(target, horizon, steps)
+            solved = replace(goal, target=target, horizon=horizon, steps=steps)
             goals = (*scenario.goals[: self.index], solved, *scenario.goals[self.index + 1 :])
             try:
                 problem = Problem.build(

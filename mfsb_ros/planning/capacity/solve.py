@@ -15,7 +15,7 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import Leg, PlanData, Report
 from mfsb_ros.model.route import Wall
-from mfsb_ros.model.scenario import Goal, Scenario
+from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.capacity.check import check_fleet_legs, check_fleet_plan
 from mfsb_ros.planning.capacity.groups import transported
@@ -142,7 +142,7 @@ def _plan(
         legs.append(leg)
         warnings += told
     goals = (
-        Goal(goal.target, leg.end - leg.start, leg.steps)
+        replace(goal, horizon=leg.end - leg.start, steps=leg.steps)
         for goal, leg in zip(scenario.goals, legs, strict=True)
     )
     solved = replace(scenario, goals=tuple(goals))

@@ -92,7 +92,7 @@ class Sketch:
         for shape in (shape for shape in target.shapes if shape.area is not None):
             others[shape.components] = False
             for ring in shapely.get_rings(shapely.get_parts(shape.area)):
-                corners = in_space(np.array(ring.coords)) + np.array([0, 0, shape.altitude or 0.0])
+                corners = in_space(shape.positions(np.array(ring.coords)))
                 lines.append(segments(corners[None]))
         if others.any():
             rest = np.ones(others.sum()), target.means[others], target.covariances[others]
