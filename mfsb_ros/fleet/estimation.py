@@ -69,6 +69,7 @@ class StateEstimator:
         self.positions, self.velocities = np.zeros((count, 3)), np.zeros((count, 3))
         self.yaws = np.zeros(count)
         self.orientations = np.tile([0.0, 0.0, 0.0, 1.0], (count, 1))  # kept for tilted frames
+        self.oriented = np.ones(count, dtype=bool)  # a pose from a single marker has no yaw
         self.stamps = np.full(count, -np.inf)
         self.tilted, self._dropped = np.zeros((2, count), dtype=bool)
         self._scatters = np.zeros(count)

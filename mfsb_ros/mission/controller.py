@@ -154,6 +154,7 @@ class BaseController(ABC):
             phase, reason = Phase.WAITING, hold
         elif phase == Phase.RUNNING and progress:
             replan = self._replan_timer.reason(self.now, progress)
+            reason = progress.finishing if progress.is_formed else reason
             is_last = math.isinf(self.mission.next_break)
             if (
                 is_last

@@ -32,6 +32,7 @@ from mfsb_ros.fleet.tracked_bodies import Bodies, TrackedBodies
 from mfsb_ros.geometry.neighbours import pairs_within
 from mfsb_ros.geometry.surroundings import Surroundings
 from mfsb_ros.mission.controller import BaseController, MeanField, Roster
+from mfsb_ros.mission.leg_end import LegEnd
 from mfsb_ros.mission.live_map import AddedObstacles
 from mfsb_ros.mission.peers import CLOCK_TOLERANCE, Peers, PeerState
 from mfsb_ros.mission.phase import Phase
@@ -56,6 +57,7 @@ class _Flight(NamedTuple):
     leg: int
     guidance: Guidance
     filter: SafetyFilter
+    end: LegEnd
 
 
 class FleetController(BaseController):
@@ -181,12 +183,14 @@ class FleetController(BaseController):
         safe = SafeVelocities.zero(len(moving))
         waiting = self._bodies.may_be_at(state.positions)
         if policy is not None and moving.any():
-            self._end_leg(policy)
+            self._end_leg(policy, seconds)
             self._measure_field(policy, self._states(policy).states[self.own & state.healthy])
             wanted, guided = self._guide(policy, moving, seconds)
             around, guided = self._surroundings(), guided & ~waiting
-            safe = self._flight_of(policy).filter.apply(state, around, guided, wanted, seconds)
+            flight = self._flight_of(policy)
+            safe = flight.filter.apply(state, around, guided, wanted, seconds)
             self._sidestep.note(wanted.velocities, safe, seconds)
+            safe = flight.end.turned(safe, state, self.estimator.oriented)
         safe, driven = self._with_unguided(safe, moving & self.own & ~waiting, seconds)
 
         # Convert, and learn.
@@ -217,6 +221,8 @@ class FleetController(BaseController):
         faulty = np.flatnonzero(self.own & ~self.fleet_state.healthy & ~self._retired).tolist()
         heard = self.estimator.healthy(self.now)
         problems = self.calibration.problems()
+        if self._flight is not None and not self._is_idle:
+            problems |= self._flight.end.problems(self.estimator.oriented)
         problems |= {names[robot]: self._fault(robot, heard) for robot in faulty}
         forgotten = self.fleet.named(self.mission.state.forgotten) & self._seen()
         problems |= {names[robot]: _STILL_SEEN for robot in np.flatnonzero(forgotten)}
@@ -396,9 +402,9 @@ class FleetController(BaseController):
         flight, leg = self._flight, policy.plan.locate(self.time)[0]
         if flight is None or flight.policy is not policy or flight.leg != leg:
             guidance = policy.guidance(leg, self.own, self.period, self._rng)
-            flight = _Flight(
-                policy, leg, guidance, SafetyFilter(policy.fleet, self.period, self.own)
-            )
+            safety = SafetyFilter(policy.fleet, self.period, self.own)
+            end = LegEnd(policy.plan.scenario.goals[leg], self.fleet)
+            flight = _Flight(policy, leg, guidance, safety, end)
         self._flight = flight
         return flight
 
@@ -418,14 +424,17 @@ class FleetController(BaseController):
             return Census.none()
         return self._flight_of(policy).guidance.census()
 
-    def _end_leg(self, policy: FleetPolicy) -> None:
-        """Go on to the next leg, once its time has come and the shape of this one stands."""
-        mission = self.mission
-        if (
-            mission.overdue(self.now) >= 0
-            and (progress := self._progress())
-            and progress.is_complete
-        ):
+    def _end_leg(self, policy: FleetPolicy, seconds: float) -> None:
+        """Go on to the next leg, once its time has come, and this one's shape has stood."""
+        mission, end = self.mission, self._flight_of(policy).end
+        is_at_break = mission.overdue(self.now) >= 0
+        is_due = is_at_break or (bool(end.activity) and self.time >= policy.plan.horizon)
+        if is_due and not end.has_begun:
+            progress = self._progress()
+            end.has_begun = progress is not None and progress.is_formed
+        if end.has_begun:
+            end.advance(self.fleet_state, self.estimator.oriented, seconds)
+        if is_at_break and end.has_begun and not end.activity:
             state = mission.state
             mission.follow(self.now, state.plan, state.bridges, mission.next_break, asked=False)
 
@@ -474,8 +483,10 @@ class FleetController(BaseController):
         if self.fleet.is_ideal or not isinstance(policy, FleetPolicy):
             return super()._judged(policy, progress)
         state, healthy = self.fleet_state, self.fleet_state.healthy
-        found = self._flight_of(policy).guidance.formation(self._moment(policy), state)
-        on_time = progress.overtime < 0 and found.keeps_up
+        flight = self._flight_of(policy)
+        found = flight.guidance.formation(self._moment(policy), state)
+        is_finishing = flight.end.has_begun and bool(flight.end.activity)
+        on_time = (progress.overtime < 0 and found.keeps_up) or is_finishing
         later = sum(policy.leg_lengths[policy.plan.locate(self.time)[0] + 1 :])
         is_last, planned = math.isinf(self.mission.next_break), policy.plan.robots or len(healthy)
         return replace(
@@ -493,6 +504,7 @@ class FleetController(BaseController):
             else tuple(self.fleet.each("name")[healthy & ~(found.settled & is_last)].tolist()),
             adapts=not policy.tracks,
             is_even=found.is_even,
+            finishing=flight.end.activity,
         )
 
     def _ideal(self, flying: Policy | None, moving: Mask) -> Commands:

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from mfsb_ros.mission.phase import IN_FLIGHT, Phase
-from mfsb_ros.mission.status import Status, listed
+from mfsb_ros.mission.status import WAS_RESET, Status, listed
 
 ENOUGH = 0.9  # the share of the robots that set out which must arrive, by default
 PATIENCE = 30.0  # seconds without progress after which a goal ends, by default
@@ -171,7 +171,7 @@ class GoalTracker:
         if any(status.loaded != self.plans[-1] for status in statuses):
             return Step.WAIT, "the controllers have not taken the plan"
         if all(status.phase in (Phase.READY, Phase.STOPPED) for status in statuses):
-            refusals = [status.reason for status in statuses if status.phase == Phase.READY]
+            refusals = {s.reason for s in statuses if s.phase == Phase.READY} - {WAS_RESET}
             return (Step.FAIL, max(refusals)) if any(refusals) else (Step.START, "starting")
         if self._replaces and in_flight(statuses) == self._replaces:
             return Step.WAIT, "handing over"

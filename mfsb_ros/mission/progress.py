@@ -27,10 +27,16 @@ class Progress:
     late: tuple[str, ...] = ()
     adapts: bool = False  # whether the policy itself makes up for robots that leave or lag
     is_even: bool = True  # whether it has shared out the target among those that are there
+    finishing: str = ""  # what the robots have yet to do in the shape, such as to hold it
 
     @property
     def is_complete(self) -> bool:
-        """Whether the swarm has arrived."""
+        """Whether the swarm has arrived, and has nothing left to do there."""
+        return self.is_formed and not self.finishing
+
+    @property
+    def is_formed(self) -> bool:
+        """Whether the swarm stands in the leg's target."""
         enough = 1.0 if self.formation and self.overtime < _OVERTIME else _ENOUGH
         return self.arrived >= enough and self.is_even and self.overtime > -1e-6
 
@@ -38,12 +44,12 @@ class Progress:
     def trouble(self) -> str:
         """Why the plan no longer fits the swarm, or nothing."""
         if self.adapts and not self.joined:
-            return "some robots cannot get on" if self.strayed and not self.is_complete else ""
+            return "some robots cannot get on" if self.strayed and not self.is_formed else ""
         if self.joined or (self.left and (self.formation or self.overtime < 0)):
             return f"{self.left} robots left and {self.joined} joined"
         if self.strayed > (0.0 if self.formation else _TOO_MANY_STRAYS) and self.overtime < 0:
             return f"{self.strayed:.0%} of the swarm has strayed from the plan"
-        if self.overtime > _OVERTIME and not self.is_complete:
+        if self.overtime > _OVERTIME and not self.is_formed:
             return "some robots have not arrived"
         return ""
 

@@ -133,6 +133,11 @@ class Robot:
         return self.command.startswith("accel")
 
     @property
+    def takes_turn_rate(self) -> bool:
+        """Whether its command has a rate of turn."""
+        return self.command in ("twist", "twist_stamped", "array")
+
+    @property
     def half_track(self) -> float:
         """The m/s that a turn of 1 rad/s adds to a wheel; 0 if that is not known."""
         return (self.wheel_separation or 0.0) / 2 if self.platform == "diff_drive" else 0.0

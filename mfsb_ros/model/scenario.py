@@ -168,7 +168,7 @@ def checked_heading(given: object) -> float | str:
     yaw = values.number(given, "heading")
     if abs(yaw) > _FULL_TURN:
         raise InputError(
-            f"is in radians, and {yaw:g} is more than a full turn; {yaw:g}° is {np.radians(yaw):.4g}",
+            f"is in radians, and {yaw:g} is over a full turn; {yaw:g}° is {np.radians(yaw):.4g}",
             "heading",
         )
     return yaw

@@ -16,7 +16,7 @@ from mfsb_ros.planning.check import combine
 from mfsb_ros.planning.defaults import with_bearable_noise
 from mfsb_ros.planning.ends import in_free_space
 from mfsb_ros.planning.leg import METHODS
-from mfsb_ros.planning.leg_search import LegSearch
+from mfsb_ros.planning.leg_search import LegSearch, Solved
 from mfsb_ros.planning.measured import measured_start
 from mfsb_ros.planning.mission_risk import within_mission_risk
 from mfsb_ros.planning.obstacles.path_cache import PathCache
@@ -61,13 +61,14 @@ def _solve_legs(
     goals, legs, reports = [], [], []
     before, start = initial, 0.0
     for index in range(len(scenario.goals)):
-        goal, (leg, report) = LegSearch(
-            scenario, index, before, start, caches, progress, method, caution
-        ).solve()
-        goals.append(goal)
-        legs.append(leg)
-        reports.append(report)
-        before, start = goal.target, leg.end
+        search = LegSearch(scenario, index, before, start, caches, progress, method, caution)
+        for goal, (leg, report) in _flown_and_held(search):
+            goals.append(goal)
+            legs.append(leg)
+            reports.append(report)
+            before, start = goal.target, leg.end
+    if any(goal.heading is not None for goal in scenario.goals):
+        warnings += ("heading is not used: ideal agents face no way, so it needs a fleet",)
     report = Report(
         "sdp" if any(report.method == "sdp" for report in reports) else method,
         sum(report.iterations for report in reports),
@@ -77,6 +78,21 @@ def _solve_legs(
         sum(report.solver_seconds for report in reports),
     )
     return PlanData(replace(scenario, initial=initial, goals=tuple(goals)), tuple(legs), report)
+
+
+def _flown_and_held(search: LegSearch) -> list[Solved]:
+    """Return a leg, and its ``hold`` as a second one from the target to itself.
+
+    The noise would scatter ideal agents that only waited.
+    """
+    flown = search.solve()
+    if not flown.goal.hold:
+        return [flown]
+    goals, target = list(search.scenario.goals), flown.goal.target
+    goals[search.index] = Goal(target, flown.goal.hold)
+    scenario = replace(search.scenario, goals=tuple(goals))
+    stay = replace(search, scenario=scenario, initial=target, start=flown.leg[0].end, caches={})
+    return [flown._replace(goal=replace(flown.goal, hold=0.0)), stay.solve()]
 
 
 def _with_free_ends(

@@ -17,6 +17,7 @@ from mfsb_ros.control.guidance.lloyd import Runs, relax
 from mfsb_ros.control.guidance.navigation import StoppedBodies
 from mfsb_ros.control.guidance.target import Target
 from mfsb_ros.geometry.clearance import clearances
+from mfsb_ros.model.shape import PLANES
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
 _WORK = 600_000  # robots times samples, of the patches that all controllers spread at one tick
@@ -158,10 +159,11 @@ class Settling:
         area, free = self._target.cells.places.area, self._target.cells.free
         if area is None:
             return aims
-        is_in = shapely.contains_xy(area, *np.stack([aims, nearest]).transpose(2, 0, 1)[:2])
+        axes = np.delete(np.arange(3), PLANES[self._target.cells.places.plane])
+        is_in = shapely.contains_xy(area, *np.stack([aims, nearest]).transpose(2, 0, 1)[axes])
         aims = np.where((is_in[1] & ~is_in[0])[:, None], nearest, aims)
-        steps = free.margin * np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
-        around = shapely.contains_xy(area, *(aims[:, None] + steps).transpose(2, 0, 1)[:2])
+        steps = free.margin * np.vstack([np.eye(3)[axes], -np.eye(3)[axes]])
+        around = shapely.contains_xy(area, *(aims[:, None] + steps).transpose(2, 0, 1)[axes])
         moved = aims + around @ steps * is_in[1, :, None]
         return np.where(
             (clearances(free.grid, aims, moved, free.standing) >= free.standing)[:, None],

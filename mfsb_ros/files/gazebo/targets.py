@@ -13,6 +13,7 @@ from transforms3d.euler import mat2euler
 from mfsb_ros.files.gazebo.sdf import add, add_shape
 from mfsb_ros.geometry.ellipses import SIGMAS
 from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.shape import PLANES, Shape
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import in_space
 
@@ -41,7 +42,7 @@ def _marks(target: Mixture, radius: float) -> Iterator[Mark]:
     for shape in target.shapes:
         is_gaussian[shape.components] = False
         if shape.points is None:
-            yield from _strips(shape.area, shape.altitude or 0.0)
+            yield from _strips(shape)
             continue
         dot = np.zeros((shape.dimensions, shape.dimensions))
         size = radius * (1.3 if len(shape.points) <= _MOST else 0.5)
@@ -51,8 +52,9 @@ def _marks(target: Mixture, radius: float) -> Iterator[Mark]:
         yield _ellipsoid(target.means[index], target.covariances[index], 1.3 * radius)
 
 
-def _strips(area: shapely.Geometry, height: float) -> Iterator[Mark]:
+def _strips(shape: Shape) -> Iterator[Mark]:
     """Tile an area with narrow boxes. Gazebo fails to extrude many a polygon, such as an A."""
+    area = shape.area
     left, bottom, right, top = area.bounds
     count = int(np.clip((top - bottom) * 2 * _MOST / area.length, 1, _ROWS))
     pitch = (top - bottom) / count
@@ -60,8 +62,9 @@ def _strips(area: shapely.Geometry, height: float) -> Iterator[Mark]:
     lines = shapely.linestrings([[[left, y], [right, y]] for y in rows])
     for strip in shapely.get_parts(shapely.intersection(area, lines)):
         if strip.length:
-            size, (x, y) = [strip.length, pitch, _FILM], strip.centroid.coords[0]
-            yield {"box": {"size": size}}, [x, y, height, 0, 0, 0]
+            size = np.insert([strip.length, pitch], PLANES[shape.plane], _FILM)
+            centre = in_space(shape.positions(np.array(strip.centroid.coords)))[0]
+            yield {"box": {"size": size.tolist()}}, [*centre, 0, 0, 0]
 
 
 def _ellipsoid(mean: Array, covariance: Array, least: float) -> Mark:

@@ -26,7 +26,8 @@ class MissingOrientations:
 
     def observe(self, now: float, readings: Readings, estimator: StateEstimator) -> None:
         """Hand on ``readings``. A robot that lacks an orientation and needs it is refused."""
-        if not np.isnan(readings.orientations[:, 3]).any():
+        estimator.oriented[readings.robots] = oriented = ~np.isnan(readings.orientations[:, 3])
+        if oriented.all():
             return estimator.observe(now, readings)
         placed = np.isfinite(readings.positions).all(axis=1)
         rows = np.flatnonzero(placed & np.isnan(readings.orientations).all(axis=1))

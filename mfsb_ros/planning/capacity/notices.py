@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mfsb_ros.errors import InfeasibleError
+from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.scenario import Scenario
 
@@ -48,7 +49,7 @@ def stretched_routes(solved: Scenario, written: Scenario) -> tuple[str, ...]:
     )
 
 
-def unused_keys(scenario: Scenario) -> tuple[str, ...]:
+def unused_keys(scenario: Scenario, fleet: Fleet) -> tuple[str, ...]:
     """Return a warning for each key of the scenario that does not act on robots with bodies."""
     position, warnings = scenario.position_indices, []
     for index, goal in enumerate(scenario.goals):
@@ -57,6 +58,9 @@ def unused_keys(scenario: Scenario) -> tuple[str, ...]:
                 f"the velocity of {scenario.key(index, 'target')} is not flown: robots come to "
                 "rest in each target"
             )
+    unturned = sorted({robot.command for robot in fleet.robots if not robot.takes_turn_rate})
+    if unturned and any(goal.heading is not None for goal in scenario.goals):
+        warnings.append(f"heading is not flown by robots with 'command: {unturned[0]}'")
     for index, route in enumerate(scenario.routes):
         for number, wall in enumerate(route.walls):
             if np.delete(wall.normal, position).any():

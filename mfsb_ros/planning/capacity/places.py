@@ -22,7 +22,7 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.shape import Shape
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import root, sandwich, spectral
-from mfsb_ros.numerics.vectors import clip_norm, in_space
+from mfsb_ros.numerics.vectors import clip_norm
 
 _SAMPLES = 16, 40  # for each robot of a crowd, and of a few; with fewer, Lloyd's algorithm stalls
 _PLENTY = 20_000  # samples, beyond which each robot gets the smaller number
@@ -50,6 +50,7 @@ class Places:
     owners: Indices  # (samples,): the place that each belongs to
     warnings: tuple[str, ...]
     area: Any = None  # shapely polygons: those of its entries that are areas, if any
+    plane: str = "xy"  # in which they all lie
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ def is_exact(mixture: Mixture, robots: int, spacing: float) -> bool:
             is_narrow = np.trace(mixture.covariances[first]) < spacing**2
             if not is_narrow or mixture.weights[first] * robots > 1.5:
                 return False
-        elif part.shape.points is None:
+        elif part.shape.points is None or part.shape.is_surface:
             return False
         points += 1 if part.shape is None or part.shape.points is None else len(part.shape.points)
     return points <= robots
@@ -115,8 +116,9 @@ def reachable_places(mixture: Mixture, starts: Array, free: FreeSpace, key: str)
         first += len(own)
     uneven = f"{key} lies on floors that are not connected, so each is covered by its own robots"
     positions, components, entries, samples, owners = map(np.concatenate, zip(*parts, strict=True))
+    warnings = *whole.warnings, uneven
     return Places(
-        positions, components, entries, samples, owners, (*whole.warnings, uneven), whole.area
+        positions, components, entries, samples, owners, warnings, whole.area, whole.plane
     )
 
 
@@ -164,10 +166,17 @@ def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Plac
                     f"{free.spacing:.3g} m apart and {free.standing:.3g} m from obstacles"
                 )
     following = _following(samples, ideal, positions, free)
-    areas = [shape.area for shape in mixture.shapes if shape.area is not None]
-    area = None if not areas else areas[0] if len(areas) == 1 else shapely.union_all(areas)
+    return Places(positions, components, owners, *following, tuple(warnings), *_areas(mixture))
+
+
+def _areas(mixture: Mixture) -> tuple[Any, str]:
+    """Return the union of a mixture's areas and their plane; no area if they differ in that."""
+    shapes = [shape for shape in mixture.shapes if shape.area is not None]
+    if len({shape.plane for shape in shapes}) != 1:
+        return None, "xy"
+    area = shapes[0].area if len(shapes) == 1 else shapely.union_all([s.area for s in shapes])
     shapely.prepare(area)
-    return Places(positions, components, owners, *following, tuple(warnings), area)
+    return area, shapes[0].plane
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,10 +218,12 @@ def _cover(mixture: Mixture, part: _Part, count: int, each: int, free: FreeSpace
     if shape is None:
         return _gaussian(mixture.means[first], mixture.covariances[first], count, wanted, free)
     if shape.points is None:
-        samples = area_samples(shape.area, wanted)
-        if shape.altitude is not None:
-            samples = in_space(samples) + np.array([0, 0, np.clip(shape.altitude, *free.heights)])
+        samples = shape.positions(area_samples(shape.area, wanted))
+        if shape.altitude is not None and shape.plane == "xy":
+            samples[:, 2] = np.clip(shape.altitude, *free.heights)
         return _evenly(samples, count, free)
+    if shape.is_surface:
+        return _evenly(shape.points[:: max(len(shape.points) // wanted, 1)], count, free)
     points, usable = np.array(shape.points), free.holds(shape.points)
     if len(points) == count and usable.any():
         return _on_each(points, free)

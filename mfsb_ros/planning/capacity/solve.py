@@ -61,7 +61,7 @@ def solve_fleet(
             np.argsort(groups.places, kind="stable")
         ]
         start = Start(ends, 0 * ends)
-    warnings += unused_keys(scenario)
+    warnings += unused_keys(scenario, fleet)
 
     def solve(variant: Scenario) -> PlanData:
         planners = [replace(leg, scenario=variant) for leg in legs]
