@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,6 +19,8 @@ from mfsb_ros.numerics.arrays import Array, Mask
 # nominal angle, so radii are stretched until even that chord lies outside the true arc.
 _CHORDS = 8
 _STRETCH = 1 / math.cos(1.5 * math.pi / (4 * _CHORDS))
+
+_PREPARED = threading.Lock()  # a prepared geometry must not be used by two threads at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +169,8 @@ class World:
 
     def blocks(self, positions: Array) -> Mask:
         """Return which robots, centred at ``positions`` (any, 2 or 3), touch something."""
-        inside = shapely.contains_xy(self.region, positions[:, 0], positions[:, 1])
+        with _PREPARED:
+            inside = shapely.contains_xy(self.region, positions[:, 0], positions[:, 1])
         touching = inside if self.arena is None else ~inside
         if positions.shape[1] == 3:
             touching |= (positions[:, 2] < self.heights[0]) | (positions[:, 2] > self.heights[1])
@@ -178,9 +182,10 @@ class World:
         ``starts`` and ``ends`` are ``(moves, 2 or 3)``.
         """
         lines = shapely.linestrings(np.stack([starts[:, :2], ends[:, :2]], axis=1))
-        if self.arena is None:
-            return shapely.intersects(self.region, lines)
-        return ~shapely.contains_properly(self.region, lines)
+        with _PREPARED:
+            if self.arena is None:
+                return shapely.intersects(self.region, lines)
+            return ~shapely.contains_properly(self.region, lines)
 
     def nearest_key(self, position: Array) -> str:
         """Return the file key of whatever is closest to ``position`` ``(2 or 3,)``."""

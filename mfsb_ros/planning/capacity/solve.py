@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,6 +17,7 @@ from mfsb_ros.model.plan import Leg, PlanData, Report
 from mfsb_ros.model.route import Wall
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.threads import in_parallel
 from mfsb_ros.planning.capacity.check import check_fleet_legs, check_fleet_plan
 from mfsb_ros.planning.capacity.groups import transported
 from mfsb_ros.planning.capacity.leg import LegPlanner, Progress, Start
@@ -137,8 +138,7 @@ def _plan(
 ) -> PlanData:
     """Return the plan that spends the share ``caution`` of the risk at an instant."""
     legs: list[Leg] = []
-    for planner in planners:
-        leg, told = planner.solve(legs[-1].end if legs else 0.0, caution)
+    for leg, told in _solved(planners, caution):
         legs.append(leg)
         warnings += told
     goals = (
@@ -149,6 +149,27 @@ def _plan(
     residuals = check_fleet_legs(solved, tuple(legs))
     report = Report(method, 1, residuals, (), warnings + unkept_risk(scenario, residuals.risk))
     return PlanData(solved, tuple(legs), report, len(starts), starts)
+
+
+def _solved(planners: list[LegPlanner], caution: float) -> Iterator[tuple[Leg, tuple[str, ...]]]:
+    """Yield each leg with its warnings. They are solved side by side, unless the clock matters."""
+    first, began = planners[0], 0.0
+    varies = any(len(s.times) > 1 for s in first.scenario.dynamics.schedules().values())
+    if varies or first.scenario.routes:
+        for planner in planners:
+            leg, told = planner.solve(began, caution)
+            began = leg.end
+            yield leg, told
+        return
+    # The caller's function is not called from other threads.
+    later = [replace(planner, progress=lambda _: None) for planner in planners[1:]]
+    results = in_parallel(lambda planner: planner.solve(0.0, caution), [first, *later])
+    for number, (leg, told) in enumerate(results, 1):
+        leg = replace(leg, start=began)
+        began = leg.end
+        if later:
+            first.progress(f"{number} of {len(planners)} legs are planned")
+        yield leg, told
 
 
 def _start(scenario: Scenario, fleet: Fleet, states: Array | None) -> tuple[Start, tuple[str, ...]]:

@@ -9,6 +9,7 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.threads import in_parallel
 from mfsb_ros.planning.capacity.cells import Cells, component_count
 from mfsb_ros.planning.capacity.places import find_places, free_space, is_exact, reachable_places
 
@@ -63,12 +64,14 @@ def planned_cells(plan: PlanData, fleet: Fleet) -> tuple[Cells, ...]:
 @lru_cache(maxsize=1)  # a controller in the planner's process asks for the same
 def _cells(request: _Request) -> tuple[Cells, ...]:
     scenario, fleet, starts = request.scenario, request.fleet, request.starts
-    count, cells = len(starts), []
+    count = len(starts)
     targets = [goal.target.marginal(scenario.position_indices) for goal in scenario.goals]
     singles = [fleet.policy == "assigned" or is_exact(t, count, fleet.spacing) for t in targets]
     free = free_space(scenario, fleet, starts, component_count(count, each=any(singles)))
-    for index, (target, each) in enumerate(zip(targets, singles, strict=True)):
-        places = reachable_places(target, starts, free, scenario.key(index, "target"))
-        cells.append(Cells.of(places, free, each=each))
-        starts = places.positions
-    return tuple(cells)
+
+    def of_leg(index: int) -> Cells:
+        # No robot can leave the floor that it starts on, so its start serves for every leg.
+        places = reachable_places(targets[index], starts, free, scenario.key(index, "target"))
+        return Cells.of(places, free, each=singles[index])
+
+    return tuple(in_parallel(of_leg, range(len(targets))))
