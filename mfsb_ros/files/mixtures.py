@@ -19,14 +19,16 @@ from mfsb_ros.model.shape import Shape
 from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.planning.rest import rest_spread, velocity_indices
 
-_FITTED = ("spread", "components", "seed", "altitude", "velocity", "velocity_spread")
+_FITTED = ("spread", "components", "seed", "center", "width", "velocity", "velocity_spread")
+_FLAT = (*_FITTED, "altitude", "plane")
 _COMPANIONS = {
     "position": ("spread", "covariance", "velocity", "velocity_spread"),
     "mean": ("spread", "covariance", "velocity_spread"),
-    "points": _FITTED,
-    "polygon": _FITTED,
-    "image": (*_FITTED, "center", "width"),
-    "text": (*_FITTED, "center", "width"),
+    "points": _FLAT,
+    "polygon": _FLAT,
+    "image": (*_FLAT, "invert"),
+    "text": (*_FLAT, "font"),
+    "mesh": _FITTED,
 }
 
 

@@ -171,15 +171,22 @@ def _dimensions(given: Any, folder: Path | None) -> int:
                 return len(value["position"])
             entries.append(value)
             pending.append(value.get("target"))
-    if given.keys() & {"floor", "ceiling"} or any("altitude" in entry for entry in entries):
+    if given.keys() & {"floor", "ceiling"} or any(map(_is_in_space, entries)):
         return 3
     for points in (entry["points"] for entry in entries if "points" in entry):
         from mfsb_ros.files.shapes import listed_points  # brings Pillow
 
         with suppress(InputError):  # it is told under its own key, when the entry is read
-            if listed_points(points, folder, (2, 3))[:, 2:].any():
+            if listed_points(points, folder, (2, 3))[0][:, 2:].any():
                 return 3
     return 2
+
+
+def _is_in_space(entry: Mapping[str, Any]) -> bool:
+    center = entry.get("center")
+    has_height = isinstance(center, list | tuple) and len(center) == 3
+    is_upright = entry.get("plane") not in (None, "xy")
+    return has_height or is_upright or "altitude" in entry or "mesh" in entry
 
 
 def _route(entry: Any, index: int, position: tuple[int, ...], size: int) -> Route:

@@ -21,6 +21,7 @@ from mfsb_ros.files.keys import (
 )
 from mfsb_ros.model.dynamics import MODELS
 from mfsb_ros.model.scenario import ALLOCATIONS, FACINGS, MAX_STEPS
+from mfsb_ros.model.shape import PLANES
 
 SCENARIO_VERSION = 1
 MAX_COMPONENTS = 1000
@@ -49,10 +50,14 @@ DYNAMICS = keys(
 COMPONENT = keys(
     position=(VECTOR, "The centre of one Gaussian, in metres."),
     mean=(VECTOR, "The centre of one Gaussian, as a whole state."),
-    points=(either(TEXT, MATRIX), "A list of positions, or a CSV file of them."),
+    points=(
+        either(TEXT, MATRIX),
+        "A list of positions, or a file of them: a table or a point cloud.",
+    ),
     polygon=(MATRIX, "The corners of an area to cover."),
-    image=(TEXT, "An SVG file or a picture, whose dark or coloured parts are to be covered."),
-    text=(either(TEXT, NUMBER), "Letters to spell."),
+    image=(TEXT, "An SVG file or a picture, which is covered but for its background."),
+    text=(either(TEXT, NUMBER), "Letters to spell, as they are typed."),
+    mesh=(TEXT, "An OBJ, STL, PLY, OFF, GLB or glTF file, whose surface is to be covered."),
     weight=(
         NOT_NEGATIVE,
         "The entry's share of the swarm, relative to the other entries. Give it for all "
@@ -72,9 +77,19 @@ COMPONENT = keys(
         SPREAD,
         "The standard deviation of the velocity. By default it is as small as the noise allows.",
     ),
-    center=(VECTOR, "Where the middle of an image or a text goes. The default is the origin."),
-    width=(POSITIVE, "The width of an image's covered part, or of text, in metres."),
-    altitude=(NUMBER, "The height of a flat shape in 3-D."),
+    center=(
+        VECTOR,
+        "Where the middle of a shape's bounding box goes. By default an image or a text is at the "
+        "origin, and other shapes stay where they are.",
+    ),
+    width=(
+        POSITIVE,
+        "The width in metres to which a shape is scaled. An image or a text needs it.",
+    ),
+    altitude=(NUMBER, "The height of a flat shape in 3-D, in place of a third number in `center`."),
+    plane=({"enum": list(PLANES)}, "The plane of a flat shape in 3-D. The default is `xy`."),
+    invert=(FLAG, "Whether to cover an image's background in place of its figure."),
+    font=(TEXT, "A text's font file, or an installed family. The default is DejaVu Sans."),
     components=(
         either(whole(1, MAX_COMPONENTS), {"const": "auto"}),
         "How many Gaussians are fitted to a shape. The default is `auto`.",

@@ -17,6 +17,10 @@ _COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 64)
 _PATIENCE = 3  # worse counts in a row that end the search: one may be an unlucky fit
 _COVERED = 0.2  # nats of divergence from the even density, below which an area is covered
 _TOLERANCE = 2e-3  # the gain in mean log-likelihood at which a fit stops
+_MOST_ITERATIONS = 100
+_SURFACE_COUNT = 40  # components: a curved surface gains from every one more, so none is best
+_ROUNDING = 1e-12  # of the squared extent: a smaller variance is lost in the second moments
+_LEAST_LOG = -100.0  # shares that underflow are slow to compute
 
 
 class Fit(NamedTuple):
@@ -57,12 +61,24 @@ def fit_area(points: Array, area: float, spread: float, count: int | None, seed:
     """
     if count is not None:
         return fit_points(points, spread, count, seed)
-    for tried in _COUNTS:
-        mixture, likelihood = fit_exactly(_thinned(points, seed), spread, tried, seed)
+    points = _thinned(points, seed)
+    low, high, best = 0, len(_COUNTS) - 1, None
+    while low <= high:  # a bisection, as more components cover better
+        middle = (low + high) // 2
+        mixture, likelihood = fit_exactly(points, spread, _COUNTS[middle], seed)
         # The even density has the log-likelihood -log(area); the rest is the divergence from it.
         if -np.log(area) - likelihood < _COVERED:
-            break
-    return mixture
+            best, high = mixture, middle - 1
+        else:
+            low = middle + 1
+    return mixture if best is None else best
+
+
+def fit_surface(points: Array, spread: float, count: int | None, seed: int) -> Mixture:
+    """Fit ``points`` ``(points, 3)`` of a surface, any stride of which is an even sample."""
+    points = points[:: -(-len(points) // _SAMPLE)]
+    count = count or min(_SURFACE_COUNT, len(np.unique(points, axis=0)))
+    return fit_points(points, spread, count, seed)
 
 
 def fit_exactly(points: Array, spread: float, count: int, seed: int) -> Fit:
@@ -76,19 +92,56 @@ def fit_exactly(points: Array, spread: float, count: int, seed: int) -> Fit:
         return Fit(
             Mixture(np.ones(1), points.mean(axis=0)[None], covariance[None]), float(likelihood)
         )
-    from sklearn.mixture import GaussianMixture  # a second to import, so only when needed
+    from sklearn.cluster import KMeans  # a second to import, so only when needed
+    from threadpoolctl import threadpool_limits
 
     centre = points.mean(axis=0)
-    model = GaussianMixture(count, reg_covar=spread**2, random_state=seed, tol=_TOLERANCE)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a fit that has not quite converged still serves
-        model.fit(points - centre)
-    order = np.lexsort(np.round(model.means_.T[::-1], 9))
-    order = order[model.weights_[order] > 1e-9]
-    mixture = Mixture(
-        model.weights_[order], model.means_[order] + centre, model.covariances_[order]
-    )
-    return Fit(mixture, float(model.lower_bound_))
+    # Threads cost more than they save on so few points, and far more on a busy machine.
+    with warnings.catch_warnings(), threadpool_limits(1):
+        warnings.simplefilter("ignore")  # clusters that have not quite converged still serve
+        labels = KMeans(count, n_init=1, random_state=seed).fit(points - centre).labels_
+        weights, means, covariances, likelihood = _maximised(points - centre, labels, count, spread)
+    order = np.lexsort(np.round(means.T[::-1], 9))
+    order = order[weights[order] > 1e-9]
+    return Fit(Mixture(weights[order], means[order] + centre, covariances[order]), likelihood)
+
+
+def _maximised(
+    points: Array, labels: np.ndarray, count: int, spread: float
+) -> tuple[Array, Array, Array, float]:
+    """Return the weights, means, covariances and mean log-likelihood that EM finds from clusters.
+
+    A Gaussian's log-density is linear in ``(1, x, x xᵀ)``, and its moments are means of those. So
+    each half of an iteration is one product of matrices, for all the components at once.
+    """
+    size = points.shape[1]
+    squares = np.einsum("pi,pj->pij", points, points).reshape(len(points), -1)
+    features = np.column_stack([np.ones(len(points)), points, squares])
+    floor = max(spread**2, _ROUNDING * squares.max()) * np.eye(size)
+
+    def moments(shares: Array) -> tuple[Array, Array, Array]:
+        sums = shares @ features
+        masses = sums[:, 0] + 1e-15
+        means = sums[:, 1 : 1 + size] / masses[:, None]
+        second = sums[:, 1 + size :].reshape(count, size, size) / masses[:, None, None]
+        return masses / masses.sum(), means, second - means[:, :, None] * means[:, None] + floor
+
+    weights, means, covariances = moments((labels == np.arange(count)[:, None]).astype(float))
+    likelihood = -np.inf
+    for _ in range(_MOST_ITERATIONS):
+        precisions = np.linalg.inv(covariances)
+        linear = np.einsum("kij,kj->ki", precisions, means)
+        constant = (linear * means).sum(axis=1) + np.linalg.slogdet(2 * np.pi * covariances)[1]
+        terms = [np.log(weights) - constant / 2, linear, -precisions.reshape(count, -1) / 2]
+        logs = np.column_stack(terms) @ features.T
+        peaks = logs.max(axis=0)
+        shares = np.exp(np.maximum(logs - peaks, _LEAST_LOG))
+        totals = shares.sum(axis=0)
+        weights, means, covariances = moments(shares / totals)
+        before, likelihood = likelihood, float(np.mean(peaks + np.log(totals)))
+        if abs(likelihood - before) < _TOLERANCE:
+            break
+    return weights, means, covariances, likelihood
 
 
 def _thinned(points: Array, seed: int) -> Array:
