@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from mfsb_ros.control.guidance.head_counts import migrations, quotas
 from mfsb_ros.control.guidance.lloyd import Runs, relax
 from mfsb_ros.control.guidance.navigation import StoppedBodies
+from mfsb_ros.control.guidance.parting import parted
 from mfsb_ros.control.guidance.target import Target
 from mfsb_ros.geometry.clearance import clearances
 from mfsb_ros.model.shape import PLANES
@@ -118,6 +119,7 @@ class Settling:
         slack = self._spacing / 4 if patches is self._target.single else self._target.reach
         squash = free.squash(3)  # drones keep further apart in height
         self._spread[changed & (self.cells < 0)] = -1
+        renewed = np.zeros(len(self.cells), dtype=bool)
         for patch in np.roll(due, -np.searchsorted(due, self._turn)):
             robots = members.of_label(patch)
             part = slice(patches.firsts[patch], patches.firsts[patch + 1])
@@ -132,9 +134,13 @@ class Settling:
                 slack,
             )
             self.aims[robots] = self._inside(aims / squash, nearest / squash)
+            renewed[robots] = True
             self._spread[robots], self._turn = self.cells[robots], patch + 1
             if (work := work + len(robots) * len(samples) + _WORK // 20) > self._work:
                 break
+        if self._target.cells.clusters.centres.shape[1] == 3:
+            known = np.flatnonzero(self.is_current(np.arange(len(self.cells))))
+            self.aims[known] = parted(self.aims[known], places[known], renewed[known], free)
 
     def _seeds(self, places: Array, robots: Indices) -> Array:
         """Return where Lloyd's algorithm begins for the ``robots`` of one patch.
