@@ -1,7 +1,7 @@
-"""Give drones aims at which they all fit.
+"""Give robots aims at which they all fit.
 
-Lloyd's algorithm knows nothing of bodies. In the stroke of an upright letter, it puts one aim in
-the downwash of the next, and both drones would try for ever.
+Lloyd's algorithm knows nothing of bodies. In a tight shape, or in the stroke of an upright letter,
+it puts one aim within the body or the downwash of the next, and both robots would try for ever.
 """
 
 from __future__ import annotations
@@ -15,14 +15,14 @@ from mfsb_ros.numerics.vectors import clip_norm, norms
 
 _ROUNDS = 20
 _REACH = 1.6  # spacings, within which two aims may come to clash
-_LEANING = 0.15  # spacings by which a clashing aim first moves toward its drone
+_LEANING = 0.15  # spacings by which a clashing aim first moves toward its robot
 
 
 def parted(aims: Array, places: Array, movable: Mask, free: FreeSpace) -> Array:
     """Return ``aims`` ``(robots, 3)``, with the ``movable`` ones a body away from all others.
 
-    They give way toward the ``places`` where their drones are. So a flat shape that is too tight
-    gains depth, and each drone keeps its side of it.
+    They give way toward the ``places`` where their robots are. So an upright shape that is too
+    tight gains depth, and each drone keeps its side of it.
     """
     squash, spacing = free.squash(3), free.spacing
     points = aims * squash

@@ -18,6 +18,7 @@ from mfsb_ros.control.guidance.navigation import StoppedBodies
 from mfsb_ros.control.guidance.parting import parted
 from mfsb_ros.control.guidance.target import Target
 from mfsb_ros.geometry.clearance import clearances
+from mfsb_ros.geometry.neighbours import around
 from mfsb_ros.model.shape import PLANES
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
@@ -138,9 +139,9 @@ class Settling:
             self._spread[robots], self._turn = self.cells[robots], patch + 1
             if (work := work + len(robots) * len(samples) + _WORK // 20) > self._work:
                 break
-        if self._target.cells.clusters.centres.shape[1] == 3:
-            known = np.flatnonzero(self.is_current(np.arange(len(self.cells))))
-            self.aims[known] = parted(self.aims[known], places[known], renewed[known], free)
+        known = self.is_current(np.arange(len(self.cells)))
+        known = np.flatnonzero(known & around(self.aims, renewed, 2 * free.stacking))
+        self.aims[known] = parted(self.aims[known], places[known], renewed[known], free)
 
     def _seeds(self, places: Array, robots: Indices) -> Array:
         """Return where Lloyd's algorithm begins for the ``robots`` of one patch.
