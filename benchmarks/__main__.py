@@ -21,6 +21,7 @@ STUDIES = {
     "fleet_cost": "race.cost", "crazyflies": "drones", "killed_recorder": "recording",
     "random_race": "race.rows", "rough_missions": "race.rows", "random_faults": "faults",
     "false_alarms": "faults", "handover": "handover", "mission_risk": "studies",
+    "upright": "shows", "ten_legs": "shows",
     "gazebo_pace": "gazebo.rows", "gazebo_crowd": "gazebo.rows",
 }  # fmt: skip
 

@@ -1,4 +1,4 @@
-# Drones take off, spell a word, become a solid, and land. Try it with the fleet `drones`.
+# Drones take off, spell a word, become a solid, and land. It needs a fleet, such as `drones`.
 floor: 0
 initial: {polygon: [[-12, -5], [12, -5], [12, 5], [-12, 5]], altitude: 0.25}
 mission:
@@ -11,4 +11,3 @@ mission:
     heading: outward
   - target: {polygon: [[-12, -5], [12, -5], [12, 5], [-12, 5]], altitude: 0.25}
     horizon: auto
-limits: {speed: 2}
