@@ -18,7 +18,7 @@ def generate_launch_description():
         speed=("1.0", "In lockstep, the most simulated seconds a second; 0 is no limit."),
         autostart=("", "Start once all is ready. Default: true."),
         report=("", "A JSON file for the scores."),
-        plot=("", "A PNG, SVG or GIF file for a picture of the flight."),
+        plot=("", "A PNG, SVG, PDF, GIF or MP4 file for a picture of the flight."),
         exit_when_done=("", "End the launch after the scores. Default: false."),
     )
 

@@ -14,9 +14,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from mfsb_ros.cli.main import main
+from mfsb_ros.cli.outputs import check_output
 from mfsb_ros.errors import InputError
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario import load_scenario
+from mfsb_ros.plotting.formats import picture_format
 
 
 def demo(options: Namespace) -> int:
@@ -25,6 +27,9 @@ def demo(options: Namespace) -> int:
         locate(options.scenario, "scenarios"),
         1000 if options.agents is None else options.agents,
     )
+    if options.plot:
+        picture_format(options.plot)  # refused now, and not after the flight
+        check_output(options.plot, [scenario])
     if load_scenario(scenario).initial is None:
         raise InputError(
             "is 'measured', and the demo has no robots to measure", "initial", scenario

@@ -91,7 +91,12 @@ def parser() -> argparse.ArgumentParser:
     demo = command("demo", "demo.demo", "fly an example through the three nodes")
     demo.add_argument("scenario", nargs="?", default="problem2", help="default: problem2")
     for sub in (plan, fly, demo):
-        sub.add_argument("--plot", metavar="FILE", help="draw a PNG, SVG or GIF")
+        sub.add_argument("--plot", metavar="FILE", help="draw a PNG, SVG, PDF, GIF or MP4")
+    fly.add_argument(
+        "--export",
+        metavar="PATH",
+        help="write the flown paths: a .csv for a spreadsheet, or a .zip for Skybrush",
+    )
     for sub in (fly, demo):
         sub.add_argument("--agents", type=int, metavar="N", help="ideal agents; default 1000")
     fly.add_argument(
@@ -148,7 +153,9 @@ def parser() -> argparse.ArgumentParser:
     )
     report = command("report", "report.report", "score and draw a recorded run, without ROS")
     report.add_argument("bag", help="the folder that record:=true wrote")
-    report.add_argument("--plot", metavar="FILE", help="a PNG, SVG or GIF; default: BAG.png")
+    report.add_argument(
+        "--plot", metavar="FILE", help="a PNG, SVG, PDF, GIF or MP4; default: BAG.png"
+    )
     report.add_argument("--mission", type=int, metavar="N", help="which one; default: the last")
     report.add_argument("--fleet", help="the fleet file, for a bag from another recorder")
     report.add_argument("--namespace", default="", help="of the swarm, if the bag has several")

@@ -5,12 +5,14 @@ from __future__ import annotations
 import json
 import os
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
+from mfsb_ros.cli.outputs import check_output
 from mfsb_ros.cli.progress import showing
 from mfsb_ros.errors import InputError, MfsbError, in_file
+from mfsb_ros.files import export
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
@@ -23,8 +25,10 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.bodies import with_fleet_warnings
+from mfsb_ros.planning.time_scaling import TimeScaling
 from mfsb_ros.plotting.formats import picture_format
 from mfsb_ros.simulation.faults import parse_faults
+from mfsb_ros.simulation.sampling import PathSampler
 from mfsb_ros.simulation.scores import FleetScores, Flight
 from mfsb_ros.simulation.summary import GAVE_UP, describe_flight, describe_plan, plan_facts
 from mfsb_ros.simulation.swarm import fly_swarm
@@ -37,7 +41,9 @@ def plan(options: Namespace) -> None:
     path, output = locate(options.scenario, "scenarios"), options.output
     if output and os.path.realpath(output) == os.path.realpath(path):
         raise InputError("is the scenario itself; give the plan another name", file=output)
-    plan = _solve(options, path, _fleet(options))
+    fleet = _fleet(options)
+    _check_outputs(options, path, fleet, options.plot)
+    plan = _solve(options, path, fleet)
     if output:
         write_atomically(output, plan_file.encode(plan))
     _report(options, plan, None)
@@ -56,12 +62,21 @@ def simulate(options: Namespace) -> None:
         raise InputError("needs --fleet with real platforms", f"--{name.replace('_', '-')}")
     if fleet is not None and options.agents is not None:
         raise InputError("cannot be given with --fleet, which has its own number", "--agents")
+    count = len(fleet) if fleet else 1000 if options.agents is None else options.agents
+    if options.export is not None:
+        export.export_format(options.export)
+        export.check_size(count)
+    _check_outputs(options, path, fleet, options.plot, options.export)
     with in_file(path):
         data = read_bytes(path, plan_file.MAX_BYTES)
         stored = plan_file.decode(data) if plan_file.is_plan(data) else None
     if stored and options.states:
         raise InputError("needs a scenario: a plan has its start already", "--states")
     plan = with_fleet_warnings(stored, fleet) if stored else _solve(options, path, fleet)
+    sampler = None
+    if options.export:
+        export.check_size(count, _expected_seconds(plan, fleet))
+        sampler = PathSampler()
     with showing("flying") as progress:
         if fleet is not None and real:
             from mfsb_ros.simulation.fleet import Disturbances, fly_fleet  # slow to import
@@ -69,12 +84,20 @@ def simulate(options: Namespace) -> None:
             disturbances["faults"] = parse_faults(options.faults or "", fleet)
             rate = RATE if options.rate is None else options.rate
             flight = fly_fleet(
-                plan, fleet, options.seed, Disturbances(**disturbances), rate, progress=progress
+                plan,
+                fleet,
+                options.seed,
+                Disturbances(**disturbances),
+                rate,
+                progress=progress,
+                sampler=sampler,
             )
         else:
-            count = len(fleet) if fleet else 1000 if options.agents is None else options.agents
             policy = fleet.policy if fleet else options.policy or "weighted"
-            flight = fly_swarm(plan, count, options.seed, policy, options.rate, progress)
+            flight = fly_swarm(plan, count, options.seed, policy, options.rate, progress, sampler)
+    if sampler is not None:
+        warnings = _export(options.export, fleet, sampler.samples())
+        flight = replace(flight, warnings=flight.warnings + warnings)
     _report(options, plan, flight)
     if isinstance(flight.scores, FleetScores) and flight.scores.gave_up:
         raise MfsbError(GAVE_UP)
@@ -84,6 +107,28 @@ def _fleet(options: Namespace) -> Fleet | None:
     if options.plot:
         picture_format(options.plot)  # refused now, and not after the work
     return load_fleet(locate(options.fleet, "fleets")) if options.fleet else None
+
+
+def _check_outputs(
+    options: Namespace, path: str, fleet: Fleet | None, *outputs: str | None
+) -> None:
+    inputs = [path, fleet.source if fleet else "", options.states or ""]
+    for output in filter(None, outputs):
+        check_output(output, inputs)
+
+
+def _expected_seconds(plan: PlanData, fleet: Fleet | None) -> float:
+    if fleet is None or fleet.is_ideal:
+        return plan.horizon
+    return TimeScaling(plan, fleet).duration + sum(goal.hold for goal in plan.scenario.goals)
+
+
+def _export(path: str, fleet: Fleet | None, samples: list[Array]) -> tuple[str, ...]:
+    """Write the paths, and return the warnings on them."""
+    count = len(samples[0])
+    names = [robot.name for robot in fleet.robots] if fleet else [f"agent{i}" for i in range(count)]
+    export.export_paths(path, names, samples)
+    return export.export_warnings(path, count * len(samples))
 
 
 def _solve(options: Namespace, path: str, fleet: Fleet | None) -> PlanData:

@@ -8,11 +8,14 @@ from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
+
 from mfsb_ros.cli.progress import showing
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.files.record import Record
 from mfsb_ros.model import values
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.plotting.figure import draw
 from mfsb_ros.plotting.formats import picture_format
 from mfsb_ros.simulation.replay import replay
@@ -39,6 +42,13 @@ def report(options: Namespace) -> None:
         lines = describe_missions(record.missions, mission)
         print("\n".join(lines + describe_flight(plans[-1], flight.scores)))
     with showing("drawing") as progress:
-        draw(picture, plans[-1], flight, progress)
+        draw(picture, _with_all_legs(plans), flight, progress)
     if not options.json:
         print(f"The picture is {picture}")
+
+
+def _with_all_legs(plans: list[PlanData]) -> PlanData:
+    """Return the latest plan with the most legs to the final target. A replan drops those done."""
+    target = plans[-1].scenario.target.means
+    alike = [plan for plan in plans if np.array_equal(plan.scenario.target.means, target)]
+    return max(reversed(alike), key=lambda plan: len(plan.legs))

@@ -159,7 +159,7 @@ SETTINGS = {
             "", "The [faults](deployment.md#rehearsing-faults) that a fleet's robots play."
         ),
         "report": Setting("", "A JSON file for the scores."),
-        "plot": Setting("", "A PNG, SVG or GIF file for a picture of the flight."),
+        "plot": Setting("", "A PNG, SVG, PDF, GIF or MP4 file for a picture of the flight."),
         "exit_when_done": Setting(
             False, "Exit once the scores are out. The exit code is 1 if a fleet gave up."
         ),

@@ -13,6 +13,12 @@ _ABRUPT = 0.5  # spreads by which bridges part in one step; about 5% of a swarm 
 
 def policy_warnings(plan: PlanData, policy: str, period: float | None) -> tuple[str, ...]:
     """Return warnings for ideal agents under ``policy``, commanded every ``period`` seconds."""
+    if plan.robots:
+        # Advice on steps and rates is for plans that were made for ideal agents.
+        return (
+            f"the plan was made for a fleet of {plan.robots}, and ideal agents without bodies fly "
+            "it here; give that fleet, as with --fleet, to see how its robots do",
+        )
     warnings, step = [], min(leg.step for leg in plan.legs)
     if period and plan.scenario.budget and period > _SLOW * step:
         warnings.append(

@@ -17,6 +17,7 @@ from mfsb_ros.simulation.contacts import Contacts
 from mfsb_ros.simulation.fleet_record import FleetRecord
 from mfsb_ros.simulation.placement import place
 from mfsb_ros.simulation.robots import Disturbances, Robots
+from mfsb_ros.simulation.sampling import PathSampler
 from mfsb_ros.simulation.scores import Flight
 
 _SUBSTEPS = 3
@@ -52,9 +53,11 @@ class FleetSimulation:
         """Forget the flight, whose record would else grow for ever."""
         self._record = None
 
-    def begin(self, plan: PlanData) -> None:
+    def begin(self, plan: PlanData, sampler: PathSampler | None = None) -> None:
         """Start to record."""
-        self._record = FleetRecord(plan, self._fleet, self.robots.positions, self.robots.velocities)
+        self._record = FleetRecord(
+            plan, self._fleet, self.robots.positions, self.robots.velocities, sampler
+        )
         self._began, self.promised = self.robots.time, self._record.promised
         self.robots.began = self._began
 
@@ -66,6 +69,11 @@ class FleetSimulation:
         self._contacts.note(robots.positions)
         if self._record is not None:
             self._record.note(robots.time - self._began, robots.positions, robots.velocities)
+
+    def note_legs(self, left: int) -> None:
+        """Note how many legs the controller has ``left``, with the present one."""
+        if self._record is not None:
+            self._record.note_legs(left)
 
     def flight(self, last: PlanData, replans: int, *, gave_up: bool) -> Flight:
         """Return the flight since ``begin``, which ended on the plan ``last``."""
@@ -85,6 +93,7 @@ def fly_fleet(
     *,
     events: Callable[[float, Robots], None] | None = None,
     progress: Callable[[float], None] | None = None,
+    sampler: PathSampler | None = None,
 ) -> Flight:
     """Fly until all have arrived, or give up after twice the promised time and a minute.
 
@@ -95,7 +104,7 @@ def fly_fleet(
     simulation = FleetSimulation(plan, fleet, disturbances or Disturbances(), seed)
     controller = FleetController("simulation", fleet, period, autostart=True, seed=seed)
     planner, robots = LocalPlanner(controller, plan), simulation.robots
-    simulation.begin(plan)
+    simulation.begin(plan, sampler)
     while planner.status.phase != Phase.ARRIVED and not simulation.is_hopeless(robots.time):
         now = 1.0 + robots.time  # a stamp of zero means none
         if events:
@@ -104,6 +113,7 @@ def fly_fleet(
             controller.estimator.observe(now, readings)
         controller.estimator.correct(now, robots.corrections(now))
         robots.command(np.arange(len(fleet)), controller.tick(now))
+        simulation.note_legs(len(planner.plan.legs) - planner.plan.locate(controller.time)[0])
         planner.step()
         simulation.advance(period)
         if progress:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, replace
 
 from mfsb_ros.fleet.coordinates import Coordinates
@@ -11,17 +12,27 @@ from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.planning.time_scaling import TimeScaling
 from mfsb_ros.simulation.contacts import Contacts
 from mfsb_ros.simulation.formation import cover, share_in_target
+from mfsb_ros.simulation.sampling import PathSampler
 from mfsb_ros.simulation.scores import Bodies, FleetScores, Flight, Recorder
 
 
 class FleetRecord:
     """Begins on the plan ``first``. Positions and velocities are ``(robots, 3)``."""
 
-    def __init__(self, first: PlanData, fleet: Fleet, positions: Array, velocities: Array) -> None:
+    def __init__(
+        self,
+        first: PlanData,
+        fleet: Fleet,
+        positions: Array,
+        velocities: Array,
+        sampler: PathSampler | None = None,
+    ) -> None:
         self._fleet, self._coordinates = fleet, Coordinates(first.scenario)
         self._recorder = Recorder(
-            first, self._coordinates.states(positions, velocities), len(fleet)
+            first, self._coordinates.states(positions, velocities), len(fleet), sampler
         )
+        self._legs = len(first.legs)
+        self._ended: list[float] | None = None  # None while nobody tells of the legs
         self._time, self._velocities = 0.0, velocities
         self.promised = TimeScaling(first, fleet).duration
 
@@ -33,6 +44,13 @@ class FleetRecord:
                 time, self._coordinates.states(positions, velocities), float(effort)
             )
             self._time, self._velocities = time, velocities
+
+    def note_legs(self, left: int) -> None:
+        """Note how many legs are ``left``, with the present one. A replan keeps that number."""
+        self._ended = self._ended or []
+        while len(self._ended) < self._legs - left:
+            self._ended.append(self._time)
+            self._recorder.keep_frame()
 
     def flight(
         self, last: PlanData, alive: Mask, contacts: Contacts, replans: int, *, gave_up: bool
@@ -46,6 +64,7 @@ class FleetRecord:
         return replace(
             flight,
             bodies=Bodies(fleet.each("radius"), alive.copy()),
+            leg_ends=self._leg_ends(),
             scores=FleetScores(
                 **scores,
                 seconds=float(flight.times[-1]),
@@ -57,3 +76,9 @@ class FleetRecord:
                 gave_up=gave_up,
             ),
         )
+
+    def _leg_ends(self) -> tuple[float, ...]:
+        if self._ended is None:
+            return ()
+        never_begun = self._legs - len(self._ended) - 1
+        return (*self._ended, self._time, *[math.inf] * never_begun)

@@ -11,10 +11,12 @@ from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.policy.arrival import ARRIVED
+from mfsb_ros.simulation.sampling import PathSampler
 from mfsb_ros.simulation.violations import ObstacleWatch, off_route
 
 _TRACED = 1000  # agents whose paths are kept
 _FRAMES = 400  # about how many points of each
+_LEG_FRAMES = 10  # and how many for each leg, where that is more
 
 
 @dataclass(frozen=True)
@@ -64,13 +66,25 @@ class Flight:
     risks: Array  # (frames,): the worst share in violation since the frame before
     bodies: Bodies | None = None
     warnings: tuple[str, ...] = ()  # of a rate or a policy that does not suit the plan
+    leg_ends: tuple[float, ...] = ()  # seconds, for each leg of a fleet; infinite if never begun
 
 
 class Recorder:
-    """Watches agents fly ``plan`` from ``states``, and keeps the paths of the first ``traced``."""
+    """Watches agents fly ``plan`` from ``states``, and keeps the paths of the first ``traced``.
 
-    def __init__(self, plan: PlanData, states: Array, traced: int = _TRACED) -> None:
+    A ``sampler`` is told of all of them.
+    """
+
+    def __init__(
+        self,
+        plan: PlanData,
+        states: Array,
+        traced: int = _TRACED,
+        sampler: PathSampler | None = None,
+    ) -> None:
         self._traced = traced
+        self._sampler = sampler
+        self._interval = plan.horizon / max(_FRAMES, _LEG_FRAMES * len(plan.legs))
         self._plan, self._states, scenario = plan, states, plan.scenario
         self._position = list(scenario.position_indices)
         places = states[:, self._position]
@@ -91,7 +105,14 @@ class Recorder:
             violating |= inside
             self._ever |= touched
         self._risk = max(self._risk, np.count_nonzero(violating) / len(states))
-        if not self._frames or time - self._frames[-1][0] >= self._plan.horizon / _FRAMES:
+        if self._sampler is not None:
+            self._sampler.note(time, states[:, self._position])
+        if not self._frames or time - self._frames[-1][0] >= self._interval:
+            self.keep_frame()
+
+    def keep_frame(self) -> None:
+        """Make the latest states a point of the paths, as at the end of a leg."""
+        if not self._frames or self._time > self._frames[-1][0]:
             self._frames.append(self._frame())
             self._risk = 0.0
 

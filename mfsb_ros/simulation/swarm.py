@@ -16,6 +16,7 @@ from mfsb_ros.policy.assignment import assign
 from mfsb_ros.policy.feedback import Policy
 from mfsb_ros.policy.limitations import policy_warnings
 from mfsb_ros.simulation.agents import Agents
+from mfsb_ros.simulation.sampling import PathSampler
 from mfsb_ros.simulation.scores import Flight, Recorder
 
 MAX_TICKS = 10_000_000
@@ -28,6 +29,7 @@ def fly_swarm(
     policy: str,
     rate: float | None,
     progress: Callable[[float], None] | None,
+    sampler: PathSampler | None = None,
 ) -> Flight:
     """Fly ideal agents, with the arguments of ``simulate``."""
     values.choice(policy, "policy", POLICIES)
@@ -35,12 +37,15 @@ def fly_swarm(
     law, swarm = Policy(plan, period), Agents(plan.scenario.dynamics, plan.start, agents, seed)
     rng = np.random.default_rng([int(seed), 1])
     bridges = assign(law, swarm.states, 0.0, rng) if policy == "assigned" else None
-    recorder = Recorder(plan, swarm.states)
+    recorder = Recorder(plan, swarm.states, sampler=sampler)
     for end in _ticks(plan, period):
         drawing = rng if policy == "sampled" else None
-        own = None if bridges is None else bridges[plan.locate(swarm.time)[0]]
+        leg = plan.locate(swarm.time)[0]
+        own = None if bridges is None else bridges[leg]
         commands = law.commands(swarm.time, swarm.states, None, own, drawing)
         fly_tick(swarm, recorder, commands, end - swarm.time)
+        if plan.locate(swarm.time)[0] != leg:
+            recorder.keep_frame()
         if progress:
             progress(end / plan.horizon)
     return replace(recorder.flight(), warnings=policy_warnings(plan, policy, period))
