@@ -18,7 +18,7 @@ from mfsb_ros.plotting.swarms import Swarm, swarm_of
 from mfsb_ros.plotting.walls import Walls
 from mfsb_ros.simulation.scores import Flight
 
-_TURN = 0.3  # of a leg, in which the camera turns to its target
+_TURN = 0.2  # of a leg, in which the camera turns to its target
 _LEAST_FRAMES = 3  # of a leg, however short it is beside the others
 _TALLEST = 5.2  # inches
 
@@ -89,7 +89,7 @@ class _Stage:
         self._swarm = swarm
         self._walls = Walls(swarm.plan)
         self._directions = [
-            framing.target_direction(scenario, goal.target, whole) for goal in scenario.goals
+            framing.flight_direction(scenario, goal.target, whole) for goal in scenario.goals
         ]
         halfway = [a.towards(b, 0.5) for a, b in pairwise(self._directions)]
         self._scene = framing.scene_of(scenario, whole, list({*self._directions, *halfway}))

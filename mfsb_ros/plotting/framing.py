@@ -17,7 +17,7 @@ from mfsb_ros.plotting.scene import Scene, own_components
 from mfsb_ros.plotting.top_view import TopView
 
 _SMALL = 0.2  # of the whole flight's extent: a smaller target is lost in a picture of it
-_OVERVIEW_ELEVATION = 28  # degrees
+OVERVIEW_ELEVATION = 28  # degrees: low enough to show heights
 
 
 def scene_of(scenario: Scenario, points: Array, directions: Sequence[Direction]) -> Scene:
@@ -54,15 +54,22 @@ def is_small(points: Array, whole: Array) -> bool:
     return bool(np.ptp(points, axis=0).max() < _SMALL * np.ptp(whole, axis=0).max())
 
 
-def overview_direction(whole: Array) -> Direction:
+def flight_direction(scenario: Scenario, target: Mixture, whole: Array) -> Direction:
+    """Return the direction for a picture of the ``whole`` flight, on its way to a target."""
+    if is_small(target_points(scenario, target), whole):
+        return _way_direction(whole)
+    return target_direction(scenario, target, whole)
+
+
+def _way_direction(whole: Array) -> Direction:
     """Return the direction that shows the way that a flight takes."""
-    return corner_direction(whole, _OVERVIEW_ELEVATION)
+    return corner_direction(whole, OVERVIEW_ELEVATION)
 
 
 def target_direction(scenario: Scenario, target: Mixture, whole: Array) -> Direction:
     """Return the direction that shows a target. Gaussians have no front, and follow the flight."""
     if not target.shapes or whole.shape[1] < 3:
-        return overview_direction(whole)
+        return _way_direction(whole)
     planes = {shape.plane if shape.points is None else None for shape in target.shapes}
     if len(planes) == 1 and (plane := planes.pop()):
         return FACING[plane]

@@ -31,13 +31,8 @@ def gif(plan: PlanData, flight: Flight | None, progress: Callable[[float], None]
     """Return a GIF that loops."""
     animation = Animation(plan, flight, _GIF_DPI)
     moments, durations = _timeline(animation, plan, _GIF_FRAME_MS)
-    chosen = np.linspace(0, len(moments) - 1, _PALETTE_FRAMES).astype(int)
-    mosaic = np.vstack([np.asarray(animation.frame(moments[index])) for index in chosen])
-    # The default method spends the palette on the background, and loses the few lost robots.
-    palette = Image.fromarray(mosaic).quantize(
-        _GIF_COLOURS, getattr(Image, "Quantize", Image).MAXCOVERAGE
-    )
-    plain = getattr(Image, "Dither", Image).NONE  # Pillow 9.0 has no such classes
+    palette = _palette(animation, moments)
+    plain = getattr(Image, "Dither", Image).NONE  # Pillow 9.0 has no such class
     frames = (
         frame.quantize(palette=palette, dither=plain)
         for frame in _frames(animation, moments, progress)
@@ -80,6 +75,16 @@ def mp4(plan: PlanData, flight: Flight | None, progress: Callable[[float], None]
                 f"{command[0]} failed: {log.read()[-300:].decode(errors='replace').strip()}"
             )
         return video.read_bytes()
+
+
+def _palette(animation: Animation, moments: list[Moment]) -> Image.Image:
+    chosen = np.linspace(0, len(moments) - 1, _PALETTE_FRAMES).astype(int)
+    pixels = np.vstack([np.asarray(animation.frame(moments[index])) for index in chosen])
+    found, counts = np.unique(pixels.reshape(-1, 3) @ [1 << 16, 1 << 8, 1], return_counts=True)
+    # By their true shares, the background would take the palette from a few lost robots.
+    shown = np.repeat(found, np.sqrt(counts).astype(int))
+    swatch = (shown[None, :, None] >> [16, 8, 0] & 255).astype(np.uint8)
+    return Image.fromarray(swatch).quantize(_GIF_COLOURS)
 
 
 def _ffmpeg_command(size: tuple[int, int], video: Path) -> list[str]:

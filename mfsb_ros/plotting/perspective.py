@@ -30,7 +30,9 @@ _MARGIN = 0.08  # of the extent, by which the floor reaches past what is shown
 _NARROWEST = 0.3  # the floor's shorter side over the extent
 _PADDING = 0.085  # of the picture, around the floor: room for its numbers
 _DROP = 1.0  # extents under what is shown, down to which the true floor is in the picture
+_SHORTEST_SCALE = 24  # points, that a number needs along its axis
 _HAZE = 0.6  # the share of white in the farthest robot
+_SHADOWS = 2000  # more would merge
 _NEIGHBOURS = 12  # samples of a mesh that give the normal at one of them
 _SAMPLES = 12_000  # of a mesh, that a large panel shows
 
@@ -79,15 +81,18 @@ class Perspective(Scene):
 
     def robots(self, positions: Array, radii: Array, colours: Array) -> None:
         """Draw balls from the back to the front, and their shadows."""
-        nearness = self._camera.nearness(positions)
-        order = np.argsort(nearness)
-        positions, colours = positions[order], colours[order]
-        widths = self._marker_widths(radii[order])
-        depth = max(float(np.ptp(nearness)), self._extent)
-        haze = _HAZE * ((nearness.max() - nearness[order]) / depth)[:, None]
+        widths = self._marker_widths(radii)
+        some = slice(None, None, len(positions) // _SHADOWS + 1)
         flat = Path.unit_circle().transformed(Affine2D().scale(1.0, self._camera.back[2]))
-        self._dots(self._on_floor(positions), widths, color=_SHADOW, marker=flat, zorder=0.3)
-        self._dots(positions, widths, c=np.clip(colours + haze * (1 - colours), 0, 1), zorder=3)
+        shadows = self._on_floor(positions[some])
+        self._dots(shadows, widths[some], color=_SHADOW, marker=flat, zorder=0.3)
+
+        nearness = self._camera.nearness(positions)
+        depth = max(float(np.ptp(nearness)), self._extent)
+        haze = _HAZE * (nearness.max() - nearness) / depth
+        paled = colours + haze[:, None] * (1 - colours)
+        order = np.argsort(nearness)
+        self._dots(positions[order], widths[order], c=paled[order], zorder=3)
 
     def _magnification(self, points: Array) -> Array:
         return self._camera.magnification(points)
@@ -97,7 +102,7 @@ class Perspective(Scene):
 
     def _surface(self, shape: Shape, points: Array) -> None:
         """Paint its samples from the back to the front, lit from over the left shoulder."""
-        count = min(len(points), _SAMPLES, int(self._side**2 / 5) + _NEIGHBOURS)
+        count = min(len(points), _SAMPLES, int(self._side**2 / 3) + _NEIGHBOURS)
         points, normals, spacing = _facets(shape, count)
         camera = self._camera
         light = camera.back + np.array([-0.5, 0.8]) @ camera.plane
@@ -105,7 +110,7 @@ class Perspective(Scene):
         lit = np.clip(facing @ light / np.linalg.norm(light), 0, 1)
         shades = np.outer(0.68 + 0.32 * lit, to_rgb(SHAPE))
         order = np.argsort(camera.nearness(points))
-        width = 1.5 * spacing * self._points_per_metre
+        width = 1.2 * spacing * self._points_per_metre
         self._dots(points[order], width, c=shades[order], zorder=0.5)
 
     def _grid_height(self, lowest: float) -> float:
@@ -143,12 +148,16 @@ class Perspective(Scene):
         self._add(PolyCollection(sides, facecolors=SOLID, alpha=0.11, linewidths=0, zorder=0.6))
         self.lines(edges + rise, colors=SOLID, linewidths=0.5, alpha=0.6, zorder=0.6)
 
+    def _length(self, edge: Array) -> float:
+        """Return how many points long a line is in the picture."""
+        return float(np.linalg.norm(np.diff(self.project(edge), axis=0))) * self._points_per_metre
+
     def _ticks(self, axis: int) -> Array:
         low, high = self._least[axis], self._most[axis]
         ends = np.array([self._least, self._least])
         ends[1, axis] = high
-        length = np.linalg.norm(np.diff(self.project(ends), axis=0)) * self._points_per_metre
-        locator = MaxNLocator(int(np.clip(length / 28, 1, 8)), steps=[1, 2, 5, 10], min_n_ticks=1)
+        steps = int(np.clip(self._length(ends) / _SHORTEST_SCALE, 2, 8))
+        locator = MaxNLocator(steps, steps=[1, 2, 5, 10], min_n_ticks=1)
         ticks = locator.tick_values(low, high)
         return np.asarray(ticks[(ticks >= low) & (ticks <= high)])
 
@@ -171,6 +180,8 @@ class Perspective(Scene):
 
     def _scale(self, axis: int, edge: Array, outward: Array) -> None:
         """Number an ``edge`` of the box, on the side that ``outward`` points to in the picture."""
+        if self._length(edge) < _SHORTEST_SCALE:
+            return
         self.lines([edge], colors=_LABEL, linewidths=0.6, zorder=0.2)
         step = outward * [1.3, 1.0] / self._points_per_metre
         style = {"ha": "center", "va": "center", "fontsize": 7, "color": _LABEL}

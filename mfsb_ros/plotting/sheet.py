@@ -18,6 +18,7 @@ _HEADER = 0.62  # inches
 _ASPECTS = 0.15, 0.8  # the flattest and the tallest row of one scene
 # The inches that are kept free to the left, to the right, above and below a panel.
 _AROUND_NUMBERS = 0.7, 0.2, 0.3, 0.5
+_AROUND_SCALES = 0.25, 0.25, 0.3, 0.15  # a perspective has most of its numbers within
 _AROUND_PLAIN = 0.06, 0.06, 0.3, 0.06
 
 
@@ -36,8 +37,9 @@ class Sheet:
         self, scenes: list[Scene], columns: int, tallest: float = np.inf, *, labelled: bool = True
     ) -> None:
         """Attach ``scenes`` to rows of panels, each at most ``tallest`` inches high."""
-        numbered = labelled and any(isinstance(scene, TopView) for scene in scenes)
-        left, right, above, below = _AROUND_NUMBERS if numbered else _AROUND_PLAIN
+        has_axes = any(isinstance(scene, TopView) for scene in scenes)
+        around = _AROUND_NUMBERS if has_axes else _AROUND_SCALES
+        left, right, above, below = around if labelled else _AROUND_PLAIN
         cell = self._width / columns
         width = cell - left - right
         for first in range(0, len(scenes), columns):
@@ -70,6 +72,6 @@ class Sheet:
             self.figure.text(0.5, 1 - top / height, text, **style)
 
     def _add(self, left: float, top: float, width: float, height: float) -> Axes:
-        axes = self.figure.add_axes([0, 0, 1, 1], label=str(len(self._panels)))
+        axes = self.figure.add_axes([0, 0, 1, 1], label=str(len(self._panels)), anchor="N")
         self._panels.append((axes, left, top, width, height))
         return axes

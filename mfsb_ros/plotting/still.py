@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.plotting import framing, titles
+from mfsb_ros.plotting.camera import Direction
 from mfsb_ros.plotting.charts import add_charts
 from mfsb_ros.plotting.scene import Scene
 from mfsb_ros.plotting.sheet import Sheet
@@ -44,10 +45,9 @@ def _add_scenes(sheet: Sheet, swarm: Swarm) -> None:
     scenario, whole, walls = swarm.plan.scenario, swarm.extent(), Walls(swarm.plan)
     legs, in_space = len(swarm.ends), whole.shape[1] == 3
     is_small = framing.is_small(framing.target_points(scenario, scenario.target), whole)
-    direction = framing.target_direction(scenario, scenario.target, whole)
-    overview = framing.scene_of(
-        scenario, whole, [framing.overview_direction(whole) if is_small else direction]
-    )
+    azimuth, elevation = framing.flight_direction(scenario, scenario.target, whole)
+    direction = Direction(azimuth, min(elevation, framing.OVERVIEW_ELEVATION))
+    overview = framing.scene_of(scenario, whole, [direction])
     panels = []
     if legs > 1 or (scenario.target.shapes and (in_space or is_small)):
         panels = [_close_up(swarm, leg, whole) for leg in range(legs)]
@@ -83,7 +83,7 @@ def _draw_leg_end(scene: Scene, swarm: Swarm, leg: int) -> None:
         scene.axes.set_title(f"{name}, not begun", fontsize=9)
     else:
         swarm.draw_moment(scene, leg, end)
-        scene.axes.set_title(f"{name}, at {titles.seconds(end, swarm.duration)}", fontsize=9)
+        scene.axes.set_title(f"{name}, {titles.seconds(end, swarm.duration)}", fontsize=9)
 
 
 def _add_legend(scene: Scene, swarm: Swarm, walls: Walls) -> None:

@@ -159,7 +159,8 @@ class PlannedFleet(Swarm):
 
     def legend(self) -> list[Any]:
         """Name the target and the paths."""
-        paths = Line2D([], [], color=PALETTE[0], marker=".", label="planned paths and places")
+        label = "planned paths and places" if self.plan.has_bridge_each else "planned groups"
+        paths = Line2D([], [], color=PALETTE[0], marker=".", label=label)
         return [Patch(color=SHAPE, label="target"), paths]
 
 
