@@ -15,8 +15,11 @@ from scipy.spatial.distance import cdist
 from mfsb_ros.control.guidance.head_counts import migrations, quotas
 from mfsb_ros.control.guidance.lloyd import Runs, relax
 from mfsb_ros.control.guidance.navigation import StoppedBodies
+from mfsb_ros.control.guidance.parting import parted
 from mfsb_ros.control.guidance.target import Target
 from mfsb_ros.geometry.clearance import clearances
+from mfsb_ros.geometry.neighbours import around
+from mfsb_ros.model.shape import PLANES
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
 _WORK = 600_000  # robots times samples, of the patches that all controllers spread at one tick
@@ -117,6 +120,7 @@ class Settling:
         slack = self._spacing / 4 if patches is self._target.single else self._target.reach
         squash = free.squash(3)  # drones keep further apart in height
         self._spread[changed & (self.cells < 0)] = -1
+        renewed = np.zeros(len(self.cells), dtype=bool)
         for patch in np.roll(due, -np.searchsorted(due, self._turn)):
             robots = members.of_label(patch)
             part = slice(patches.firsts[patch], patches.firsts[patch + 1])
@@ -131,9 +135,13 @@ class Settling:
                 slack,
             )
             self.aims[robots] = self._inside(aims / squash, nearest / squash)
+            renewed[robots] = True
             self._spread[robots], self._turn = self.cells[robots], patch + 1
             if (work := work + len(robots) * len(samples) + _WORK // 20) > self._work:
                 break
+        known = self.is_current(np.arange(len(self.cells)))
+        known = np.flatnonzero(known & around(self.aims, renewed, 2 * free.stacking))
+        self.aims[known] = parted(self.aims[known], places[known], renewed[known], free)
 
     def _seeds(self, places: Array, robots: Indices) -> Array:
         """Return where Lloyd's algorithm begins for the ``robots`` of one patch.
@@ -158,10 +166,11 @@ class Settling:
         area, free = self._target.cells.places.area, self._target.cells.free
         if area is None:
             return aims
-        is_in = shapely.contains_xy(area, *np.stack([aims, nearest]).transpose(2, 0, 1)[:2])
+        axes = np.delete(np.arange(3), PLANES[self._target.cells.places.plane])
+        is_in = shapely.contains_xy(area, *np.stack([aims, nearest]).transpose(2, 0, 1)[axes])
         aims = np.where((is_in[1] & ~is_in[0])[:, None], nearest, aims)
-        steps = free.margin * np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
-        around = shapely.contains_xy(area, *(aims[:, None] + steps).transpose(2, 0, 1)[:2])
+        steps = free.margin * np.vstack([np.eye(3)[axes], -np.eye(3)[axes]])
+        around = shapely.contains_xy(area, *(aims[:, None] + steps).transpose(2, 0, 1)[axes])
         moved = aims + around @ steps * is_in[1, :, None]
         return np.where(
             (clearances(free.grid, aims, moved, free.standing) >= free.standing)[:, None],
