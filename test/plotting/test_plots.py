@@ -65,7 +65,9 @@ def test_a_flat_shape_is_seen_upright_and_not_mirrored(show, plane, listed):
     flat = np.array([[0.0, 0], [2, 0], [0, 2]])
     shape = Shape(0, 1, area=shapely.Polygon(flat), altitude=5, plane=plane)
     points = shape.positions(flat)
-    target = Mixture([1], np.zeros((1, 6)), [np.eye(6)], (Shape(0, 1, points) if listed else shape,))
+    target = Mixture(
+        [1], np.zeros((1, 6)), [np.eye(6)], (Shape(0, 1, points) if listed else shape,)
+    )
     corner, right, top = seen(points, framing.target_direction(show[0].scenario, target, points))
     assert right - corner == pytest.approx([2, 0], abs=0.45)
     assert top - corner == pytest.approx([0, 2], abs=0.55)
