@@ -42,6 +42,7 @@ class Animation:
         self._charts = add_charts(self._sheet, plan, flight)
         self._sheet.finish()
         self._sheet.figure.set_dpi(dpi)
+        self._numbers = titles.leg_numbers(plan)
         self._backdrop: Any = None  # the pixels of all that stands still
 
     def moments(self, count: int) -> list[Moment]:
@@ -70,9 +71,9 @@ class Animation:
         return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
     def _draw_moving(self, moment: Moment) -> None:
-        legs, clock = len(self._swarm.ends), titles.seconds(moment.time, self._swarm.duration)
-        if legs > 1:
-            clock = f"leg {moment.leg + 1} of {legs}, {clock}"
+        clock = titles.seconds(moment.time, self._swarm.duration)
+        if self._numbers[-1] > 1:
+            clock = f"leg {self._numbers[moment.leg]} of {self._numbers[-1]}, {clock}"
         top = self._sheet.figure.axes[0]
         top.text(0.5, 1.015, clock, ha="center", va="bottom", fontsize=10, transform=top.transAxes)
         for chart in self._charts:

@@ -157,7 +157,7 @@ class Perspective(Scene):
         ends = np.array([self._least, self._least])
         ends[1, axis] = high
         steps = int(np.clip(self._length(ends) / _SHORTEST_SCALE, 2, 8))
-        locator = MaxNLocator(steps, steps=[1, 2, 5, 10], min_n_ticks=1)
+        locator = MaxNLocator(steps, steps=[1, 2, 5, 10], min_n_ticks=2)
         ticks = locator.tick_values(low, high)
         return np.asarray(ticks[(ticks >= low) & (ticks <= high)])
 

@@ -22,7 +22,7 @@ from mfsb_ros.plotting.style import SHAPE, START
 
 _ANGLES = np.linspace(0.0, 2 * np.pi, 33)  # enough for an outline to look round
 _LEAST_MARKER = 1.6, 6.0  # points across: in the largest crowd, and among a few
-_CROWDING = 0.25  # the share of a panel's side that a square grid of the least markers takes
+_CROWDING = 0.2  # the share of a panel's side that a square grid of the least markers takes
 _VECTORS = 2000  # markers, above which a PDF or an SVG holds them as an image
 
 

@@ -18,7 +18,7 @@ _HEADER = 0.62  # inches
 _ASPECTS = 0.15, 0.8  # the flattest and the tallest row of one scene
 # The inches that are kept free to the left, to the right, above and below a panel.
 _AROUND_NUMBERS = 0.7, 0.2, 0.3, 0.5
-_AROUND_SCALES = 0.25, 0.25, 0.3, 0.15  # a perspective has most of its numbers within
+_AROUND_SCALES = 0.3, 0.35, 0.3, 0.15  # a perspective has most of its numbers within
 _AROUND_PLAIN = 0.06, 0.06, 0.3, 0.06
 
 

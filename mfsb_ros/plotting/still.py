@@ -28,7 +28,8 @@ _OVERVIEW, _PANEL = 3.6, 3.4  # inches: the greatest heights, where a sheet has 
 
 def still(plan: PlanData, flight: Flight | None) -> Figure:
     """Return the picture of the ``flight``, or else of the plan."""
-    width = max(8.0, _LEAST_PANEL * _columns(len(plan.legs)))
+    columns = _columns(titles.leg_numbers(plan)[-1])
+    width = max(8.0 if columns < _NUMBERED else 11.0, _LEAST_PANEL * columns)
     sheet = Sheet(titles.headline(plan, flight), titles.score_line(plan, flight), width)
     if len(plan.scenario.position_indices) > 1:
         _add_scenes(sheet, swarm_of(plan, flight))
@@ -43,16 +44,18 @@ def _columns(legs: int) -> int:
 
 def _add_scenes(sheet: Sheet, swarm: Swarm) -> None:
     scenario, whole, walls = swarm.plan.scenario, swarm.extent(), Walls(swarm.plan)
-    legs, in_space = len(swarm.ends), whole.shape[1] == 3
+    in_space = whole.shape[1] == 3
+    # Of the plan's legs that share a number, the last is shown.
+    shown = {number: leg for leg, number in enumerate(titles.leg_numbers(swarm.plan))}
     is_small = framing.is_small(framing.target_points(scenario, scenario.target), whole)
     azimuth, elevation = framing.flight_direction(scenario, scenario.target, whole)
     direction = Direction(azimuth, min(elevation, framing.OVERVIEW_ELEVATION))
     overview = framing.scene_of(scenario, whole, [direction])
     panels = []
-    if legs > 1 or (scenario.target.shapes and (in_space or is_small)):
-        panels = [_close_up(swarm, leg, whole) for leg in range(legs)]
+    if len(shown) > 1 or (scenario.target.shapes and (in_space or is_small)):
+        panels = [_close_up(swarm, leg, whole) for leg in shown.values()]
     # A perspective hides which side of an obstacle a path takes.
-    from_above: list[Scene] = [TopView(scenario, whole)] if in_space and legs == 1 else []
+    from_above: list[Scene] = [TopView(scenario, whole)] if in_space and len(shown) == 1 else []
 
     sheet.add_scenes([overview], 1, _OVERVIEW if panels else np.inf)
     columns = _columns(max(len(panels + from_above), 1))
@@ -60,13 +63,13 @@ def _add_scenes(sheet: Sheet, swarm: Swarm) -> None:
     for scene in [overview, *from_above]:
         scene.scenery()
         walls.draw(scene)
-        swarm.draw_target(scene, legs - 1)
+        swarm.draw_target(scene, len(swarm.ends) - 1)
         swarm.draw_whole(scene)
     _add_legend(overview, swarm, walls)
     for scene in from_above:
         scene.axes.set_title("from above", fontsize=9)
-    for leg, scene in enumerate(panels):
-        _draw_leg_end(scene, swarm, leg)
+    for number, scene in enumerate(panels, 1):
+        _draw_leg_end(scene, swarm, shown[number], f"leg {number}" if len(shown) > 1 else "the end")
 
 
 def _close_up(swarm: Swarm, leg: int, whole: Array) -> Scene:
@@ -75,10 +78,10 @@ def _close_up(swarm: Swarm, leg: int, whole: Array) -> Scene:
     return framing.scene_of(scenario, swarm.final_places(leg), [direction])
 
 
-def _draw_leg_end(scene: Scene, swarm: Swarm, leg: int) -> None:
+def _draw_leg_end(scene: Scene, swarm: Swarm, leg: int, name: str) -> None:
     scene.scenery()
     swarm.draw_target(scene, leg)
-    name, end = f"leg {leg + 1}" if len(swarm.ends) > 1 else "the end", swarm.ends[leg]
+    end = swarm.ends[leg]
     if np.isinf(end):
         scene.axes.set_title(f"{name}, not begun", fontsize=9)
     else:

@@ -231,9 +231,16 @@ class FlownFleet(_Flown):
         self._bodies = bodies
         self._tints = colours(np.zeros(len(bodies.radii), int))
 
+    def extent(self) -> Array:
+        """Return the plan and the paths, with room for the bodies."""
+        return self._with_bodies(super().extent())
+
     def final_places(self, leg: int) -> Array:
         """Return the target and the robots, with room for their bodies."""
-        points, radius = super().final_places(leg), self._bodies.radii.max()
+        return self._with_bodies(super().final_places(leg))
+
+    def _with_bodies(self, points: Array) -> Array:
+        radius = self._bodies.radii.max() * np.array([1.0, 1.0, 0.0])[: points.shape[1]]
         return np.vstack([points - radius, points + radius])
 
     def draw_target(self, scene: Scene, leg: int) -> None:

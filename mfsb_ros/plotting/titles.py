@@ -3,12 +3,31 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from pathlib import Path
+
+import numpy as np
 
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.simulation.scores import FleetScores, Flight
 
 _LONGEST_NAME = 40  # letters
+
+
+def leg_numbers(plan: PlanData) -> list[int]:
+    """Return the number that the user knows each leg by, from 1.
+
+    A plan for ideal agents holds a shape in a leg of its own, which gets no new number.
+    """
+    numbers = [1]
+    for before, goal in pairwise(plan.scenario.goals):
+        is_hold = (
+            not plan.robots
+            and np.array_equal(before.target.means, goal.target.means)
+            and np.array_equal(before.target.covariances, goal.target.covariances)
+        )
+        numbers.append(numbers[-1] if is_hold else numbers[-1] + 1)
+    return numbers
 
 
 def headline(plan: PlanData, flight: Flight | None) -> str:
@@ -19,8 +38,8 @@ def headline(plan: PlanData, flight: Flight | None) -> str:
         who = _counted(flight.scores.agents, "ideal agent")
     else:
         who = _counted(len(flight.bodies.radii), "robot")
-    if len(plan.legs) > 1:
-        who += f", {len(plan.legs)} legs"
+    if (legs := leg_numbers(plan)[-1]) > 1:
+        who += f", {legs} legs"
     name = "".join(c if c.isprintable() else "?" for c in Path(plan.scenario.source).stem)
     if len(name) > _LONGEST_NAME:
         name = name[:_LONGEST_NAME] + "…"

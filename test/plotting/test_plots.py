@@ -192,11 +192,13 @@ def test_an_mp4_without_ffmpeg_is_refused_before_the_work(verb, tmp_path, monkey
 
 def test_ideal_agents_have_a_frame_at_each_end_of_a_leg():
     legs = [{"target": {"position": [x, 0], "spread": 0.3}, "horizon": 3.3} for x in (2, 4, 1)]
+    legs[0]["hold"] = 1  # which is a leg of the plan, and none of the picture
     plan = solved({"initial": HOP["initial"], "mission": legs})
     flight = mfsb_ros.simulate(plan, 20)
     for leg in plan.legs:
         assert np.abs(flight.times - leg.end).min() < 1e-9
-    assert still(plan, flight).axes[2].get_title() == "leg 2, 6.60 s"
+    names = [axes.get_title() for axes in still(plan, flight).axes[1:]]
+    assert names == ["leg 1, 4.3 s", "leg 2, 7.6 s", "leg 3, 10.9 s"]
 
 
 def test_a_plan_for_a_fleet_says_so_when_ideal_agents_fly_it(show):
