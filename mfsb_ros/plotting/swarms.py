@@ -240,8 +240,10 @@ class FlownFleet(_Flown):
         return self._with_bodies(super().final_places(leg))
 
     def _with_bodies(self, points: Array) -> Array:
-        radius = self._bodies.radii.max() * np.array([1.0, 1.0, 0.0])[: points.shape[1]]
-        return np.vstack([points - radius, points + radius])
+        radius = self._bodies.radii.max()
+        under = points - radius
+        under[:, 2:] = points[:, 2:]  # or a robot that has landed would push the floor down
+        return np.vstack([under, points + radius])
 
     def draw_target(self, scene: Scene, leg: int) -> None:
         """Draw it so that the bodies do not hide its points."""
@@ -283,5 +285,5 @@ def _some(paths: Array) -> Array:
 
 
 def _draw_paths(scene: Scene, paths: Array, legs: int) -> None:
-    alpha = max(0.6 / np.sqrt(legs), 0.15)
+    alpha = 0.8 if len(paths) <= _FEW else max(0.6 / np.sqrt(legs), 0.15)
     scene.lines(_some(paths), colors=PALETTE[4], linewidths=0.5, alpha=alpha)

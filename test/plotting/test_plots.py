@@ -13,6 +13,7 @@ from support import HOP, ring, solved
 
 import mfsb_ros
 from mfsb_ros.cli.main import main
+from mfsb_ros.cli.report import _with_all_legs
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.shape import Shape
 from mfsb_ros.plotting import framing, movies
@@ -117,6 +118,14 @@ def test_a_late_leg_ends_when_it_does_and_one_not_begun_says_so(show):
     names = [axes.get_title() for axes in figure.axes[1:]]
     assert names == ["leg 1, 50.0 s", "leg 2, 60.0 s", "leg 3, not begun"]
     assert "gave up after 60.0 s" in figure.texts[1].get_text()
+
+
+def test_a_report_draws_the_legs_that_a_replan_dropped(show, hop):
+    plan = show[0]
+    scenario = replace(plan.scenario, goals=plan.scenario.goals[:1])
+    rest = replace(plan, scenario=scenario, legs=plan.legs[:1])  # the last shape is the first
+    assert _with_all_legs([plan, rest]) is plan
+    assert _with_all_legs([plan, hop]) is hop
 
 
 def test_each_panel_has_its_robots_on_its_own_target(show):
