@@ -69,5 +69,6 @@ def ten_legs():
         mfsb_ros.solve(scenario, fleet=fleet(200))
         seconds.append(np.diff([began, read, time.perf_counter()]))
     one, ten = seconds[1:]
-    yield f"reading {ten[0]:.2f} s against {one[0]:.2f} s; planning {ten[1]:.2f} s against {one[1]:.2f} s"
+    yield f"reading: {ten[0]:.2f} s against {one[0]:.2f} s"
+    yield f"planning: {ten[1]:.2f} s against {one[1]:.2f} s"
     yield f"{ten.sum() / one.sum():.1f} times the wait"

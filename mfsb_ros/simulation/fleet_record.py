@@ -6,6 +6,7 @@ import math
 from dataclasses import asdict, replace
 
 from mfsb_ros.fleet.coordinates import Coordinates
+from mfsb_ros.mission.leg_end import standing_time
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Mask
@@ -35,6 +36,8 @@ class FleetRecord:
         self._ended: list[float] | None = None  # None while nobody tells of the legs
         self._time, self._velocities = 0.0, velocities
         self.promised = TimeScaling(first, fleet).duration
+        if not fleet.is_ideal:
+            self.promised += sum(standing_time(goal, fleet) for goal in first.scenario.goals)
 
     def note(self, time: float, positions: Array, velocities: Array) -> None:
         """Note the robots at ``time`` seconds into the flight."""

@@ -62,6 +62,16 @@ def test_a_stored_plan_for_a_fleet_still_opens(version, robots):
     assert (scores.arrived, scores.contacts) == (1, 0)
 
 
+def test_a_stored_show_still_opens():
+    plan = mfsb_ros.load_plan(STORED / "plan_v4.npz")
+    (goal,) = plan.scenario.goals
+    assert (goal.hold, goal.heading, goal.target.shapes[0].plane) == (1, 1.5, "xz")
+    drone = {"platform": "drone", "radius": 0.1, "max_speed": 1}
+    flight = mfsb_ros.simulate(plan, fleet=load_fleet({"robots": 6, "defaults": drone}))
+    assert flight.states[:, 1] == pytest.approx([1] * 6, abs=0.1)
+    assert flight.scores.promised > plan.horizon + goal.hold
+
+
 def test_damage_is_refused_or_harmless(wide):
     data, rng, refused = plan_file.encode(wide), random.Random(0), 0
     for _ in range(150):
