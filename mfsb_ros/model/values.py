@@ -20,6 +20,11 @@ _WORD = "[A-Za-z_][A-Za-z0-9_]*"
 ROS_NAME = re.compile(f"/?{_WORD}(/{_WORD})*")
 
 
+def as_typed(value: float) -> str:
+    """Return a number with all its digits, to quote it in an error."""
+    return str(value).removesuffix(".0")
+
+
 def text(value: Any, key: str) -> str:
     """Return a short name."""
     if not isinstance(value, str) or not 0 < len(value) <= 200 or not value.isprintable():
@@ -51,16 +56,18 @@ def positive(value: Any, key: str, *, or_zero: bool = False) -> float:
     """Return a number above zero."""
     result = number(value, key)
     if result < 0 or (result == 0 and not or_zero):
-        raise InputError(f"must be {'0 or more' if or_zero else 'above 0'}, got {result:g}", key)
+        raise InputError(
+            f"must be {'0 or more' if or_zero else 'above 0'}, got {as_typed(value)}", key
+        )
     return result
 
 
 def integer(value: Any, key: str, low: int, high: int) -> int:
     """Return a whole number in ``[low, high]``."""
-    result = number(value, key)
-    if not result.is_integer() or not low <= result <= high:
-        raise InputError(f"must be a whole number from {low} to {high}, got {result:g}", key)
-    return int(result)
+    # Not as a float, which would round a large one.
+    if not number(value, key).is_integer() or not low <= int(value) <= high:
+        raise InputError(f"must be a whole number from {low} to {high}, got {as_typed(value)}", key)
+    return int(value)
 
 
 def risk(value: Any, key: str) -> float:
@@ -68,7 +75,7 @@ def risk(value: Any, key: str) -> float:
     result = number(value, key)
     if not 0 < result < 0.5:
         raise InputError(
-            f"must be a probability above 0 and below 0.5 (1% is 0.01), got {result:g}", key
+            f"must be a probability above 0 and below 0.5 (1% is 0.01), got {as_typed(value)}", key
         )
     return result
 
@@ -113,8 +120,8 @@ def covariance(value: Any, key: str, size: int) -> Array:
     if skew.max() > _TYPED:
         row, column = np.unravel_index(skew.argmax(), skew.shape)
         raise InputError(
-            f"is not symmetric: entry [{row}, {column}] is {matrix[row, column]:g} "
-            f"and entry [{column}, {row}] is {matrix[column, row]:g}",
+            f"is not symmetric: entry [{row}, {column}] is {as_typed(matrix[row, column])} "
+            f"and entry [{column}, {row}] is {as_typed(matrix[column, row])}",
             key,
         )
     if np.linalg.eigvalsh(correlation)[0] < -_TYPED:

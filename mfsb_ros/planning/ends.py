@@ -23,6 +23,9 @@ from mfsb_ros.planning.obstacles.corridor import gaussian_faces
 from mfsb_ros.planning.obstacles.risk import obstacle_budget
 
 _TAIL = 0.3  # of the budget, that a fitted component may have in the obstacles
+_USED_UP = 0.85  # of the budget, from which an end leaves too little for chance in a finite swarm
+_ROOMY = 0.6  # of the budget, that an end takes at the spread that is advised
+_SHRINKINGS = np.geomspace(0.99, 0.01, 200)  # of a spread, among which that one is sought
 _SAMPLES = 3000  # of a shape
 _TRIMMED = 0.03  # the share of a shape that may be blocked without a warning
 _HOPELESS = 0.5  # and from which it is in the wrong place
@@ -61,12 +64,34 @@ def in_free_space(scenario: Scenario, mixture: Mixture, name: str, caution: floa
     for index in np.flatnonzero((overlaps > budget) & (mixture.weights > 0)):
         centre = mixture.means[index, position]
         raise InfeasibleError(
-            f"overlaps {world.nearest_key(centre)}: {overlaps[index]:.1%} of it is blocked around "
-            f"{np.round(centre, 3).tolist()}, and the risk allows {100 * budget:.3g}%. Move it or "
-            "make it smaller",
+            f"overlaps {world.nearest_key(centre)}: {100 * overlaps[index]:.3g}% of it is blocked "
+            f"around {np.round(centre, 3).tolist()}, and the risk allows {100 * budget:.3g}%. "
+            + _remedy(world, mixture, int(index), position, budget),
             mixture.key(name, int(index)),
         )
+    if mixture.weights @ overlaps > _USED_UP * budget:
+        worst = int((mixture.weights * overlaps).argmax())
+        warnings.append(
+            f"{mixture.key(name, worst)} is so near "
+            f"{world.nearest_key(mixture.means[worst, position])} that {name} alone takes "
+            f"{mixture.weights @ overlaps:.2%} of a risk of {100 * budget:.3g}%, so a flight may "
+            f"exceed it by chance. {_remedy(world, mixture, worst, position, budget)}"
+        )
     return Fitted(mixture, tuple(warnings))
+
+
+def _remedy(world: World, mixture: Mixture, index: int, position: list[int], budget: float) -> str:
+    """Say what would give one component room, with the widest spread that has it."""
+    (mean,), (spread,) = _positions(mixture, range(index, index + 1), position)
+    spreads = _SHRINKINGS[:, None, None] ** 2 * spread + _HAIR * np.eye(len(position))
+    fits = blocked_share(world, np.tile(mean, (len(spreads), 1)), spreads) <= _ROOMY * budget
+    if not fits.any():
+        return "Move it away"
+    widest, scale = np.sqrt(np.linalg.eigvalsh(spread)[-1]), _SHRINKINGS[fits].max()
+    return (
+        f"Move it away, make its spread {scale * widest:.3g} m in place of {widest:.3g} m, or "
+        "raise 'risk'"
+    )
 
 
 def _overlaps(world: World, mixture: Mixture, position: list[int]) -> Array:

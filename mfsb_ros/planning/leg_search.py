@@ -12,6 +12,7 @@ from mfsb_ros.errors import InfeasibleError, SolverError
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Goal, Scenario
+from mfsb_ros.model.values import as_typed
 from mfsb_ros.model.world import World
 from mfsb_ros.planning.check import breaches
 from mfsb_ros.planning.constraints.walls import around
@@ -75,8 +76,8 @@ class LegSearch:
             except (InfeasibleError, SolverError):
                 raise error from None
             raise InfeasibleError(
-                f"{horizon:g} s is too short for the limits; it takes about {enough:g} s, or "
-                "write 'auto'",
+                f"{as_typed(horizon)} s is too short for the limits; it takes about {enough:g} s, "
+                "or write 'auto'",
                 self.scenario.key(self.index, "horizon"),
             ) from error
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.constraints.chance import ChanceConstraints
@@ -48,7 +49,16 @@ class Choice:
     def obstruction(self, field: Field) -> str:
         """Say what makes this choice infeasible."""
         constraints, worst = self.task.constraints, self._worst(field)
-        return f"{constraints.label[worst]} cannot be kept at {constraints.time[worst]:.4g} s"
+        label = constraints.label[worst]
+        cause = f"{label} cannot be kept at {constraints.time[worst]:.4g} s"
+        is_steered = constraints.direction[worst, self.bridge.covariances.shape[-1] :].any()
+        if constraints.step[worst] > 0 or is_steered or not label.startswith("routes"):
+            return cause
+        room, deviation = self.bridge.moments(constraints[np.array([worst])], field)
+        return (
+            f"{cause}, since {100 * ndtr(-room / deviation)[0]:.3g}% of the start is past it, and "
+            f"it may take {100 * ndtr(-constraints.quantile[worst]):.3g}%"
+        )
 
     def obstructed_step(self, field: Field) -> int:
         """Return the step at which it is."""

@@ -5,13 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from mfsb_ros.errors import InputError
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.problem import Problem
+
+_CRAMPED = 0.9  # of an equal share: an end that takes more at one wall needs a larger one
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,8 @@ def shared_budget(scenario: Scenario) -> float:
 def route_constraints(problem: Problem, index: int) -> RouteConstraints:
     """Return a route's constraints. What walls with their own risk leave is shared equally.
 
-    This splits the risk as in equation (22) of the paper.
+    This splits the risk as in equation (22) of the paper. A wall that the start or the target is
+    too near for an equal share first gets what that end takes.
     """
     walls, at = problem.scenario.routes[index].walls, instants(problem)
     seconds = problem.start + problem.step * at
@@ -58,7 +61,13 @@ def route_constraints(problem: Problem, index: int) -> RouteConstraints:
     risk = np.array([wall.risk or 0.0 for wall in walls])[wall]
     shared = risk == 0
     left = shared_budget(problem.scenario) - np.bincount(instant, risk, len(at))
-    risk[shared] = (left / np.maximum(np.bincount(instant, shared, len(at)), 1))[instant[shared]]
+    normals = np.array([w.normal for w in walls]).reshape(-1, problem.size)
+    offsets = np.array([w.offset for w in walls])
+    sharing = np.zeros_like(applies)
+    sharing[wall, instant] = shared
+    committed = _committed(problem, normals, offsets, sharing, left)
+    equal = (left - committed.sum(axis=0)) / np.maximum(sharing.sum(axis=0), 1)
+    risk[shared] = (committed + equal)[sharing]
     risk *= problem.caution
     labels = np.array([f"routes[{index}].half_spaces[{w}]" for w in range(len(walls))], object)
     if (risk <= 0).any():
@@ -69,9 +78,27 @@ def route_constraints(problem: Problem, index: int) -> RouteConstraints:
     constraints = ChanceConstraints.half_spaces(
         problem,
         at[instant],
-        np.array([w.normal for w in walls]).reshape(-1, problem.size)[wall],
-        np.array([w.offset for w in walls])[wall],
+        normals[wall],
+        offsets[wall],
         -ndtri(risk),
         labels[wall],
     )
     return RouteConstraints(constraints, wall, instant, shared, risk)
+
+
+def _committed(
+    problem: Problem, normals: Array, offsets: Array, sharing: Mask, left: Array
+) -> Array:
+    """Return the risk ``(walls, instants)`` that the given ends take, fading along the leg.
+
+    ``sharing`` marks the walls that share the risk ``left`` at each instant.
+    """
+    committed, progress = np.zeros(sharing.shape), instants(problem) / problem.steps
+    for end, mixture, fade in (0, problem.initial, 1 - progress), (-1, problem.target, progress):
+        variances = np.einsum("wi,kij,wj->kw", normals, mixture.covariances, normals)
+        tails = sharing[:, end] * ndtr((mixture.means @ normals.T - offsets) / np.sqrt(variances))
+        # A component that is past the whole risk has to take another route.
+        taken = tails[tails.sum(axis=1) < left[end]].max(axis=0, initial=0.0)
+        if taken.max(initial=0.0) * sharing[:, end].sum() > _CRAMPED * left[end]:
+            committed += np.outer(taken, fade) * sharing
+    return committed * (committed.sum(axis=0) < left)

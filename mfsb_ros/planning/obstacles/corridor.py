@@ -8,20 +8,23 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import log_ndtr, ndtri
 
 from mfsb_ros.geometry.faces import Faces
+from mfsb_ros.geometry.overlap import blocked_share
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import whitening
 from mfsb_ros.planning.constraints.chance import ChanceConstraints
+from mfsb_ros.planning.obstacles.risk import obstacle_budget
 from mfsb_ros.planning.problem import Problem
 
 LABEL = "the clearance from the obstacles"
 _EVEN = 0.03  # the part of the risk that all faces share evenly, however far they are
 _FAR = 10.0  # standard deviations, beyond which a face carries no risk to speak of
 _LEAST_LOG = -300.0  # keeps the needs of a step from all underflowing to zero
-_END_ROOM = 1.1  # times the risk at an end, since the faces share it only about by need
+_END_ROOM = 0.1  # of the risk at an end, by which it may rise before the commands take effect
+_LEAST_ROOM = 1e-4  # of a step's risk, that no end commits, so that every face gets some
 _MOST_AT_END = 0.45  # at one half, a chance constraint changes sides
 _ROUNDING = 0.1  # of a spread's trace, added in every direction of its metric
 
@@ -48,7 +51,8 @@ class Corridors:
         """
         problem, position = self._problem, list(self._problem.scenario.position_indices)
         step, normals, offsets = self._regions(track)
-        pieces, budgets = [], _budgets(track, step, normals, offsets, budget)[step]
+        budgets, committed = self._budgets(track, step, normals, offsets, budget)
+        pieces = []
         for share in np.linspace(0.0, 1.0, parts + 1):
             means, covariances = (
                 (1 - share) * part[step] + share * part[step + 1]
@@ -56,10 +60,9 @@ class Corridors:
             )
             deviation = np.sqrt(np.einsum("ri,rij,rj->r", normals, covariances, normals))
             room = (offsets - (normals * means).sum(axis=1)) / deviation
-            # The root of each face's tail: near faces get the risk, and those that press get even.
-            need = np.exp(np.maximum(log_ndtr(-room) / 2, _LEAST_LOG))
-            risk = (1 - _EVEN) * need / np.bincount(step, need)[step]
-            risk = budgets * (risk + _EVEN / np.bincount(step)[step])
+            log_tails = log_ndtr(-room)
+            risk = committed[step] * _shares(step, log_tails)
+            risk += (budgets - committed)[step] * _balanced_shares(step, log_tails)
             at = step + share
             free = (at > 0) & (at < problem.steps)  # the ends are given, and checked exactly
             # A far face only keeps the solution from leaping to it, and once a step is enough.
@@ -72,6 +75,36 @@ class Corridors:
                 )
             )
         return ChanceConstraints.join(pieces)
+
+    def _budgets(
+        self, track: Track, step: Indices, normals: Array, offsets: Array, budget: float
+    ) -> tuple[Array, Array]:
+        """Return the risk of each step, and the part of it that a given end has committed.
+
+        No command changes an end at once, so near it each face must get the tail that the end has
+        there. A face hides more than its obstacle, so together they may take more than the risk.
+        """
+        middles = (track.means[:-1] + track.means[1:]) / 2
+        budgets, committed = np.full(len(middles), budget), np.zeros(len(middles))
+        for end, own in (0, step == 0), (-1, step == len(middles) - 1):
+            mean, spread = track.means[end], track.covariances[end]
+            deviations = np.sqrt((normals[own] @ spread * normals[own]).sum(axis=1))
+            log_tails = log_ndtr((normals[own] @ mean - offsets[own]) / deviations)
+            tails = np.exp(log_tails)
+            if ((1 + _END_ROOM) * tails <= budget * _balanced_shares(step[own], log_tails)).all():
+                continue
+            taken, near = tails.sum(), nearness(middles, mean, spread)
+            allowed = min(taken + self._room_at_end(mean, spread, taken), _MOST_AT_END)
+            budgets = np.maximum(budgets, near * allowed)
+            committed = np.maximum(committed, near * min(taken, (1 - _LEAST_ROOM) * allowed))
+        return budgets, committed
+
+    def _room_at_end(self, mean: Array, spread: Array, taken: float) -> float:
+        """Return the risk that may be added near an end whose faces have ``taken`` so much."""
+        blocked = blocked_share(self._world, mean[None], spread[None])[0]
+        left = obstacle_budget(self._problem.scenario) - blocked
+        # A measured component may be past the risk by itself, while the swarm as a whole keeps it.
+        return float(min(_END_ROOM * taken, left / 2 if left > 0 else np.inf))
 
     def _regions(self, track: Track) -> tuple[np.ndarray, Array, Array]:
         """Return each face's step, normal and offset."""
@@ -90,21 +123,21 @@ class Corridors:
         return step, normals, offsets
 
 
-def _budgets(track: Track, step: Indices, normals: Array, offsets: Array, budget: float) -> Array:
-    """Return the risk of each step. Near a given end, it is no less than that end's faces take.
+def nearness(places: Array, mean: Array, spread: Array) -> Array:
+    """Return how near ``places`` ``(k, d)`` are to a Gaussian: 1 at its mean, and 0 far away."""
+    away = (places - mean) @ whitening(spread).T
+    return np.exp(-(away**2).sum(axis=1) / 2)
 
-    A face hides more than the obstacle behind it, so an end that keeps the risk may not keep them.
-    """
-    budgets = np.full(len(track.means) - 1, budget)
-    for end, own in (0, step == 0), (-1, step == len(budgets) - 1):
-        mean, spread = track.means[end], track.covariances[end]
-        deviations = np.sqrt((normals[own] @ spread * normals[own]).sum(axis=1))
-        taken = _END_ROOM * ndtr((normals[own] @ mean - offsets[own]) / deviations).sum()
-        if taken > budget:
-            away = ((track.means[:-1] + track.means[1:]) / 2 - mean) @ whitening(spread).T
-            near = np.exp(-(away**2).sum(axis=1) / 2)
-            budgets = np.maximum(budgets, near * min(taken, _MOST_AT_END))
-    return budgets
+
+def _shares(step: Indices, log_needs: Array) -> Array:
+    """Return each face's share of the needs of its step."""
+    needs = np.exp(np.maximum(log_needs, _LEAST_LOG))
+    return needs / np.bincount(step, needs)[step]
+
+
+def _balanced_shares(step: Indices, log_tails: Array) -> Array:
+    """Share by the root of each tail: near faces get the risk, and those that press get even."""
+    return (1 - _EVEN) * _shares(step, log_tails / 2) + _EVEN / np.bincount(step)[step]
 
 
 def face_metrics(spreads: Array) -> Array:

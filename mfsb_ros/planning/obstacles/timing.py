@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.obstacles.corridor import Track
+from mfsb_ros.planning.obstacles.corridor import Track, nearness
 from mfsb_ros.planning.obstacles.search import RoadmapPath
 from mfsb_ros.planning.problem import Problem
 
@@ -35,6 +35,8 @@ def first_track(problem: Problem, source: int, target: int, path: RoadmapPath) -
     ]
     widest = np.sqrt(np.linalg.eigvalsh(covariances)[:, -1])
     fit = np.minimum(np.interp(reached, distances, path.clearance) / (_FIT * widest), 1.0)
+    for given in 0, -1:  # the ends cannot be squeezed
+        fit = np.maximum(fit, nearness(means, means[given], covariances[given]))
     covariances *= np.maximum(fit, _THINNEST)[:, None, None] ** 2
     return Track(means, covariances, along((reached[:-1] + reached[1:]) / 2))
 
