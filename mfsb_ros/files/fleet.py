@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from mfsb_ros.errors import InputError, in_file, under_key
+from mfsb_ros.files.crazyswarm import as_fleet_document, is_crazyswarm
 from mfsb_ros.files.disk import PathLike
 from mfsb_ros.files.document import items, mapping, read_document, top_mapping
 from mfsb_ros.files.keys import NOT_NEGATIVE, POSITIVE, TEXT, VECTOR, either, keys, list_of, whole
@@ -16,6 +18,7 @@ from mfsb_ros.model.robot import Robot
 
 VERSION = 1
 _MOST_TRACKED = 200
+_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?")
 
 _SETTINGS: dict[str, Any] = {
     "platform": (
@@ -152,14 +155,29 @@ FLEET: dict[str, Any] = {"title": "fleet"} | keys(
 
 
 def load_fleet(source: PathLike | Mapping[str, Any]) -> Fleet:
-    """Read a fleet from a YAML or JSON file, or from a mapping with the same keys."""
+    """Read a fleet from a YAML or JSON file, or from a mapping with the same keys.
+
+    Crazyswarm2's ``crazyflies.yaml`` is read as a fleet of Crazyflies.
+    """
     if isinstance(source, Mapping):
         return _fleet(source, "")
     with in_file(source):
+        if isinstance(source, str) and is_count(source):
+            raise InputError(
+                "is a number of robots, and a fleet file is needed here. The shortest is "
+                f"'robots: {source}'"
+            )
         return _fleet(read_document(source), os.fspath(source))
 
 
+def is_count(name: str) -> bool:
+    """Return whether what names a fleet is a number, and no file."""
+    return bool(_NUMBER.fullmatch(name)) and not os.path.isfile(name)
+
+
 def _fleet(document: Any, source: str) -> Fleet:
+    if is_crazyswarm(document):
+        document = as_fleet_document(document, source, FLEET["properties"])
     given = top_mapping(document, FLEET, VERSION)
     with under_key("defaults"):
         defaults = mapping(given.get("defaults", {}), DEFAULTS)
