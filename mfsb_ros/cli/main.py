@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import codecs
 import gc
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -39,6 +41,7 @@ def run() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0; 2 for bad input; 3 for an infeasible problem; 1 for any other failure."""
+    _escape_what_cannot_be_printed()
     options = parser().parse_args(arguments)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are too small for more
     module, function = options.handler.split(".")
@@ -57,6 +60,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+
+
+def _escape_what_cannot_be_printed() -> None:
+    """Keep a name in any script from ending the command, as it would in an ASCII locale."""
+    codecs.register_error("mfsb_escape", _escaped)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+            stream.reconfigure(errors="mfsb_escape")
+
+
+def _escaped(error: UnicodeError) -> tuple[str | bytes, int]:
+    """Give back the bytes of a path that the locale could not decode, and escape the rest."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.backslashreplace_errors(error)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -86,7 +107,9 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "--states", metavar="CSV", help="start from these positions, or whole states"
         )
-        sub.add_argument("--fleet", help="a fleet file or an example's name: robots with bodies")
+        sub.add_argument(
+            "--fleet", help="robots with bodies: a fleet file, an example's name, or their number"
+        )
         sub.add_argument("--json", action="store_true", help="print JSON in place of the summary")
     demo = command("demo", "demo.demo", "fly an example through the three nodes")
     demo.add_argument("scenario", nargs="?", default="problem2", help="default: problem2")
@@ -139,7 +162,9 @@ def parser() -> argparse.ArgumentParser:
     )
     rviz = command("rviz", "writing.rviz", "write rviz's settings, with a camera that fits")
     rviz.add_argument("scenario", help="a scenario file, or an example's name")
-    rviz.add_argument("--fleet", help="a fleet file or an example's name, for its frame")
+    rviz.add_argument(
+        "--fleet", help="for its frame: a fleet file, an example's name, or a number of robots"
+    )
     rviz.add_argument("-o", "--output", required=True, metavar="FILE", help="where to write")
     discover = command("discover", "remote.discover", "write a fleet file for the running robots")
     discover.add_argument("-o", "--output", metavar="FLEET", help="a new file; default: print it")

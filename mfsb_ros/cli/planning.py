@@ -14,7 +14,7 @@ from mfsb_ros.errors import InputError, MfsbError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
-from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.files.fleet_argument import fleet_for
 from mfsb_ros.files.points import read_points
 from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.fleet.planner import solve_for
@@ -37,7 +37,8 @@ def plan(options: Namespace) -> None:
     path, output = locate(options.scenario, "scenarios"), options.output
     if output and os.path.realpath(output) == os.path.realpath(path):
         raise InputError("is the scenario itself; give the plan another name", file=output)
-    plan = _solve(options, path, _fleet(options))
+    scenario = load_scenario(path)
+    plan = _solve(options, scenario, _fleet(options, scenario))
     if output:
         write_atomically(output, plan_file.encode(plan))
     _report(options, plan, None)
@@ -45,7 +46,12 @@ def plan(options: Namespace) -> None:
 
 def simulate(options: Namespace) -> None:
     """Fly a plan, solving it first if a scenario is given."""
-    path, fleet = locate(options.scenario, "scenarios"), _fleet(options)
+    path = locate(options.scenario, "scenarios")
+    with in_file(path):
+        data = read_bytes(path, plan_file.MAX_BYTES)
+        stored = plan_file.decode(data) if plan_file.is_plan(data) else None
+    scenario = stored.scenario if stored else load_scenario(path)
+    fleet = _fleet(options, scenario)
     if fleet is not None and options.policy:
         fleet = fleet.with_policy(options.policy)
     disturbances = {
@@ -56,12 +62,9 @@ def simulate(options: Namespace) -> None:
         raise InputError("needs --fleet with real platforms", f"--{name.replace('_', '-')}")
     if fleet is not None and options.agents is not None:
         raise InputError("cannot be given with --fleet, which has its own number", "--agents")
-    with in_file(path):
-        data = read_bytes(path, plan_file.MAX_BYTES)
-        stored = plan_file.decode(data) if plan_file.is_plan(data) else None
     if stored and options.states:
         raise InputError("needs a scenario: a plan has its start already", "--states")
-    plan = with_fleet_warnings(stored, fleet) if stored else _solve(options, path, fleet)
+    plan = with_fleet_warnings(stored, fleet) if stored else _solve(options, scenario, fleet)
     with showing("flying") as progress:
         if fleet is not None and real:
             from mfsb_ros.simulation.fleet import Disturbances, fly_fleet  # slow to import
@@ -80,18 +83,19 @@ def simulate(options: Namespace) -> None:
         raise MfsbError(GAVE_UP)
 
 
-def _fleet(options: Namespace) -> Fleet | None:
+def _fleet(options: Namespace, scenario: Scenario) -> Fleet | None:
     if options.plot:
         picture_format(options.plot)  # refused now, and not after the work
-    return load_fleet(locate(options.fleet, "fleets")) if options.fleet else None
+    return fleet_for(options.fleet, scenario) if options.fleet else None
 
 
-def _solve(options: Namespace, path: str, fleet: Fleet | None) -> PlanData:
-    scenario = load_scenario(path)
+def _solve(options: Namespace, scenario: Scenario, fleet: Fleet | None) -> PlanData:
     states = _states(options.states, scenario) if options.states else None
     if states is None and scenario.initial is None:
         raise InputError(
-            "is 'measured'; give the robots' positions with --states CSV", "initial", path
+            "is 'measured'; give the robots' positions with --states CSV",
+            "initial",
+            scenario.source,
         )
     with showing("planning") as progress:
         return solve_for(scenario, fleet, options.method, states, progress)

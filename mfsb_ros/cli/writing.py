@@ -30,13 +30,13 @@ def rviz(options: Namespace) -> None:
     """Write rviz's settings for a scenario."""
     import numpy as np
 
-    from mfsb_ros.files.fleet import load_fleet
+    from mfsb_ros.files.fleet_argument import fleet_for
     from mfsb_ros.files.rviz import rviz_text
     from mfsb_ros.files.scenario import load_scenario
     from mfsb_ros.geometry.view import View
 
     scenario = load_scenario(locate(options.scenario, "scenarios"))
-    fleet = load_fleet(locate(options.fleet, "fleets")) if options.fleet else None
+    fleet = fleet_for(options.fleet, scenario) if options.fleet else None
     measured = fleet.robots if fleet and scenario.initial is None else ()
     origins = np.reshape([robot.origin[:3] for robot in measured if robot.origin], (-1, 3))
     text = rviz_text(fleet.frame if fleet else "map", View.of(scenario, origins).camera())

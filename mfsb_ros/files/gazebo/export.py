@@ -13,7 +13,8 @@ import yaml
 from mfsb_ros.errors import InputError, in_file, under_key
 from mfsb_ros.files.disk import write_atomically
 from mfsb_ros.files.examples import locate
-from mfsb_ros.files.fleet import fleet_form, load_fleet
+from mfsb_ros.files.fleet import fleet_form
+from mfsb_ros.files.fleet_argument import fleet_for
 from mfsb_ros.files.gazebo import quadrotor
 from mfsb_ros.files.gazebo.buffers import buffer_warnings
 from mfsb_ros.files.gazebo.parts import Topics, resting_height
@@ -55,7 +56,7 @@ def export(
     """Write ``world.sdf``, ``bridge.yaml`` and ``fleet.yaml``. A fleet may be just a number."""
     release = RELEASES[values.choice(release_name, "release", tuple(RELEASES))]
     scenario = load_scenario(locate(scenario_name, "scenarios"))
-    fleet, warnings = _fleet(fleet_name, scenario, platform), []
+    fleet, warnings = fleet_for(fleet_name, scenario, platform), []
     if scenario.awaits_map:
         raise InputError("needs a 'file' to build the world from", "map", scenario.source)
     if fleet.has_drones and not weightless and _goes_underground(scenario):
@@ -83,19 +84,6 @@ def export(
     for name, text in texts.items():
         write_atomically(folder / name, text.encode())
     return Exported([folder / name for name in texts], warnings + buffer_warnings(fleet))
-
-
-def _fleet(name: str, scenario: Scenario, platform: str) -> Fleet:
-    if not name.isdecimal():
-        return load_fleet(locate(name, "fleets"))
-    return Fleet.numbered(
-        int(name),
-        platform=platform or ("drone" if len(scenario.position_indices) == 3 else "diff_drive"),
-        radius=0.12,
-        max_speed=(scenario.limits and scenario.limits.speed) or 0.5,
-        max_turn_rate=2.5,
-        max_acceleration=2.0,
-    )
 
 
 def _goes_underground(scenario: Scenario) -> bool:
