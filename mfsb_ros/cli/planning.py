@@ -16,16 +16,16 @@ from mfsb_ros.files import export
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
-from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.files.fleet_argument import fleet_for
 from mfsb_ros.files.points import read_points
 from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.fleet.planner import solve_for
+from mfsb_ros.mission.leg_end import promised_seconds
 from mfsb_ros.model.fleet import RATE, Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.bodies import with_fleet_warnings
-from mfsb_ros.planning.time_scaling import TimeScaling
 from mfsb_ros.plotting.formats import picture_format
 from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.sampling import PathSampler
@@ -41,9 +41,10 @@ def plan(options: Namespace) -> None:
     path, output = locate(options.scenario, "scenarios"), options.output
     if output and os.path.realpath(output) == os.path.realpath(path):
         raise InputError("is the scenario itself; give the plan another name", file=output)
-    fleet = _fleet(options)
+    scenario = load_scenario(path)
+    fleet = _fleet(options, scenario)
     _check_outputs(options, path, fleet, options.plot)
-    plan = _solve(options, path, fleet)
+    plan = _solve(options, scenario, fleet)
     if output:
         write_atomically(output, plan_file.encode(plan))
     _report(options, plan, None)
@@ -51,7 +52,12 @@ def plan(options: Namespace) -> None:
 
 def simulate(options: Namespace) -> None:
     """Fly a plan, solving it first if a scenario is given."""
-    path, fleet = locate(options.scenario, "scenarios"), _fleet(options)
+    path = locate(options.scenario, "scenarios")
+    with in_file(path):
+        data = read_bytes(path, plan_file.MAX_BYTES)
+        stored = plan_file.decode(data) if plan_file.is_plan(data) else None
+    scenario = stored.scenario if stored else load_scenario(path)
+    fleet = _fleet(options, scenario)
     if fleet is not None and options.policy:
         fleet = fleet.with_policy(options.policy)
     disturbances = {
@@ -67,15 +73,12 @@ def simulate(options: Namespace) -> None:
         export.export_format(options.export)
         export.check_size(count)
     _check_outputs(options, path, fleet, options.plot, options.export)
-    with in_file(path):
-        data = read_bytes(path, plan_file.MAX_BYTES)
-        stored = plan_file.decode(data) if plan_file.is_plan(data) else None
     if stored and options.states:
         raise InputError("needs a scenario: a plan has its start already", "--states")
-    plan = with_fleet_warnings(stored, fleet) if stored else _solve(options, path, fleet)
+    plan = with_fleet_warnings(stored, fleet) if stored else _solve(options, scenario, fleet)
     sampler = None
     if options.export:
-        export.check_size(count, _expected_seconds(plan, fleet))
+        export.check_size(count, promised_seconds(plan, fleet) if fleet else plan.horizon)
         sampler = PathSampler()
     with showing("flying") as progress:
         if fleet is not None and real:
@@ -103,10 +106,10 @@ def simulate(options: Namespace) -> None:
         raise MfsbError(GAVE_UP)
 
 
-def _fleet(options: Namespace) -> Fleet | None:
+def _fleet(options: Namespace, scenario: Scenario) -> Fleet | None:
     if options.plot:
         picture_format(options.plot)  # refused now, and not after the work
-    return load_fleet(locate(options.fleet, "fleets")) if options.fleet else None
+    return fleet_for(options.fleet, scenario) if options.fleet else None
 
 
 def _check_outputs(
@@ -117,12 +120,6 @@ def _check_outputs(
         check_output(output, inputs)
 
 
-def _expected_seconds(plan: PlanData, fleet: Fleet | None) -> float:
-    if fleet is None or fleet.is_ideal:
-        return plan.horizon
-    return TimeScaling(plan, fleet).duration + sum(goal.hold for goal in plan.scenario.goals)
-
-
 def _export(path: str, fleet: Fleet | None, samples: list[Array]) -> tuple[str, ...]:
     """Write the paths, and return the warnings on them."""
     count = len(samples[0])
@@ -131,12 +128,13 @@ def _export(path: str, fleet: Fleet | None, samples: list[Array]) -> tuple[str, 
     return export.export_warnings(path, count * len(samples))
 
 
-def _solve(options: Namespace, path: str, fleet: Fleet | None) -> PlanData:
-    scenario = load_scenario(path)
+def _solve(options: Namespace, scenario: Scenario, fleet: Fleet | None) -> PlanData:
     states = _states(options.states, scenario) if options.states else None
     if states is None and scenario.initial is None:
         raise InputError(
-            "is 'measured'; give the robots' positions with --states CSV", "initial", path
+            "is 'measured'; give the robots' positions with --states CSV",
+            "initial",
+            scenario.source,
         )
     with showing("planning") as progress:
         return solve_for(scenario, fleet, options.method, states, progress)

@@ -10,8 +10,10 @@ from mfsb_ros.control.guidance.facing import Facing
 from mfsb_ros.fleet.safety import SafeVelocities
 from mfsb_ros.fleet.state import FleetState
 from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Goal
 from mfsb_ros.numerics.arrays import Mask
+from mfsb_ros.planning.time_scaling import TimeScaling
 
 _SETTLING = 1.0  # seconds that a turn takes beyond its angle at the top rate
 _PATIENCE = 4.0  # times the seconds of a half turn, after which no robot is waited for
@@ -22,9 +24,12 @@ def turning_time(fleet: Fleet) -> float:
     return math.pi / float(fleet.each("max_turn_rate").min()) + _SETTLING
 
 
-def standing_time(goal: Goal, fleet: Fleet) -> float:
-    """Return about how long a fleet stands in a leg's shape, on top of the plan's time."""
-    return goal.hold + (0.0 if goal.heading is None else turning_time(fleet))
+def promised_seconds(plan: PlanData, fleet: Fleet) -> float:
+    """Return how long a fleet needs for a plan, with its turns and its holds."""
+    seconds = TimeScaling(plan, fleet).duration
+    for goal in () if fleet.is_ideal else plan.scenario.goals:
+        seconds += goal.hold + (0.0 if goal.heading is None else turning_time(fleet))
+    return seconds
 
 
 class LegEnd:

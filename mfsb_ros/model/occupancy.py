@@ -83,7 +83,9 @@ class MapTopic:
     def __post_init__(self) -> None:
         values.topic(self.topic, "topic")
         if not 0 <= values.number(self.free_thresh, "free_thresh") < 1:
-            raise InputError(f"must be from 0 to below 1, got {self.free_thresh:g}", "free_thresh")
+            raise InputError(
+                f"must be from 0 to below 1, got {values.as_typed(self.free_thresh)}", "free_thresh"
+            )
 
 
 def cell_outline(cells: Mask) -> shapely.Geometry:

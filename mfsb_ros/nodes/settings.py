@@ -51,7 +51,7 @@ class Setting:
         if isinstance(self.default, int):
             return values.integer(value, key, int(self.low), int(self.high))
         if not self.low <= values.number(value, key) <= self.high:
-            raise InputError(f"must be {self.constraints}, got {value:g}", key)
+            raise InputError(f"must be {self.constraints}, got {values.as_typed(value)}", key)
         return float(value)
 
 

@@ -6,11 +6,10 @@ import math
 from dataclasses import asdict, replace
 
 from mfsb_ros.fleet.coordinates import Coordinates
-from mfsb_ros.mission.leg_end import standing_time
+from mfsb_ros.mission.leg_end import promised_seconds
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Mask
-from mfsb_ros.planning.time_scaling import TimeScaling
 from mfsb_ros.simulation.contacts import Contacts
 from mfsb_ros.simulation.formation import cover, share_in_target
 from mfsb_ros.simulation.sampling import PathSampler
@@ -35,9 +34,7 @@ class FleetRecord:
         self._legs = len(first.legs)
         self._ended: list[float] | None = None  # None while nobody tells of the legs
         self._time, self._velocities = 0.0, velocities
-        self.promised = TimeScaling(first, fleet).duration
-        if not fleet.is_ideal:
-            self.promised += sum(standing_time(goal, fleet) for goal in first.scenario.goals)
+        self.promised = promised_seconds(first, fleet)
 
     def note(self, time: float, positions: Array, velocities: Array) -> None:
         """Note the robots at ``time`` seconds into the flight."""

@@ -38,7 +38,9 @@ class Disturbances:
         for flaw in fields(self)[:-1]:
             values.positive(getattr(self, flaw.name), flaw.name, or_zero=True)
         if self.loss >= 1:
-            raise InputError(f"must be a share below 1 (5% is 0.05), got {self.loss:g}", "loss")
+            raise InputError(
+                f"must be a share below 1 (5% is 0.05), got {values.as_typed(self.loss)}", "loss"
+            )
 
 
 class _DelayLine(Generic[Item]):

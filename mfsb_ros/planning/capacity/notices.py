@@ -8,6 +8,7 @@ from mfsb_ros.errors import InfeasibleError
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.model.values import as_typed
 
 _LATE = 1.02  # times the horizon that was asked for, from which the delay is worth a warning
 
@@ -22,8 +23,8 @@ def lateness(scenario: Scenario, index: int, needed: float, longest: float) -> t
         return ()
     if limits is not None and limits.speed is not None and longest > limits.speed * asked:
         raise InfeasibleError(
-            f"{asked:g} s is too short for the limits; it takes about {needed:.3g} s, or write "
-            "'auto'",
+            f"{as_typed(asked)} s is too short for the limits; it takes about {needed:.3g} s, or "
+            "write 'auto'",
             scenario.key(index, "horizon"),
         )
     return (
