@@ -18,6 +18,8 @@ MAX_BYTES = 8 * MEGABYTE
 MAX_DEPTH = 32
 MAX_VALUES = 1_000_000  # with every alias written out
 
+# Letters to spell that JSON would read as a number or a flag.
+_JSON_TEXT = re.compile(r'("text"\s*:\s*)(-?\d[\d.eE+-]*|true|false)(?=\s*[,}])')
 _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -25,6 +27,10 @@ class _Loader(_Base):
     """Reads scalars as YAML 1.2 does: ``1e-3`` is a number, ``010`` is ten, ``no`` is a word."""
 
     yaml_implicit_resolvers: dict[str, Any] = {}  # noqa: RUF012
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.lines = re.split("\r\n|[\n\r\x85\u2028\u2029]", text) if "text" in text else []
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         lines: dict[str, int] = {}
@@ -42,7 +48,19 @@ class _Loader(_Base):
     def flatten_mapping(self, node: Any) -> None:
         # A key may repeat one that '<<' brought in.
         node.merged = getattr(node, "merged", False) or any(k.value == "<<" for k, _ in node.value)
+        node.value = [(k, self._as_typed(v) if k.value == "text" else v) for k, v in node.value]
         super().flatten_mapping(node)
+
+    def _as_typed(self, node: Any) -> Any:
+        """Return letters to spell as a string, though they look like a number, a flag or a list."""
+        start, end = node.start_mark, node.end_mark
+        if isinstance(node, yaml.ScalarNode):
+            typed = node.value
+        elif node.flow_style and start.line == end.line and self.lines:
+            typed = self.lines[start.line][start.column : end.column]
+        else:
+            return node
+        return yaml.ScalarNode("tag:yaml.org,2002:str", typed, start, end) if typed else node
 
 
 for _tag, _pattern in {
@@ -70,7 +88,7 @@ def parse_document(text: str) -> Any:
         _check_size(text)
         if text.lstrip().startswith("{"):
             try:
-                return json.loads(text, object_pairs_hook=_unique)
+                return json.loads(_JSON_TEXT.sub(r'\1"\2"', text), object_pairs_hook=_unique)
             except json.JSONDecodeError:
                 pass  # YAML may start with a brace too
         documents = [d for d in yaml.load_all(text, _Loader) if d is not None]

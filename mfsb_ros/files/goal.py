@@ -11,7 +11,7 @@ import numpy as np
 
 from mfsb_ros.files import schema
 from mfsb_ros.files.document import mapping, parse_document
-from mfsb_ros.files.images import lettering
+from mfsb_ros.files.lettering import lettering
 from mfsb_ros.files.mixtures import MixtureReader
 from mfsb_ros.files.scenario import parse_goals
 from mfsb_ros.geometry.ellipses import ellipses

@@ -1,4 +1,4 @@
-"""Pictures as shades of grey: Nav2 maps, masks and lettering."""
+"""Bitmaps, and the Nav2 maps that are made of them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image
 
 from mfsb_ros.errors import InputError, in_file
 from mfsb_ros.files import schema
@@ -19,16 +19,11 @@ from mfsb_ros.files.disk import MEGABYTE, beside, read_bytes
 from mfsb_ros.files.document import mapping, read_document
 from mfsb_ros.model import values
 from mfsb_ros.model.occupancy import MAX_CELLS, OccupancyMap
-from mfsb_ros.numerics.arrays import Mask
 
 MAX_BYTES = 128 * MEGABYTE
-MAX_LETTERS = 200
-_HALF = 128  # of 255: between dark and light, and between clear and opaque
-_FONT_SIZE = 96  # pixels, so that a stroke is several wide
-_BORDER = 20  # pixels around lettering, for letters that overhang their box
+_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "WEBP", "GIF", "TIFF")
 _UNKNOWN = 205  # the grey of unexplored cells
 _TRACE = 0.005  # of a map: less of that grey is the edge of a wall
-_COLOURED = 40  # of 255, between the strongest and the weakest of red, green and blue
 _ROUNDS_TO_FREE = 0.005  # half a percent, as Nav2 keeps an occupancy in whole percents
 
 
@@ -46,7 +41,9 @@ def read_map(path: Path) -> OccupancyMap:
                 f"must lie between 0 and 'occupied_thresh' ({occupied:g}, at most 1), got {free:g}",
                 "free_thresh",
             )
-        shade, alpha = _shades(_open(beside(path.parent, given["image"], "image")))
+        image = beside(path.parent, given["image"], "image")
+        with in_file(image):
+            shade, alpha = _shades(decode_picture(read_bytes(image, MAX_BYTES)))
         levels = np.arange(256)
         occupancy = (levels if negate else 255 - levels) / 255
         # In scale mode, a shade just above the threshold still rounds to an occupancy of 0.
@@ -85,65 +82,23 @@ def _map_keys(path: Path) -> tuple[dict[str, Any], list[str]]:
     return given, notes
 
 
-def read_mask(path: Path) -> Mask:
-    """Return the opaque pixels that are dark or coloured, row 0 lowest; or, if none, the opaque.
-
-    A light colour that runs around the whole picture is its background.
-    """
-    if path.suffix.lower() == ".svg":
-        from mfsb_ros.files.svg import read_svg
-
-        picture = read_svg(path)
-    else:
-        picture = _open(path)
-    shade, alpha = _shades(picture)
-    opaque, marked = alpha >= _HALF, shade < _HALF
-    if picture.mode in ("P", "RGB", "RGBA", "CMYK"):
-        colours = np.asarray(picture.convert("RGBA"))[..., :3].astype(np.int16)
-        coloured = np.ptp(colours, axis=2) > _COLOURED
-        if opaque.all():
-            rim = np.vstack([colours[0], colours[-1], colours[:, 0], colours[:, -1]])
-            coloured &= np.abs(colours - np.median(rim, axis=0)).max(axis=2) > _COLOURED
-        marked |= coloured
-    mask = opaque & marked
-    if (not mask.any() and opaque.all()) or not opaque.any():
-        raise InputError("has no dark pixel to cover, and no coloured one", file=str(path))
-    return (mask if mask.any() else opaque)[::-1]
-
-
-def lettering(text: str) -> Mask:
-    """Return the pixels of ``text`` in DejaVu Sans, which Matplotlib brings; row 0 lowest."""
-    from matplotlib import font_manager
-
-    if not text.strip() or len(text) > MAX_LETTERS:
-        raise InputError(f"must have 1 to {MAX_LETTERS} letters, got {text[:40]!r}", "text")
-    file = font_manager.findfont("DejaVu Sans")
-    missing = set(map(ord, text.replace("\n", ""))) - set(font_manager.get_font(file).get_charmap())
-    if missing:
-        raise InputError(f"the font has no letter {chr(min(missing))!r}", "text")
-    font = ImageFont.truetype(file, _FONT_SIZE)
-    box = ImageDraw.Draw(Image.new("L", (1, 1))).textbbox((0, 0), text, font, align="center")
-    canvas = Image.new("L", (int(box[2]) + 2 * _BORDER, int(box[3]) + 2 * _BORDER))
-    ImageDraw.Draw(canvas).text((_BORDER, _BORDER), text, fill=255, font=font, align="center")
-    mask = np.asarray(canvas)[::-1] >= _HALF
-    if not mask.any():
-        raise InputError(f"{text!r} draws nothing", "text")
-    return mask
-
-
-def _open(path: Path) -> Image.Image:
-    data = read_bytes(path, MAX_BYTES)
-    with in_file(path), warnings.catch_warnings():
+def decode_picture(data: bytes) -> Image.Image:
+    """Return the picture in a file's bytes, with its pixels as they are stored."""
+    Image.init()
+    formats = [name for name in _FORMATS if name in Image.OPEN]
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            image = Image.open(io.BytesIO(data), formats=("PPM", "PNG", "BMP", "JPEG"))
+            image = Image.open(io.BytesIO(data), formats=formats)
             if image.width * image.height > MAX_CELLS:
                 raise Image.DecompressionBombError
             image.load()
         except Image.DecompressionBombError:
             raise InputError(f"has more than the limit of {MAX_CELLS} pixels") from None
-        except (OSError, ValueError, SyntaxError, EOFError):
-            raise InputError("is damaged, or is not a PGM, PNG, BMP or JPEG picture") from None
+        except (OSError, ValueError, SyntaxError, EOFError, TypeError, OverflowError):
+            raise InputError(
+                "is damaged, or is not a PGM, PNG, BMP, JPEG, WebP, GIF or TIFF picture"
+            ) from None
     return image
 
 

@@ -10,10 +10,12 @@ import numpy as np
 import shapely
 
 from mfsb_ros.errors import InputError, in_file, under_key
-from mfsb_ros.files import images, schema
+from mfsb_ros.files import schema
+from mfsb_ros.files.clouds import read_positions
 from mfsb_ros.files.disk import beside
+from mfsb_ros.files.lettering import lettering, lettering_guesses
+from mfsb_ros.files.masks import read_mask
 from mfsb_ros.files.meshes import read_mesh
-from mfsb_ros.files.points import read_points
 from mfsb_ros.geometry.fitting import fit_area, fit_points, fit_surface
 from mfsb_ros.geometry.surfaces import sample_surface
 from mfsb_ros.model import values
@@ -68,9 +70,9 @@ def fit_shape(kind: str, given: dict[str, Any], dimensions: int, folder: Path | 
 def listed_points(
     value: Any, folder: Path | None, widths: tuple[int, ...]
 ) -> tuple[Array, tuple[str, ...]]:
-    """Return the points of a file or a list, with one of ``widths`` coordinates, and any guesses."""
+    """Return the points of a file or a list, with one of ``widths`` coordinates, and guesses."""
     if isinstance(value, str):
-        return read_points(beside(folder, value, "points"), widths), ()
+        return read_positions(beside(folder, value, "points"), widths)
     points = values.array(value, "points", (None, None))
     if points.shape[1] not in widths:
         values.array(value, "points", (None, widths[0]))
@@ -153,8 +155,12 @@ def _area(
 
 def _mask(kind: str, given: dict[str, Any], folder: Path | None) -> tuple[Mask, tuple[str, ...]]:
     if kind == "text":
-        return images.lettering(str(given[kind])), ()
-    return images.read_mask(beside(folder, given[kind], kind)), ()
+        mask = lettering(given[kind], given.get("font"), folder)
+        return mask, lettering_guesses(str(given[kind]))
+    invert = given.get("invert")
+    if not isinstance(invert, bool | None):
+        raise InputError("must be true or false", "invert")
+    return read_mask(beside(folder, given[kind], kind), invert)
 
 
 def _place(given: dict[str, Any], low: Array, high: Array, dimensions: int) -> _Place:

@@ -7,7 +7,7 @@ from PIL import Image
 from support import HOP, solved
 
 import mfsb_ros
-from mfsb_ros.files.images import read_mask
+from mfsb_ros.files.masks import read_mask
 
 MAP = "image: {}\nresolution: 0.1\norigin: [-3, -3, {}]\noccupied_thresh: 0.65\nfree_thresh: {}\n{}"
 
@@ -52,7 +52,7 @@ def test_a_logo_keeps_its_light_colours_and_loses_its_background(tmp_path, backg
     pixels = np.full((9, 9, 4), background, dtype=np.uint8)
     pixels[2:4, 2:7], pixels[5:7, 2:7] = (0, 0, 90, 255), (255, 220, 0, 255)
     Image.fromarray(pixels).save(tmp_path / "logo.png")
-    assert read_mask(tmp_path / "logo.png").sum() == 20
+    assert read_mask(tmp_path / "logo.png")[0].sum() == 20
 
 
 @pytest.mark.parametrize(
