@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import shapely
 from PIL import Image
 from support import HOP, solved
 
@@ -10,41 +9,69 @@ import mfsb_ros
 from mfsb_ros.files.masks import read_mask
 
 MAP = "image: {}\nresolution: 0.1\norigin: [-3, -3, {}]\noccupied_thresh: 0.65\nfree_thresh: {}\n{}"
+FIGURE = np.zeros((48, 64), dtype=bool)
+FIGURE[8:40, 16:24] = FIGURE[32:40, 16:48] = True  # an L
 
 
-def area_of(tmp_path, body):
-    (path := tmp_path / "logo.svg").write_text(
-        f'<svg xmlns="http://www.w3.org/2000/svg">{body}</svg>'
-    )
-    target = {"image": str(path), "width": 4, "components": 1}
-    return mfsb_ros.load_scenario(HOP | {"target": target}).target.shapes[0].area
+def read(tmp_path, pixels, name="logo.png", invert=None, **options):
+    Image.fromarray(np.asarray(pixels).astype(np.uint8)).save(tmp_path / name, **options)
+    mask, guesses = read_mask(tmp_path / name, invert)
+    return mask[::-1], " ".join(guesses)
+
+
+def painted(figure, background):
+    return np.where(FIGURE[..., None], figure, background)
 
 
 @pytest.mark.parametrize(
-    ("body", "expected"),
+    ("figure", "background", "is_guess"),
     [
-        ('<circle r="20" fill="yellow"/>', 4 * np.pi),
-        ('<path fill-rule="evenodd" d="M0 0H4V4H0Z M1 1H3V3H1Z"/>', 12),
-        ('<path d="M0 0H4V4H0Z M1 1V3H3V1Z"/>', 12),
-        ('<rect width="4" height="4"/><rect x="1" y="1" width="2" height="2" fill="#fff"/>', 12),
-        ('<g transform="scale(2 1)"><circle r="9" style="fill:red"/></g>', 2 * np.pi),
-        ('<circle r="15" fill="none" stroke="blue" stroke-width="10"/>', 3 * np.pi),
+        ((0, 0, 0), (255, 255, 255), False),
+        ((225, 225, 225), (255, 255, 255), False),
+        ((255, 255, 255), (255, 200, 0), False),
+        ((255, 255, 255, 255), (0, 0, 0, 0), False),
+        ((0, 0, 0, 90), (0, 0, 0, 0), False),
+        ((255, 255, 255), (10, 20, 60), True),
+        ((0, 0, 0), (60, 60, 60), True),
+        ((200, 0, 0), (0, 102, 0), True),  # as light as each other
     ],
 )
-def test_an_svg_has_its_area(tmp_path, body, expected):
-    assert area_of(tmp_path, body).area == pytest.approx(expected, rel=0.04)
+def test_the_colour_around_a_figure_is_its_background(tmp_path, figure, background, is_guess):
+    mask, guess = read(tmp_path, painted(figure, background))
+    assert ((mask == FIGURE).all(), "'invert'" in guess) == (True, is_guess)
+    mask, guess = read(tmp_path, painted(figure, background), invert=True)
+    assert ((mask != FIGURE).all(), guess) == (True, "")
 
 
-def test_an_svg_is_upright(tmp_path):
-    assert shapely.centroid(area_of(tmp_path, '<path d="M2 0L4 4H0Z"/>')).y < -0.5
+def test_a_photo_in_uneven_light(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 3, (48, 64, 3))
+    pixels = painted([0.4] * 3, [1] * 3) * np.linspace(100, 240, 64)[:, None] + noise
+    assert (read(tmp_path, pixels)[0] == FIGURE).all()
 
 
-@pytest.mark.parametrize(
-    ("body", "cause"), [("<g>", "damaged"), ("<text>A</text>", "to paths"), ("", "1 to")]
-)
-def test_a_bad_svg_is_refused(tmp_path, body, cause):
-    with pytest.raises(mfsb_ros.InputError, match=f"logo.svg: .*{cause}"):
-        area_of(tmp_path, body)
+def test_a_figure_may_fill_most_of_the_rim(tmp_path):
+    mask, _ = read(tmp_path, painted([0] * 3, [255] * 3)[8:40, 16:48])
+    assert (mask == FIGURE[8:40, 16:48]).all()
+
+
+def test_on_a_clear_background_white_is_a_hole_unless_it_stands_alone(tmp_path):
+    pixels = painted((200, 0, 0, 255), (0, 0, 0, 0))
+    pixels[34:38, 30:34] = pixels[4:20, 40:60] = 255
+    mask, _ = read(tmp_path, pixels)
+    assert (mask[35, 31], mask[10, 50], mask[10, 20]) == (False, True, True)
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "a.webp", "a.tiff", "a.png"])
+def test_a_photo_is_turned_as_its_camera_says(tmp_path, name):
+    exif = Image.Exif()
+    exif[0x0112] = 6  # the orientation: turn it clockwise
+    mask, _ = read(tmp_path, np.rot90(painted([0] * 3, [255] * 3)), name, exif=exif)
+    assert (mask == FIGURE).all()
+
+
+def test_a_blank_picture_is_refused(tmp_path):
+    with pytest.raises(mfsb_ros.InputError, match=r"a\.gif: is of one colour"):
+        read(tmp_path, np.full((9, 9), 255), "a.gif")
 
 
 @pytest.mark.parametrize("background", [(255, 255, 255, 255), (0, 0, 0, 0), (200, 255, 200, 255)])
