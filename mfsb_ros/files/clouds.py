@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import re
 import struct
 import warnings
@@ -23,6 +24,7 @@ _MOST_UNPACKED = 1024 * MEGABYTE
 _MOST_FIELDS = 10_000  # numbers for each point
 _PLAIN = (".xyz", ".xyzn", ".xyzrgb", ".pts", ".asc")  # x, y and z come first in each row
 _UNREAD = (".las", ".laz", ".e57", ".dae", ".fbx", ".npy", ".npz", ".xlsx", ".xls", ".ods")
+_HEADER = re.compile(r"\b(p?x|east\w*|north\w*|units?|[mck]m|in|ft)(\b|_)", re.IGNORECASE)
 _TOO_MANY = f"has more than the limit of {MAX_POINTS} points"
 _DAMAGED = "is damaged, or is not in the PCD format"
 
@@ -59,7 +61,7 @@ def read_positions(path: Path, widths: tuple[int, ...]) -> tuple[Array, tuple[st
 def _plain(data: bytes) -> Array | None:
     """Return the first three columns; or None for a table with a header or another layout."""
     text = decode(data)
-    if re.match(r"\s*[^\s\d+.-]", text) and re.search(r"(?i)\b(x|east|north)\b", text[:2000]):
+    if re.match(r"\s*[^\s\d+.-]", text) and _HEADER.search(text[:2000]):
         return None
     if text.count("\n") > MAX_POINTS + 100:
         raise InputError(_TOO_MANY)
@@ -92,7 +94,7 @@ def _pcd(data: bytes) -> Array:
         # pypcd4 knows only version 0.7, which added keys to the older ones.
         fields = header.get("FIELDS") or header["COLUMNS"]
         ones = ["1"] * len(fields)
-        (count,) = header.get("POINTS") or [int(header["WIDTH"][0]) * int(header["HEIGHT"][0])]
+        count = math.prod(map(int, header.get("POINTS") or header["WIDTH"] + header["HEIGHT"]))
         metadata = pypcd4.MetaData.parse_header(
             [
                 f"FIELDS {' '.join(fields)}",

@@ -213,7 +213,7 @@ def _drawn(text: str, pixels: int) -> Image.Image:
     with tempfile.TemporaryDirectory() as empty:
         try:
             done = subprocess.run(
-                [sys.executable, "-c", _DRAW, site, str(MAX_MEMORY)],
+                [sys.executable, "-I", "-S", "-c", _DRAW, site, str(MAX_MEMORY)],
                 input=json.dumps(options).encode(),
                 capture_output=True,
                 cwd=empty,
