@@ -27,6 +27,9 @@ _MOST_OF_RIM = 0.8  # a colour that has this much of the rim is plainly the back
 _SOME_OF_RIM = 0.05
 _PAGE = 0.7  # of a picture: with more white than this, a dark rim is a frame
 _NOTABLE = 0.05  # of the figure's area: a smaller doubt is not told
+_PLATE = 0.9  # of its bounding box: a figure that fills more has no outline to show
+_SEAM = 0.005  # of a picture's size: a narrower gap between two colours does not part them
+_PHOTO_PIXELS = 2400  # along the longer side: finer than any fleet can draw
 _GRID = 128  # samples along each side, for the background
 
 
@@ -59,10 +62,13 @@ def _read(path: Path) -> tuple[Image.Image, tuple[str, ...]]:
     """Return a bitmap in RGBA, the way up that a viewer shows it."""
     picture = decode_picture(read_bytes(path, MAX_BYTES))
     notes: tuple[str, ...] = ()
+    is_photo = picture.format in ("JPEG", "MPO")
     with suppress(Exception):  # damaged tags or later frames leave the first one whole
         if picture.format != "MPO" and getattr(picture, "is_animated", False):
             notes = ("has several frames, and the first was taken",)
         picture = ImageOps.exif_transpose(picture)
+    if is_photo:
+        picture = picture.reduce(max(1, max(picture.size) // _PHOTO_PIXELS))
     if picture.mode.startswith(("I", "F")):  # more than eight bits, which `convert` would clip
         levels = np.nan_to_num(np.asarray(picture, dtype=np.float32), posinf=0).clip(0)
         picture = Image.fromarray((levels * (255 / (levels.max() or 1))).astype(np.uint8))
@@ -83,15 +89,30 @@ def _on_clear(picture: Image.Image, opaque: Mask) -> tuple[Mask, Mask, list[str]
     if not ink.any():
         return opaque, ~opaque, []
     if not _is_notable(opaque & ~ink, ink):
+        marks = _marks(picture, ink)
+        if _is_notable(marks, ink):
+            return (
+                ink,
+                marks,
+                ["is a plate, which was covered whole; 'invert' covers what is on it"],
+            )
         return ink, ~ink, []
-    pieces, count = ndimage.label(opaque)
+    pieces, count = ndimage.label(ndimage.maximum_filter(opaque, 1 + int(_SEAM * max(ink.shape))))
     has_ink = np.zeros(count + 1, dtype=bool)
     has_ink[pieces[ink]] = True
     figure = ink | (opaque & ~has_ink[pieces])
     holes = opaque & ~figure
-    if not _is_notable(holes, figure):
-        return figure, ~figure, []
-    return figure, holes, ["has white parts, which were left out; 'invert' covers them instead"]
+    if _is_notable(holes, figure):
+        return figure, holes, ["has white parts, which were left out; 'invert' covers them instead"]
+    return figure, ~figure, ["has white parts that stand alone, which were covered too"]
+
+
+def _marks(picture: Image.Image, ink: Mask) -> Mask:
+    """Return the other colours on a figure that fills its box, like a program's icon; else none."""
+    if np.count_nonzero(ink) < _PLATE * ink.any(axis=0).sum() * ink.any(axis=1).sum():
+        return np.zeros_like(ink)
+    usual = tuple(np.median(np.asarray(picture)[ink], axis=0).astype(int).tolist())
+    return ink & (_contrast(picture, Image.new("RGB", picture.size, usual))[0] > _DISTINCT)
 
 
 def _on_colour(picture: Image.Image) -> tuple[Mask, list[str]]:
@@ -138,7 +159,9 @@ def _background(picture: Image.Image) -> tuple[Image.Image, float, list[str]]:
         field, noise = np.broadcast_to(np.median(samples[is_white], axis=0), samples.shape), 0.0
     name = "#" + bytes(field.mean(axis=(0, 1)).round().clip(0, 255).astype(np.uint8)).hex()
     guesses = []
-    if is_framed or field.mean() < _HALF or not (is_plain or is_white[is_rim].mean() > 0.5):
+    is_paper = is_white[is_rim].mean() > 0.5
+    is_usual = np.mean(np.abs(samples - field).max(axis=2) <= 2 * _ALIKE) > 0.5
+    if not is_paper and (is_framed or field.mean() < _HALF or not (is_plain and is_usual)):
         guesses.append(f"was taken to have the background {name}; 'invert' covers that instead")
     small = Image.fromarray(field.round().clip(0, 255).astype(np.uint8))
     return small.resize(picture.size, Image.BILINEAR), noise, guesses  # type: ignore[attr-defined]

@@ -61,6 +61,12 @@ def test_on_a_clear_background_white_is_a_hole_unless_it_stands_alone(tmp_path):
     assert (mask[35, 31], mask[10, 50], mask[10, 20]) == (False, True, True)
 
 
+def test_a_plate_that_hides_its_marks_is_told(tmp_path):
+    pixels = np.pad(painted((0, 160, 255, 255), (0, 0, 50, 255)), [(2, 2), (2, 2), (0, 0)])
+    assert "is a plate" in read(tmp_path, pixels)[1]
+    assert (read(tmp_path, pixels, invert=True)[0][2:-2, 2:-2] == FIGURE).all()
+
+
 @pytest.mark.parametrize("name", ["a.jpg", "a.webp", "a.tiff", "a.png"])
 def test_a_photo_is_turned_as_its_camera_says(tmp_path, name):
     exif = Image.Exif()
