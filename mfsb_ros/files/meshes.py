@@ -103,7 +103,10 @@ def _gltf_geometry(text: bytes) -> bytes:
 
 
 def _scene(data: bytes, kind: str) -> Any:
-    import trimesh  # slow to import
+    try:
+        import trimesh  # slow to import
+    except (ImportError, TypeError):  # trimesh 5 installs beside NumPy 1.21, and fails there
+        raise InputError("needs a trimesh that imports; run: pip install 'trimesh<5'") from None
 
     logging.getLogger("trimesh").setLevel(logging.CRITICAL)
     with warnings.catch_warnings():
