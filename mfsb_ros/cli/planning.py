@@ -17,7 +17,7 @@ from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.fleet_argument import fleet_for
-from mfsb_ros.files.points import read_points
+from mfsb_ros.files.points import read_table
 from mfsb_ros.files.scenario import load_scenario
 from mfsb_ros.fleet.planner import solve_for
 from mfsb_ros.mission.leg_end import promised_seconds
@@ -129,7 +129,7 @@ def _export(path: str, fleet: Fleet | None, samples: list[Array]) -> tuple[str, 
 
 
 def _solve(options: Namespace, scenario: Scenario, fleet: Fleet | None) -> PlanData:
-    states = _states(options.states, scenario) if options.states else None
+    states, guesses = _states(options.states, scenario) if options.states else (None, ())
     if states is None and scenario.initial is None:
         raise InputError(
             "is 'measured'; give the robots' positions with --states CSV",
@@ -137,13 +137,15 @@ def _solve(options: Namespace, scenario: Scenario, fleet: Fleet | None) -> PlanD
             scenario.source,
         )
     with showing("planning") as progress:
-        return solve_for(scenario, fleet, options.method, states, progress)
+        plan = solve_for(scenario, fleet, options.method, states, progress)
+    return plan.with_warnings(*guesses, *plan.report.warnings)
 
 
-def _states(path: str, scenario: Scenario) -> Array:
+def _states(path: str, scenario: Scenario) -> tuple[Array, tuple[str, ...]]:
+    """Return the states in a table, and what was guessed of it."""
     position, size = list(scenario.position_indices), scenario.dynamics.state_size
-    rows = read_points(path, tuple(sorted({len(position), size})))
-    return rows if rows.shape[1] == size else rows @ np.eye(size)[position]
+    rows, guesses = read_table(path, tuple(sorted({len(position), size})), has_velocities=True)
+    return rows if rows.shape[1] == size else rows @ np.eye(size)[position], guesses
 
 
 def _report(options: Namespace, plan: PlanData, flight: Flight | None) -> None:

@@ -33,11 +33,6 @@ _FEWEST_COUNTED = 4  # rows; among fewer, a coordinate may well count up by one
 _FEWEST_SUMMED = 4  # rows; among fewer, a point may well be the sum of the others
 
 
-def read_points(path: PathLike, widths: tuple[int, ...]) -> Array:
-    """Return the positions or the states in a table, as ``read_table`` reads them."""
-    return read_table(path, widths, has_velocities=True)[0]
-
-
 def read_table(
     path: PathLike, widths: tuple[int, ...], *, has_velocities: bool
 ) -> tuple[Array, tuple[str, ...]]:
@@ -66,6 +61,9 @@ def read_table(
         body = [row for row in rows[first:] if not _is_summary(row[1])] or rows[first:]
         header, axes = _header(above, body, {number for number, _ in rows[:first]}, widths)
         if header:
+            if widths[0] == 2 and _has_loose_height(names := dict(above)[header], axes):
+                height = names[axes.pop("z").place]
+                guesses.append(f"the column {height[:40]!r} was left out; name it z for heights")
             picked = [axes[axis] for axis in axes if has_velocities or not axis.startswith("v")]
             guesses += _name_guesses(dict(above)[header], axes)
         else:
@@ -88,6 +86,12 @@ def read_table(
             guesses.append(f"line {body[-1][0]} holds the sums of the others, and was left out")
         points = points * scales * [column.sign for column in picked] + 0.0
         return points, tuple(f"{os.path.basename(path)}: {guess}" for guess in guesses)
+
+
+def _has_loose_height(names: list[str], axes: dict[str, Column]) -> bool:
+    """Return whether a column such as ``height`` stands beside x and y, as in a flat table."""
+    letters = {axis: axis in names[column.place].lower() for axis, column in axes.items()}
+    return letters["x"] and not letters.get("z", True)
 
 
 def _has_content(line: str) -> bool:

@@ -14,7 +14,7 @@ from mfsb_ros.files.examples import examples
 from mfsb_ros.files.explicit import explicit_form
 from mfsb_ros.files.fleet import load_fleet
 from mfsb_ros.files.images import read_map
-from mfsb_ros.files.points import read_points
+from mfsb_ros.files.points import read_table
 
 TEXT = (
     "# café\ninitial: {position: [0, 0], spread: 0.001}\ntarget:\n  - {weight: 0.5, position: "
@@ -112,13 +112,13 @@ def test_a_bad_file_is_refused_with_its_name_key_and_cause(tmp_path, text, messa
     ],
 )
 def test_points_as_spreadsheets_save_them(tmp_path, text):
-    points = read_points(written(tmp_path, text.encode("utf-16")), (2,))
+    points = read_table(written(tmp_path, text.encode("utf-16")), (2,), has_velocities=True)[0]
     assert points == pytest.approx(np.array([[1.5, 2], [-3, 4.25]]), rel=1e-12)
 
 
 def test_inches_are_converted_and_an_unlabelled_row_of_sums_is_no_point(tmp_path):
     text = "x_in,y (ft)\n10,1\n20,1\n30,2\n40,3\n100,7"
-    points = read_points(written(tmp_path, text), (2,))
+    points = read_table(written(tmp_path, text), (2,), has_velocities=True)[0]
     assert (len(points), points[-1]) == (4, pytest.approx([1.016, 0.9144]))
 
 
@@ -140,7 +140,7 @@ def test_inches_are_converted_and_an_unlabelled_row_of_sums_is_no_point(tmp_path
 )
 def test_a_bad_point_names_its_line(tmp_path, text, cause):
     with pytest.raises(mfsb_ros.InputError, match=cause):
-        read_points(written(tmp_path, text), (2,))
+        read_table(written(tmp_path, text), (2,), has_velocities=True)[0]
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import pytest
 
 import mfsb_ros
-from mfsb_ros.files.points import read_points, read_table
+from mfsb_ros.files.points import read_table
 
 
 def read(tmp_path, text):
@@ -61,4 +61,12 @@ def test_a_header_that_is_not_understood_is_refused(tmp_path, header):
 
 def test_states_keep_their_velocities(tmp_path):
     (tmp_path / "a.csv").write_text("vy,vx,py,px\n4,3,2,1")
-    assert read_points(tmp_path / "a.csv", (2, 4)).tolist() == [[1, 2, 3, 4]]
+    assert read_table(tmp_path / "a.csv", (2, 4), has_velocities=True)[0].tolist() == [[1, 2, 3, 4]]
+
+
+def test_a_flat_table_may_have_a_column_of_heights_by_another_name(tmp_path):
+    (file := tmp_path / "a.csv").write_text("x,y,height\n1,2,1.8\n3,4,1.6\n")
+    points, (guess,) = read_table(file, (2, 3), has_velocities=False)
+    assert points.tolist() == [[1, 2], [3, 4]]
+    assert "'height' was left out" in guess
+    assert read_table(file, (3, 2), has_velocities=False)[0].shape == (2, 3)
