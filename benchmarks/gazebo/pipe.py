@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 SOURCE = Path(__file__).with_suffix(".cc")
+PROGRAM = "gz_pipe"
 
 
 def lack():
@@ -31,7 +32,7 @@ def build(folder):
     libraries = [path for path in _found("lib/libgz-*.so") if wanted.fullmatch(path.name)]
     headers = _found("include/gz/*")
     headers += {path.parents[1] for path in headers}
-    program = Path(folder, "gz_pipe")
+    program = Path(folder, PROGRAM)
     command = ["g++", "-std=c++17", "-w", SOURCE, "-o", program, "-Wl,--copy-dt-needed-entries"]
     command += [f"-I{path}" for path in headers]
     command += [*libraries, *(f"-Wl,-rpath,{path.parent}" for path in libraries)]

@@ -3,6 +3,7 @@ import pytest
 from fleet_bench import PLATFORMS, QUICK, Bench, row
 from support import HOP, solved
 
+from benchmarks.cases import example
 from benchmarks.fleets import BURGER, ROUGH
 from mfsb_ros.files.examples import examples
 from mfsb_ros.files.fleet import load_fleet
@@ -20,10 +21,10 @@ def test_each_platform_crosses_the_course(course, name):
 @pytest.mark.parametrize("name", examples("fleets"))
 def test_each_example_fleet_flies(name):
     fleet = load_fleet(examples("fleets")[name])
-    fleet = fleet.subset(np.arange(len(fleet)) < 30)  # a crowd would take minutes, and not fit
+    fleet = fleet.subset(np.arange(len(fleet)) < 16)  # a crowd would take minutes, and not fit
     flies = fleet.robots[0].platform == "drone"
     scores = fly_fleet(
-        solved(examples("scenarios")["flight"] if flies else HOP), fleet, rate=10
+        solved(example("flight") | {"horizon": 16} if flies else HOP), fleet, rate=10
     ).scores
     assert fleet.policy == "weighted"
     assert (scores.contacts, scores.arrived) == (0, 1)

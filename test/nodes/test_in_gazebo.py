@@ -1,5 +1,6 @@
 """Closed loops in Gazebo. Its true poses and its contact sensors are the judge."""
 
+import fcntl
 import os
 
 import numpy as np
@@ -43,7 +44,12 @@ PATIENT = {"watchdog": {"timeout": 3.0}}  # other tests take the processor too
 
 @pytest.fixture(scope="module")
 def program(tmp_path_factory):
-    return pipe.build(tmp_path_factory.mktemp("pipe"))
+    """Test processes that run side by side build it only once."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    with open(folder / "pipe.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        return folder / pipe.PROGRAM if (folder / pipe.PROGRAM).exists() else pipe.build(folder)
 
 
 def staged(graph, program, scenario, **arguments):

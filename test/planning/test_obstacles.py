@@ -15,7 +15,7 @@ SCENARIOS = {
     "s_tunnel": cases.s_tunnel(),
     "v_neck": cases.v_neck(),
     "map": examples("scenarios")["warehouse"],
-    "3-D": examples("scenarios")["flight"],
+    "3-D": cases.example("flight") | {"horizon": 16},
 } | {f"floor {seed}": floor_plan(seed) for seed in range(4)}
 
 

@@ -24,7 +24,9 @@ def parted(aims: Array, places: Array, movable: Mask, free: FreeSpace) -> Array:
     They give way toward the ``places`` where their robots are. So an upright shape that is too
     tight gains depth, and each drone keeps its side of it.
     """
-    squash, spacing = free.squash(3), free.spacing
+    # Under a drone, the safety filter keeps most of a margin on top of the downwash.
+    spacing, height = free.spacing, free.stacking + free.margin * (free.stacking > free.spacing)
+    squash = np.array([1.0, 1.0, spacing / height])
     points = aims * squash
     pairs = pairs_within(points, _REACH * spacing)
     one, other = pairs[movable[pairs].any(axis=1)].T
