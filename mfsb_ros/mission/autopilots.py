@@ -99,8 +99,8 @@ def hand_back_calls(robot: Robot, *, is_down: bool = False) -> list[Call]:
 
 
 def _has_mavros(robot: Robot) -> bool:
-    is_own = robot.has_motor_switch
-    return robot.platform == "drone" and _MAVROS in robot.command_topic and not is_own
+    has_autopilot = robot.platform == "drone" and not robot.has_motor_switch
+    return has_autopilot and _MAVROS in robot.command_topic
 
 
 def _crazyswarm(robot: Robot, leaf: str, kind: str, fields: dict[str, Any]) -> Call:

@@ -315,8 +315,8 @@ class FleetController(BaseController):
         policy, phase = self._present_policy, self.mission.phase
         if phase == Phase.EMERGENCY:
             self.vertical.stop_rising()
-        elif phase == Phase.RUNNING and policy is not None and self._earthbound().any():
-            drones = self._earthbound() & ~self.vertical.at(Stage.RISING)
+        elif phase == Phase.RUNNING and policy is not None and (low := self._earthbound()).any():
+            drones = low & ~self.vertical.at(Stage.RISING)
             self.vertical.take_off(drones, hover_heights(self.fleet, policy.plan.scenario))
             self.mission.delay(seconds)
 

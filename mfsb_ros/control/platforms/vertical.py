@@ -36,6 +36,10 @@ def lowest_flight(fleet: Fleet) -> Array:
     return np.maximum(_LOW, _LOW_RADII * fleet.each("radius"))
 
 
+def _is_low(heights: Array, fleet: Fleet) -> Mask:
+    return heights < fleet.origins[:, 2] + lowest_flight(fleet)
+
+
 def hover_heights(fleet: Fleet, scenario: Scenario) -> Array:
     """Return the height to which each drone climbs before a mission, in the fleet's frame."""
     usual = fleet.origins[:, 2] + TAKEOFF_HEIGHT
@@ -50,8 +54,7 @@ def airborne(positions: Array, fleet: Fleet, scenario: Scenario) -> Array:
     """Return the fleet's ``positions`` ``(robots, 3)`` as they will be after a take-off."""
     if not fleet.each("has_motor_switch").any():
         return positions
-    is_low = positions[:, 2] < fleet.origins[:, 2] + lowest_flight(fleet)
-    grounded = is_low & fleet.each("has_motor_switch")
+    grounded = _is_low(positions[:, 2], fleet) & fleet.each("has_motor_switch")
     lifted = positions.copy()
     lifted[grounded, 2] = hover_heights(fleet, scenario)[grounded]
     return lifted
@@ -92,8 +95,7 @@ class VerticalFlight:
 
     def advance(self, heights: Array, seen: Mask, seconds: float) -> None:
         """Take in the ``heights`` that are reported by the robots which are ``seen``."""
-        fleet = self._fleet
-        is_low = heights < fleet.origins[:, 2] + lowest_flight(fleet)
+        is_low = _is_low(heights, self._fleet)
         has_moved = seen & (np.abs(heights - self._marks) > _PROGRESS)
         self._marks[has_moved] = heights[has_moved]
         self._stalled = np.where(has_moved, 0.0, self._stalled + seconds)
