@@ -17,8 +17,8 @@ from std_msgs.msg import String
 
 import mfsb_ros
 from mfsb_ros.files.examples import locate
-from mfsb_ros.nodes.base import best_effort, latched
-from mfsb_ros.nodes.inbox import Inbox
+from mfsb_ros.nodes.runtime.base import best_effort, latched
+from mfsb_ros.nodes.runtime.inbox import Inbox
 from mfsb_ros.simulation.placement import place
 
 SCENARIO, FLEET = "gates", "crowd"

@@ -8,7 +8,7 @@ from benchmarks import cases
 from benchmarks.timing import best_time
 from mfsb_ros.files.document import read_document
 from mfsb_ros.files.examples import examples
-from mfsb_ros.files.scenario import parse_scenario
+from mfsb_ros.files.scenario.reader import parse_scenario
 from mfsb_ros.model.occupancy import OccupancyMap
 
 

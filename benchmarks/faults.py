@@ -9,15 +9,15 @@ import shapely
 import mfsb_ros
 from benchmarks.cases import box
 from benchmarks.race.jobs import ROBOT, apart
-from mfsb_ros.control.guidance.navigation import KEPT
-from mfsb_ros.control.guidance.parking import ARRIVED
-from mfsb_ros.mission.fleet_controller import FleetController
-from mfsb_ros.mission.goal import ENOUGH, GoalTracker, Step
-from mfsb_ros.mission.local_planner import LocalPlanner
-from mfsb_ros.numerics.vectors import in_space
-from mfsb_ros.simulation.contacts import Contacts
-from mfsb_ros.simulation.faults import KINDS, Fault
+from mfsb_ros.control.guidance.settling.navigation import KEPT
+from mfsb_ros.control.guidance.settling.parking import ARRIVED
+from mfsb_ros.mission.controller.fleet_controller import FleetController
+from mfsb_ros.mission.planner.goal_tracker import ENOUGH, GoalTracker, Step
+from mfsb_ros.mission.planner.in_process import InProcessPlanner
+from mfsb_ros.numerics.vectors import to_3d
+from mfsb_ros.simulation.faults import KINDS, InjectedFault
 from mfsb_ros.simulation.robots import Disturbances, Robots
+from mfsb_ros.simulation.scoring.contacts import Contacts
 
 PERIOD, PATIENCE, LIMIT = 0.05, 8.0, 150.0
 ROUGH = {"delay": 0.1, "loss": 0.05, "pose_noise": 0.01}
@@ -69,7 +69,7 @@ def _faults(rng, count, own_frames, wheels, drones):
         end = start + rng.uniform(0.3, 5) if passes else np.inf
         chosen = tuple(next(robots) for _ in range(1 + (kind == "swapped")))
         corner = (-3.05, 1.65 * rng.choice([-1, 1])) if kind == "carried" else None
-        faults.append(Fault(kind, chosen, start, end, corner))
+        faults.append(InjectedFault(kind, chosen, start, end, corner))
     return tuple(faults)
 
 
@@ -81,7 +81,7 @@ def _mismatches(seed, count, own_frames, wheels):
         rng.choice([k for k in MISMATCHES if k not in unfit and (k != "wind" or not wheels)])
     )
     robots = rng.permutation(count)[: count if kind == "wind" else count // 2]
-    return (Fault(kind, tuple(robots.tolist())),) if seed % 2 else ()
+    return (InjectedFault(kind, tuple(robots.tolist())),) if seed % 2 else ()
 
 
 def mission(seed, faulty=True):
@@ -100,10 +100,10 @@ def mission(seed, faulty=True):
     ]
     fleet = mfsb_ros.load_fleet({"defaults": defaults, "robots": entries})
     faults = _faults(rng, len(fleet), own_frames, wheels, is_windy) + mismatches if faulty else ()
-    robots = Robots(fleet, in_space(starts), yaws, Disturbances(**ROUGH, faults=faults), rng)
+    robots = Robots(fleet, to_3d(starts), yaws, Disturbances(**ROUGH, faults=faults), rng)
     plan = mfsb_ros.solve(scenario, fleet=fleet, states=np.pad(starts, ((0, 0), (0, 2))))
     controller = FleetController("controller", fleet, PERIOD, autostart=True)
-    planner, goal = LocalPlanner(controller, plan), GoalTracker(0.0, [], patience=PATIENCE)
+    planner, goal = InProcessPlanner(controller, plan), GoalTracker(0.0, [], patience=PATIENCE)
     contacts, alarms, status, ended = Contacts(scenario, fleet), {}, None, LIMIT
     step, reason, verdict, trail = Step.WAIT, "", None, []
     while robots.time < ended:

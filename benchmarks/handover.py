@@ -6,9 +6,9 @@ import numpy as np
 
 import mfsb_ros
 from mfsb_ros.files.examples import locate
-from mfsb_ros.mission.array_controller import ArrayController
-from mfsb_ros.mission.handover import Handover
-from mfsb_ros.mission.jobs import GoalRequest, Job
+from mfsb_ros.mission.controller.array_controller import ArrayController
+from mfsb_ros.mission.planner.handover import Handover
+from mfsb_ros.mission.planner.jobs import GoalRequest, Job
 from mfsb_ros.simulation.agents import Agents
 
 DELAY, PERIOD = 5.0, 0.1

@@ -28,11 +28,11 @@ from benchmarks import cases
 from benchmarks.fleets import BURGER
 from benchmarks.random_problems import many_components
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.nodes.base import best_effort
 from mfsb_ros.nodes.client import Client
-from mfsb_ros.nodes.inbox import Inbox
-from mfsb_ros.nodes.messages import array_message
-from mfsb_ros.nodes.states import Reading, fill
+from mfsb_ros.nodes.convert.messages import array_message
+from mfsb_ros.nodes.convert.states import Reading, fill
+from mfsb_ros.nodes.runtime.base import best_effort
+from mfsb_ros.nodes.runtime.inbox import Inbox
 from mfsb_ros.simulation.placement import place
 
 SECONDS = 20

@@ -16,9 +16,9 @@ from mfsb_ros.msg import Share
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 
-from mfsb_ros.files.bag import read_bag
-from mfsb_ros.nodes.base import best_effort
-from mfsb_ros.nodes.inbox import quiet_publisher
+from mfsb_ros.files.recording.bag import read_bag
+from mfsb_ros.nodes.runtime.base import best_effort
+from mfsb_ros.nodes.runtime.inbox import quiet_publisher
 
 ROBOTS = 500
 PERIOD = 0.05

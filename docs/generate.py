@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 from mfsb_ros.cli.writing import schema_text
-from mfsb_ros.files import fleet, schema
-from mfsb_ros.nodes.settings import SETTINGS
+from mfsb_ros.files.fleet import reader as fleet
+from mfsb_ros.files.scenario import schema
+from mfsb_ros.nodes.runtime.settings import SETTINGS
 from mfsb_ros.simulation.faults import KINDS
 
 ROOT = Path(__file__).parent.parent

@@ -1,7 +1,7 @@
 """The planner, the controller and the watchdog, for real robots. Nothing moves until asked."""
 
-from mfsb_ros.nodes.launch_rules import FLAG
-from mfsb_ros.nodes.launching import describe
+from mfsb_ros.nodes.launching.actions import describe
+from mfsb_ros.nodes.launching.rules import FLAG
 
 
 def generate_launch_description():

@@ -8,8 +8,8 @@ from launch_ros.actions import Node
 
 from mfsb_ros.files.gazebo.run import GazeboRun
 from mfsb_ros.files.gazebo.sdf import RELEASES
-from mfsb_ros.nodes.launch_rules import FLAG
-from mfsb_ros.nodes.launching import describe, ending, has_package, mfsb
+from mfsb_ros.nodes.launching.actions import describe, ending, has_package, mfsb
+from mfsb_ros.nodes.launching.rules import FLAG
 
 
 def generate_launch_description():

@@ -10,8 +10,8 @@ from mfsb_ros.errors import InfeasibleError, InputError, MfsbError, SolverError
 
 if TYPE_CHECKING:
     from mfsb_ros.controller import Controller
-    from mfsb_ros.files.fleet import load_fleet
-    from mfsb_ros.files.scenario import load_scenario
+    from mfsb_ros.files.fleet.reader import load_fleet
+    from mfsb_ros.files.scenario.reader import load_scenario
     from mfsb_ros.model.scenario import Scenario
     from mfsb_ros.plan import Plan, load_plan, solve
     from mfsb_ros.simulation.simulate import simulate

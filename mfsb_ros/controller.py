@@ -7,16 +7,16 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mfsb_ros.control.estimation.estimator import Readings, StateEstimator
 from mfsb_ros.errors import InputError
-from mfsb_ros.fleet.estimation import Readings, StateEstimator
-from mfsb_ros.mission.fleet_controller import FleetController
-from mfsb_ros.mission.local_planner import LocalPlanner
+from mfsb_ros.mission.controller.fleet_controller import FleetController
+from mfsb_ros.mission.planner.in_process import InProcessPlanner
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import RATE, Fleet, require_bodies
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.vectors import in_space, quaternions
+from mfsb_ros.numerics.vectors import quaternions, to_3d
 
 _EPOCH = 1.0  # added to the caller's time, since a stamp of zero means none
 
@@ -35,7 +35,7 @@ class Controller:
         self._controller = FleetController("controller", fleet, period, autostart=True)
         # The poses are in the fleet's frame already, and one of them may truly be zero.
         self._controller.estimator = StateEstimator(fleet.reporting_poses())
-        self._planner = LocalPlanner(self._controller, plan)
+        self._planner = InProcessPlanner(self._controller, plan)
         self._shape = len(fleet), len(plan.scenario.position_indices) + 1
 
     @property
@@ -66,7 +66,7 @@ class Controller:
         rows, still = rows.take(seen, axis=0), np.zeros((len(seen), 3))
         with np.errstate(invalid="ignore"):
             turns = quaternions(rows[:, -1])
-        stamps, places = np.full(len(seen), now), in_space(rows[:, :-1])
+        stamps, places = np.full(len(seen), now), to_3d(rows[:, :-1])
         controller.estimator.observe(
             now, Readings(seen, stamps, [""] * len(seen), places, turns, still)
         )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mfsb_ros.errors import InputError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import PathLike, read_bytes, write_atomically
-from mfsb_ros.fleet.planner import solve_for
+from mfsb_ros.mission.planner.solve import solve_for
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet, require_fleet
 from mfsb_ros.model.plan import PlanData, Residuals

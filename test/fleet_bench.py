@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mfsb_ros.fleet.commands import Commands
-from mfsb_ros.mission.fleet_controller import FleetController
-from mfsb_ros.numerics.vectors import in_space
-from mfsb_ros.simulation.contacts import Contacts
+from mfsb_ros.control.commands import Commands
+from mfsb_ros.mission.controller.fleet_controller import FleetController
+from mfsb_ros.numerics.vectors import to_3d
 from mfsb_ros.simulation.robots import Disturbances, Robots
+from mfsb_ros.simulation.scoring.contacts import Contacts
 
 QUICK = {"radius": 0.12, "max_speed": 0.6, "max_turn_rate": 3.0, "max_acceleration": 2.0}
 PLATFORMS = {
@@ -23,7 +23,7 @@ class Bench:
     """Robots at given places, under one driver or several."""
 
     def __init__(self, plan, fleet, places, parts=("*",), disturbances=None, **settings):
-        positions = in_space(np.array(places, dtype=float))
+        positions = to_3d(np.array(places, dtype=float))
         self.robots = Robots(
             fleet,
             positions,

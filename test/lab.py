@@ -22,7 +22,7 @@ from geometry_msgs.msg import (
 from nav_msgs.msg import OccupancyGrid, Odometry
 from tf2_msgs.msg import TFMessage
 
-from mfsb_ros.nodes.base import header
+from mfsb_ros.nodes.runtime.base import header
 
 BODY = {"command": "twist", "radius": 0.1, "max_speed": 0.6, "max_turn_rate": 3, "latency": 0.15}
 BODY |= {"state_timeout": 1.5, "max_acceleration": 2}

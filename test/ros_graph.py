@@ -22,7 +22,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from mfsb_ros import msg
-from mfsb_ros.nodes.base import best_effort, latched
+from mfsb_ros.nodes.runtime.base import best_effort, latched
 
 PATIENCE = 120  # seconds; only a failure waits this long
 _COUNT = itertools.count()

@@ -10,9 +10,9 @@ from support import HOP, solved
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from rosgraph_msgs.msg import Clock
 
-from mfsb_ros.nodes.base import header
-from mfsb_ros.nodes.commands import command_of
-from mfsb_ros.nodes.states import Reading, fill
+from mfsb_ros.nodes.convert.commands import command_of
+from mfsb_ros.nodes.convert.states import Reading, fill
+from mfsb_ros.nodes.runtime.base import header
 
 ROBOTS = [{"name": "a", "command": "twist"}, {"name": "b", "platform": "drone"}]
 DEFAULTS = {"state": "pose", "state_timeout": 1.0, "max_speed": 0.3}

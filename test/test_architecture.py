@@ -14,7 +14,6 @@ LAYERS = [
     "geometry",
     "planning",
     "policy",
-    "fleet",
     "control",
     "mission",
     "simulation",
@@ -96,9 +95,9 @@ def test_the_package_has_one_version():
 
 
 def test_the_watchdog_and_the_launch_files_need_only_the_systems_python():
-    files = [SOURCE / "nodes/launching.py", *(SOURCE.parent / "launch").glob("*.py")]
+    files = [SOURCE / "nodes/launching/actions.py", *(SOURCE.parent / "launch").glob("*.py")]
     used = re.findall(r"from (mfsb_ros\S*) import", "".join(f.read_text("utf-8") for f in files))
-    modules = {*used, "mfsb_ros.mission.command_timeout"} - {"mfsb_ros.nodes.launching"}
+    modules = {*used, "mfsb_ros.mission.command_timeout"} - {"mfsb_ros.nodes.launching.actions"}
     script = f"import sys, {', '.join(modules)}; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

@@ -11,7 +11,7 @@ from support import HOP
 
 from mfsb_ros import InputError, load_fleet, load_scenario
 from mfsb_ros.cli.main import main
-from mfsb_ros.files.fleet_argument import fleet_for
+from mfsb_ros.files.fleet.argument import fleet_for
 from mfsb_ros.model import values
 
 

@@ -10,7 +10,7 @@ import yaml
 
 import mfsb_ros
 from mfsb_ros.cli.main import main, parser
-from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.files.fleet.reader import load_fleet
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

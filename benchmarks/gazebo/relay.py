@@ -9,8 +9,8 @@ import rclpy
 import yaml
 
 from benchmarks.gazebo.pipe import Pipe, numbers
-from mfsb_ros.nodes.inbox import Inbox, quiet_publisher
-from mfsb_ros.nodes.interfaces import message_type
+from mfsb_ros.nodes.convert.interfaces import message_type
+from mfsb_ros.nodes.runtime.inbox import Inbox, quiet_publisher
 
 POLL = 0.005  # seconds; rclpy's executor would cost more with each subscription
 

@@ -17,7 +17,7 @@ from mfsb_ros.cli.main import main as mfsb
 from mfsb_ros.files.examples import config_folder
 from mfsb_ros.files.gazebo.run import GazeboRun
 from mfsb_ros.nodes.client import Client
-from mfsb_ros.nodes.launch_rules import node_parameters
+from mfsb_ros.nodes.launching.rules import node_parameters
 
 ROOT = Path(__file__).parents[2]
 ARGUMENTS = {

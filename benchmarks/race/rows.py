@@ -98,7 +98,7 @@ def crowds():
 
 def feedback():
     """The jobs with a shape, flown with the feedback of the measured swarm, and blind to it."""
-    from mfsb_ros.control.guidance import weighted
+    from mfsb_ros.control.guidance.weighted import policy_guidance as weighted
 
     for name, make in (NAMED | CROWDS).items():
         if (job := make()).shape is not None:

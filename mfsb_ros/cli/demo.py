@@ -17,8 +17,8 @@ from mfsb_ros.cli.main import main
 from mfsb_ros.cli.outputs import check_output
 from mfsb_ros.errors import InputError
 from mfsb_ros.files.examples import locate
-from mfsb_ros.files.scenario import load_scenario
-from mfsb_ros.plotting.formats import picture_format
+from mfsb_ros.files.scenario.reader import load_scenario
+from mfsb_ros.plotting.figures.formats import picture_format
 
 
 def demo(options: Namespace) -> int:

@@ -12,25 +12,25 @@ import numpy as np
 from mfsb_ros.cli.outputs import check_output
 from mfsb_ros.cli.progress import showing
 from mfsb_ros.errors import InputError, MfsbError, in_file
-from mfsb_ros.files import export
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
-from mfsb_ros.files.fleet_argument import fleet_for
-from mfsb_ros.files.points import read_table
-from mfsb_ros.files.scenario import load_scenario
-from mfsb_ros.fleet.planner import solve_for
-from mfsb_ros.mission.leg_end import promised_seconds
+from mfsb_ros.files.fleet.argument import fleet_for
+from mfsb_ros.files.recording import export
+from mfsb_ros.files.scenario.reader import load_scenario
+from mfsb_ros.files.shapes.points import read_table
+from mfsb_ros.mission.controller.leg_end import promised_seconds
+from mfsb_ros.mission.planner.solve import solve_for
 from mfsb_ros.model.fleet import RATE, Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.bodies import with_fleet_warnings
-from mfsb_ros.plotting.formats import picture_format
+from mfsb_ros.plotting.figures.formats import picture_format
 from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.sampling import PathSampler
-from mfsb_ros.simulation.scores import FleetScores, Flight
-from mfsb_ros.simulation.summary import GAVE_UP, describe_flight, describe_plan, plan_facts
+from mfsb_ros.simulation.scoring.scores import FleetScores, Flight
+from mfsb_ros.simulation.scoring.summary import GAVE_UP, describe_flight, describe_plan, plan_facts
 from mfsb_ros.simulation.swarm import fly_swarm
 
 _DISTURBANCES = ("lag", "delay", "loss", "pose_noise", "faults")
@@ -160,7 +160,7 @@ def _report(options: Namespace, plan: PlanData, flight: Flight | None) -> None:
             )
         )
     if options.plot:
-        from mfsb_ros.plotting.figure import draw  # brings Matplotlib
+        from mfsb_ros.plotting.figures.figure import draw  # brings Matplotlib
 
         with showing("drawing") as progress:
             draw(options.plot, plan, flight, progress)

@@ -77,12 +77,12 @@ def send(options: Namespace) -> None:
 
 def discover(options: Namespace) -> None:
     """Write a fleet file for the robots on the network."""
-    from mfsb_ros.files.discovery import fleet_text
+    from mfsb_ros.files.fleet.discovery import fleet_text
 
     if options.output and os.path.lexists(options.output):
         raise InputError("exists already, and is left as it is", file=options.output)
     with _needing_ros():
-        from mfsb_ros.nodes.survey import take_survey
+        from mfsb_ros.nodes.graph_scan import take_survey
     text = fleet_text(take_survey(values.positive(options.timeout, "--timeout")))
     if not options.output:
         return print(text, end="")

@@ -12,14 +12,14 @@ import numpy as np
 
 from mfsb_ros.cli.progress import showing
 from mfsb_ros.files.examples import locate
-from mfsb_ros.files.fleet import load_fleet
-from mfsb_ros.files.record import Record
+from mfsb_ros.files.fleet.reader import load_fleet
+from mfsb_ros.files.recording.missions import Record
 from mfsb_ros.model import values
 from mfsb_ros.model.plan import PlanData
-from mfsb_ros.plotting.figure import draw
-from mfsb_ros.plotting.formats import picture_format
-from mfsb_ros.simulation.replay import replay
-from mfsb_ros.simulation.summary import describe_flight, describe_missions
+from mfsb_ros.plotting.figures.figure import draw
+from mfsb_ros.plotting.figures.formats import picture_format
+from mfsb_ros.simulation.scoring.replay import replay
+from mfsb_ros.simulation.scoring.summary import describe_flight, describe_missions
 
 
 def report(options: Namespace) -> None:

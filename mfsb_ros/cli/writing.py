@@ -30,9 +30,9 @@ def rviz(options: Namespace) -> None:
     """Write rviz's settings for a scenario."""
     import numpy as np
 
-    from mfsb_ros.files.fleet_argument import fleet_for
+    from mfsb_ros.files.fleet.argument import fleet_for
     from mfsb_ros.files.rviz import rviz_text
-    from mfsb_ros.files.scenario import load_scenario
+    from mfsb_ros.files.scenario.reader import load_scenario
     from mfsb_ros.geometry.view import View
 
     scenario = load_scenario(locate(options.scenario, "scenarios"))
@@ -70,8 +70,8 @@ def schema(options: Namespace) -> None:
 
 def schema_text(kind: str) -> str:
     """Return the JSON Schema of a ``scenario`` or ``fleet`` file."""
-    from mfsb_ros.files.fleet import FLEET
-    from mfsb_ros.files.schema import SCENARIO
+    from mfsb_ros.files.fleet.reader import FLEET
+    from mfsb_ros.files.scenario.schema import SCENARIO
 
     dialect = {"$schema": "http://json-schema.org/draft-07/schema#"}
     return json.dumps(dialect | {"scenario": SCENARIO, "fleet": FLEET}[kind], indent=1) + "\n"

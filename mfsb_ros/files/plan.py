@@ -14,8 +14,8 @@ import shapely
 
 from mfsb_ros.errors import InputError, under_key
 from mfsb_ros.files.disk import MEGABYTE
-from mfsb_ros.files.explicit import explicit_form
-from mfsb_ros.files.scenario import parse_scenario
+from mfsb_ros.files.scenario.explicit import explicit_form
+from mfsb_ros.files.scenario.reader import parse_scenario
 from mfsb_ros.model.occupancy import OccupancyMap
 from mfsb_ros.model.plan import Leg, PlanData, Report, Residuals
 from mfsb_ros.model.scenario import Scenario

@@ -12,7 +12,7 @@ from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.triples import Triple, between_segments, norm, plus, row
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.vectors import to_3d
 
 _CELLS = 100  # along the longer side: a few edges a cell, and a few cells a query
 _PIECE = 4.0  # cells; a longer move is looked up piece by piece
@@ -45,12 +45,12 @@ def edge_grid(world: World | None) -> EdgeGrid:
     order = np.argsort(cells, kind="stable")
     offsets = np.searchsorted(cells[order], np.arange(_CELLS**2 + 1))
     corner = float(low[0]), float(low[1])
-    return EdgeGrid(in_space(starts[order]), in_space(spans[order]), offsets, corner, cell)
+    return EdgeGrid(to_3d(starts[order]), to_3d(spans[order]), offsets, corner, cell)
 
 
 def clearances(grid: EdgeGrid, starts: Array, ends: Array, most: float | Array) -> Array:
     """Return ``clearance`` for the moves from ``starts`` to ``ends``, ``(moves, 2 or 3)``."""
-    return _clearances(grid, in_space(starts), in_space(ends), np.full(len(starts), most, float))
+    return _clearances(grid, to_3d(starts), to_3d(ends), np.full(len(starts), most, float))
 
 
 @kernel

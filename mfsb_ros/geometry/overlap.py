@@ -8,7 +8,7 @@ from scipy.special import ndtr, owens_t
 
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.matrices import times, whitening
+from mfsb_ros.numerics.matrices import matvec, whitening
 
 _REACH = 5.0  # standard deviations; under 4e-6 of a Gaussian in the plane is further out
 _BATCH = 512  # Gaussians at once, which bounds the memory for their pairs with edges
@@ -32,7 +32,7 @@ def blocked_share(world: World, means: Array, covariances: Array) -> Array:
         owner, edge = world.edge_tree.query(shapely.box(*corners.T))
         owner += first
         start, end = (
-            times(whiteners[owner], world.edges[edge, i] - means[owner, :2]) for i in (0, 1)
+            matvec(whiteners[owner], world.edges[edge, i] - means[owner, :2]) for i in (0, 1)
         )
         along = (end - start) / np.linalg.norm(end - start, axis=1, keepdims=True)
         height = start[:, 0] * along[:, 1] - start[:, 1] * along[:, 0]

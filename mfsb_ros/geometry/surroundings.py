@@ -13,7 +13,7 @@ from mfsb_ros.geometry.raster import Raster
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import dots, in_space, norms
+from mfsb_ros.numerics.vectors import dots, norms, to_3d
 
 
 class Planes(NamedTuple):
@@ -41,7 +41,7 @@ def _indexed(world: World) -> _Edges:
     return _Edges(Faces(world), Raster(world))
 
 
-class Surroundings:
+class LocalObstacles:
     """A scenario's obstacles at their true size: each robot brings its own radius.
 
     With no scenario, they are open space.
@@ -53,7 +53,7 @@ class Surroundings:
         self._edges = _indexed(self.world) if self.world and len(self.world.edges) else None
         self._others: tuple[Obstacles, ...] = ()
 
-    def including(self, *others: Obstacles) -> Surroundings:
+    def including(self, *others: Obstacles) -> LocalObstacles:
         """Return these surroundings, with the faces of ``others`` too."""
         merged = copy(self)
         merged._others = (*self._others, *others)
@@ -78,7 +78,7 @@ class Surroundings:
                 starts[near, :2], ends[near, :2], metrics, reach
             )
             distances = offsets - dots(normals, starts[near[moves], :2])
-            parts.append(Planes(near[moves], in_space(normals), distances))
+            parts.append(Planes(near[moves], to_3d(normals), distances))
         if self.world is not None and self.dimensions == 3:
             for sign, height in zip((-1.0, 1.0), self.world.heights, strict=True):
                 distances = sign * (height - starts[:, 2])

@@ -11,7 +11,7 @@ import numpy as np
 from mfsb_ros.geometry.ellipses import ellipses
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.vectors import to_3d
 
 _PADDING = 0.08  # of the extent, around all that happens on an open plane
 _SMALLEST = 4.0  # metres; a lone target says nothing of where a measured swarm stands
@@ -34,11 +34,11 @@ class View:
         if scenario is not None:
             position = scenario.position_indices
             for end in filter(None, (scenario.initial, *(g.target for g in scenario.goals))):
-                outlines = in_space(ellipses(end, (position * 2)[:2]))
-                outlines[..., 2] = in_space(end.means[:, position])[:, 2:]
+                outlines = to_3d(ellipses(end, (position * 2)[:2]))
+                outlines[..., 2] = to_3d(end.means[:, position])[:, 2:]
                 parts.append(outlines.reshape(-1, 3))
         if world and len(world.bare.edges):
-            parts.append(in_space(world.bare.edges[:, 0]) + np.array([0, 0, world.floor or 0.0]))
+            parts.append(to_3d(world.bare.edges[:, 0]) + np.array([0, 0, world.floor or 0.0]))
         every = np.vstack(parts)
         every = every if len(every) else np.zeros((1, 3))
         low, high = every.min(axis=0), every.max(axis=0)

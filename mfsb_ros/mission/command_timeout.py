@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mfsb_ros.fleet.commands import Addressed, Command
-from mfsb_ros.mission.streams import HAND_BACK, Streams
+from mfsb_ros.control.commands import Addressed, Command
+from mfsb_ros.mission.controller.command_gate import HAND_BACK, CommandGate
 from mfsb_ros.model.robot import Robot
 from mfsb_ros.numerics.arrays import Indices
 
@@ -29,7 +29,7 @@ class CommandTimeout:
         self._timeout = timeout
         self._heard = np.array([np.inf if r.has_motor_switch else now for r in robots], float)
         self._commanded = np.zeros(len(robots), dtype=bool)
-        self.streams = Streams(robots)
+        self.streams = CommandGate(robots)
 
     def hear(self, now: float, commands: Addressed) -> None:
         """Note ``commands``, at most one a robot, unless they are a watchdog's ``STOP``."""

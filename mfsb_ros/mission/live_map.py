@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.control.state import FleetState
 from mfsb_ros.geometry.map_changes import added_cells, without_robots
-from mfsb_ros.geometry.surroundings import Surroundings
-from mfsb_ros.mission.worker import in_background
+from mfsb_ros.geometry.surroundings import LocalObstacles
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.occupancy import OccupancyMap
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.world import World
+from mfsb_ros.numerics.background import in_background
 
 _BEHIND = 5.0  # seconds by which robots may lag their plan
 _SPREADS = 3.0  # standard deviations around a bridge that its agents need
@@ -63,8 +63,8 @@ class AddedObstacles:
         self._fleet, self._cleared = fleet, 0  # how many robots have been cleared from the map
         self._latest: OccupancyMap | None = None
         self._compared: tuple[World | None, OccupancyMap | None] = None, None
-        self._working: Future[list[Surroundings]] | None = None
-        self._found: list[Surroundings] = []
+        self._working: Future[list[LocalObstacles]] | None = None
+        self._found: list[LocalObstacles] = []
 
     def take(self, occupancy: OccupancyMap) -> None:
         """Take a new map."""
@@ -76,7 +76,7 @@ class AddedObstacles:
             bodies = state.positions, self._fleet.each("radius"), self._fleet.margin
             self._latest, self._cleared = without_robots(self._latest, *bodies), known
 
-    def beside(self, scenario: Scenario) -> list[Surroundings]:
+    def beside(self, scenario: Scenario) -> list[LocalObstacles]:
         """Return those known so far, and see to it that they are brought up to date."""
         if self._working is not None and self._working.done():
             self._found, self._working = self._working.result(), None
@@ -89,6 +89,6 @@ class AddedObstacles:
         return self._found
 
 
-def _added(scenario: Scenario, latest: OccupancyMap) -> list[Surroundings]:
+def _added(scenario: Scenario, latest: OccupancyMap) -> list[LocalObstacles]:
     cells = added_cells(scenario.world.map if scenario.world else None, latest)
-    return [] if cells is None else [Surroundings(replace(scenario, world=World(map=cells)))]
+    return [] if cells is None else [LocalObstacles(replace(scenario, world=World(map=cells)))]

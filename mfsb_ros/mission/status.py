@@ -10,9 +10,7 @@ from typing import Any
 STATUS_RATE = 5.0  # Hz
 # How the planner's news begins when something has gone wrong.
 BAD_NEWS = REFUSED, ENDED, FAILED = "the goal is refused", "the goal has ended", "planning failed"
-# The reasons of a controller after a simulator's reset. A planner answers the first with a plan.
 WAS_RESET = "the simulator was reset"
-AWAITS_FIRST_PLAN = f"{WAS_RESET}, and the scenario is planned anew"
 _NAMED = 20
 _LISTED = 100  # problems; a whole fleet that is switched off needs no more
 
@@ -40,6 +38,7 @@ class Status:
     out_of_service: tuple[str, ...] = ()
     problems: tuple[str, ...] = ()
     controller: str = ""
+    resets: int = 0
 
     @classmethod
     def of(cls, message: Any) -> Status:

@@ -11,7 +11,7 @@ from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
 from mfsb_ros.model.shape import Shape
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.matrices import root, times, whitening
+from mfsb_ros.numerics.matrices import matvec, root, whitening
 
 _HAIR = 1e-6  # of the largest variance: a singular component has no density without it
 
@@ -76,7 +76,7 @@ class Mixture:
         else:
             drawn = rng.choice(len(self), size=count, p=self.weights)
         normal = rng.standard_normal((count, self.means.shape[1]))
-        return self.means[drawn] + times(root(self.covariances)[drawn], normal)
+        return self.means[drawn] + matvec(root(self.covariances)[drawn], normal)
 
     def distances(self, points: Array) -> Array:
         """Return each point's standard deviations from each component, ``(points, k)``.

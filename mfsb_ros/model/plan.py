@@ -16,7 +16,7 @@ from mfsb_ros.model.robot import MAX_ROBOTS
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.transition import Transitions, discretise
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.matrices import sandwich, symmetric, times
+from mfsb_ros.numerics.matrices import matvec, sandwich, symmetric
 
 
 class Moments(NamedTuple):
@@ -118,7 +118,7 @@ class Leg:
             return Moments(means, covariances, np.broadcast_to(np.eye(size), covariances.shape))
         part = discretise(dynamics, self.start + self.step * k, elapsed, self.step)
         path = np.concatenate([means, self.feedforward[:, k]], axis=2)
-        means = times(part.own, path) + times(part.field, np.tensordot(self.weights, path, 1))
+        means = matvec(part.own, path) + matvec(part.field, np.tensordot(self.weights, path, 1))
         loop = part.own[..., :size] + part.own[..., size:] @ self.gains[:, k]
         return Moments(means, symmetric(sandwich(loop, covariances)) + part.noise, loop)
 

@@ -19,11 +19,11 @@ from std_srvs.srv import Trigger
 from mfsb_ros import msg
 from mfsb_ros.action import SendSwarm
 from mfsb_ros.errors import InputError, MfsbError
-from mfsb_ros.mission.autopilots import LANDING, STOPPED_TO_LAND, TOLD_TO_LAND
+from mfsb_ros.mission.drones.autopilots import LANDING, STOPPED_TO_LAND, TOLD_TO_LAND
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.status import Status
-from mfsb_ros.nodes.base import latched
-from mfsb_ros.nodes.messages import is_answerable
+from mfsb_ros.nodes.convert.messages import is_answerable
+from mfsb_ros.nodes.runtime.base import latched
 from mfsb_ros.srv import Altitude, ManageRobots
 
 __all__ = ["Client"]

@@ -24,7 +24,7 @@ def sandwich(outer: Array, inner: Array) -> Array:
     return outer @ inner @ transposed(outer)
 
 
-def times(stack: Array, vectors: Array) -> Array:
+def matvec(stack: Array, vectors: Array) -> Array:
     """Multiply each matrix by its vector; ``vectors`` is ``(..., columns)``."""
     return (stack @ vectors[..., None])[..., 0]
 

@@ -30,7 +30,7 @@ def clip_norm(vectors: Array, lengths: Array) -> Array:
     return vectors * (lengths / np.maximum(norms(vectors), lengths))[:, None]
 
 
-def in_space(vectors: Array) -> Array:
+def to_3d(vectors: Array) -> Array:
     """Return ``vectors`` ``(..., up to 3)``, filled up with zeros to three coordinates."""
     filled = np.zeros((*vectors.shape[:-1], 3))
     filled[..., : vectors.shape[-1]] = vectors

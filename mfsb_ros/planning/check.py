@@ -13,12 +13,12 @@ from mfsb_ros.errors import SolverError
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import Leg, PlanData, Residuals
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.matrices import sandwich, times, whitening
+from mfsb_ros.numerics.matrices import matvec, sandwich, whitening
 from mfsb_ros.planning.constraints.limits import limit_constraints
 from mfsb_ros.planning.constraints.walls import instants, shared_budget
-from mfsb_ros.planning.crossings import crossing_bound
 from mfsb_ros.planning.obstacles.risk import PARTS, obstacle_budget, obstacle_risk
 from mfsb_ros.planning.problem import Problem
+from mfsb_ros.planning.risk.crossings import crossing_bound
 
 _ERROR = 2e-3  # standard deviations: above the solvers' tolerances, too small to see in a swarm
 _SLACK = 1.002  # on a risk, for the solvers' tolerances
@@ -174,9 +174,9 @@ def _end_error(leg: Leg, mixture: Mixture, index: Indices, k: int) -> float:
 
 def _dynamics_error(problem: Problem, leg: Leg) -> float:
     paths = np.concatenate([leg.means[:, :-1], leg.feedforward], axis=2)
-    drive = times(problem.transitions.field, np.tensordot(leg.weights, paths, 1))
+    drive = matvec(problem.transitions.field, np.tensordot(leg.weights, paths, 1))
     # Against the typical spread: a bridge may be pinched to almost nothing in one direction.
-    missed = np.abs(times(problem.transitions.own, paths) + drive - leg.means[:, 1:])
+    missed = np.abs(matvec(problem.transitions.own, paths) + drive - leg.means[:, 1:])
     return float(
         np.max([(missed / problem.scale).max(), leg.covariance_error(problem.transitions)])
     )
@@ -184,7 +184,7 @@ def _dynamics_error(problem: Problem, leg: Leg) -> float:
 
 def _mismatch(means: Array, covariances: Array, wanted_means: Array, wanted: Array) -> float:
     whitener = whitening(wanted)
-    errors = times(whitener, means - wanted_means), sandwich(whitener, covariances - wanted)
+    errors = matvec(whitener, means - wanted_means), sandwich(whitener, covariances - wanted)
     return float(max(np.abs(error).max() for error in errors))
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from mfsb_ros.errors import InputError, SolverError
 from mfsb_ros.model.plan import Leg, Report
-from mfsb_ros.planning.allocation import refine
 from mfsb_ros.planning.alternation import Alternation, CandidatePlan
 from mfsb_ros.planning.check import check
+from mfsb_ros.planning.risk.allocation import refine
 from mfsb_ros.planning.routes import Routes
 from mfsb_ros.planning.solvers.bridge import Solver
 from mfsb_ros.planning.solvers.fast import FastSolver

@@ -16,11 +16,11 @@ from mfsb_ros.model.values import as_typed
 from mfsb_ros.model.world import World
 from mfsb_ros.planning.check import breaches
 from mfsb_ros.planning.constraints.walls import around
-from mfsb_ros.planning.defaults import passage_noise, speed_noise, widened
-from mfsb_ros.planning.horizon import least_time, shortest
 from mfsb_ros.planning.leg import SolvedLeg, solve_leg
 from mfsb_ros.planning.obstacles.path_cache import PathCache
 from mfsb_ros.planning.obstacles.routes import ObstacleRoutes
+from mfsb_ros.planning.prepare.defaults import passage_noise, speed_noise, widened
+from mfsb_ros.planning.prepare.horizon import least_time, shortest
 from mfsb_ros.planning.problem import NoWayError, Problem, TooTightError
 from mfsb_ros.planning.routes import Routes
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.matrices import times, transposed
+from mfsb_ros.numerics.matrices import matvec, transposed
 from mfsb_ros.planning.problem import Problem
 
 
@@ -33,7 +33,7 @@ class Field:
         ``path`` is ``(N, n + m)`` and ``costate`` is ``(N, n)``.
         """
         coupling = problem.transitions.field
-        return cls(path, times(coupling, path), times(transposed(coupling), costate))
+        return cls(path, matvec(coupling, path), matvec(transposed(coupling), costate))
 
     @classmethod
     def of_swarm(cls, problem: Problem, weights: Array, paths: Array, costates: Array) -> Field:
@@ -153,13 +153,13 @@ def _steer(problem: Problem, own: Array, ends: Array, field: Field | None) -> tu
     known[:, 0], known[:, -1] = ends[:, :size] / scale, ends[:, size:] / scale
     if field is not None:
         coupling_cost[0] = field.coupling_cost
-        pushed = times(inputs, field.coupling_cost[:, size:]) / (2 * problem.step)
+        pushed = matvec(inputs, field.coupling_cost[:, size:]) / (2 * problem.step)
         known[0, dynamics] = (pushed - field.drive) / scale
         known[0, balance] = -field.coupling_cost[1:, :size] * scale / unit
     solved = solve_banded((width, width), bands, known.reshape(len(ends), -1).T, check_finite=False)
     solved = solved.T.reshape(known.shape)
     costates = solved[:, dynamics] * unit / scale
-    commands = -(times(transposed(inputs), costates) + coupling_cost[..., size:]) / (
+    commands = -(matvec(transposed(inputs), costates) + coupling_cost[..., size:]) / (
         2 * problem.step
     )
     paths = np.concatenate([solved[:, :-1:2] * scale, commands], axis=2)

@@ -12,7 +12,7 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.transition import Transitions, discretise
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import sandwich, spectral, whitening
-from mfsb_ros.planning.rest import velocity_indices
+from mfsb_ros.planning.prepare.rest import velocity_indices
 
 # A singular Gaussian has no density and no feedback gain, so no variance is let below this
 # share of the widest one in its coordinate.

@@ -13,13 +13,13 @@ from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import PlanData, Report
 from mfsb_ros.model.scenario import Goal, Scenario
 from mfsb_ros.planning.check import combine
-from mfsb_ros.planning.defaults import with_bearable_noise
-from mfsb_ros.planning.ends import in_free_space
 from mfsb_ros.planning.leg import METHODS
 from mfsb_ros.planning.leg_search import LegSearch, Solved
-from mfsb_ros.planning.measured import measured_start
-from mfsb_ros.planning.mission_risk import within_mission_risk
 from mfsb_ros.planning.obstacles.path_cache import PathCache
+from mfsb_ros.planning.prepare.defaults import with_bearable_noise
+from mfsb_ros.planning.prepare.ends import in_free_space
+from mfsb_ros.planning.prepare.measured import measured_start
+from mfsb_ros.planning.risk.mission_risk import within_mission_risk
 
 
 def solve_scenario(

@@ -9,7 +9,7 @@ import numpy as np
 
 from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.matrices import times, transposed, whitening
+from mfsb_ros.numerics.matrices import matvec, transposed, whitening
 from mfsb_ros.policy.mixture import MixturePolicy
 from mfsb_ros.policy.regulator import Regulator
 
@@ -152,7 +152,7 @@ class Policy:
             gains = leg.gains[:, step] @ onward
             total = total + share * gains
             onward = own[step, :, :size] @ onward + own[step, :, size:] @ gains
-        return times(transposed(leg.feedforward[:, k:last]), shares), total
+        return matvec(transposed(leg.feedforward[:, k:last]), shares), total
 
     def _steps(self, leg: Leg) -> Array:
         if leg not in self._transitions:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mfsb_ros.model.plan import Leg, PlanData
-from mfsb_ros.numerics.matrices import times, whitening
+from mfsb_ros.numerics.matrices import matvec, whitening
 
 _SLOW = 1.5  # steps that a command may be held: corridors leave room for that much
 _ABRUPT = 0.5  # spreads by which bridges part in one step; about 5% of a swarm is then misplaced
@@ -46,5 +46,5 @@ def _parting(leg: Leg) -> float:
     )
     away = leg.means[:, 1] - centres[leg.sources] / masses[leg.sources, None]
     return float(
-        leg.weights @ np.linalg.norm(times(whitening(leg.covariances[:, 1]), away), axis=1)
+        leg.weights @ np.linalg.norm(matvec(whitening(leg.covariances[:, 1]), away), axis=1)
     )

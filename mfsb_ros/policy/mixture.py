@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.matrices import times
+from mfsb_ros.numerics.matrices import matvec
 from mfsb_ros.policy.weights import BridgeWeights
 
 _CELLS = 32_768  # agents times bridges in one chunk, which then stays in the processor's cache
@@ -49,7 +49,7 @@ class MixturePolicy:
         monomials of the state, and so is the average of the gains.
         """
         count, inputs, size = self.gains.shape
-        offsets = self.feedforward - times(self.gains, self.means - self._weighing.centre)
+        offsets = self.feedforward - matvec(self.gains, self.means - self._weighing.centre)
         affine = np.concatenate([offsets[..., None], self.gains], axis=2).reshape(count, -1)
         table = np.vstack([affine.T, np.ones(count)])
         commands, far = np.empty((len(states), inputs)), np.empty(len(states), dtype=bool)
@@ -103,7 +103,7 @@ class MixturePolicy:
         """
         count = self.dimensions
         away = positions[:, None] - self.means[:, self.seen[:count]]
-        inside = _share_inside(times(self.whiteners[:, :count, :count], away), sigmas)
+        inside = _share_inside(matvec(self.whiteners[:, :count, :count], away), sigmas)
         return np.linalg.norm((1 - inside) * away, axis=2)
 
     def _chunks(self, agents: int) -> list[slice]:
@@ -123,14 +123,14 @@ class MixturePolicy:
         near = deviation[..., self.seen]
         # The position first, then the rest given that: an odd speed must not cost a robot its
         # place.
-        place = times(whiteners[:, :count, :count], near[..., :count])
+        place = matvec(whiteners[:, :count, :count], near[..., :count])
         near[..., :count] *= _share_inside(place, self.reach)
-        rest = times(whiteners[:, count:], near)
+        rest = matvec(whiteners[:, count:], near)
         rest *= 1 - _share_inside(rest, self.reach)
-        near[..., count:] -= times(self._roots[bridges], rest)
+        near[..., count:] -= matvec(self._roots[bridges], rest)
         inside = deviation.copy()
         inside[..., self.seen] = near
-        planned = self.feedforward[bridges] + times(self.gains[bridges], inside)
+        planned = self.feedforward[bridges] + matvec(self.gains[bridges], inside)
         return planned + (deviation - inside) @ self.lqr_gain.T
 
     @cached_property

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.matrices import times, transposed
+from mfsb_ros.numerics.matrices import matvec, transposed
 
 _NEGLIGIBLE = -60.0  # a logarithm below which a weight is too small to matter, and slow to compute
 
@@ -45,7 +45,7 @@ class BridgeWeights:
         whole = np.zeros((*whiteners.shape[:3], size))
         whole[..., seen] = whiteners
         precision, centres = transposed(whole) @ whole, means - self.centre
-        linear = times(precision, centres)
+        linear = matvec(precision, centres)
         constant = -(linear * centres).sum(axis=2, keepdims=True) / 2
         products = (precision * (np.eye(size) / 2 - 1))[..., np.tri(size, dtype=bool)]
         self._exponents = np.concatenate([constant, linear, products], axis=2)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mfsb_ros.control.commands import Commands
 from mfsb_ros.errors import InputError, under_key
-from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Mask
@@ -47,7 +47,7 @@ _FORM = re.compile(rf"(\w+):([^:@]+)(?::({_NUMBER}):({_NUMBER}))?(?:@([\d.]+)(?:
 
 
 @dataclass(frozen=True)
-class Fault:
+class InjectedFault:
     """One of ``KINDS``, from ``start`` to ``end`` seconds into the flight."""
 
     kind: str
@@ -60,7 +60,7 @@ class Fault:
         return hash((self.kind, self.start, self.robots[:1]))  # there may be thousands of robots
 
 
-def parse_faults(text: str, fleet: Fleet) -> tuple[Fault, ...]:
+def parse_faults(text: str, fleet: Fleet) -> tuple[InjectedFault, ...]:
     """Read faults such as ``held:r1@5-8 swapped:r2,r3@4 carried:r0:2.5:1@6``."""
     faults = []
     for word in text.split():
@@ -69,7 +69,7 @@ def parse_faults(text: str, fleet: Fleet) -> tuple[Fault, ...]:
     return tuple(faults)
 
 
-def _fault(word: str, fleet: Fleet) -> Fault:
+def _fault(word: str, fleet: Fleet) -> InjectedFault:
     try:
         kind, names, x, y, start, end = _FORM.fullmatch(word).groups()  # type: ignore[union-attr]
         times = float(start or 0), float(end or math.inf)
@@ -83,7 +83,7 @@ def _fault(word: str, fleet: Fleet) -> Fault:
         raise InputError(f"{word!r}: a place goes with one carried robot, as in carried:r0:2.5:1@6")
     if times[1] <= times[0]:
         raise InputError(f"{word!r} ends before it starts")
-    return Fault(kind, robots, *times, (float(x), float(y)) if x else None)
+    return InjectedFault(kind, robots, *times, (float(x), float(y)) if x else None)
 
 
 class Poses(NamedTuple):
@@ -97,13 +97,13 @@ class Poses(NamedTuple):
 class FaultPlayer:
     """Applies ``faults`` to the motors and the sensors of a simulated fleet."""
 
-    def __init__(self, fleet: Fleet, faults: Sequence[Fault]) -> None:
+    def __init__(self, fleet: Fleet, faults: Sequence[InjectedFault]) -> None:
         self._fleet, self._faults = fleet, tuple(faults)
         self._robots = {fault: np.array(fault.robots) for fault in faults}
         # With the true poses when each began. A rigid body is askew from its first pose on.
         nothing = Poses(np.zeros((0, 3)), np.zeros(0), np.zeros((0, 3)))
         self._innate = {f: nothing for f in faults if f.kind == "askew" and not f.start}
-        self._active: dict[Fault, Poses] = self._innate
+        self._active: dict[InjectedFault, Poses] = self._innate
         self._errors = np.zeros((len(fleet), 4))  # of drifting odometry: x, y, z and yaw
         self._last: Array | None = None  # the true positions
 

@@ -6,19 +6,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mfsb_ros.mission.fleet_controller import FleetController
-from mfsb_ros.mission.local_planner import LocalPlanner
+from mfsb_ros.mission.controller.fleet_controller import FleetController
 from mfsb_ros.mission.phase import Phase
+from mfsb_ros.mission.planner.in_process import InProcessPlanner
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import RATE, Fleet, require_bodies
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.simulation.contacts import Contacts
-from mfsb_ros.simulation.fleet_record import FleetRecord
 from mfsb_ros.simulation.placement import place
 from mfsb_ros.simulation.robots import Disturbances, Robots
 from mfsb_ros.simulation.sampling import PathSampler
-from mfsb_ros.simulation.scores import Flight
+from mfsb_ros.simulation.scoring.contacts import Contacts
+from mfsb_ros.simulation.scoring.fleet_record import FleetRecord
+from mfsb_ros.simulation.scoring.scores import Flight
 
 _SUBSTEPS = 3
 _PATIENCE = 2.0, 60.0  # a run gives up after this many times its promise, and these seconds more
@@ -103,7 +103,7 @@ def fly_fleet(
     period = 1 / values.positive(rate, "rate")
     simulation = FleetSimulation(plan, fleet, disturbances or Disturbances(), seed)
     controller = FleetController("simulation", fleet, period, autostart=True, seed=seed)
-    planner, robots = LocalPlanner(controller, plan), simulation.robots
+    planner, robots = InProcessPlanner(controller, plan), simulation.robots
     simulation.begin(plan, sampler)
     while planner.status.phase != Phase.ARRIVED and not simulation.is_hopeless(robots.time):
         now = 1.0 + robots.time  # a stamp of zero means none

@@ -12,7 +12,7 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.vectors import clip_norm, in_space
+from mfsb_ros.numerics.vectors import clip_norm, to_3d
 from mfsb_ros.planning.capacity.places import find_places, free_space
 from mfsb_ros.planning.capacity.targets import planned_starts
 
@@ -46,7 +46,7 @@ def place(source: Scenario | PlanData, fleet: Fleet, rng: np.random.Generator) -
         shifts = _CARELESS * fleet.spacing * rng.uniform(-1, 1, places.shape)
         moved = places + clip_norm(shifts, np.clip(spare, 1e-12, fleet.spacing))
         places = np.where(free.allows(places, moved)[:, None], moved, places)
-    positions = in_space(places)
+    positions = to_3d(places)
     if places.shape[1] < 3:
         positions[fleet.each("platform") == "drone", 2] = _HOVER
     return Placement(positions, rng.uniform(-np.pi, np.pi, len(fleet)))

@@ -9,16 +9,16 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from mfsb_ros.control.commands import Commands
+from mfsb_ros.control.estimation.estimator import Readings
+from mfsb_ros.control.platforms.platforms import command_headings
 from mfsb_ros.errors import InputError
-from mfsb_ros.fleet.commands import Commands
-from mfsb_ros.fleet.estimation import Readings
-from mfsb_ros.fleet.platforms import command_headings
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import clip_norm, norms, quaternions, rotate
-from mfsb_ros.simulation.faults import LATE, WEAK, Fault, FaultPlayer, Poses
+from mfsb_ros.simulation.faults import LATE, WEAK, FaultPlayer, InjectedFault, Poses
 
 Item = TypeVar("Item")
 _AMCL = 0.25, 0.2  # metres and radians between two corrections
@@ -32,7 +32,7 @@ class Disturbances:
     delay: float = 0.0  # seconds, for each message, in both directions
     loss: float = 0.0  # the share of messages that are lost, in both directions
     pose_noise: float = 0.0  # metres on each coordinate, and as many radians on the yaw
-    faults: tuple[Fault, ...] = ()
+    faults: tuple[InjectedFault, ...] = ()
 
     def __post_init__(self) -> None:
         for flaw in fields(self)[:-1]:

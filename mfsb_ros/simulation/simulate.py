@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from mfsb_ros.model.fleet import RATE, Fleet, require_fleet
 from mfsb_ros.model.plan import PlanData
-from mfsb_ros.simulation.scores import Flight
+from mfsb_ros.simulation.scoring.scores import Flight
 from mfsb_ros.simulation.swarm import fly_swarm
 
 

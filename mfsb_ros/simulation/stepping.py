@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.fleet.commands import Commands
-from mfsb_ros.fleet.coordinates import Coordinates
-from mfsb_ros.fleet.estimation import Readings
-from mfsb_ros.fleet.platforms import command_headings
+from mfsb_ros.control.commands import Commands
+from mfsb_ros.control.coordinates import Coordinates
+from mfsb_ros.control.estimation.estimator import Readings
+from mfsb_ros.control.platforms.platforms import command_headings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Indices
 from mfsb_ros.numerics.vectors import rotate
 from mfsb_ros.simulation.agents import Agents
 from mfsb_ros.simulation.robots import Reporter
-from mfsb_ros.simulation.scores import Recorder
+from mfsb_ros.simulation.scoring.scores import Recorder
 from mfsb_ros.simulation.swarm import fly_tick
 
 

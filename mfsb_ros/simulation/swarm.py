@@ -17,7 +17,7 @@ from mfsb_ros.policy.feedback import Policy
 from mfsb_ros.policy.limitations import policy_warnings
 from mfsb_ros.simulation.agents import Agents
 from mfsb_ros.simulation.sampling import PathSampler
-from mfsb_ros.simulation.scores import Flight, Recorder
+from mfsb_ros.simulation.scoring.scores import Flight, Recorder
 
 MAX_TICKS = 10_000_000
 

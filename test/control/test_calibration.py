@@ -9,7 +9,7 @@ from support import HOP, solved
 
 import mfsb_ros
 from benchmarks.cases import box
-from mfsb_ros.mission.roster import manage
+from mfsb_ros.mission.controller.roster import manage
 from mfsb_ros.mission.state import RefusalError
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.simulation.faults import parse_faults

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import mfsb_ros
 from benchmarks import drones
-from mfsb_ros.fleet import barriers
+from mfsb_ros.control.safety import barriers
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.robots import Disturbances

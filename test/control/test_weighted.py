@@ -13,12 +13,13 @@ from support import ring, solved
 import mfsb_ros
 from benchmarks.cases import box
 from benchmarks.race.jobs import k_means, scatter
-from mfsb_ros.control.guidance import head_counts, weighted
 from mfsb_ros.control.guidance.policy import policy_name
+from mfsb_ros.control.guidance.settling import head_counts
+from mfsb_ros.control.guidance.weighted import policy_guidance as weighted
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.matrices import whitening
 from mfsb_ros.policy.weights import BridgeWeights
-from mfsb_ros.simulation.faults import Fault
+from mfsb_ros.simulation.faults import InjectedFault
 from mfsb_ros.simulation.fleet import fly_fleet
 from mfsb_ros.simulation.robots import Disturbances
 
@@ -137,7 +138,7 @@ def test_each_of_many_small_entries_gets_its_head_count(deaths):
     )
     target = [{"position": spot, "spread": 0.15} for spot in spots]
     plan = solved({"initial": ACROSS["initial"], "target": target, "horizon": "auto"}, fleet=fleet)
-    faults = (Fault("dead", tuple(range(deaths)), 1.0, np.inf),) if deaths else ()
+    faults = (InjectedFault("dead", tuple(range(deaths)), 1.0, np.inf),) if deaths else ()
     flight = fly_fleet(plan, fleet, 0, Disturbances(faults=faults), 10)
     gaps, nearest = cKDTree(spots).query(flight.paths[-1, flight.bodies.alive])
     assert np.bincount(nearest).tolist() == [3 - deaths // 6] * 6
@@ -153,7 +154,9 @@ def test_more_robots_than_were_planned_for_get_a_new_plan():
 
 
 def test_robots_that_are_carried_elsewhere_find_their_way_back(across):
-    faults = tuple(Fault("carried", (i,), 7.0, np.inf, (-4.5 + 0.6 * i, 2.6)) for i in range(5))
+    faults = tuple(
+        InjectedFault("carried", (i,), 7.0, np.inf, (-4.5 + 0.6 * i, 2.6)) for i in range(5)
+    )
     flight = fly_fleet(across, THIRTY, 0, Disturbances(faults=faults), 10)
     assert (flight.scores.contacts, flight.scores.replans, flight.scores.gave_up) == (0, 0, False)
     assert_covers(flight.paths[-1])
@@ -191,7 +194,7 @@ def test_a_leg_waits_until_its_shape_stands(policy):
     legs = [box(*there.bounds) | {"components": 1}, home]
     mission = [{"target": target, "horizon": "auto"} for target in legs]
     plan = solved({"initial": home, "mission": mission}, fleet=fleet)
-    silence = Fault("silent", tuple(range(10)), 2.0, 6.0)
+    silence = InjectedFault("silent", tuple(range(10)), 2.0, 6.0)
     flight = fly_fleet(plan, fleet, 0, Disturbances(faults=(silence,)), 10)
     assert not flight.scores.gave_up
     assert flight.scores.seconds > plan.horizon + 2

@@ -18,9 +18,9 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StorageP
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from mfsb_ros import InputError
-from mfsb_ros.files.bag import BagWriter, read_bag
-from mfsb_ros.files.bag.topic import LEADING_FIELDS
-from mfsb_ros.files.record import Record
+from mfsb_ros.files.recording.bag import BagWriter, read_bag
+from mfsb_ros.files.recording.bag.topic import LEADING_FIELDS
+from mfsb_ros.files.recording.missions import Record
 
 ROOT = Path(__file__).parents[2]
 STORED = ROOT / "test/data/bag_v1"
@@ -29,7 +29,7 @@ LEAVES = ("status", "plan", "flown_plan", "fleet", "shares")
 # It dies with more unsaved than SQLite's cache holds, as a second of 500 robots is.
 CRASH = """
 import os, pathlib, signal, sys
-from mfsb_ros.files.bag import BagWriter
+from mfsb_ros.files.recording.bag import BagWriter
 
 bag = BagWriter(pathlib.Path(sys.argv[1]), {"std_msgs/msg/String": "string data"})
 bag._database.execute(f"PRAGMA journal_mode = {sys.argv[2]}")

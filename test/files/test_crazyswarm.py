@@ -5,7 +5,7 @@ import yaml
 
 from mfsb_ros import InputError, load_fleet
 from mfsb_ros.files.examples import examples
-from mfsb_ros.files.fleet import fleet_form
+from mfsb_ros.files.fleet.reader import fleet_form
 
 LAB = """
 fileversion: 3

@@ -5,12 +5,12 @@ import pytest
 import yaml
 
 from mfsb_ros import MfsbError, load_fleet
-from mfsb_ros.files.discovery import Survey, fleet_text
-from mfsb_ros.fleet.transforms import Link, TransformTree
+from mfsb_ros.control.estimation.transforms import Link, TransformTree
+from mfsb_ros.files.fleet.discovery import GraphScan, fleet_text
 
 
 def discovered(**parts):
-    text = fleet_text(Survey(**parts))
+    text = fleet_text(GraphScan(**parts))
     return load_fleet(yaml.safe_load(text)), text
 
 
@@ -139,4 +139,4 @@ def test_optitracks_numbers_are_left_to_the_user_and_not_offered_as_obstacles():
 
 def test_an_empty_network_is_an_error():
     with pytest.raises(MfsbError, match="found no robot"):
-        fleet_text(Survey(sources={"/odom": "odometry"}))
+        fleet_text(GraphScan(sources={"/odom": "odometry"}))

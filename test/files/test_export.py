@@ -13,7 +13,7 @@ from support import HOP
 
 from mfsb_ros.cli import planning
 from mfsb_ros.cli.main import main
-from mfsb_ros.files.export import export_paths, export_warnings
+from mfsb_ros.files.recording.export import export_paths, export_warnings
 from mfsb_ros.simulation.sampling import PathSampler
 
 RISKY = ["=1+1", "007", "7", "1e3", "-x", "+1", "@a", "'007", "TRUE", "nan", "mar1", "../x", " a"]

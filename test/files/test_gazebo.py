@@ -17,7 +17,7 @@ from scipy.spatial.transform import Rotation
 import mfsb_ros
 from mfsb_ros.control.platforms.vertical import airborne
 from mfsb_ros.files.examples import examples, locate
-from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.files.fleet.reader import load_fleet
 from mfsb_ros.files.gazebo import buffers
 from mfsb_ros.files.gazebo.export import export
 

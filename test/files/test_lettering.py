@@ -7,7 +7,7 @@ from matplotlib import font_manager
 
 import mfsb_ros
 from mfsb_ros.files.document import parse_document
-from mfsb_ros.files.lettering import lettering
+from mfsb_ros.files.shapes.lettering import lettering
 
 
 @pytest.mark.parametrize("typed", ["007", "1.50", "+1", "1e3", "TRUE", "true", "null", "[A]", "~"])

@@ -11,7 +11,7 @@ import mfsb_ros
 from mfsb_ros.cli.main import main
 from mfsb_ros.files.examples import examples
 from mfsb_ros.geometry.view import View
-from mfsb_ros.mission.drawing import Drawing
+from mfsb_ros.mission.planner.drawing import Drawing
 from mfsb_ros.model.occupancy import OccupancyMap
 from mfsb_ros.model.world import Polygon, World
 from mfsb_ros.plotting.markers.scenery import scenery

@@ -6,7 +6,7 @@ from PIL import Image
 from support import HOP, solved
 
 import mfsb_ros
-from mfsb_ros.files.masks import read_mask
+from mfsb_ros.files.shapes.masks import read_mask
 
 MAP = "image: {}\nresolution: 0.1\norigin: [-3, -3, {}]\noccupied_thresh: 0.65\nfree_thresh: {}\n{}"
 FIGURE = np.zeros((48, 64), dtype=bool)

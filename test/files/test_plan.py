@@ -12,7 +12,7 @@ import pytest
 
 import mfsb_ros
 from mfsb_ros.files import plan as plan_file
-from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.files.fleet.reader import load_fleet
 
 STORED = Path(__file__).parent.parent / "data"
 

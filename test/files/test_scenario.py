@@ -11,10 +11,10 @@ from support import HOP
 import mfsb_ros
 from mfsb_ros.cli.writing import schema_text
 from mfsb_ros.files.examples import examples
-from mfsb_ros.files.explicit import explicit_form
-from mfsb_ros.files.fleet import load_fleet
-from mfsb_ros.files.images import read_map
-from mfsb_ros.files.points import read_table
+from mfsb_ros.files.fleet.reader import load_fleet
+from mfsb_ros.files.scenario.explicit import explicit_form
+from mfsb_ros.files.shapes.images import read_map
+from mfsb_ros.files.shapes.points import read_table
 
 TEXT = (
     "# café\ninitial: {position: [0, 0], spread: 0.001}\ntarget:\n  - {weight: 0.5, position: "

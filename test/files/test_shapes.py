@@ -12,7 +12,7 @@ import trimesh
 from scipy.spatial import cKDTree
 
 import mfsb_ros
-from mfsb_ros.files import clouds, meshes
+from mfsb_ros.files.shapes import clouds, meshes
 
 BOX = trimesh.creation.box([1, 2, 4])
 CLOUD = np.array([[0, 0, 1], [2, 0, 1], [0, 1, 3.5]])

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 import mfsb_ros
-from mfsb_ros.files.masks import read_mask
+from mfsb_ros.files.shapes.masks import read_mask
 
 SQUARE = '<rect x="2" y="2" width="4" height="4"/>'  # 16 of the page's 100
 

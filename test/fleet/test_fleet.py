@@ -6,7 +6,7 @@ from support import HOP, solved
 from benchmarks.cases import example
 from benchmarks.fleets import BURGER, ROUGH
 from mfsb_ros.files.examples import examples
-from mfsb_ros.files.fleet import load_fleet
+from mfsb_ros.files.fleet.reader import load_fleet
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.simulation.fleet import fly_fleet
 

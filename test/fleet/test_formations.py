@@ -13,7 +13,7 @@ from support import HOP, ring, solved
 import mfsb_ros
 from benchmarks.cases import box, example
 from benchmarks.fleets import ROUGH
-from mfsb_ros.mission.jobs import Job
+from mfsb_ros.mission.planner.jobs import Job
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
 from mfsb_ros.simulation.fleet import fly_fleet

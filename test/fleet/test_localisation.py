@@ -7,9 +7,9 @@ from scipy.spatial.transform import Rotation
 from support import HOP, solved
 
 from mfsb_ros import InputError, load_fleet
-from mfsb_ros.fleet.estimation import Readings, StateEstimator
-from mfsb_ros.fleet.transforms import Link, TransformTree, tf_claims
-from mfsb_ros.mission import roster
+from mfsb_ros.control.estimation.estimator import Readings, StateEstimator
+from mfsb_ros.control.estimation.transforms import Transform, TransformTree, tf_claims
+from mfsb_ros.mission.controller import roster
 from mfsb_ros.numerics.vectors import quaternions, rotate, wrapped
 from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.fleet import Disturbances, fly_fleet
@@ -122,7 +122,7 @@ def test_a_chain_of_transforms_is_the_product_of_its_matrices(seed):
         matrix, turn = np.eye(4), Rotation.from_rotvec(rng.normal(size=3))
         matrix[:3, :3], matrix[:3, 3] = turn.as_matrix(), rng.normal(size=3)
         tree.links[child], product = (
-            Link(parent, stamp, matrix[:3, 3], turn.as_quat()),
+            Transform(parent, stamp, matrix[:3, 3], turn.as_quat()),
             product @ matrix,
         )
     pose, correction = tree.lookup("base", "map")
@@ -133,12 +133,16 @@ def test_a_chain_of_transforms_is_the_product_of_its_matrices(seed):
 
 def test_tf_is_split_at_the_odometry_frame():
     tree = TransformTree()
-    tree.links = {"a": Link("b", 1.0), "b": Link("a", 1.0), "fixed": Link("map", np.inf)}
+    tree.links = {
+        "a": Transform("b", 1.0),
+        "b": Transform("a", 1.0),
+        "fixed": Transform("map", np.inf),
+    }
     assert tree.lookup("fixed", "map") is None
     assert tree.lookup("a", "map").correction is None  # a loop ends
-    tree.links["base_link"] = Link("r0/odom", 5.0, (1, 0, 0))
+    tree.links["base_link"] = Transform("r0/odom", 5.0, (1, 0, 0))
     assert tree.lookup("base_link", "map") == (tree.links["base_link"], None)
-    tree.links["r0/odom"] = Link("map", 6.0, (0, 2, 0))
+    tree.links["r0/odom"] = Transform("map", 6.0, (0, 2, 0))
     assert tree.lookup("base_link", "map") == (tree.links["base_link"], tree.links["r0/odom"])
 
 

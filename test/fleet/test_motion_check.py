@@ -10,9 +10,9 @@ from support import HOP, solved
 from benchmarks import faults as study
 from benchmarks.cases import box
 from mfsb_ros import InputError, load_fleet
-from mfsb_ros.fleet.history import History
-from mfsb_ros.mission.goal import Step
-from mfsb_ros.mission.roster import distrust, manage, wrong_origins
+from mfsb_ros.control.history import History
+from mfsb_ros.mission.controller.roster import distrust, manage, wrong_origins
+from mfsb_ros.mission.planner.goal_tracker import Step
 from mfsb_ros.mission.state import RefusalError
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
@@ -76,7 +76,7 @@ def test_miswired_motors_are_found_within_a_margin_and_stay_so_after_a_stop(hop,
     bench = flying(hop, MOCAP, f"{fault}_motors:r1")
     bench.robots.yaws[1] = 0.0 if fault == "reversed" else 0.5
     bench.run(0.1)
-    bench.controller.check.vouch(1)  # the turn by hand is not the fault that is meant
+    bench.controller.check.clear_fault(1)  # the turn by hand is not the fault that is meant
     assert farthest(bench, 1, 6) < 0.15
     assert cause in bench.controller.problems()["r1"]
     bench.controller.request("stop")

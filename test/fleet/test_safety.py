@@ -12,13 +12,13 @@ from scipy.optimize import minimize
 from support import HOP, solved
 
 from benchmarks.cases import box
-from mfsb_ros.fleet import safety
-from mfsb_ros.fleet.state import FleetState
-from mfsb_ros.geometry.surroundings import Surroundings
+from mfsb_ros.control.safety import filter as safety
+from mfsb_ros.control.state import FleetState
+from mfsb_ros.geometry.surroundings import LocalObstacles
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
-from mfsb_ros.numerics.vectors import in_space
-from mfsb_ros.simulation.faults import Fault
+from mfsb_ros.numerics.vectors import to_3d
+from mfsb_ros.simulation.faults import InjectedFault
 from mfsb_ros.simulation.robots import Disturbances
 
 BASE = QUICK | {"platform": "holonomic"}
@@ -30,8 +30,8 @@ def walled():
 
 
 def wish(velocities):
-    return safety.Wanted(
-        in_space(np.array(velocities, dtype=float)), np.ones(len(velocities), bool)
+    return safety.NominalVelocities(
+        to_3d(np.array(velocities, dtype=float)), np.ones(len(velocities), bool)
     )
 
 
@@ -143,7 +143,7 @@ def test_a_silent_controllers_robots_are_given_the_room_that_they_may_still_use(
 
 
 def test_a_frozen_pose_takes_no_robot_into_a_wall(walled):
-    frozen = Disturbances(faults=(Fault("frozen", (0,), 2.7),))
+    frozen = Disturbances(faults=(InjectedFault("frozen", (0,), 2.7),))
     bench = reckless(walled, Fleet.numbered(1, **BASE), [[4.4, 0]], [[0.6, 0]], disturbances=frozen)
     bench.run(5)
     assert bench.robots.positions[0, 0] > 5.6
@@ -151,7 +151,7 @@ def test_a_frozen_pose_takes_no_robot_into_a_wall(walled):
 
 
 def test_a_robot_only_creeps_until_it_is_seen_to_follow(hop):
-    held = Disturbances(faults=(Fault("held", (0,), 0.0, 0.7),))
+    held = Disturbances(faults=(InjectedFault("held", (0,), 0.0, 0.7),))
     bench = reckless(hop, Fleet.numbered(1, **BASE), [[0, 0]], [[0.6, 0]], disturbances=held)
     bench.run(0.5)
     assert bench.commands[0, 0] == pytest.approx(0.125)
@@ -160,7 +160,7 @@ def test_a_robot_only_creeps_until_it_is_seen_to_follow(hop):
 
 
 def test_a_noisy_robot_that_falls_silent_gets_more_room(hop):
-    noisy = Disturbances(pose_noise=0.02, faults=(Fault("dead", (0,), 2.0),))
+    noisy = Disturbances(pose_noise=0.02, faults=(InjectedFault("dead", (0,), 2.0),))
     bench = reckless(hop, Fleet.numbered(1, **BASE), [[0, 0]], [[0, 0]], disturbances=noisy)
     bench.run(3)
     assert bench.controller.fleet_state.drift[0] == pytest.approx(0.04, rel=0.3)
@@ -171,7 +171,7 @@ def test_wheels_keep_further_off_while_their_heading_is_unsure(walled):
     state = replace(state, commanded=np.array([[0.5, 0, 0]]), ahead=np.array([[0.1, 0, 0]]))
     sure, unsure = (
         safety.SafetyFilter(fleet, 0.05).apply(
-            s, Surroundings(walled.scenario), s.healthy, wish([[0.6, 0]]), 0.05
+            s, LocalObstacles(walled.scenario), s.healthy, wish([[0.6, 0]]), 0.05
         )
         for s in (state, replace(state, yaws=np.array([0.8])))
     )
@@ -180,7 +180,7 @@ def test_wheels_keep_further_off_while_their_heading_is_unsure(walled):
 
 def test_nobody_drives_to_where_a_carried_robot_claims_to_be(hop):
     carried = Disturbances(
-        faults=(Fault("carried", (0,), 1.0, place=(1.5, 0)), Fault("held", (0,)))
+        faults=(InjectedFault("carried", (0,), 1.0, place=(1.5, 0)), InjectedFault("held", (0,)))
     )
     bench = reckless(
         hop, Fleet.numbered(2, **BASE), [[0, 3], [0, 0]], [[0, 0], [0.6, 0]], disturbances=carried
@@ -223,9 +223,9 @@ def test_a_follower_gets_the_whole_gap_behind_a_robot_that_moves_away(hop):
 
 def filtered(plan, places, wanted, velocities=0.0, **settings):
     fleet = Fleet.numbered(len(places), platform="holonomic", **settings)
-    state = FleetState.at_rest(in_space(np.array(places, dtype=float)))
+    state = FleetState.at_rest(to_3d(np.array(places, dtype=float)))
     state = replace(state, commanded=state.commanded + velocities)
-    around = Surroundings(plan.scenario)
+    around = LocalObstacles(plan.scenario)
     return safety.SafetyFilter(fleet, 0.05).apply(state, around, state.healthy, wish(wanted), 0.05)
 
 
@@ -242,9 +242,9 @@ def test_the_filter_changes_as_little_as_it_can(hop):
 def test_robots_out_of_reach_change_nothing(walled):
     rng, fleet = np.random.default_rng(0), Fleet.numbered(400, **BASE)
     places = np.mgrid[:20, :20].reshape(2, -1).T * 0.4 - [1.9, 4] + rng.normal(0, 0.02, (400, 2))
-    state, wanted = FleetState.at_rest(in_space(places)), wish(rng.normal(0, 0.3, (400, 2)))
+    state, wanted = FleetState.at_rest(to_3d(places)), wish(rng.normal(0, 0.3, (400, 2)))
     moving, near = places[:, 0] > 4.5, places[:, 0] > 3.5
-    around = Surroundings(walled.scenario)
+    around = LocalObstacles(walled.scenario)
     whole = safety.SafetyFilter(fleet, 0.05).apply(state, around, moving, wanted, 0.05)
     part = safety.SafetyFilter(fleet.subset(near), 0.05).apply(
         state[near], around, moving[near], wish(wanted.velocities[near]), 0.05

@@ -5,9 +5,9 @@ import pytest
 from fleet_bench import PLATFORMS, Bench, row
 
 from mfsb_ros import load_fleet
-from mfsb_ros.fleet.estimation import Readings
-from mfsb_ros.fleet.tracked_bodies import TrackedBodies
-from mfsb_ros.mission import roster
+from mfsb_ros.control.estimation.estimator import Readings
+from mfsb_ros.control.estimation.tracked_bodies import TrackedBodies
+from mfsb_ros.mission.controller import roster
 
 
 def sighting(now, place, velocity=(0, 0)):

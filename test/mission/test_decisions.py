@@ -3,16 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mfsb_ros.fleet.commands import Addressed, Command, Commands
-from mfsb_ros.fleet.state import Stopped
-from mfsb_ros.mission.array_controller import ArrayController
+from mfsb_ros.control.commands import Addressed, Command, Commands
+from mfsb_ros.control.state import Stopped
 from mfsb_ros.mission.command_timeout import STOP, CommandTimeout
-from mfsb_ros.mission.goal import GoalTracker, Step
-from mfsb_ros.mission.jobs import Job
-from mfsb_ros.mission.replanning import replan
+from mfsb_ros.mission.controller.array_controller import ArrayController
+from mfsb_ros.mission.controller.tick_scheduler import ClockWatch, TickScheduler
+from mfsb_ros.mission.planner.goal_tracker import GoalTracker, Step
+from mfsb_ros.mission.planner.jobs import Job
+from mfsb_ros.mission.planner.replanning import replan
 from mfsb_ros.mission.state import Mission, RefusalError
 from mfsb_ros.mission.status import Status
-from mfsb_ros.mission.timing import Cadence, ClockWatch
 from mfsb_ros.model.fleet import Fleet
 
 NONE = np.zeros((1, 0), dtype=int)
@@ -81,7 +81,7 @@ def test_clock_jumps(simulated, now, jump):
 
 
 def test_every_state_is_answered_within_a_period_whatever_its_phase():
-    cadence, phases = Cadence(0.05, eager=False), np.random.default_rng(0).integers(0, 50, 30)
+    cadence, phases = TickScheduler(0.05, eager=False), np.random.default_rng(0).integers(0, 50, 30)
     waiting, longest = {}, 0
     for ms in range(2000):
         for robot in np.flatnonzero(phases == ms % 50):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from fleet_bench import PLATFORMS, QUICK, Bench, row
 
-from mfsb_ros.mission.fleet_controller import FleetController
-from mfsb_ros.mission.roster import manage
+from mfsb_ros.mission.controller.fleet_controller import FleetController
+from mfsb_ros.mission.controller.roster import manage
 from mfsb_ros.mission.state import RefusalError
 from mfsb_ros.model.fleet import Fleet
 

@@ -9,10 +9,10 @@ from support import HOP, solved
 
 from benchmarks.cases import box
 from benchmarks.handover import worst_risk
-from mfsb_ros.mission.array_controller import ArrayController
-from mfsb_ros.mission.goal import GoalTracker, Step
-from mfsb_ros.mission.handover import Handover
-from mfsb_ros.mission.jobs import Job
+from mfsb_ros.mission.controller.array_controller import ArrayController
+from mfsb_ros.mission.planner.goal_tracker import GoalTracker, Step
+from mfsb_ros.mission.planner.handover import Handover
+from mfsb_ros.mission.planner.jobs import Job
 from mfsb_ros.mission.state import RefusalError
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model.fleet import Fleet

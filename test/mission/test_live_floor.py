@@ -9,10 +9,10 @@ import shapely
 from fleet_bench import QUICK, Bench, row
 
 import mfsb_ros
+from mfsb_ros.control.estimation.estimator import Readings
 from mfsb_ros.files import plan as plan_file
-from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.geometry.map_changes import added_cells, without_robots
-from mfsb_ros.mission import roster
+from mfsb_ros.mission.controller import roster
 from mfsb_ros.mission.live_map import is_obstructed, with_map
 from mfsb_ros.model.occupancy import OccupancyMap
 

@@ -10,8 +10,8 @@ from fleet_bench import QUICK, Bench, row
 
 import mfsb_ros
 from benchmarks import faults as study
-from mfsb_ros.mission import roster
-from mfsb_ros.mission.goal import Step
+from mfsb_ros.mission.controller import roster
+from mfsb_ros.mission.planner.goal_tracker import Step
 from mfsb_ros.mission.status import Status
 
 

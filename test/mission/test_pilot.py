@@ -9,12 +9,12 @@ from fleet_bench import Bench
 from scipy.spatial.distance import pdist
 
 from mfsb_ros import load_fleet, load_scenario
-from mfsb_ros.files.goal import parse_goal
-from mfsb_ros.fleet.coordinates import Coordinates
-from mfsb_ros.mission.autopilots import hand_back_calls
-from mfsb_ros.mission.jobs import GoalRequest, Job
-from mfsb_ros.mission.pilot import Pilot
-from mfsb_ros.mission.roster import manage
+from mfsb_ros.control.coordinates import Coordinates
+from mfsb_ros.files.scenario.goal import parse_goal
+from mfsb_ros.mission.controller.roster import manage
+from mfsb_ros.mission.drones.autopilots import hand_back_calls
+from mfsb_ros.mission.drones.pilot import Pilot
+from mfsb_ros.mission.planner.jobs import GoalRequest, Job
 from mfsb_ros.mission.state import RefusalError
 
 DRONE = {"platform": "drone", "state": "pose", "radius": 0.15, "max_speed": 0.5}

@@ -10,12 +10,11 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist, pdist
 
 import mfsb_ros
+from mfsb_ros.control.state import Stopped
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.examples import config_folder
-from mfsb_ros.fleet.state import Stopped
-from mfsb_ros.mission.goal import GoalTracker, Step
-from mfsb_ros.mission.jobs import Job
-from mfsb_ros.mission.status import WAS_RESET
+from mfsb_ros.mission.planner.goal_tracker import GoalTracker, Step
+from mfsb_ros.mission.planner.jobs import Job
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.vectors import wrapped
 
@@ -116,7 +115,7 @@ def test_a_replan_keeps_the_hold_and_the_heading():
 
 def test_a_goal_starts_a_fleet_that_is_ready_after_a_reset():
     status = flown([leg(0)])[1].controller.status()
-    ready = replace(status, phase="ready", reason=WAS_RESET, plan="", loaded="new")
+    ready = replace(status, phase="ready", reason="", plan="", loaded="new", resets=1)
     tracker = GoalTracker(0.0, [ready])
     tracker.add(0.0, "new")
     assert tracker.advance(0.1, [ready]).step == Step.START

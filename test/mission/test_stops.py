@@ -5,16 +5,16 @@ import math
 import numpy as np
 import pytest
 
+from mfsb_ros.control.commands import Addressed, Command
 from mfsb_ros.files.examples import locate
-from mfsb_ros.files.fleet import load_fleet
-from mfsb_ros.files.memory import DAMAGED, Memory
-from mfsb_ros.fleet.commands import Addressed, Command
-from mfsb_ros.mission.autopilots import flight_calls, hand_back_calls
+from mfsb_ros.files.fleet.reader import load_fleet
+from mfsb_ros.files.persistent_state import DAMAGED, PersistentState
 from mfsb_ros.mission.command_timeout import CommandTimeout
-from mfsb_ros.mission.problems import ProblemLog
+from mfsb_ros.mission.controller.command_gate import HAND_BACK, CommandGate
+from mfsb_ros.mission.controller.problems import ProblemLog
+from mfsb_ros.mission.controller.tick_scheduler import ClockWatch
+from mfsb_ros.mission.drones.autopilots import flight_calls, hand_back_calls
 from mfsb_ros.mission.state import Mission
-from mfsb_ros.mission.streams import HAND_BACK, Streams
-from mfsb_ros.mission.timing import ClockWatch
 from mfsb_ros.model.robot import Robot
 
 ROBOTS = [Robot("ground"), Robot("air", when_idle="silent")]
@@ -27,7 +27,7 @@ def to_air(commands):
 
 
 def test_a_silent_stream_ends_at_rest_with_a_mark():
-    streams = Streams(ROBOTS)
+    streams = CommandGate(ROBOTS)
     assert streams.filtered(0, ZEROS).robots.tolist() == [0]
     streams.needed(AIR, 5.0)
     sent = [to_air(streams.filtered(5 + k / 10, ZEROS)) for k in range(20)]
@@ -72,12 +72,12 @@ def test_mavros_keeps_its_stream_and_takes_off_where_it_stands():
 
 def test_a_memory_is_kept_for_its_own_swarm_and_tells_of_damage(tmp_path, monkeypatch):
     monkeypatch.setenv("ROS_HOME", str(tmp_path))
-    (memory := Memory("stop", "7")).store(12.5)
-    assert (Memory("stop", "7").value, Memory("stop", "8").value) == (12.5, None)
+    (memory := PersistentState("stop", "7")).store(12.5)
+    assert (PersistentState("stop", "7").value, PersistentState("stop", "8").value) == (12.5, None)
     memory.path.write_bytes(b"\xff")
-    assert Memory("stop", "7").value == DAMAGED
+    assert PersistentState("stop", "7").value == DAMAGED
     monkeypatch.setenv("ROS_HOME", str(memory.path))  # a file, where a folder should be
-    (homeless := Memory("stop", "7")).store(1.0)
+    (homeless := PersistentState("stop", "7")).store(1.0)
     assert "a restart will not know" in homeless.problem
 
 

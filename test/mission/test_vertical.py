@@ -6,11 +6,11 @@ from fleet_bench import Bench
 from scipy.spatial.transform import Rotation
 
 import mfsb_ros
+from mfsb_ros.control.commands import Commands
 from mfsb_ros.control.platforms.tilt import in_tilted_frames
-from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.mission.command_timeout import CommandTimeout
-from mfsb_ros.mission.pilot import Pilot
-from mfsb_ros.mission.timing import ClockWatch
+from mfsb_ros.mission.controller.tick_scheduler import ClockWatch
+from mfsb_ros.mission.drones.pilot import Pilot
 
 DRONE = {"platform": "drone", "radius": 0.12, "max_speed": 0.8, "enable_topic": "/{name}/on"}
 FLEET = mfsb_ros.load_fleet({"robots": 2, "defaults": DRONE})

@@ -14,8 +14,8 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from mfsb_ros import msg
 from mfsb_ros.cli.main import main
-from mfsb_ros.nodes import states
-from mfsb_ros.nodes.base import header
+from mfsb_ros.nodes.convert import states
+from mfsb_ros.nodes.runtime.base import header
 
 ARRAYS = {"platform": "holonomic", "state": "pose_array", "command": "array", "state_timeout": 2}
 FAR = {"target": {"position": [200, 0], "spread": 1}, "horizon": 200, "noise": 0.01}

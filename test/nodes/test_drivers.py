@@ -15,14 +15,14 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from visualization_msgs.msg import MarkerArray
 
 from mfsb_ros import load_fleet
-from mfsb_ros.fleet.estimation import StateEstimator
-from mfsb_ros.fleet.tracked_bodies import TrackedBodies
+from mfsb_ros.control.estimation.estimator import StateEstimator
+from mfsb_ros.control.estimation.tracked_bodies import TrackedBodies
 from mfsb_ros.model.occupancy import MapTopic
-from mfsb_ros.nodes import states
-from mfsb_ros.nodes.base import header
 from mfsb_ros.nodes.controller.state_feed import StateFeed
-from mfsb_ros.nodes.interfaces import message_type
-from mfsb_ros.nodes.maps import MapFeed
+from mfsb_ros.nodes.convert import states
+from mfsb_ros.nodes.convert.interfaces import message_type
+from mfsb_ros.nodes.convert.maps import MapFeed
+from mfsb_ros.nodes.runtime.base import header
 from mfsb_ros.nodes.visualizer.markers import MarkerSender
 from mfsb_ros.plotting.markers.shape import Shape
 

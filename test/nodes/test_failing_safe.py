@@ -13,9 +13,9 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist, TwistStamped
 
 from mfsb_ros import MfsbError
-from mfsb_ros.nodes.base import seconds_of
 from mfsb_ros.nodes.client import Client
-from mfsb_ros.nodes.commands import command_of
+from mfsb_ros.nodes.convert.commands import command_of
+from mfsb_ros.nodes.runtime.base import seconds_of
 
 
 def test_a_stale_invalid_or_jumped_robot_stops_and_rejoins(graph):
@@ -165,8 +165,8 @@ def test_a_silent_robot_gets_commands_only_for_a_mission_or_a_crash(graph):
 def test_service_calls_go_out_in_order_and_a_refusal_is_told(graph):
     from std_srvs.srv import SetBool
 
-    from mfsb_ros.mission.autopilots import Call
-    from mfsb_ros.nodes.service_calls import ServiceCalls
+    from mfsb_ros.mission.drones.autopilots import Call
+    from mfsb_ros.nodes.runtime.service_calls import ServiceCalls
 
     asked, warned = [], []
 

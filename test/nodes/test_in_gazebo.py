@@ -80,7 +80,7 @@ def test_wheels_pass_a_door_and_are_ready_again_after_a_reset(graph, program):
         stage.until(lambda: stage.client.status().missing == ("r0",))
         stage.control("reset: {all: true}")
         status = stage.phase("ready")
-        assert (status.healthy, status.reason) == (6, "the simulator was reset")
+        assert (status.healthy, status.resets) == (6, 1)
         assert "the simulator was reset, so" in stage.log("controller")
         assert judge.positions == pytest.approx(starts, abs=0.02)
         stage.client.start()

@@ -20,7 +20,7 @@ from std_msgs.msg import String
 from mfsb_ros import load_fleet
 from mfsb_ros.cli.main import main
 from mfsb_ros.nodes.client import Client
-from mfsb_ros.nodes.states import TYPES
+from mfsb_ros.nodes.convert.states import TYPES
 
 
 def launch(graph, fleet, scenario):

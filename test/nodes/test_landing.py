@@ -15,13 +15,13 @@ from mfsb_ros.srv import Altitude
 
 from mfsb_ros import MfsbError
 from mfsb_ros.cli.main import main
-from mfsb_ros.nodes.base import header
 from mfsb_ros.nodes.client import Client
+from mfsb_ros.nodes.runtime.base import header
 
 # No autopilot's package need be installed: these drones' services have a type of our own.
 CONTROLLER = """
-from mfsb_ros.mission import autopilots
-from mfsb_ros.nodes.runtime import run
+from mfsb_ros.mission.drones import autopilots
+from mfsb_ros.nodes.runtime.spin import run
 
 def flight_calls(robot, verb, *_):
     return [autopilots.Call(f"/{robot.name}/{verb}", "mfsb_ros/srv/Altitude", {})]

@@ -6,7 +6,7 @@ import pytest
 
 from mfsb_ros.cli.main import parser
 from mfsb_ros.files.gazebo.run import GazeboRun
-from mfsb_ros.nodes.launch_rules import ends_launch, node_parameters
+from mfsb_ros.nodes.launching.rules import ends_launch, node_parameters
 
 GIVEN = {
     "scenario": "007", "fleet": "", "robots": "12", "platform": "", "weightless": "false",

@@ -8,14 +8,14 @@ import ros_graph  # noqa: F401 (it skips these tests without ROS)
 from rclpy.serialization import deserialize_message, serialize_message
 
 from mfsb_ros import msg
+from mfsb_ros.control.estimation.tracked_bodies import Bodies
 from mfsb_ros.control.guidance.guidance import Census
+from mfsb_ros.control.state import FleetState
 from mfsb_ros.errors import InputError
-from mfsb_ros.fleet.state import FleetState
-from mfsb_ros.fleet.tracked_bodies import Bodies
-from mfsb_ros.mission.peers import PeerState
+from mfsb_ros.mission.controller.peers import PeerState
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.state import MissionState
-from mfsb_ros.nodes.shares import parse_share, serialised_share
+from mfsb_ros.nodes.convert.shares import parse_share, serialised_share
 
 ROBOTS = FleetState.at_rest(np.array([[1.0, 2, 3], [np.nan] * 3, [4, 5, 6]]))
 ORDER = MissionState(

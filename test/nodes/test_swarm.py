@@ -15,8 +15,8 @@ from nav_msgs.msg import Odometry
 
 import mfsb_ros
 from mfsb_ros.mission.phase import SHARED, Phase
-from mfsb_ros.nodes import states
-from mfsb_ros.nodes.messages import array_message, rows_of
+from mfsb_ros.nodes.convert import states
+from mfsb_ros.nodes.convert.messages import array_message, rows_of
 
 
 @pytest.mark.parametrize(("interface", "agents"), [("topics", 20), ("array", 10_000)])

@@ -9,7 +9,7 @@ from benchmarks import cases
 from benchmarks.cases import box
 from benchmarks.everyday import clouds
 from benchmarks.random_problems import walled_problem
-from mfsb_ros.planning.crossings import crossing_bound
+from mfsb_ros.planning.risk.crossings import crossing_bound
 from mfsb_ros.planning.transport import Transport
 from mfsb_ros.policy.rollout import flown
 

@@ -16,16 +16,16 @@ from mfsb_ros.cli.main import main
 from mfsb_ros.cli.report import _with_all_legs
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.shape import Shape
-from mfsb_ros.plotting import framing, movies
-from mfsb_ros.plotting.animation import Animation
-from mfsb_ros.plotting.camera import Camera, best_direction
-from mfsb_ros.plotting.figure import draw
-from mfsb_ros.plotting.formats import find_ffmpeg
-from mfsb_ros.plotting.still import still
-from mfsb_ros.plotting.style import SHAPE
-from mfsb_ros.simulation.contacts import Contacts
-from mfsb_ros.simulation.fleet_record import FleetRecord
-from mfsb_ros.simulation.leg_ends import leg_ends
+from mfsb_ros.plotting.figures import framing, movies
+from mfsb_ros.plotting.figures.animation import Animation
+from mfsb_ros.plotting.figures.camera import Camera, best_direction
+from mfsb_ros.plotting.figures.figure import draw
+from mfsb_ros.plotting.figures.formats import find_ffmpeg
+from mfsb_ros.plotting.figures.still import still
+from mfsb_ros.plotting.figures.style import SHAPE
+from mfsb_ros.simulation.scoring.contacts import Contacts
+from mfsb_ros.simulation.scoring.fleet_record import FleetRecord
+from mfsb_ros.simulation.scoring.leg_ends import leg_ends
 
 DRONES = {"robots": 4, "defaults": {"platform": "drone", "radius": 0.15, "max_speed": 2}}
 SQUARE = np.array([[0, -0.5, 1], [0, 0.5, 1], [0, 0.5, 2], [0, -0.5, 2]])

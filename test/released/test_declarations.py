@@ -8,7 +8,7 @@ import pytest
 import yaml
 from released.promises import RELEASED, ROOT
 
-from mfsb_ros.nodes.settings import SETTINGS
+from mfsb_ros.nodes.runtime.settings import SETTINGS
 
 
 def declared_arguments(file):
@@ -20,7 +20,7 @@ def declared_arguments(file):
     names = {}
     for statement in [*shared.body, *own.body]:
         module = getattr(statement, "module", "")
-        is_ours = module.startswith("mfsb_ros") and module != "mfsb_ros.nodes.launching"
+        is_ours = module.startswith("mfsb_ros") and module != "mfsb_ros.nodes.launching.actions"
         if is_ours or isinstance(statement, ast.Assign | ast.Import):
             exec(ast.unparse(statement), names)
 

@@ -8,7 +8,7 @@ from released.promises import RELEASED, ROOT, lost_keys
 
 import mfsb_ros
 from mfsb_ros.cli.main import main
-from mfsb_ros.files import schema
+from mfsb_ros.files.scenario import schema
 
 TABLES = RELEASED["files"]
 

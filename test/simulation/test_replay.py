@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mfsb_ros import load_fleet
-from mfsb_ros.simulation.replay import Frame, Mission, replay
+from mfsb_ros.simulation.scoring.replay import Frame, Mission, replay
 
 
 @pytest.mark.parametrize(("forgotten", "contacts"), [(False, 2), (True, 0)])

@@ -6,10 +6,10 @@ import mfsb_ros
 from benchmarks.floor_plans import floor_plan
 from mfsb_ros.files.examples import examples
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.simulation.contacts import Contacts
-from mfsb_ros.simulation.formation import cover, share_in_target
-from mfsb_ros.simulation.scores import Recorder
-from mfsb_ros.simulation.violations import ObstacleWatch
+from mfsb_ros.simulation.scoring.contacts import Contacts
+from mfsb_ros.simulation.scoring.formation import cover, share_in_target
+from mfsb_ros.simulation.scoring.scores import Recorder
+from mfsb_ros.simulation.scoring.violations import ObstacleWatch
 
 
 def test_a_seed_fixes_the_flight(wide):

@@ -1,1 +1,1 @@
-"""What is learnt of the robots from their poses, beyond where they are."""
+"""Where the robots are, and what is learnt of how they respond."""

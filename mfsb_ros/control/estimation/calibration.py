@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mfsb_ros.control.commands import Commands
 from mfsb_ros.control.estimation import identification
 from mfsb_ros.control.estimation.identification import Responses, Subjects
-from mfsb_ros.fleet.commands import Commands
-from mfsb_ros.fleet.history import History
-from mfsb_ros.fleet.platforms import LONGEST_LATENCY
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.control.history import History
+from mfsb_ros.control.platforms.platforms import LONGEST_LATENCY
+from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import put

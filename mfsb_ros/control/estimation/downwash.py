@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.control.state import FleetState
 from mfsb_ros.geometry.neighbours import pairs_within
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Mask

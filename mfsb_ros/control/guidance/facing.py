@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfsb_ros.fleet.safety import SafeVelocities
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.control.safety.filter import SafeVelocities
+from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.numerics.vectors import norms, wrapped

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mfsb_ros.fleet.safety import Wanted
-from mfsb_ros.fleet.state import FleetState, Stopped
+from mfsb_ros.control.safety.filter import NominalVelocities
+from mfsb_ros.control.state import FleetState, Stopped
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
 
@@ -24,7 +24,7 @@ class Census(NamedTuple):
         return cls(np.zeros(0), np.zeros(0, dtype=np.int64), np.zeros(0))
 
 
-class Moment(NamedTuple):
+class TickContext(NamedTuple):
     """How the mission stands at a tick."""
 
     now: float  # on the controllers' clock
@@ -48,10 +48,12 @@ class Formation(NamedTuple):
 class Guidance(Protocol):
     """Guides a fleet along one leg of a plan."""
 
-    def guide(self, moment: Moment, state: FleetState, moving: Mask) -> tuple[Wanted, Mask]:
+    def guide(
+        self, moment: TickContext, state: FleetState, moving: Mask
+    ) -> tuple[NominalVelocities, Mask]:
         """Return wishes, and for whom: the own robots that are ``moving``, and their neighbours."""
 
-    def formation(self, moment: Moment, state: FleetState) -> Formation:
+    def formation(self, moment: TickContext, state: FleetState) -> Formation:
         """Return how far the robots have got."""
 
     def census(self) -> Census:

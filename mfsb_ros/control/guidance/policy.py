@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.control.guidance.assigned import AssignedGuidance
-from mfsb_ros.control.guidance.course import Course
-from mfsb_ros.control.guidance.flow import flow_paths
-from mfsb_ros.control.guidance.flows import leg_flows
+from mfsb_ros.control.coordinates import Coordinates, check_fit
+from mfsb_ros.control.guidance.assigned.flow import flow_paths
+from mfsb_ros.control.guidance.assigned.pure_pursuit import AssignedGuidance
+from mfsb_ros.control.guidance.assigned.tracks import Tracks
 from mfsb_ros.control.guidance.guidance import Guidance
-from mfsb_ros.control.guidance.target import Target
-from mfsb_ros.control.guidance.tracks import Tracks
-from mfsb_ros.control.guidance.weighted import WeightedGuidance
-from mfsb_ros.fleet.coordinates import Coordinates, check_fit
+from mfsb_ros.control.guidance.settling.target import Target
+from mfsb_ros.control.guidance.weighted.course import Course
+from mfsb_ros.control.guidance.weighted.flows import leg_flows
+from mfsb_ros.control.guidance.weighted.policy_guidance import WeightedGuidance
 from mfsb_ros.geometry.clearance import edge_grid
-from mfsb_ros.geometry.surroundings import Surroundings
+from mfsb_ros.geometry.surroundings import LocalObstacles
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Mask
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.vectors import to_3d
 from mfsb_ros.planning.capacity.places import is_exact
 from mfsb_ros.planning.capacity.targets import planned_cells
 from mfsb_ros.planning.capacity.timed_walls import Walls
@@ -43,7 +43,7 @@ class FleetPolicy(Policy):
         super().__init__(plan, period)
         self.name = policy_name(plan, fleet)
         self.coordinates = Coordinates(plan.scenario)
-        self.surroundings = Surroundings(plan.scenario)
+        self.surroundings = LocalObstacles(plan.scenario)
         self.time_scaling = TimeScaling(plan, fleet)
         self.fleet = fleet if fleet.is_ideal else fleet.within(plan.scenario.limits)
         self.tracks: list[Tracks] = []
@@ -129,5 +129,5 @@ class FleetPolicy(Policy):
         for leg, path in zip(plan.legs, paths, strict=True):
             step = (leg.end - leg.start) / (path.shape[1] - 1)
             cruise = top_speed(leg, position) if plan.has_bridge_each else 0.0
-            tracks.append(Tracks(in_space(path), leg.start, step, self.fleet, grid, timed, cruise))
+            tracks.append(Tracks(to_3d(path), leg.start, step, self.fleet, grid, timed, cruise))
         return tracks

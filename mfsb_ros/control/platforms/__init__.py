@@ -1,1 +1,1 @@
-"""What particular kinds of robots need beside their velocity."""
+"""From a safe velocity to the command that each kind of robot takes."""

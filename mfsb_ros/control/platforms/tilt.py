@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mfsb_ros.fleet.commands import Commands
+from mfsb_ros.control.commands import Commands
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.vectors import rotate
 

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import TAKEOFF_HEIGHT
 from mfsb_ros.model.scenario import Scenario

@@ -1,1 +1,1 @@
-"""What keeps robots safe while no guidance drives them."""
+"""The safety filter, through which every command passes."""

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.fleet.state import FleetState
+from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import clip_norm, norms

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfsb_ros.fleet.motion_check import Probes
-from mfsb_ros.fleet.reach import within_reach
-from mfsb_ros.fleet.safety import SafetyFilter, SafeVelocities
-from mfsb_ros.fleet.state import FleetState
-from mfsb_ros.geometry.surroundings import Surroundings
+from mfsb_ros.control.faults.detector import Probes
+from mfsb_ros.control.platforms.reach import within_reach
+from mfsb_ros.control.safety.filter import SafetyFilter, SafeVelocities
+from mfsb_ros.control.state import FleetState
+from mfsb_ros.geometry.surroundings import LocalObstacles
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Mask
 
@@ -20,7 +20,7 @@ class Unguided:
     """For the robots marked ``own``. ``surroundings`` returns what they must keep off."""
 
     def __init__(
-        self, fleet: Fleet, period: float, own: Mask, surroundings: Callable[[], Surroundings]
+        self, fleet: Fleet, period: float, own: Mask, surroundings: Callable[[], LocalObstacles]
     ) -> None:
         self._fleet, self._filter = fleet, SafetyFilter(fleet, period, own)
         self._surroundings = surroundings

@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
+from mfsb_ros.control.coordinates import check_fit
 from mfsb_ros.errors import InputError, in_file, under_key
 from mfsb_ros.files.disk import write_atomically
 from mfsb_ros.files.examples import locate
-from mfsb_ros.files.fleet import fleet_form
-from mfsb_ros.files.fleet_argument import fleet_for
+from mfsb_ros.files.fleet.argument import fleet_for
+from mfsb_ros.files.fleet.reader import fleet_form
 from mfsb_ros.files.gazebo import quadrotor
 from mfsb_ros.files.gazebo.buffers import buffer_warnings
 from mfsb_ros.files.gazebo.parts import Topics, resting_height
 from mfsb_ros.files.gazebo.run import FILES
 from mfsb_ros.files.gazebo.sdf import RELEASES, Release
 from mfsb_ros.files.gazebo.world import world_text
-from mfsb_ros.files.scenario import load_scenario
-from mfsb_ros.fleet.coordinates import check_fit
+from mfsb_ros.files.scenario.reader import load_scenario
 from mfsb_ros.geometry.spacing import spaced
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet

@@ -49,7 +49,7 @@ class GazeboRun:
 
     def commands(self) -> dict[str, list[str]]:
         """Return the command of the server, and that of the window if there is one, by name."""
-        supervised = [sys.executable, "-m", "mfsb_ros.nodes.supervisor", *self.program]
+        supervised = [sys.executable, "-m", "mfsb_ros.nodes.launching.supervisor", *self.program]
         commands = {"gazebo": [*supervised, "-s", "-r", str(self.folder / FILES[0])]}
         if not self._is_true("headless"):
             commands["gazebo_gui"] = [*supervised, "-g"]

@@ -15,7 +15,7 @@ from mfsb_ros.geometry.ellipses import SIGMAS
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.shape import PLANES, Shape
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.vectors import to_3d
 
 _PAINT, _GLASS = (0.15, 0.5, 0.28), (0.0, 0.2, 0.06, 0.45)
 _FILM = 0.004  # metres: the thickness of what is flat
@@ -63,7 +63,7 @@ def _strips(shape: Shape) -> Iterator[Mark]:
     for strip in shapely.get_parts(shapely.intersection(area, lines)):
         if strip.length:
             size = np.insert([strip.length, pitch], PLANES[shape.plane], _FILM)
-            centre = in_space(shape.positions(np.array(strip.centroid.coords)))[0]
+            centre = to_3d(shape.positions(np.array(strip.centroid.coords)))[0]
             yield {"box": {"size": size.tolist()}}, [*centre, 0, 0, 0]
 
 
@@ -73,4 +73,4 @@ def _ellipsoid(mean: Array, covariance: Array, least: float) -> Mark:
     radii[:size] = np.maximum(SIGMAS * np.sqrt(np.maximum(variances, 0.0)), least)
     turn[:size, :size] = directions
     turn[:, 0] *= np.linalg.det(turn)  # a rotation, and no mirror image
-    return {"ellipsoid": {"radii": radii.tolist()}}, [*in_space(mean[None])[0], *mat2euler(turn)]
+    return {"ellipsoid": {"radii": radii.tolist()}}, [*to_3d(mean[None])[0], *mat2euler(turn)]

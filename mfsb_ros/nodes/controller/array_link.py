@@ -9,12 +9,12 @@ import numpy as np
 from rclpy.duration import Duration
 
 from mfsb_ros.errors import InputError
-from mfsb_ros.mission.array_controller import ArrayController
-from mfsb_ros.mission.timing import ClockWatch
+from mfsb_ros.mission.controller.array_controller import ArrayController
+from mfsb_ros.mission.controller.tick_scheduler import ClockWatch
 from mfsb_ros.msg import AgentArray
-from mfsb_ros.nodes.base import BaseNode, best_effort, seconds_of
 from mfsb_ros.nodes.controller.reports import Reports
-from mfsb_ros.nodes.messages import array_message, rows_of
+from mfsb_ros.nodes.convert.messages import array_message, rows_of
+from mfsb_ros.nodes.runtime.base import BaseNode, best_effort, seconds_of
 
 _STALE = 0.5  # seconds, or three periods
 

@@ -8,14 +8,20 @@ from typing import Any
 import numpy as np
 from std_msgs.msg import Float64
 
-from mfsb_ros.mission.autopilots import LANDING, Call, arming_calls, flight_calls, hand_back_calls
-from mfsb_ros.mission.fleet_controller import FleetController
+from mfsb_ros.mission.controller.command_gate import CommandGate
+from mfsb_ros.mission.controller.fleet_controller import FleetController
+from mfsb_ros.mission.drones.autopilots import (
+    LANDING,
+    Call,
+    arming_calls,
+    flight_calls,
+    hand_back_calls,
+)
+from mfsb_ros.mission.drones.pilot import Pilot
 from mfsb_ros.mission.phase import Phase
-from mfsb_ros.mission.pilot import Pilot
-from mfsb_ros.mission.streams import Streams
-from mfsb_ros.nodes.base import BaseNode, latched
 from mfsb_ros.nodes.controller.planner_link import PlannerLink
-from mfsb_ros.nodes.service_calls import ServiceCalls
+from mfsb_ros.nodes.runtime.base import BaseNode, latched
+from mfsb_ros.nodes.runtime.service_calls import ServiceCalls
 
 VERBS = ("takeoff", "land")
 
@@ -23,7 +29,7 @@ VERBS = ("takeoff", "land")
 class Drones:
     """Makes the calls that its ``pilot`` decides on. ``streams`` are those of the own robots."""
 
-    def __init__(self, node: BaseNode, controller: FleetController, streams: Streams) -> None:
+    def __init__(self, node: BaseNode, controller: FleetController, streams: CommandGate) -> None:
         self._controller, self._streams = controller, streams
         self._own = np.flatnonzero(controller.own).tolist()
         robots = [controller.fleet.robots[index] for index in self._own]

@@ -7,26 +7,26 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mfsb_ros.control.commands import Addressed, Command
 from mfsb_ros.errors import under_key
-from mfsb_ros.fleet.commands import Addressed, Command
-from mfsb_ros.mission.fleet_controller import FleetController
+from mfsb_ros.mission.controller.command_gate import CommandGate
+from mfsb_ros.mission.controller.fleet_controller import FleetController
+from mfsb_ros.mission.controller.tick_scheduler import ClockWatch, TickScheduler
 from mfsb_ros.mission.phase import Phase
-from mfsb_ros.mission.streams import Streams
-from mfsb_ros.mission.timing import Cadence, ClockWatch
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.msg import Share
-from mfsb_ros.nodes.base import BaseNode, Every, best_effort
-from mfsb_ros.nodes.commands import Outbox
 from mfsb_ros.nodes.controller.drones import Drones
 from mfsb_ros.nodes.controller.motors import MotorSwitches
 from mfsb_ros.nodes.controller.reports import Reports
 from mfsb_ros.nodes.controller.state_feed import StateFeed
 from mfsb_ros.nodes.controller.topic_diagnostics import TopicDiagnostics
-from mfsb_ros.nodes.inbox import quiet_publisher
-from mfsb_ros.nodes.maps import MapFeed
-from mfsb_ros.nodes.messages import is_answerable
-from mfsb_ros.nodes.shares import ShareFeed, serialised_share
+from mfsb_ros.nodes.convert.commands import Outbox
+from mfsb_ros.nodes.convert.maps import MapFeed
+from mfsb_ros.nodes.convert.messages import is_answerable
+from mfsb_ros.nodes.convert.shares import ShareFeed, serialised_share
+from mfsb_ros.nodes.runtime.base import BaseNode, Every, best_effort
+from mfsb_ros.nodes.runtime.inbox import quiet_publisher
 
 _STARTING = 20.0  # seconds that a simulator may take to come up
 _BRAKING = 2.0  # the most seconds spent at exit on robots that take accelerations
@@ -39,7 +39,7 @@ _JUST_TICKED = 0.002  # seconds after a tick in which the next is still far off
 
 
 class FleetLink:
-    """Polls the states, and ticks when ``Cadence`` says; in lockstep, when all have come."""
+    """Polls the states, and ticks when ``TickScheduler`` says; in lockstep, when all have come."""
 
     def __init__(
         self, node: BaseNode, reports: Reports, fleet: Fleet, on_reset: Callable[[], None]
@@ -69,14 +69,14 @@ class FleetLink:
             Outbox(node, fleet, self._own),
             TopicDiagnostics(node, self._robots),
         )
-        self._streams = Streams(self._robots)
+        self._streams = CommandGate(self._robots)
         self.drones = Drones(node, self.controller, self._streams)
         self._motors = MotorSwitches(node, fleet, self.controller.vertical)
         self._shares = quiet_publisher(node, Share, "shares", best_effort())
         self._peers = ShareFeed(node, min(4 * (len(fleet) - len(self._own)) + 4, _QUEUED))
         self._heard: dict[str, float] = {}  # when each of the other controllers last was
         eager = settings.lockstep or (fleet.is_ideal and period is None)
-        self._cadence = Cadence(self.controller.period, eager=eager)
+        self._cadence = TickScheduler(self.controller.period, eager=eager)
         self._poll = Every(_EAGER_POLL if eager else self.controller.period / _POLLS)
         self._clock = ClockWatch(settings.lockstep or node.get_parameter("use_sim_time").value)
         self._sent = Addressed.alike(np.arange(0), Command())
@@ -126,7 +126,7 @@ class FleetLink:
         """Look at a few more topics, or at all, and return what is wrong, by name."""
         retired = self.controller.mission.state.retired
         self._topics.scan(everything=thorough)
-        self.controller.clash = self._topics.clash(retired)
+        self.controller.topic_conflict = self._topics.topic_conflict(retired)
         if not self.controller.now and time.monotonic() < self._patience:
             return {}  # a simulator's clock has yet to start, and its robots with it
         problems = self.controller.problems() | self._topics.problems(retired)

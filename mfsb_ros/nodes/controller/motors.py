@@ -7,8 +7,8 @@ from std_msgs.msg import Bool
 
 from mfsb_ros.control.platforms.vertical import Stage, VerticalFlight
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.nodes.base import BaseNode, Every
-from mfsb_ros.nodes.inbox import quiet_publisher
+from mfsb_ros.nodes.runtime.base import BaseNode, Every
+from mfsb_ros.nodes.runtime.inbox import quiet_publisher
 
 _REPEAT = 0.5  # seconds; a subscriber may come late, or start anew
 

@@ -10,19 +10,19 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from mfsb_ros.mission.roster import manage
+from mfsb_ros.mission.controller.roster import manage
 from mfsb_ros.mission.state import ROBOT_VERBS, VERBS, RefusalError
 from mfsb_ros.mission.status import STATUS_RATE, WAS_RESET
 from mfsb_ros.msg import Plan
-from mfsb_ros.nodes.base import BaseNode, Every, latched
 from mfsb_ros.nodes.controller import drones
 from mfsb_ros.nodes.controller.array_link import ArrayLink
 from mfsb_ros.nodes.controller.fleet_link import FleetLink
 from mfsb_ros.nodes.controller.persistence import Persistence
 from mfsb_ros.nodes.controller.reports import Reports
-from mfsb_ros.nodes.inbox import quiet_publisher
-from mfsb_ros.nodes.plans import PlanFeed
-from mfsb_ros.nodes.settings import fleet_of
+from mfsb_ros.nodes.runtime.base import BaseNode, Every, latched
+from mfsb_ros.nodes.runtime.inbox import quiet_publisher
+from mfsb_ros.nodes.runtime.plans import PlanFeed
+from mfsb_ros.nodes.runtime.settings import fleet_of
 from mfsb_ros.srv import Altitude, ManageRobots
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfsb_ros.fleet.estimation import Readings, StateEstimator
+from mfsb_ros.control.estimation.estimator import Readings, StateEstimator
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
 

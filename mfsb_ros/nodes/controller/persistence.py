@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 
-from mfsb_ros.files.memory import Memory
-from mfsb_ros.mission import roster
-from mfsb_ros.mission.controller import BaseController
-from mfsb_ros.mission.fleet_controller import FleetController
+from mfsb_ros.files.persistent_state import PersistentState
+from mfsb_ros.mission.controller import roster
+from mfsb_ros.mission.controller.base import BaseController
+from mfsb_ros.mission.controller.fleet_controller import FleetController
 from mfsb_ros.mission.phase import Phase
-from mfsb_ros.nodes.base import BaseNode
+from mfsb_ros.nodes.runtime.base import BaseNode
 
 
 class Persistence:
@@ -23,8 +23,8 @@ class Persistence:
             node.get_namespace(),
             source and os.path.realpath(source),
         )
-        self._stop = Memory("emergency_stop", *swarm)
-        self._origins = Memory("wrong_origins", *swarm, node.get_name())
+        self._stop = PersistentState("emergency_stop", *swarm)
+        self._origins = PersistentState("wrong_origins", *swarm, node.get_name())
         if self._is_on and (halted := self._stop.value):
             # A damaged file is a stop.
             controller.mission.latch(

@@ -11,7 +11,7 @@ from typing import Any
 from rclpy.action import ActionClient
 
 from mfsb_ros.action import SendSwarm
-from mfsb_ros.nodes.base import BaseNode
+from mfsb_ros.nodes.runtime.base import BaseNode
 
 # The stop that makes a goal needless ends it too, unless it overtook the goal on the way. To cancel
 # at once would have the planner stop again, and that might undo what a person has asked for since.

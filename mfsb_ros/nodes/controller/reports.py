@@ -8,13 +8,13 @@ from dataclasses import replace
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from mfsb_ros import msg
-from mfsb_ros.mission.controller import BaseController
+from mfsb_ros.mission.controller.base import BaseController
+from mfsb_ros.mission.controller.problems import ProblemLog
 from mfsb_ros.mission.phase import Phase
-from mfsb_ros.mission.problems import ProblemLog
 from mfsb_ros.mission.status import Status, first_problems, problem_lines
-from mfsb_ros.nodes.base import BaseNode, Every, header, latched
-from mfsb_ros.nodes.inbox import quiet_publisher
-from mfsb_ros.nodes.messages import doubles
+from mfsb_ros.nodes.convert.messages import doubles
+from mfsb_ros.nodes.runtime.base import BaseNode, Every, header, latched
+from mfsb_ros.nodes.runtime.inbox import quiet_publisher
 
 
 class Reports:

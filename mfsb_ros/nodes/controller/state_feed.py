@@ -9,17 +9,17 @@ from collections.abc import Mapping, Set
 import numpy as np
 from rclpy.node import Node
 
+from mfsb_ros.control.estimation.estimator import Readings, StateEstimator
+from mfsb_ros.control.estimation.transforms import Transform, TransformTree, tf_claims
 from mfsb_ros.errors import InputError
-from mfsb_ros.fleet.estimation import Readings, StateEstimator
-from mfsb_ros.fleet.transforms import Link, TransformTree, tf_claims
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import ARRAYS, Robot
-from mfsb_ros.nodes import states
-from mfsb_ros.nodes.base import best_effort, latched
 from mfsb_ros.nodes.controller.orientations import MissingOrientations
-from mfsb_ros.nodes.inbox import Inbox
-from mfsb_ros.nodes.interfaces import message_type
-from mfsb_ros.nodes.states import Reading
+from mfsb_ros.nodes.convert import states
+from mfsb_ros.nodes.convert.interfaces import message_type
+from mfsb_ros.nodes.convert.states import Reading
+from mfsb_ros.nodes.runtime.base import best_effort, latched
+from mfsb_ros.nodes.runtime.inbox import Inbox
 
 _TF_DEPTH = 100, 10  # messages that may queue on a tf topic, and how many more for each robot
 
@@ -192,8 +192,8 @@ class _TfFeed:
         self._moving = Inbox(node, [(t, kind) for t in self._topics], best_effort(depth), raw=True)
         twins = [(f"{topic}_static", kind) for topic in self._topics]
         self._static = Inbox(node, twins, latched(depth), raw=True)
-        self._poses: dict[int, Link] = {}  # each robot's last pose
-        self._uppers: dict[int, Link] = {}  # and its last correction
+        self._poses: dict[int, Transform] = {}  # each robot's last pose
+        self._uppers: dict[int, Transform] = {}  # and its last correction
 
     def collect(
         self, fresh: dict[int, Reading], corrections: dict[int, Reading], *, again: bool
@@ -230,5 +230,5 @@ class _TfFeed:
         return faults
 
 
-def _reading(link: Link, stamp: float) -> Reading:
+def _reading(link: Transform, stamp: float) -> Reading:
     return Reading(stamp, link.parent, link.position, link.orientation)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 from rclpy.node import Node
 
 from mfsb_ros.model.robot import Robot
-from mfsb_ros.nodes import commands, states
-from mfsb_ros.nodes.base import is_bystander
+from mfsb_ros.nodes.convert import commands, states
+from mfsb_ros.nodes.runtime.base import is_bystander
 
 _BATCH = 20  # topics looked up at a time, so that no tick waits long
 _LEAVING = 1.5  # seconds by which a simulator may end before this node, when a launch ends
@@ -52,7 +52,7 @@ class TopicDiagnostics:
         """Return all that is known to be wrong, by topic."""
         return {topic: finding.text for topic, finding in self._current(retired).items()}
 
-    def clash(self, retired: Collection[str]) -> str:
+    def topic_conflict(self, retired: Collection[str]) -> str:
         """Return what forbids a start, or nothing."""
         return next((f.text for f in self._current(retired).values() if f.is_clash), "")
 

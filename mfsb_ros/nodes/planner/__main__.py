@@ -1,4 +1,4 @@
-from mfsb_ros.nodes.runtime import run
+from mfsb_ros.nodes.runtime.spin import run
 
 if __name__ == "__main__":
     run("planner")

@@ -15,18 +15,18 @@ from std_srvs.srv import Trigger
 
 from mfsb_ros.action import SendSwarm
 from mfsb_ros.errors import MfsbError
-from mfsb_ros.mission.drawing import Corner
-from mfsb_ros.mission.goal import GoalTracker, Step
-from mfsb_ros.mission.jobs import GoalRequest
 from mfsb_ros.mission.phase import Phase
+from mfsb_ros.mission.planner.drawing import Corner
+from mfsb_ros.mission.planner.goal_tracker import GoalTracker, Step
+from mfsb_ros.mission.planner.jobs import GoalRequest
 from mfsb_ros.mission.status import ENDED, REFUSED
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.nodes.base import BaseNode, Every
-from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.planner.job_runner import JobRunner
 from mfsb_ros.nodes.planner.map_watch import MapWatch
 from mfsb_ros.nodes.planner.requests import action_request, clicked_request
 from mfsb_ros.nodes.planner.rviz_tools import RvizTools
+from mfsb_ros.nodes.runtime.base import BaseNode, Every
+from mfsb_ros.nodes.runtime.observer import Observer
 
 _STOPPING = 1.0  # seconds for a stop to show in the statuses
 _PATIENCE = 10.0  # seconds for the robots' states to be heard

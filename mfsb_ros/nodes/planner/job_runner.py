@@ -13,16 +13,16 @@ from std_msgs.msg import String
 
 from mfsb_ros.control.platforms.vertical import airborne
 from mfsb_ros.files import plan as plan_file
-from mfsb_ros.mission.handover import Handover
-from mfsb_ros.mission.jobs import Job, Work
-from mfsb_ros.mission.worker import in_background
+from mfsb_ros.mission.planner.handover import Handover
+from mfsb_ros.mission.planner.jobs import Job, Work
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.msg import Plan
-from mfsb_ros.nodes.base import BaseNode, Every, header, latched
-from mfsb_ros.nodes.messages import plan_id
-from mfsb_ros.nodes.observer import Observer
+from mfsb_ros.nodes.convert.messages import plan_id
+from mfsb_ros.nodes.runtime.base import BaseNode, Every, header, latched
+from mfsb_ros.nodes.runtime.observer import Observer
+from mfsb_ros.numerics.background import in_background
 
 _STRAYED = 0.1  # of a swarm
 

@@ -10,9 +10,9 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.occupancy import OccupancyMap
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.nodes.base import BaseNode
-from mfsb_ros.nodes.maps import MapFeed
-from mfsb_ros.nodes.observer import Observer
+from mfsb_ros.nodes.convert.maps import MapFeed
+from mfsb_ros.nodes.runtime.base import BaseNode
+from mfsb_ros.nodes.runtime.observer import Observer
 
 
 class MapWatch:

@@ -11,22 +11,22 @@ from mfsb_ros.errors import InputError, MfsbError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
-from mfsb_ros.files.scenario import load_scenario
-from mfsb_ros.mission.goal import in_flight
+from mfsb_ros.files.scenario.reader import load_scenario
+from mfsb_ros.mission.drones.takeoff import ceiling_of
 from mfsb_ros.mission.phase import IN_FLIGHT
-from mfsb_ros.mission.scheduler import PlanScheduler
-from mfsb_ros.mission.status import AWAITS_FIRST_PLAN, FAILED, WAS_RESET, Status
-from mfsb_ros.mission.takeoff import ceiling_of
-from mfsb_ros.mission.warm_up import warm_up
-from mfsb_ros.mission.worker import in_background
+from mfsb_ros.mission.planner.goal_tracker import in_flight
+from mfsb_ros.mission.planner.scheduler import PlanScheduler
+from mfsb_ros.mission.planner.warm_up import warm_up
+from mfsb_ros.mission.status import FAILED, WAS_RESET, Status
 from mfsb_ros.model.plan import PlanData
-from mfsb_ros.nodes.base import BaseNode, Every, latched
-from mfsb_ros.nodes.observer import Observer
 from mfsb_ros.nodes.planner.goals import Goals
 from mfsb_ros.nodes.planner.job_runner import JobResult, JobRunner
 from mfsb_ros.nodes.planner.map_watch import MapWatch
-from mfsb_ros.nodes.plans import PlanFeed
-from mfsb_ros.nodes.settings import fleet_of
+from mfsb_ros.nodes.runtime.base import BaseNode, Every, latched
+from mfsb_ros.nodes.runtime.observer import Observer
+from mfsb_ros.nodes.runtime.plans import PlanFeed
+from mfsb_ros.nodes.runtime.settings import fleet_of
+from mfsb_ros.numerics.background import in_background
 from mfsb_ros.numerics.kernels import COMPILING
 
 
@@ -94,9 +94,7 @@ class PlannerNode(BaseNode):
     def _watch_for_reset(self) -> None:
         """Begin anew when the controllers say that their simulator has."""
         was_reset = self._is_reset
-        self._is_reset = any(
-            s.reason == AWAITS_FIRST_PLAN for s in self._observer.statuses.values()
-        )
+        self._is_reset = any(s.resets and not s.loaded for s in self._observer.statuses.values())
         if was_reset or not self._is_reset:
             return
         self._goals.end_all(WAS_RESET)

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from mfsb_ros.errors import InputError
-from mfsb_ros.files.goal import parse_goal, shape_goal
-from mfsb_ros.mission.drawing import Corner
-from mfsb_ros.mission.jobs import GoalRequest
+from mfsb_ros.files.scenario.goal import parse_goal, shape_goal
+from mfsb_ros.mission.planner.drawing import Corner
+from mfsb_ros.mission.planner.jobs import GoalRequest
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.scenario import Goal, Scenario
 from mfsb_ros.numerics.arrays import Array

@@ -9,9 +9,9 @@ from typing import Any
 
 from geometry_msgs.msg import Point32, PointStamped, PolygonStamped, PoseStamped
 
-from mfsb_ros.mission.drawing import Corner, Drawing
+from mfsb_ros.mission.planner.drawing import Corner, Drawing
 from mfsb_ros.mission.status import REFUSED
-from mfsb_ros.nodes.base import BaseNode, latched
+from mfsb_ros.nodes.runtime.base import BaseNode, latched
 
 
 class RvizTools:

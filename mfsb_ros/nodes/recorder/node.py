@@ -15,16 +15,16 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
 from std_msgs.msg import String
 
+from mfsb_ros.control.estimation.transforms import tf_claims
 from mfsb_ros.errors import under_key
-from mfsb_ros.files.bag import BagWriter
-from mfsb_ros.files.fleet import fleet_form
-from mfsb_ros.fleet.transforms import tf_claims
+from mfsb_ros.files.fleet.reader import fleet_form
+from mfsb_ros.files.recording.bag import BagWriter
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.nodes import commands, states
-from mfsb_ros.nodes.base import BaseNode, Every, best_effort, latched
-from mfsb_ros.nodes.inbox import Inbox
-from mfsb_ros.nodes.interfaces import message_type
-from mfsb_ros.nodes.settings import fleet_of
+from mfsb_ros.nodes.convert import commands, states
+from mfsb_ros.nodes.convert.interfaces import message_type
+from mfsb_ros.nodes.runtime.base import BaseNode, Every, best_effort, latched
+from mfsb_ros.nodes.runtime.inbox import Inbox
+from mfsb_ros.nodes.runtime.settings import fleet_of
 
 _LATCHED = {
     "plan": "mfsb_ros/msg/Plan",

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mfsb_ros.control.commands import Commands
 from mfsb_ros.errors import InputError
-from mfsb_ros.fleet.commands import Commands
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.msg import AgentArray
-from mfsb_ros.nodes.base import BaseNode
-from mfsb_ros.nodes.commands import CommandFeed, answers
-from mfsb_ros.nodes.messages import array_message, rows_of
+from mfsb_ros.nodes.convert.commands import CommandFeed, answers
+from mfsb_ros.nodes.convert.messages import array_message, rows_of
+from mfsb_ros.nodes.runtime.base import BaseNode
 from mfsb_ros.nodes.simulator.senders import StateSenders
 from mfsb_ros.numerics.arrays import Array, Indices
 

@@ -13,16 +13,16 @@ from std_msgs.msg import String
 from mfsb_ros.errors import MfsbError
 from mfsb_ros.files.disk import write_atomically
 from mfsb_ros.files.examples import locate
-from mfsb_ros.files.scenario import load_scenario
-from mfsb_ros.mission.worker import in_background
+from mfsb_ros.files.scenario.reader import load_scenario
 from mfsb_ros.model.plan import PlanData
-from mfsb_ros.nodes.base import BaseNode, header, latched
-from mfsb_ros.nodes.plans import PlanFeed
-from mfsb_ros.nodes.settings import fleet_of
+from mfsb_ros.nodes.runtime.base import BaseNode, header, latched
+from mfsb_ros.nodes.runtime.plans import PlanFeed
+from mfsb_ros.nodes.runtime.settings import fleet_of
 from mfsb_ros.nodes.simulator.simulations import LinkedFleet, LinkedSwarm
-from mfsb_ros.plotting.formats import picture_format
-from mfsb_ros.simulation.scores import FleetScores, Flight
-from mfsb_ros.simulation.summary import GAVE_UP, describe_flight
+from mfsb_ros.numerics.background import in_background
+from mfsb_ros.plotting.figures.formats import picture_format
+from mfsb_ros.simulation.scoring.scores import FleetScores, Flight
+from mfsb_ros.simulation.scoring.summary import GAVE_UP, describe_flight
 
 _EPOCH = 1.0  # where simulated time begins; a stamp of zero means none
 _REPEAT = 0.25  # seconds after which unanswered states are sent again
@@ -87,9 +87,12 @@ class SimulatorNode(BaseNode):
             # On a machine that cannot keep up, the steps grow, so that the agents stay on time.
             steps = int((now - self._stepped) / period)
             self._stepped += steps * period
+            # The time for which the states will be true. A stamp taken after a slow step would
+            # make the next one look like a jump.
+            stamp = self.now - (time.monotonic() - self._stepped)
             simulation.listen(None)
             self._advance(simulation, min(steps * period, max(period, 1.0)))
-            simulation.publish(self.now)
+            simulation.publish(stamp)
         return min(max(self._stepped + period - time.monotonic(), 0.0), 0.1)
 
     def _lockstep(self, simulation: LinkedSwarm | LinkedFleet) -> float:
@@ -118,7 +121,7 @@ class SimulatorNode(BaseNode):
 
     def _write(self, plan: PlanData, flight: Flight) -> None:
         if self.settings.plot:
-            from mfsb_ros.plotting.figure import draw  # brings Matplotlib
+            from mfsb_ros.plotting.figures.figure import draw  # brings Matplotlib
 
             draw(self.settings.plot, plan, flight)
         if self.settings.report:

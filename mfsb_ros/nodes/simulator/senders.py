@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import Pose, TransformStamped
 
-from mfsb_ros.fleet.estimation import Readings
-from mfsb_ros.fleet.transforms import tf_claims
+from mfsb_ros.control.estimation.estimator import Readings
+from mfsb_ros.control.estimation.transforms import tf_claims
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.nodes import states
-from mfsb_ros.nodes.base import BaseNode, best_effort, header, latched
-from mfsb_ros.nodes.inbox import quiet_publisher
-from mfsb_ros.nodes.interfaces import message_type
-from mfsb_ros.nodes.states import Reading
+from mfsb_ros.nodes.convert import states
+from mfsb_ros.nodes.convert.interfaces import message_type
+from mfsb_ros.nodes.convert.states import Reading
+from mfsb_ros.nodes.runtime.base import BaseNode, best_effort, header, latched
+from mfsb_ros.nodes.runtime.inbox import quiet_publisher
 from mfsb_ros.numerics.arrays import Indices
 from mfsb_ros.numerics.vectors import put
 

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from typing import Any, cast
 
+from mfsb_ros.control.coordinates import check_fit
+from mfsb_ros.control.estimation.estimator import Readings
 from mfsb_ros.errors import under_key
-from mfsb_ros.fleet.coordinates import check_fit
-from mfsb_ros.fleet.estimation import Readings
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.model.fleet import RATE, Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.msg import Status
-from mfsb_ros.nodes.base import BaseNode, latched
+from mfsb_ros.nodes.runtime.base import BaseNode, latched
 from mfsb_ros.nodes.simulator.links import ArrayLink, FleetLink
 from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.fleet import FleetSimulation
 from mfsb_ros.simulation.robots import Disturbances, Reporter
-from mfsb_ros.simulation.scores import Flight
+from mfsb_ros.simulation.scoring.scores import Flight
 from mfsb_ros.simulation.stepping import SwarmSimulation
 
 

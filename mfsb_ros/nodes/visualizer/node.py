@@ -16,15 +16,15 @@ from mfsb_ros.mission.phase import IN_FLIGHT
 from mfsb_ros.mission.status import Status
 from mfsb_ros.model.occupancy import OccupancyMap
 from mfsb_ros.msg import MeanField
-from mfsb_ros.nodes.base import BaseNode, Every, best_effort, latched
-from mfsb_ros.nodes.inbox import Inbox
-from mfsb_ros.nodes.maps import MapFeed
-from mfsb_ros.nodes.observer import Observer
-from mfsb_ros.nodes.plans import Arrival, PlanFeed
-from mfsb_ros.nodes.settings import fleet_of
+from mfsb_ros.nodes.convert.maps import MapFeed
+from mfsb_ros.nodes.runtime.base import BaseNode, Every, best_effort, latched
+from mfsb_ros.nodes.runtime.inbox import Inbox
+from mfsb_ros.nodes.runtime.observer import Observer
+from mfsb_ros.nodes.runtime.plans import Arrival, PlanFeed
+from mfsb_ros.nodes.runtime.settings import fleet_of
 from mfsb_ros.nodes.visualizer.markers import MarkerSender
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.vectors import to_3d
 from mfsb_ros.plotting.markers import robots
 from mfsb_ros.plotting.markers.console import Console
 from mfsb_ros.plotting.markers.scenery import scenery
@@ -127,7 +127,7 @@ class VisualizerNode(BaseNode):
         array = self._observer.array
         if array and sketch and array.states.shape[1] == sketch.plan.scenario.dynamics.state_size:
             stride = -(-len(array.states) // self.settings.max_agents)
-            return in_space(array.states[::stride, sketch.position])
+            return to_3d(array.states[::stride, sketch.position])
         return np.zeros((0, 3))
 
     def _on_news(self, message: Any) -> None:

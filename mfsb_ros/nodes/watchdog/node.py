@@ -10,13 +10,13 @@ import time
 import numpy as np
 
 from mfsb_ros.errors import InputError, under_key
-from mfsb_ros.mission.autopilots import hand_back_calls
 from mfsb_ros.mission.command_timeout import CommandTimeout
+from mfsb_ros.mission.drones.autopilots import hand_back_calls
 from mfsb_ros.mission.status import listed
-from mfsb_ros.nodes.base import BaseNode, Every
-from mfsb_ros.nodes.commands import CommandFeed, Outbox
-from mfsb_ros.nodes.service_calls import ServiceCalls
-from mfsb_ros.nodes.settings import fleet_of
+from mfsb_ros.nodes.convert.commands import CommandFeed, Outbox
+from mfsb_ros.nodes.runtime.base import BaseNode, Every
+from mfsb_ros.nodes.runtime.service_calls import ServiceCalls
+from mfsb_ros.nodes.runtime.settings import fleet_of
 
 
 class WatchdogNode(BaseNode):

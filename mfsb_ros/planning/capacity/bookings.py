@@ -20,7 +20,7 @@ from mfsb_ros.geometry.lattice import Lattice, Links
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.triples import plus, row
-from mfsb_ros.numerics.vectors import in_space, wrapped
+from mfsb_ros.numerics.vectors import to_3d, wrapped
 
 _NARROWEST = 3.0  # spacings to each side that the tube of a single robot has
 _LANE = 0.7  # of its own width, that a bridge keeps others off to each side
@@ -66,7 +66,7 @@ class _Floor(NamedTuple):
     passes: Array  # the robots that they bring, for each lane
 
 
-class Bookings:
+class ReservationTable:
     """For bodies ``spacing`` apart, whose convoys want up to ``clearance`` metres."""
 
     def __init__(self, lattice: Lattice, spacing: float, clearance: float) -> None:
@@ -115,7 +115,7 @@ class Bookings:
         angles = np.arctan2(ahead[:, 1], ahead[:, 0]) + np.pi / 2 + np.array(_ASKEW)[:, None]
         asides = np.stack([np.cos(angles), np.sin(angles)], axis=2)
         soundings = _soundings(
-            lattice.grid, in_space(path), in_space(asides), reach, 0.99 * lattice.least
+            lattice.grid, to_3d(path), to_3d(asides), reach, 0.99 * lattice.least
         )
         # A lane beside a wall has half a body beyond its middle.
         widths = np.minimum(soundings + self._spacing / 2, reach).sum(axis=2)

@@ -11,10 +11,10 @@ from mfsb_ros.errors import SolverError
 from mfsb_ros.model.plan import Leg, PlanData, Residuals
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.matrices import times
+from mfsb_ros.numerics.matrices import matvec
 from mfsb_ros.planning.capacity.tubes import tube
 from mfsb_ros.planning.check import combine
-from mfsb_ros.planning.crossings import crossing_bound
+from mfsb_ros.planning.risk.crossings import crossing_bound
 
 _ERROR = 2e-3  # standard deviations
 _JOINED = 0.5  # of the swarm's spread: where the next leg begins, it is split into other groups
@@ -40,8 +40,8 @@ def check_fleet_legs(scenario: Scenario, legs: tuple[Leg, ...]) -> Residuals:
         transitions = leg.transitions(scenario.dynamics)
         spread = np.sqrt(np.einsum("bkii->bki", leg.covariances))
         paths = np.concatenate([leg.means[:, :-1], leg.feedforward], axis=2)
-        drive = times(transitions.field, np.tensordot(leg.weights, paths, 1))
-        missed = np.abs(times(transitions.own, paths) + drive - leg.means[:, 1:]) / spread[:, 1:]
+        drive = matvec(transitions.field, np.tensordot(leg.weights, paths, 1))
+        missed = np.abs(matvec(transitions.own, paths) + drive - leg.means[:, 1:]) / spread[:, 1:]
         dynamics = max(float(missed.max()), leg.covariance_error(transitions))
         terminal = max(
             (_gap(leg, following) for following in legs[index + 1 : index + 2]), default=0.0
@@ -91,6 +91,6 @@ def _limit_risk(scenario: Scenario, leg: Leg) -> float:
     own = leg.transitions(scenario.dynamics).own[:, position]
     change = own[..., :size] + own[..., size:] @ leg.gains - np.eye(size)[position]
     along = np.einsum("bka,bkan->bkn", moves / (lengths[..., None] + 1e-300), change)
-    spreads = np.sqrt((along * times(leg.covariances[:, :-1], along)).sum(axis=2))
+    spreads = np.sqrt((along * matvec(leg.covariances[:, :-1], along)).sum(axis=2))
     tails = ndtr((lengths - scenario.limits.speed * leg.step) / (spreads + 1e-300))
     return float((leg.weights @ tails).max())

@@ -24,7 +24,7 @@ from mfsb_ros.planning.capacity.timed_walls import along_routes
 from mfsb_ros.planning.capacity.tracking import tracked
 from mfsb_ros.planning.capacity.traffic import Traffic, plan_traffic
 from mfsb_ros.planning.capacity.ways import Way
-from mfsb_ros.planning.rest import velocity_indices
+from mfsb_ros.planning.prepare.rest import velocity_indices
 
 _STRIDE = 0.5  # spacings that a mean moves in a step, if the size of the plan allows
 _LONGEST_STEP = 0.5  # seconds, if the size of the plan allows: noise adds up within a step

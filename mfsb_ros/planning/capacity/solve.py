@@ -24,8 +24,8 @@ from mfsb_ros.planning.capacity.leg import LegPlanner, Progress, Start
 from mfsb_ros.planning.capacity.notices import stretched_routes, unkept_risk, unused_keys
 from mfsb_ros.planning.capacity.pace import Pace
 from mfsb_ros.planning.capacity.targets import starts_of, target_cells
-from mfsb_ros.planning.mission_risk import within_mission_risk
-from mfsb_ros.planning.rest import velocity_indices
+from mfsb_ros.planning.prepare.rest import velocity_indices
+from mfsb_ros.planning.risk.mission_risk import within_mission_risk
 
 _ROLLING = 0.25  # of its top speed; a lower measured one may be noise
 _STRETCHES = 1.5, 2.25, 3.4, 5.0  # of the routes' windows, beyond the fleet's own delay

@@ -12,8 +12,8 @@ from mfsb_ros.geometry.free_space import FreeSpace
 from mfsb_ros.geometry.neighbours import pairs_within
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import root
-from mfsb_ros.numerics.vectors import in_space
-from mfsb_ros.planning.capacity.bookings import Booking, Bookings, Convoy
+from mfsb_ros.numerics.vectors import to_3d
+from mfsb_ros.planning.capacity.bookings import Booking, Convoy, ReservationTable
 from mfsb_ros.planning.capacity.cells import Cells
 from mfsb_ros.planning.capacity.groups import Groups
 from mfsb_ros.planning.capacity.pace import Pace
@@ -76,7 +76,7 @@ def plan_traffic(
 
 def _packing(cells: Cells, speed: float) -> float:
     """Return the seconds that robots need where they stand too close for another to pass."""
-    places, spacing = in_space(cells.places.positions), cells.free.spacing
+    places, spacing = to_3d(cells.places.positions), cells.free.spacing
     neighbours = np.bincount(pairs_within(places, _CLOSE * spacing).ravel(), minlength=len(places))
     return _PACKING * float(np.sqrt(np.count_nonzero(neighbours >= 4))) * spacing / speed
 
@@ -95,7 +95,7 @@ def _paths(
     firsts, lasts = lattice.attach(starts), lattice.attach(ends)
     speeds = np.array([convoy.speed for convoy in convoys])
     due = (cells.fields[groups.cells, firsts] / speeds).max()
-    floor = Bookings(lattice, free.spacing, wanted.max())
+    floor = ReservationTable(lattice, free.spacing, wanted.max())
     for done, index in enumerate(np.argsort(groups.ranks, kind="stable")):
         progress(f"booking the way of bridge {done + 1} of {len(paths)}")
         field = cells.fields[groups.cells[index]]

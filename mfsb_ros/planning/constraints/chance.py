@@ -10,7 +10,7 @@ import numpy as np
 
 from mfsb_ros.model.transition import discretise
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.matrices import sandwich, times, transposed
+from mfsb_ros.numerics.matrices import matvec, sandwich, transposed
 from mfsb_ros.planning.problem import Problem
 
 # Every constraint counts this share of a typical deviation as noise. It rounds off the root at
@@ -86,8 +86,8 @@ class ChanceConstraints:
                 problem.step * np.round(at - step, 9)[within],
                 problem.step,
             )
-            direction[within] = times(transposed(part.own), normals[within])
-            field[within] = times(transposed(part.field), normals[within])
+            direction[within] = matvec(transposed(part.own), normals[within])
+            field[within] = matvec(transposed(part.field), normals[within])
             noise[within] = sandwich(normals[within, None], part.noise)[:, 0, 0]
         noise += (BLUR * np.linalg.norm(normals * problem.scale, axis=1)) ** 2
         label = np.broadcast_to(np.asarray(labels, dtype=object), at.shape)

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mfsb_ros.fleet.state import FleetState
-from mfsb_ros.fleet.tracked_bodies import Bodies
+from mfsb_ros.control.estimation.tracked_bodies import Bodies
+from mfsb_ros.control.state import FleetState
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.plotting.markers.shape import (
     BLUE,

@@ -11,7 +11,7 @@ from mfsb_ros.geometry.view import View
 from mfsb_ros.model.occupancy import cell_boxes
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.vectors import to_3d
 from mfsb_ros.plotting.markers.shape import FLOOR, GREY, Shape, segments
 
 _QUAD = [0, 1, 2, 0, 2, 3]
@@ -43,7 +43,7 @@ def scenery(world: World | None, view: View) -> list[Shape]:
     if view.is_solid and (world.obstacles or world.map):
         top = view.high[2] if world.ceiling is None else world.ceiling
         edges = World(world.obstacles, world.map).edges
-        sides = in_space(edges[:, [0, 1, 1, 0]])
+        sides = to_3d(edges[:, [0, 1, 1, 0]])
         sides[..., 2] = [level, level, top, top]
         glass = sides[:, _QUAD].reshape(-1, 3)
         shapes.append(Shape("obstacles", "TRIANGLE_LIST", glass, 1.0, (*GREY[:3], _GLASS), "", 1))

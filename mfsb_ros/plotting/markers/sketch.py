@@ -10,7 +10,7 @@ from mfsb_ros.geometry.view import View
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.vectors import in_space
+from mfsb_ros.numerics.vectors import to_3d
 from mfsb_ros.plotting.markers.shape import (
     BLUE,
     GREEN,
@@ -82,7 +82,7 @@ class Sketch:
         ]
 
     def _places(self, states: Array) -> Array:
-        return in_space(states[..., self.position])
+        return to_3d(states[..., self.position])
 
     def _target(self, target: Mixture) -> Array:
         """Return the outlines of a target's areas, and the ellipses of the rest."""
@@ -92,7 +92,7 @@ class Sketch:
         for shape in (shape for shape in target.shapes if shape.area is not None):
             others[shape.components] = False
             for ring in shapely.get_rings(shapely.get_parts(shape.area)):
-                corners = in_space(shape.positions(np.array(ring.coords)))
+                corners = to_3d(shape.positions(np.array(ring.coords)))
                 lines.append(segments(corners[None]))
         if others.any():
             rest = np.ones(others.sum()), target.means[others], target.covariances[others]

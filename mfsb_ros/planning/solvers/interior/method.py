@@ -8,7 +8,7 @@ import numpy as np
 
 from mfsb_ros.errors import SolverError
 from mfsb_ros.numerics.arrays import Mask
-from mfsb_ros.numerics.matrices import times
+from mfsb_ros.numerics.matrices import matvec
 from mfsb_ros.planning.solvers import riccati
 from mfsb_ros.planning.solvers.bridge import Bridge
 from mfsb_ros.planning.solvers.interior.point import Point, Restart
@@ -198,11 +198,11 @@ def _exact(program: Program, bridges: Sequence[Bridge]) -> bool:
     paths = np.array([bridge.path for bridge in bridges])
     costates = np.array([bridge.costate for bridge in bridges])
     field = program.field_of(paths, costates)
-    reached = times(problem.transitions.own, paths) + field.drive
+    reached = matvec(problem.transitions.own, paths) + field.drive
     jumps = np.abs(reached[:, :-1] - paths[:, 1:, : problem.size]) / problem.scale
     ends = layout.tail(np.array([b.covariances[-1] for b in bridges]), reached[:, -1])
     miss = ends - program.ends
-    error = np.sqrt((times(program.metric, miss) * miss).sum(axis=1).max())
+    error = np.sqrt((matvec(program.metric, miss) * miss).sum(axis=1).max())
     over = max(
         bridge.overshoot(program.constraints[program.owner == b], field).max(initial=0.0)
         for b, bridge in enumerate(bridges)

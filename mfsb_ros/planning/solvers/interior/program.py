@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.numerics.matrices import times, transposed
+from mfsb_ros.numerics.matrices import matvec, transposed
 from mfsb_ros.planning.constraints.chance import ChanceConstraints, ConstraintMoments
 from mfsb_ros.planning.means import Field
 from mfsb_ros.planning.problem import Problem
@@ -117,13 +117,13 @@ class Linearisation:
         self.constraint_residual = tangent - room + point.slack - point.excess
 
         stages, costates = program.split(point.stages), program.split(point.costates)
-        defect = times(layout.dynamics, stages) + layout.noise
+        defect = matvec(layout.dynamics, stages) + layout.noise
         defect[:, :, layout.packed :] += field.drive
         defect[:, :-1] -= stages[:, 1:, layout.head :]
         defect[:, -1] -= program.ends
         self.defect = defect.reshape(point.costates.shape)
 
-        gradient = times(transposed(layout.dynamics), costates)
+        gradient = matvec(transposed(layout.dynamics), costates)
         gradient += stages * layout.curvature + layout.slope
         gradient[:, :, layout.path] += field.coupling_cost
         gradient[:, 1:, layout.head :] -= costates[:, :-1]

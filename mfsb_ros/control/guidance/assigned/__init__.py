@@ -1,0 +1,1 @@
+"""The assigned policy: each robot follows a track to a slot of its own."""

@@ -1,0 +1,68 @@
+"""Tracks from a plan that was made for ideal agents.
+
+Its gains pull inward against noise that robots do not have. A robot is therefore carried by the
+flow ``p = μ + Σ^½ z`` with its own fixed ``z``, which has the bridge's means and covariances and
+no diffusion. Toward the end, that path is blended into the robot's place.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.mixture import head_counts
+from mfsb_ros.model.plan import Leg, PlanData
+from mfsb_ros.numerics.arrays import Array, Indices
+from mfsb_ros.numerics.matrices import matvec, root
+from mfsb_ros.numerics.vectors import clip_norm
+from mfsb_ros.planning.capacity.places import Places, find_places, free_space
+
+_SAMPLES = 200  # of a track
+_WIDEST = 2.0  # standard deviations from its bridge's mean, which the walls leave room for
+_BLEND = 0.25  # of a leg, over which a path leaves its start or comes to its place
+
+
+def flow_paths(plan: PlanData, fleet: Fleet) -> list[Array]:
+    """Return the robots' paths on each leg, ``(robots, samples, dimensions)``, evenly in time."""
+    scenario, position = plan.scenario, list(plan.scenario.position_indices)
+    start = plan.start.marginal(position)
+    free = free_space(scenario, fleet, start)
+    starts, paths = find_places(start, len(fleet), free, "initial").positions, []
+    for index, (leg, goal) in enumerate(zip(plan.legs, scenario.goals, strict=True)):
+        key = scenario.key(index, "target")
+        places = find_places(goal.target.marginal(position), len(fleet), free, key)
+        moments = leg.moments(scenario.dynamics, np.linspace(0, leg.steps, _SAMPLES + 1))
+        roots = root(moments.covariances[..., position, :][..., position])
+        paths.append(_flow(leg, moments.means[..., position], roots, starts, places))
+        starts = paths[-1][:, -1]
+    return paths
+
+
+def _flow(leg: Leg, means: Array, roots: Array, starts: Array, places: Places) -> Array:
+    slots = _bridges(leg, places)
+    bridges = slots[linear_sum_assignment(cdist(starts, means[slots, 0], "sqeuclidean"))[1]]
+    deviations = np.linalg.solve(roots[bridges, 0], (starts - means[bridges, 0])[..., None])[..., 0]
+    deviations = clip_norm(deviations, np.full(len(starts), _WIDEST))
+    paths = means[bridges] + matvec(roots[bridges], deviations[:, None])
+    ends = places.positions[
+        linear_sum_assignment(cdist(paths[:, -1], places.positions, "sqeuclidean"))[1]
+    ]
+    ramp = np.clip(1 - np.linspace(0, 1, _SAMPLES + 1) / _BLEND, 0.0, 1.0)[:, None]
+    leaving = ramp**2 * (3 - 2 * ramp)
+    return (
+        paths
+        + leaving * (starts - paths[:, 0])[:, None]
+        + leaving[::-1] * (ends - paths[:, -1])[:, None]
+    )
+
+
+def _bridges(leg: Leg, places: Places) -> Indices:
+    """Return a bridge for each robot, so that every component gets as many as it has places."""
+    slots = []
+    for component, count in enumerate(np.bincount(places.components)):
+        weights = leg.weights * (leg.targets == component)
+        weights = weights if weights.any() else leg.weights
+        slots.append(np.repeat(np.arange(len(weights)), head_counts(weights, count)))
+    return np.concatenate(slots)

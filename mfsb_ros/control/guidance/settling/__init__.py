@@ -1,0 +1,1 @@
+"""How robots that have come to a target cover it evenly."""

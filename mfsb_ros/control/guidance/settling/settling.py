@@ -1,0 +1,183 @@
+"""Cover a target evenly with the robots that have come to it.
+
+A robot that leaves the bridges joins a cell of the target. A cell with more than its share of the
+robots that there are passes some on to its neighbours. Within a cell, Lloyd's algorithm spreads
+them. Both go by the measured swarm, so they also close the holes that lost robots leave.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from mfsb_ros.control.guidance.settling.head_counts import migrations, quotas
+from mfsb_ros.control.guidance.settling.lloyd import Runs, relax
+from mfsb_ros.control.guidance.settling.navigation import StoppedBodies
+from mfsb_ros.control.guidance.settling.parting import parted
+from mfsb_ros.control.guidance.settling.target import Target
+from mfsb_ros.geometry.clearance import clearances
+from mfsb_ros.geometry.neighbours import around
+from mfsb_ros.model.shape import PLANES
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+
+_WORK = 600_000  # robots times samples, of the patches that all controllers spread at one tick
+_LARGE = 16  # places of a cell
+_LOYALTY = 0.1  # squared spacings that a swap must gain, so that noise swaps nothing
+
+
+class Settling:
+    """Which cell each robot belongs to, and where it aims. Those marked ``own`` are driven here."""
+
+    def __init__(self, target: Target, own: Mask) -> None:
+        count, self._work = len(own), _WORK * own.mean()
+        self._target, self._spacing = target, target.cells.free.spacing
+        self.cells, self.aims = np.full(count, -1), np.zeros((count, 3))
+        self._is_shared = False
+        self._patches = target.single
+        self._spread = np.full(count, -1)  # the cell that each was in when its aim was set
+        self._turn, self._quotas = 0, target.cells.clusters.sizes
+
+    def join(self, robots: Indices, ends: Array, is_lost: Mask) -> None:
+        """Give ``robots`` the cells at the ``ends`` of their bridges, or those nearest by way."""
+        target, cells = self._target, self._target.cells
+        nearest = target.places.query(ends)[1]
+        self.cells[robots], self.aims[robots] = (
+            cells.clusters.labels[nearest],
+            target.places.data[nearest],
+        )
+        if is_lost.any():
+            lengths = cells.lengths(ends[is_lost, : cells.clusters.centres.shape[1]])
+            reached = np.isfinite(lengths).any(axis=1)
+            led = robots[is_lost][reached]
+            self.cells[led] = lengths.argmin(axis=1)[reached]
+            self.aims[led] = target.centres[self.cells[led]]
+
+    def share_out(self, places: Array, present: Mask) -> None:
+        """Move robots out of the cells that have too many of those that are ``present``.
+
+        Every controller chooses the same ones. Should two disagree, the next round mends it.
+        """
+        target, count = self._target, len(self._target.cells)
+        self.cells[~present] = -1
+        if self._quotas.sum() != present.sum():
+            self._quotas = quotas(target.cells.clusters.sizes, target.entries, int(present.sum()))
+        counts = np.bincount(self.cells + 1, minlength=count + 1)[1:]
+        moves = migrations(counts, self._quotas, target.costs)
+        self._is_shared = bool(counts.sum() == present.sum() and not moves.any())
+        is_whole = present.sum() == target.places.n
+        patches = target.merged if counts.sum() == present.sum() and not is_whole else target.single
+        if patches is not self._patches:
+            self._patches, self._spread[:] = patches, -1
+
+        members = Runs.of(self.cells, count)
+        for cell in np.flatnonzero(moves.any(axis=1)):
+            robots = members.of_label(cell)
+            for goal in np.flatnonzero(moves[cell]):
+                order = np.argsort(cdist(places[robots], target.places_of(goal)).min(axis=1))
+                leaving, robots = np.split(robots[order], [moves[cell, goal]])
+                self.cells[leaving] = goal
+
+    def is_shared_among(self, robots: int) -> bool:
+        """Return whether so many ``robots`` have joined, and every cell has its share of them."""
+        return self._is_shared and self._quotas.sum() == robots
+
+    def swap(self, places: Array, pairs: Indices, needed: float) -> None:
+        """Let ``pairs`` of neighbours swap cells and aims, where that shortens the squared ways.
+
+        A robot that stands in another's way thus moves on (Okumura and Défago, TSWAP, 2022).
+        """
+        one, other = pairs[self.is_current(pairs).all(axis=1)].T
+        gains = -2 * ((places[one] - places[other]) * (self.aims[one] - self.aims[other])).sum(
+            axis=1
+        )
+        tried = np.flatnonzero(
+            (gains > _LOYALTY * self._spacing**2) & (self.cells[one] != self.cells[other])
+        )
+        one, other, grid = one[tried], other[tried], self._target.cells.free.grid
+        for robots, goals in (one, other), (other, one):
+            gains[tried] *= clearances(grid, places[robots], self.aims[goals], needed) >= needed
+        taken: set[int] = set()
+        for index in np.argsort(-gains[tried])[: np.count_nonzero(gains[tried])]:
+            both = [one[index], other[index]]
+            if taken.isdisjoint(both):
+                taken.update(both)
+                self.cells[both], self.aims[both] = self.cells[both[::-1]], self.aims[both[::-1]]
+
+    def spread(self, places: Array, near: Mask, settled: Mask, stopped: StoppedBodies) -> None:
+        """Renew the aims in the next few patches that have ``near`` robots, and are not at rest."""
+        patches, free = self._patches, self._target.cells.free
+        of_cell = np.r_[patches.of_cell, patches.count]
+        now, changed = of_cell[self.cells], self.cells != self._spread
+        restless = np.zeros(patches.count + 1, dtype=bool)
+        restless[now[changed | ~settled]] = restless[of_cell[self._spread[changed]]] = True
+        restless &= np.bincount(now[near], minlength=len(restless)) > 0
+        due, work = np.flatnonzero(restless[:-1]), 0
+        if not len(due):
+            return
+        members = Runs.of(now, patches.count)
+        slack = self._spacing / 4 if patches is self._target.single else self._target.reach
+        squash = free.squash(3)  # drones keep further apart in height
+        self._spread[changed & (self.cells < 0)] = -1
+        renewed = np.zeros(len(self.cells), dtype=bool)
+        for patch in np.roll(due, -np.searchsorted(due, self._turn)):
+            robots = members.of_label(patch)
+            part = slice(patches.firsts[patch], patches.firsts[patch + 1])
+            samples, room = patches.samples[part], free.radius + free.margin
+            usable = stopped.gaps(samples, room) >= room
+            aims, nearest = relax(
+                self._seeds(places, robots) * squash,
+                self.cells[robots],
+                samples * squash,
+                patches.labels[part],
+                usable,
+                slack,
+            )
+            self.aims[robots] = self._inside(aims / squash, nearest / squash)
+            renewed[robots] = True
+            self._spread[robots], self._turn = self.cells[robots], patch + 1
+            if (work := work + len(robots) * len(samples) + _WORK // 20) > self._work:
+                break
+        known = self.is_current(np.arange(len(self.cells)))
+        known = np.flatnonzero(known & around(self.aims, renewed, 2 * free.stacking))
+        self.aims[known] = parted(self.aims[known], places[known], renewed[known], free)
+
+    def _seeds(self, places: Array, robots: Indices) -> Array:
+        """Return where Lloyd's algorithm begins for the ``robots`` of one patch.
+
+        It can stall in a poor cover, and it spreads many robots only slowly. So a cell with its
+        planned share begins from the planned cover, and so does a large one until it is about even.
+        """
+        here, cells = places[robots], self.cells[robots]
+        if not len(robots) or (cells != cells[0]).any():
+            return here
+        planned = self._target.places_of(cells[0])
+        is_planned = len(planned) == len(robots) and self._patches is self._target.single
+        if not is_planned and len(planned) < _LARGE:
+            return here
+        even = planned[np.arange(len(robots)) * len(planned) // len(robots)]
+        even = even[linear_sum_assignment(cdist(here, even, "sqeuclidean"))[1]]
+        is_near = np.square(even - here).sum(axis=1).mean() < (1.5 * self._target.reach) ** 2
+        return here if is_near and not is_planned else even
+
+    def _inside(self, aims: Array, nearest: Array) -> Array:
+        """Return ``aims``, a margin inside the target's areas. ``nearest`` are samples of those."""
+        area, free = self._target.cells.places.area, self._target.cells.free
+        if area is None:
+            return aims
+        axes = np.delete(np.arange(3), PLANES[self._target.cells.places.plane])
+        is_in = shapely.contains_xy(area, *np.stack([aims, nearest]).transpose(2, 0, 1)[axes])
+        aims = np.where((is_in[1] & ~is_in[0])[:, None], nearest, aims)
+        steps = free.margin * np.vstack([np.eye(3)[axes], -np.eye(3)[axes]])
+        around = shapely.contains_xy(area, *(aims[:, None] + steps).transpose(2, 0, 1)[axes])
+        moved = aims + around @ steps * is_in[1, :, None]
+        return np.where(
+            (clearances(free.grid, aims, moved, free.standing) >= free.standing)[:, None],
+            moved,
+            aims,
+        )
+
+    def is_current(self, robots: Indices) -> Mask:
+        """Return which ``robots`` have an aim that was spread for their present cell."""
+        return (self._spread[robots] == self.cells[robots]) & (self.cells[robots] >= 0)

@@ -1,0 +1,1 @@
+"""The weighted policy for robots with bodies, on their way along the bridges."""

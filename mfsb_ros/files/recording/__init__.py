@@ -1,0 +1,1 @@
+"""What is kept of a flight: bags and exported paths."""

@@ -1,0 +1,1 @@
+"""Scenario files, and the goals that are written like them."""

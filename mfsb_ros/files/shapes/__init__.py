@@ -1,0 +1,1 @@
+"""The files that shapes are read from: tables, pictures, texts, clouds and meshes."""

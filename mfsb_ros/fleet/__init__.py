@@ -1,1 +1,0 @@
-"""Robots with bodies: estimation, guidance, safety and platforms."""

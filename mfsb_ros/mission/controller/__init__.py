@@ -1,0 +1,1 @@
+"""The controller without ROS: ``tick(now, readings)`` turns poses into commands."""

@@ -1,0 +1,1 @@
+"""The planner without ROS: goals, jobs, hand-over and replanning."""

@@ -1,0 +1,121 @@
+"""Plans from where the robots are: the rest of a mission, or a new one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mfsb_ros.control.state import Stopped
+from mfsb_ros.errors import InfeasibleError, InputError, SolverError
+from mfsb_ros.mission.status import Status
+from mfsb_ros.model.dynamics import Dynamics, Schedule
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.plan import PlanData
+from mfsb_ros.model.route import Route
+from mfsb_ros.model.scenario import DEFAULT_RISK, Goal, Scenario
+from mfsb_ros.model.world import Circle, World
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.prepare.rest import rest_spread
+
+_LATE = 0.2  # with less of a leg's time left, its rest gets an automatic horizon
+_GATHERED = 0.3  # spread per spacing and root of the count: bodies then fit in two spreads
+_BERTH = 0.8  # margins of extra room around a stopped robot, where there is any
+
+
+def gathering(
+    scenario: Scenario, states: Array, place: Array, spread: float, fleet: Fleet | None
+) -> Mixture:
+    """Return one round target at ``place``. A ``spread`` of 0 leaves room for all bodies."""
+    position, is_given = list(scenario.position_indices), bool(spread)
+    if not min(len(position), 2) <= len(place) <= 3 or not np.isfinite(place).all():
+        raise InputError(
+            f"expected {len(position)} finite coordinates, got {place.tolist()}", "position"
+        )
+    if not spread and fleet is not None and not fleet.is_ideal:
+        spread = _GATHERED * fleet.spacing * len(states) ** (1 / len(position))
+    target = scenario.target.marginal(position)
+    spread = spread or float(
+        np.sqrt(np.linalg.eigvalsh(target.covariances)[:, 0].clip(0) @ target.weights)
+    )
+    deviations = rest_spread(
+        scenario.dynamics, scenario.position_indices, spread, None, None, scenario.limits
+    )
+    mean, centre = np.zeros(len(deviations)), states[:, position].mean(axis=0)
+    centre[: len(place)] = place[: len(position)]
+    mean[position], deviations[position] = centre, spread
+    assumed = np.isin(np.arange(len(mean)), position if is_given else (), invert=True)
+    return Mixture(np.ones(1), mean[None], np.diag(deviations**2)[None], (), assumed[None])
+
+
+def with_goals(scenario: Scenario, goals: tuple[Goal, ...], fleet: Fleet | None) -> Scenario:
+    """Return the scenario with new ``goals`` and a measured start.
+
+    If neither limits nor a fleet's speed settle an automatic horizon, it is the scenario's own.
+    """
+    if scenario.limits is None and (fleet is None or fleet.is_ideal):
+        own = scenario.goals[-1].horizon
+        goals = tuple(replace(goal, horizon=goal.horizon or own) for goal in goals)
+    return replace(scenario, initial=None, goals=goals)
+
+
+def replan(
+    plan: PlanData,
+    status: Status,
+    states: Array,
+    stopped: Stopped,
+    fleet: Fleet | None,
+    solve: Callable[[Scenario, Array], PlanData],
+) -> PlanData:
+    """Plan the rest of a mission from ``states``, with more time if the limits need it.
+
+    The swarm is led around the ``stopped`` robots, if that is possible.
+    """
+    rest = _remainder(plan, status.elapsed, fleet)
+    tries = [rest]
+    if rest.limits is not None and rest.goals[0].horizon is not None:
+        unhurried = replace(rest.goals[0], horizon=None)
+        tries.append(replace(rest, goals=(unhurried, *rest.goals[1:])))
+    if fleet and not fleet.is_ideal and len(stopped.points):
+        # A gap that only just fits is slow to pass. In a shape that stands, none is passed.
+        berths = (_BERTH * fleet.margin, 0.0) if status.arrived < 0.5 else (0.0,)
+        tries = [_around(s, stopped, fleet, berth) for berth in berths for s in tries] + tries
+    for scenario in tries[:-1]:
+        with suppress(InfeasibleError, SolverError):
+            found = solve(scenario, states)
+            # They may move again, and the safety filter knows them as robots.
+            return replace(found, scenario=replace(found.scenario, world=rest.world))
+    return solve(tries[-1], states)
+
+
+def _remainder(plan: PlanData, elapsed: float, fleet: Fleet | None) -> Scenario:
+    """Return what is left of a mission at ``elapsed``, on a clock that starts there."""
+    scenario, index = plan.scenario, plan.locate(elapsed)[0]
+    leg, now = plan.legs[index], min(elapsed, plan.horizon)
+    left = leg.end - now if leg.end - now > _LATE * (leg.end - leg.start) else None
+    goals = (replace(scenario.goals[index], horizon=left, steps=None), *scenario.goals[index + 1 :])
+    dynamics = Dynamics(
+        *(Schedule(s.times - now, s.values) for s in scenario.dynamics.schedules().values())
+    )
+    routes = tuple(_shifted(route, now) for route in scenario.routes)
+    return with_goals(replace(scenario, dynamics=dynamics, routes=routes), goals, fleet)
+
+
+def _around(scenario: Scenario, stopped: Stopped, fleet: Fleet, berth: float) -> Scenario:
+    world = scenario.world or World()
+    radii = fleet.each("radius").max() + berth + stopped.berths
+    bodies = [Circle(p[:2], radius) for p, radius in zip(stopped.points, radii, strict=True)]
+    world = replace(world, obstacles=(*world.obstacles, *bodies))
+    return replace(scenario, world=world, risk=scenario.risk or DEFAULT_RISK)
+
+
+def _shifted(route: Route, now: float) -> Route:
+    walls = [
+        replace(wall, during=wall.during and (max(wall.during[0] - now, 0.0), wall.during[1] - now))
+        for wall in route.walls
+        if wall.during is None or wall.during[1] > now
+    ]
+    return Route(route.name, tuple(walls))

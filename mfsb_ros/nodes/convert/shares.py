@@ -1,0 +1,186 @@
+"""The topic ``shares``, written and read as bytes, so that no robot costs a Python object."""
+
+from __future__ import annotations
+
+import struct
+from dataclasses import fields
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from mfsb_ros.control.estimation.tracked_bodies import Bodies
+from mfsb_ros.control.guidance.guidance import Census
+from mfsb_ros.control.state import FleetState
+from mfsb_ros.errors import InputError
+from mfsb_ros.mission.controller.peers import PeerState
+from mfsb_ros.mission.phase import SHARED, Phase
+from mfsb_ros.mission.state import MissionState
+from mfsb_ros.model import values
+from mfsb_ros.msg import Share
+from mfsb_ros.nodes.convert.cdr import Reader, Writer
+from mfsb_ros.nodes.runtime.base import BaseNode, best_effort
+from mfsb_ros.nodes.runtime.inbox import Inbox
+from mfsb_ros.numerics.arrays import Array
+
+_ORDER = [field.name for field in fields(MissionState) if field.name not in ("bridges", "phase")]
+_WIDTH = 10  # numbers a robot in ``Share.rows``
+_BODY = 7  # and a body in ``Share.bodies``
+_FARTHEST = 1e9  # metres; a robot beyond it counts as never seen
+_LATEST = 2**32  # seconds; the most that a ROS stamp holds
+_ROSTERS = 64  # controllers whose robots' names are remembered
+
+
+class ShareFeed:
+    """Hears the controllers. Up to ``depth`` messages may queue."""
+
+    def __init__(self, node: BaseNode, depth: int) -> None:
+        self._node = node
+        self._inbox = Inbox(node, [("shares", Share)], best_effort(depth), raw=True)
+        self._names: dict[str, tuple[str, ...]] = {}  # that each controller listed last
+
+    def latest(self, ignored: int | None = None) -> list[PeerState]:
+        """Return the newest of what each has said since, but for the instance ``ignored``."""
+        messages, states = {}, []
+        for _, data in self._inbox.drain():
+            try:
+                message = _fields(data, self._names)
+            except InputError as error:
+                self._node.refuse("shares", error)
+                continue
+            if len(self._names) > _ROSTERS:
+                self._names.clear()
+            self._names[message.controller] = message.names
+            if message.instance != ignored:
+                messages[message.controller, message.instance] = message
+        for message in messages.values():
+            try:
+                states.append(_peer_state(message))
+            except InputError as error:
+                self._node.refuse("shares", error)
+        return states
+
+
+def serialised_share(peer: PeerState, frame: str) -> bytes:
+    """Return a ``Share``, in the order of its fields."""
+    out, order, robots = Writer(), peer.mission, peer.robots
+    rows = np.column_stack([robots.positions, robots.velocities, robots.ahead, robots.yaws])
+    rows[~robots.known] = np.nan
+    out.header(peer.stamp, frame)
+    out.text(peer.controller)
+    out.texts(peer.names)
+    out.sequence("f8", rows)
+    out.sequence("u1", robots.healthy)
+    out.sequence("f8", peer.total)
+    out.numbers("d", 8, order.stamp)
+    for text in order.author, order.phase.value, order.reason, order.plan:
+        out.text(text)
+    out.numbers("2dI", 8, order.began, order.elapsed, len(order.bridges))
+    out.sequence("i4", order.bridges)
+    out.numbers("3d", 8, order.halted, order.released, order.rostered)
+    out.texts(order.retired)
+    out.texts(order.forgotten)
+    out.sequence("f8", np.column_stack([robots.drift, robots.claimed]))
+    out.numbers("?", 1, peer.leaving)
+    out.numbers("Q", 8, peer.instance)
+    out.texts(peer.bodies.names)
+    out.sequence("f8", np.column_stack(peer.bodies[1:4]))
+    out.sequence("f8", peer.census.masses)
+    out.sequence("i4", peer.census.cells)
+    out.sequence("f8", peer.census.ways)
+    return out.message()
+
+
+def parse_share(data: bytes) -> PeerState:
+    """Undo ``serialised_share``. A malformed message raises ``InputError``."""
+    return _peer_state(_fields(data, {}))
+
+
+def _fields(data: bytes, likely: dict[str, tuple[str, ...]]) -> Any:
+    """Return the fields of a ``Share``, given the names that each controller is likely to list."""
+    share, order = SimpleNamespace(), SimpleNamespace()
+    try:
+        read = Reader(data)
+        share.stamp, share.controller = read.header()[0], read.text()
+        share.names = read.texts(likely.get(share.controller, ()))
+        share.rows, share.healthy, share.total = map(read.sequence, ("f8", "u1", "f8"))
+        (order.stamp,) = read.numbers("d", 8)
+        order.author, order.phase, order.reason, order.plan = (read.text() for _ in range(4))
+        order.began, order.elapsed, order.legs = read.numbers("2dI", 8)
+        order.bridges = read.sequence("i4")
+        order.halted, order.released, order.rostered = read.numbers("3d", 8)
+        order.retired, order.forgotten = read.texts(), read.texts()
+        share.order, share.doubts = order, read.sequence("f8")
+        (share.leaving,), (share.instance,) = read.numbers("?", 1), read.numbers("Q", 8)
+        share.body_names, share.bodies = read.texts(), read.sequence("f8")
+        share.masses, share.cells, share.ways = map(read.sequence, ("f8", "i4", "f8"))
+    except (struct.error, IndexError, ValueError):
+        raise InputError("it is cut short") from None
+    return share
+
+
+def _peer_state(message: Any) -> PeerState:
+    """Check the fields of a ``Share``, and return them as plain data."""
+    count, order = len(message.names), message.order
+    if len(message.rows) != count * _WIDTH or len(message.healthy) != count:
+        raise InputError(f"do not fit the {count} names", "rows")
+    if len(order.bridges) % max(order.legs, 1) or order.legs > max(len(order.bridges), 100):
+        raise InputError(f"do not fit the {order.legs} legs", "order.bridges")
+    phase = Phase(values.choice(order.phase, "order.phase", SHARED))
+    for name in ("stamp", "began", "elapsed", "halted", "released", "rostered"):
+        # A later order must be able to outrank it, or the emergency stop could not latch.
+        if not abs(getattr(order, name)) < _LATEST:
+            raise InputError("is not a time in seconds", f"order.{name}")
+    rows = np.array(message.rows, dtype=np.float64).reshape(count, _WIDTH)
+    is_near, seen = np.abs(rows) < _FARTHEST, np.ones(count, dtype=bool)
+    if not is_near.all():
+        seen = is_near.all(axis=1)
+        rows[~seen] = np.nan
+    bridges = np.array(order.bridges, dtype=np.int64)
+    bridges = (
+        bridges.reshape(order.legs, -1)
+        if len(bridges) and order.legs
+        else bridges[:0].reshape(0, 0)
+    )
+    positions, velocities, ahead = rows[:, :3], rows[:, 3:6], rows[:, 6:9]
+    healthy = np.array(message.healthy, dtype=bool) & seen
+    robots = FleetState.reported(positions, velocities, rows[:, 9], ahead, healthy)
+    if len(message.doubts):
+        if len(message.doubts) != 4 * count:
+            raise InputError(f"do not fit the {count} names", "doubts")
+        doubts = np.array(message.doubts, dtype=np.float64).reshape(count, 4)
+        drift = np.maximum(values.array(doubts[:, 0], "doubts", (count,)), 0.0)
+        claiming = np.flatnonzero(np.isfinite(doubts[:, 1]))
+        claiming = claiming[(np.abs(doubts[claiming, 1:]) < _FARTHEST).all(axis=1)]
+        robots.drift[:], robots.claimed[claiming] = drift, doubts[claiming, 1:]
+    bodies = _finite(message.bodies, "bodies")
+    if len(bodies) != _BODY * len(message.body_names):
+        raise InputError(f"do not fit the {len(message.body_names)} names", "bodies")
+    bodies = bodies.reshape(-1, _BODY)
+    decided = {name: getattr(order, name) for name in _ORDER}
+    return PeerState(
+        message.controller,
+        message.stamp,
+        message.names,
+        robots,
+        _finite(message.total, "total"),
+        MissionState(**decided, phase=phase, bridges=np.maximum(bridges, -1)),
+        message.leaving,
+        message.instance,
+        Bodies(message.body_names, bodies[:, :3], bodies[:, 3:6], bodies[:, 6]),
+        _census_of(message),
+    )
+
+
+def _census_of(message: Any) -> Census:
+    cells, ways = np.array(message.cells, dtype=np.int64), np.array(message.ways, dtype=np.float64)
+    if len(cells) not in (0, len(message.names)) or len(ways) != len(cells):
+        raise InputError(f"do not fit the {len(message.names)} names", "cells")
+    masses = _finite(message.masses, "masses")
+    ways = np.where(ways < _FARTHEST, np.maximum(ways, 0.0), _FARTHEST)
+    return Census(np.maximum(masses, 0.0), np.maximum(cells, -1), ways)
+
+
+def _finite(numbers: Array, key: str) -> Array:
+    """Return a checked copy of ``numbers``, of which there may be none."""
+    return values.array(numbers, key, (None,)) if len(numbers) else np.zeros(0)

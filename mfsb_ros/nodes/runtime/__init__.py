@@ -1,0 +1,1 @@
+"""What every node runs on: its parameters, its loop and its subscriptions."""

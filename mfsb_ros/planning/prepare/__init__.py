@@ -1,0 +1,1 @@
+"""Complete and repair a scenario before it is solved."""

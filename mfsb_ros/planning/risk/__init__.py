@@ -1,0 +1,1 @@
+"""The risk of a whole plan: how it is shared out, and bounded over a mission."""

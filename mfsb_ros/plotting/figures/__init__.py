@@ -1,0 +1,1 @@
+"""Stills and animations of a plan and its flight."""

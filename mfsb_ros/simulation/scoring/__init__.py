@@ -1,0 +1,1 @@
+"""How a simulated or recorded flight is judged."""

@@ -1,0 +1,55 @@
+"""How well robots stand in the shape that was asked for."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mfsb_ros.control.guidance.assigned.flow import flow_paths
+from mfsb_ros.control.guidance.policy import policy_name
+from mfsb_ros.geometry.cover import mean_square_gap
+from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.plan import PlanData
+from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.planning.capacity.places import find_places, free_space
+from mfsb_ros.planning.capacity.targets import planned_cells
+
+_HEAP = 3  # robots in the part of a target that is one robot's, beyond which they are a heap
+
+
+def share_in_target(plan: PlanData, fleet: Fleet, positions: Array) -> float:
+    """Return the share of ``positions`` ``(robots, d)`` that are in the target, and in no heap.
+
+    Under the assigned policy, each must be within a margin of a place of its own.
+    """
+    if policy_name(plan, fleet) != "assigned":
+        places = planned_cells(plan, fleet)[-1].places
+        gaps, nearest = cKDTree(places.samples).query(positions)
+        # The samples of a sparse shape lie far apart themselves.
+        parts = np.linalg.norm(places.samples - places.positions[places.owners], axis=1)
+        widths = np.bincount(places.owners, parts) / np.bincount(places.owners).clip(1)
+        owners = places.owners[nearest]
+        heads = np.bincount(owners[gaps < fleet.margin + widths[owners] / 2])
+        most = _HEAP * math.ceil(len(positions) / len(places.positions))
+        return float(np.minimum(heads, most).sum() / len(positions))
+    if plan.has_bridge_each:
+        ends = plan.legs[-1].means[:, -1, plan.scenario.position_indices]
+    else:
+        ends = flow_paths(plan, fleet)[-1][:, -1]
+    gaps, nearest = cKDTree(ends).query(positions)
+    return len(np.unique(nearest[gaps < fleet.margin])) / len(positions)
+
+
+def cover(plan: PlanData, fleet: Fleet, positions: Array) -> float:
+    """Return how far the target is from its nearest robot, over what an even cover achieves.
+
+    Both distances are root mean squares. A margin is added to each, as a point has no extent.
+    """
+    scenario = plan.scenario
+    free = free_space(scenario, fleet, plan.start.marginal(scenario.position_indices))
+    target = scenario.target.marginal(scenario.position_indices)
+    even = find_places(target, len(positions), free, "target")
+    ours, best = (mean_square_gap(even.samples, points) for points in (positions, even.positions))
+    return math.sqrt((ours + fleet.margin**2) / (best + fleet.margin**2))
