@@ -40,9 +40,9 @@ _HOMES = {
     "Controller": "controller",
     "Plan": "plan",
     "Scenario": "model.scenario",
-    "load_fleet": "files.fleet",
+    "load_fleet": "files.fleet.reader",
     "load_plan": "plan",
-    "load_scenario": "files.scenario",
+    "load_scenario": "files.scenario.reader",
     "simulate": "simulation.simulate",
     "solve": "plan",
 }

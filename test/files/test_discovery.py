@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from mfsb_ros import MfsbError, load_fleet
-from mfsb_ros.control.estimation.transforms import Link, TransformTree
+from mfsb_ros.control.estimation.transforms import Transform, TransformTree
 from mfsb_ros.files.fleet.discovery import GraphScan, fleet_text
 
 
@@ -16,7 +16,7 @@ def discovered(**parts):
 
 def test_wheel_odometry_alone_leaves_the_origin_unknown():
     tree = TransformTree()
-    tree.links = {"base_link": Link("odom", 1.0), "laser": Link("base_link", np.inf)}
+    tree.links = {"base_link": Transform("odom", 1.0), "laser": Transform("base_link", np.inf)}
     fleet, text = discovered(
         commands={
             "/tb/cmd_vel": "twist_stamped",

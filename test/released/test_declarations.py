@@ -15,7 +15,7 @@ def declared_arguments(file):
     """Return the default and the choices of each argument, without importing ``launch``."""
     shared, own = (
         ast.parse(path.read_text("utf-8"))
-        for path in (ROOT / "mfsb_ros/nodes/launching.py", ROOT / "launch" / file)
+        for path in (ROOT / "mfsb_ros/nodes/launching/actions.py", ROOT / "launch" / file)
     )
     names = {}
     for statement in [*shared.body, *own.body]:
