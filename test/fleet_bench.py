@@ -3,7 +3,8 @@
 import numpy as np
 
 from mfsb_ros.control.commands import Commands
-from mfsb_ros.mission.controller.fleet_controller import FleetController
+from mfsb_ros.control.estimation.measurements import Measurements
+from mfsb_ros.mission.controller.robot_controller import RobotController
 from mfsb_ros.numerics.vectors import to_3d
 from mfsb_ros.simulation.robots import Disturbances, Robots
 from mfsb_ros.simulation.scoring.contacts import Contacts
@@ -45,7 +46,7 @@ class Bench:
 
     def _started(self, index):
         own = self._fleet.select(self._parts[index])
-        controller = FleetController(f"c{index}", self._fleet, 0.05, own=own, **self._settings)
+        controller = RobotController(f"c{index}", self._fleet, 0.05, own=own, **self._settings)
         controller.load("plan", controller.prepare(self._plan))
         return controller
 
@@ -61,9 +62,8 @@ class Bench:
             now = 1 + self.robots.time
             messages = [meddle(readings) for readings in self.robots.transmit(now)]
             for controller in (c for c in self.controllers if c not in self.dead):
-                for readings in messages:
-                    controller.estimator.observe(now, readings)
-                self.commands[controller.own] = controller.tick(now).rows()[controller.own]
+                commands = controller.tick(now, Measurements(messages))
+                self.commands[controller.own] = commands.rows()[controller.own]
                 for other in self.controllers if controller not in self.cut else ():
                     if other not in self.cut:
                         other.hear(now, controller.peer_state())

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-_ENOUGH = 0.99  # the share at the target that counts as arrival; a Gaussian has tails
+import numpy as np
+
+from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.policy.agents import AgentPolicy
+from mfsb_ros.policy.arrival import NEARLY_ALL, agents_arrived
+
+_JUDGED = 1000  # ideal agents that progress is estimated from
 _TOO_MANY_STRAYS = 0.1
 _PATIENCE = 2.0  # seconds for which a reason to replan must last
 _OVERTIME = 10.0  # seconds past the horizon that latecomers get
@@ -21,7 +27,7 @@ class Progress:
     strayed: float = 0.0
     left: int = 0  # robots that set out and are not healthy now
     joined: int = 0  # the other way round
-    formation: bool = False  # whether each robot has a place, which it leaves empty if it is lost
+    formation: bool = False  # whether each robot has a slot, which it leaves empty if it is lost
     remaining: float = 0.0  # these three as in ``Status.msg``
     on_time: bool = False
     late: tuple[str, ...] = ()
@@ -30,14 +36,9 @@ class Progress:
     finishing: str = ""  # what the robots have yet to do in the shape, such as to hold it
 
     @property
-    def is_complete(self) -> bool:
-        """Whether the swarm has arrived, and has nothing left to do there."""
-        return self.is_formed and not self.finishing
-
-    @property
     def is_formed(self) -> bool:
         """Whether the swarm stands in the leg's target."""
-        enough = 1.0 if self.formation and self.overtime < _OVERTIME else _ENOUGH
+        enough = 1.0 if self.formation and self.overtime < _OVERTIME else NEARLY_ALL
         return self.arrived >= enough and self.is_even and self.overtime > -1e-6
 
     @property
@@ -52,6 +53,28 @@ class Progress:
         if self.overtime > _OVERTIME and not self.is_formed:
             return "some robots have not arrived"
         return ""
+
+
+def agents_progress(
+    progress: Progress,
+    policy: AgentPolicy,
+    time: float,
+    states: Array,
+    present: Mask,
+    bridges: Indices | None,
+) -> Progress:
+    """Return ``progress`` with the shares of ideal agents that have arrived and strayed."""
+    judged = np.flatnonzero(present)[:: math.ceil(present.sum() / _JUDGED)]
+    states, plan = states[judged], policy.plan
+    arrived = agents_arrived(plan, states[:, plan.scenario.position_indices]).mean()
+    strayed = policy.strayed(time, states, None if bridges is None else bridges[:, judged]).mean()
+    return replace(
+        progress,
+        arrived=float(arrived),
+        strayed=float(strayed),
+        remaining=100 * float(1 - arrived),
+        on_time=progress.overtime < 0,
+    )
 
 
 class ReplanTimer:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -30,25 +32,26 @@ def assign(policy: Policy, states: Array, time: float, rng: np.random.Generator)
             logs = policy.law(time).log_odds(states)
         else:
             reached = plan.legs[index - 1].targets[bridges[index - 1]]
-            logs = np.log(leg.weights) - _ELSEWHERE * (leg.sources != reached[:, None])
+            logs = np.log(leg.weights) - np.where(leg.sources == reached[:, None], 0.0, _ELSEWHERE)
         bridges[index] = _match(leg, logs + rng.gumbel(size=logs.shape))
     return bridges
 
 
 def _match(leg: Leg, scores: Array) -> Indices:
-    """Fill each target's places with the robots that score best on a bridge to it."""
+    """Fill each target's slots with the robots that score best on a bridge to it."""
     targets = np.unique(leg.targets)
     best = np.column_stack(
         [np.where(leg.targets == target, scores, -np.inf).argmax(axis=1) for target in targets]
     )
     merits = np.take_along_axis(scores, best, axis=1)
     counts = head_counts(np.bincount(leg.targets, leg.weights)[targets], len(scores))
-    places = np.repeat(np.arange(len(targets)), counts)
+    slots = np.repeat(np.arange(len(targets)), counts)
     # Dealt out in order of preference, every block is a small copy of the whole.
-    robots, blocks = np.argsort(merits.argmax(axis=1), kind="stable"), -(-len(scores) // _BLOCK)
+    robots = np.argsort(merits.argmax(axis=1), kind="stable")
+    blocks = math.ceil(len(scores) / _BLOCK)
     bridges = np.empty(len(scores), dtype=np.int64)
     for block in range(blocks):
-        some, slots = robots[block::blocks], places[block::blocks]
-        taken = linear_sum_assignment(merits[some][:, slots], maximize=True)[1]
-        bridges[some] = best[some, slots[taken]]
+        some, theirs = robots[block::blocks], slots[block::blocks]
+        taken = linear_sum_assignment(merits[some][:, theirs], maximize=True)[1]
+        bridges[some] = best[some, theirs[taken]]
     return bridges

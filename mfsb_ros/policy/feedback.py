@@ -10,6 +10,7 @@ import numpy as np
 from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import matvec, transposed, whitening
+from mfsb_ros.policy.mean_field import StateSum
 from mfsb_ros.policy.mixture import MixturePolicy
 from mfsb_ros.policy.regulator import Regulator
 
@@ -22,7 +23,8 @@ class Policy:
     """The commands of ``plan``, each held for ``period`` seconds; None is for an instant."""
 
     def __init__(self, plan: PlanData, period: float | None = None) -> None:
-        self.plan, self._period = plan, period
+        self.plan = plan
+        self._period = period
         self._dynamics = plan.scenario.dynamics
         self._position = list(plan.scenario.position_indices)
         rest = np.delete(np.arange(self._dynamics.state_size), self._position)
@@ -51,12 +53,13 @@ class Policy:
         if bridges is None:
             commands = mixture.weighted(states) if rng is None else mixture.sampled(states, rng)
         else:
-            commands, free = mixture.assigned(states, bridges), bridges < 0
+            commands = mixture.assigned(states, bridges)
+            free = bridges < 0
             if free.any():
                 commands[free] = mixture.weighted(states[free])
         if self._dynamics.interacts:
             if mean_field is None:
-                mean_field = np.full(len(states), 1 / len(states)) @ states
+                mean_field = StateSum.of(states).mean
             commands -= self._cancelling(time) @ (mean_field - mixture.mean_field)
         return commands
 
@@ -66,24 +69,6 @@ class Policy:
         if last is None or last[0] != time:  # a tick asks several times
             last = self._last = time, self._mixture_policy(time)
         return last[1]
-
-    def mean_field(self, time: float) -> Array:
-        """Return the planned mean state ``(n,)``."""
-        return self.law(time).mean_field
-
-    @property
-    def duration(self) -> float:
-        """The seconds that a flight takes."""
-        return self.plan.horizon
-
-    @property
-    def breaks(self) -> tuple[float, ...]:
-        """The seconds of flight at which the plan's time waits for a shape to stand."""
-        return ()
-
-    def time_at(self, seconds: float) -> float:
-        """Return the plan's time after ``seconds`` of flight."""
-        return seconds
 
     def regulator(self, time: float) -> Regulator:
         """Return the regulator for the dynamics near ``time``."""
@@ -122,16 +107,15 @@ class Policy:
         if self._period is not None and at + self._period / leg.step > k + 1 + _SLIVER:
             feedforward, gains = self._averaged(leg, at, self._period / leg.step, gains)
         whiteners = whitening(covariances[:, self._order[:, None], self._order])
-        lqr_gain, count = self.regulator(time).lqr_gain, len(self._position)
         return MixturePolicy(
             leg.weights,
             means,
             whiteners,
             self._order,
-            count,
+            len(self._position),
             feedforward,
             gains,
-            lqr_gain,
+            self.regulator(time).lqr_gain,
             REACH,
         )
 

@@ -19,7 +19,8 @@ def policy_warnings(plan: PlanData, policy: str, period: float | None) -> tuple[
             f"the plan was made for a fleet of {plan.robots}, and ideal agents without bodies fly "
             "it here; give that fleet, as with --fleet, to see how its robots do",
         )
-    warnings, step = [], min(leg.step for leg in plan.legs)
+    warnings = []
+    step = min(leg.step for leg in plan.legs)
     if period and plan.scenario.budget and period > _SLOW * step:
         warnings.append(
             f"commands at {1 / period:.3g} Hz are too slow for the risk to hold; this plan needs "

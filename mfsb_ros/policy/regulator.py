@@ -123,12 +123,8 @@ class Regulator:
 
     def _balance(self, drift: Array, positions: Array) -> Rest:
         free = np.delete(np.arange(len(drift)), self._position)
-        solved = (
-            -positions
-            @ (
-                np.linalg.pinv(np.hstack([drift[:, free], self._input])) @ drift[:, self._position]
-            ).T
-        )
+        levers = np.hstack([drift[:, free], self._input])
+        solved = -positions @ (np.linalg.pinv(levers) @ drift[:, self._position]).T
         states = np.empty((len(positions), len(drift)))
         states[:, self._position], states[:, free] = positions, solved[:, : len(free)]
         return Rest(states, solved[:, len(free) :])

@@ -12,7 +12,8 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.transition import discretise
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import root
-from mfsb_ros.policy.feedback import Policy
+from mfsb_ros.policy.agents import AgentPolicy
+from mfsb_ros.policy.mean_field import StateSum
 
 
 def held(
@@ -24,24 +25,28 @@ def held(
     rng: np.random.Generator,
 ) -> Iterator[Array]:
     """Yield the ``states`` after a step of ``length`` from each of ``times``."""
-    size, steps = dynamics.state_size, discretise(dynamics, times, length)
-    even = np.full(len(commands), 1 / len(commands))
-    mean_command = even @ commands
+    size = dynamics.state_size
+    steps = discretise(dynamics, times, length)
+    mean_command = StateSum.of(commands).mean
     for own, field, noise in zip(steps.own, steps.field, root(steps.noise), strict=True):
         moved = states @ own[:, :size].T + commands @ own[:, size:].T
         moved += rng.standard_normal(moved.shape) @ noise
         if dynamics.interacts:
-            moved += field @ np.r_[even @ states, mean_command]
-        yield (states := moved)
+            moved += field @ np.r_[StateSum.of(states).mean, mean_command]
+        states = moved
+        yield states
 
 
 def flown(plan: PlanData, states: Array, start: float, end: float) -> Iterator[Array]:
     """Yield ``states`` ``(agents, n)``, and a draw of them at each step up to ``end``."""
-    count = max(math.ceil((end - start) / min(leg.step for leg in plan.legs)), 1)
-    length, rng = (end - start) / count, np.random.default_rng(0)
-    policy = Policy(plan, length)
     yield states
-    for time in start + length * np.arange(count * (end > start)):
-        commands = policy.commands(time, states)
+    if end <= start:
+        return
+    count = math.ceil((end - start) / min(leg.step for leg in plan.legs))
+    length = (end - start) / count
+    policy = AgentPolicy(plan, length)
+    rng = np.random.default_rng(0)
+    for time in start + length * np.arange(count):
+        commands = policy.commands(time, states, rng)
         (states,) = held(plan.scenario.dynamics, states, commands, np.array([time]), length, rng)
         yield states

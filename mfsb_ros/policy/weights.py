@@ -40,11 +40,14 @@ class BridgeWeights:
         seen: Indices,
         freedom: float = math.inf,
     ) -> None:
-        size, self._freedom, self._seen = means.shape[2], freedom, len(seen)
+        size = means.shape[2]
+        self._freedom = freedom
+        self._seen = len(seen)
         self.centre = weights @ means.mean(axis=0)  # of the monomials, which keeps their digits
         whole = np.zeros((*whiteners.shape[:3], size))
         whole[..., seen] = whiteners
-        precision, centres = transposed(whole) @ whole, means - self.centre
+        precision = transposed(whole) @ whole
+        centres = means - self.centre
         linear = matvec(precision, centres)
         constant = -(linear * centres).sum(axis=2, keepdims=True) / 2
         products = (precision * (np.eye(size) / 2 - 1))[..., np.tri(size, dtype=bool)]
@@ -56,7 +59,9 @@ class BridgeWeights:
         """Return ``1``, ``x`` and the products ``x_i x_j``, a row each; ``x`` is centred."""
         size = states.shape[1]
         terms = np.empty((1 + size + size * (size + 1) // 2, len(states)))
-        terms[0], centred, row = 1.0, terms[1 : size + 1], size + 1
+        terms[0] = 1.0
+        centred = terms[1 : size + 1]
+        row = size + 1
         np.subtract(states.T, self.centre[:, None], out=centred)
         for i in range(size):
             np.multiply(centred[: i + 1], centred[i], out=terms[row : row + i + 1])

@@ -28,9 +28,11 @@ class Agents:
 
     def advance(self, commands: Array, seconds: float, substeps: int = SUBSTEPS) -> Iterator[float]:
         """Hold ``commands`` for ``seconds``, and yield the length of each substep after it."""
-        began, length = self.time, seconds / substeps
+        began = self.time
+        length = seconds / substeps
         times = began + length * np.arange(substeps)
         moves = held(self._dynamics, self.states, commands, times, length, self._rng)
         for k, states in enumerate(moves):
-            self.states, self.time = states, began + (k + 1) * length
+            self.states = states
+            self.time = began + (k + 1) * length
             yield length

@@ -36,12 +36,15 @@ KINDS = {
     "wind": "a wind along y moves it by 40% of its top speed, if it is a drone",
     "carried": "it is set down elsewhere with a true pose, as in `carried:r0:2.5:1@6`",
 }
-LATE, WEAK = 0.3, 0.4
+LATE = 0.3  # seconds
+WEAK = 0.4  # of its stated acceleration
 _ASKEW = math.radians(35.0)
-_WILD = 0.02, 0.3
-_WIND = 0.4
-_DEADBAND = 0.2
-_DRIFT = 0.03, math.radians(3.0)
+_WILD_SHARE = 0.02  # of its poses
+_WILD_ERROR = 0.3  # metres
+_WIND = 0.4  # of its top speed
+_DEADBAND = 0.2  # of its top speed
+_SCALE_ERROR = 0.03  # of odometry that drifts
+_TURN_ERROR = math.radians(3.0)  # and for each metre
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)"
 _FORM = re.compile(rf"(\w+):([^:@]+)(?::({_NUMBER}):({_NUMBER}))?(?:@([\d.]+)(?:-([\d.]+))?)?")
 
@@ -98,7 +101,8 @@ class FaultPlayer:
     """Applies ``faults`` to the motors and the sensors of a simulated fleet."""
 
     def __init__(self, fleet: Fleet, faults: Sequence[InjectedFault]) -> None:
-        self._fleet, self._faults = fleet, tuple(faults)
+        self._fleet = fleet
+        self._faults = tuple(faults)
         self._robots = {fault: np.array(fault.robots) for fault in faults}
         # With the true poses when each began. A rigid body is askew from its first pose on.
         nothing = Poses(np.zeros((0, 3)), np.zeros(0), np.zeros((0, 3)))
@@ -120,8 +124,8 @@ class FaultPlayer:
                 positions[fault.robots, :2] = fault.place
         if (drifting := self.having("drift")).any() and self._last is not None:
             moves = (true.positions - self._last) * drifting[:, None]
-            self._errors[:, :3] += rotate((1 + _DRIFT[0]) * moves, self._errors[:, 3]) - moves
-            self._errors[:, 3] += _DRIFT[1] * np.linalg.norm(moves, axis=1)
+            self._errors[:, :3] += rotate((1 + _SCALE_ERROR) * moves, self._errors[:, 3]) - moves
+            self._errors[:, 3] += _TURN_ERROR * np.linalg.norm(moves, axis=1)
         self._last = positions
         return positions
 
@@ -138,7 +142,7 @@ class FaultPlayer:
         if not self._active:
             return commands
         speeds = np.linalg.norm(commands.linear, axis=1) / self._fleet.each("max_speed")
-        gains = ~(self.having("deadband") & (speeds < _DEADBAND)) * 1.0
+        gains = np.where(self.having("deadband") & (speeds < _DEADBAND), 0.0, 1.0)
         gains[self.having("reversed_motors")] *= -1
         turns = np.where(self.having("reversed_motors") ^ self.having("swapped_motors"), -1, 1)
         return Commands(commands.linear * gains[:, None], commands.yaw_rates * turns)
@@ -150,10 +154,11 @@ class FaultPlayer:
 
     def wild_errors(self, rng: np.random.Generator) -> Array:
         """Return how far off ``(robots, 3)`` the next positions are reported."""
-        robots, errors = np.flatnonzero(self.having("wild")), np.zeros((len(self._fleet), 3))
-        robots = robots[rng.random(len(robots)) < _WILD[0]]
+        errors = np.zeros((len(self._fleet), 3))
+        robots = np.flatnonzero(self.having("wild"))
+        robots = robots[rng.random(len(robots)) < _WILD_SHARE]
         angles = rng.uniform(-np.pi, np.pi, len(robots))
-        errors[robots, :2] = _WILD[1] * np.column_stack([np.cos(angles), np.sin(angles)])
+        errors[robots, :2] = _WILD_ERROR * np.column_stack([np.cos(angles), np.sin(angles)])
         return errors
 
     def sensors(self, true: Poses) -> Poses:

@@ -6,9 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mfsb_ros.mission.controller.fleet_controller import FleetController
+from mfsb_ros.control.estimation.measurements import Measurements
+from mfsb_ros.mission.controller.robot_controller import RobotController
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.planner.in_process import InProcessPlanner
+from mfsb_ros.mission.status import Status
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import RATE, Fleet, require_bodies
 from mfsb_ros.model.plan import PlanData
@@ -21,7 +23,8 @@ from mfsb_ros.simulation.scoring.fleet_record import FleetRecord
 from mfsb_ros.simulation.scoring.scores import Flight
 
 _SUBSTEPS = 3
-_PATIENCE = 2.0, 60.0  # a run gives up after this many times its promise, and these seconds more
+_PROMISES = 2.0  # a run gives up after this many times its promise,
+_EXTRA = 60.0  # and these seconds more
 
 
 class FleetSimulation:
@@ -32,13 +35,11 @@ class FleetSimulation:
     ) -> None:
         scenario = source.scenario if isinstance(source, PlanData) else source
         rng = np.random.default_rng(values.integer(seed, "seed", 0, 2**63 - 1))
-        self._fleet, self.robots = (
-            fleet,
-            Robots(fleet, *place(source, fleet, rng), disturbances, rng),
-        )
+        self._fleet = fleet
+        self.robots = Robots(fleet, *place(source, fleet, rng), disturbances, rng)
         self._contacts = Contacts(scenario, fleet)
         self._record: FleetRecord | None = None
-        self._began = self.promised = 0.0
+        self.promised = 0.0  # seconds
 
     @property
     def has_begun(self) -> bool:
@@ -47,7 +48,7 @@ class FleetSimulation:
 
     def is_hopeless(self, seconds: float) -> bool:
         """Return whether a flight that has run for ``seconds`` should give up."""
-        return seconds > _PATIENCE[0] * self.promised + _PATIENCE[1]
+        return seconds > _PROMISES * self.promised + _EXTRA
 
     def stop_recording(self) -> None:
         """Forget the flight, whose record would else grow for ever."""
@@ -58,8 +59,8 @@ class FleetSimulation:
         self._record = FleetRecord(
             plan, self._fleet, self.robots.positions, self.robots.velocities, sampler
         )
-        self._began, self.promised = self.robots.time, self._record.promised
-        self.robots.began = self._began
+        self.promised = self._record.promised
+        self.robots.began = self.robots.time
 
     def advance(self, seconds: float) -> None:
         """Move for one period."""
@@ -68,7 +69,7 @@ class FleetSimulation:
             robots.advance(seconds / _SUBSTEPS)
         self._contacts.note(robots.positions)
         if self._record is not None:
-            self._record.note(robots.time - self._began, robots.positions, robots.velocities)
+            self._record.note(robots.time - robots.began, robots.positions, robots.velocities)
 
     def note_legs(self, left: int) -> None:
         """Note how many legs the controller has ``left``, with the present one."""
@@ -82,6 +83,44 @@ class FleetSimulation:
         return self._record.flight(
             last, self.robots.alive, self._contacts, replans, gave_up=gave_up
         )
+
+
+class RemoteFlight:
+    """Follows a ``simulation`` that controllers elsewhere fly, by their statuses."""
+
+    def __init__(self, simulation: FleetSimulation) -> None:
+        self._simulation = simulation
+        self.progress = 0.0  # 1 once the fleet has arrived, or has taken too long
+        self._plans: set[str] = set()  # the ids of those that were flown
+        self._gave_up = False
+        self._running = 0.0  # seconds; a pause is no reason to give up
+        self._heard = 0.0  # when the last status came
+
+    def note_commands(self, plan: PlanData) -> None:
+        """Begin the flight of ``plan``, if these are its first commands."""
+        if self.progress < 1 and not self._simulation.has_begun:
+            self._simulation.begin(plan)
+
+    def note_status(self, status: Status) -> None:
+        """Take in what a controller says."""
+        simulation, now = self._simulation, self._simulation.robots.time
+        if not simulation.has_begun or self.progress >= 1 or not status.horizon:
+            return
+        if status.plan:
+            self._plans.add(status.plan)
+        if status.phase == Phase.RUNNING and self._heard:
+            self._running += now - self._heard
+        self._heard = now
+        self._gave_up = simulation.is_hopeless(self._running)
+        is_over = status.phase == Phase.ARRIVED or self._gave_up
+        self.progress = 1.0 if is_over else min(status.elapsed / status.horizon, 0.99)
+
+    def result(self, last: PlanData) -> Flight:
+        """Return the flight, which ended on the plan ``last``, and stop recording it."""
+        replans = max(len(self._plans) - 1, 0)
+        flight = self._simulation.flight(last, replans, gave_up=self._gave_up)
+        self._simulation.stop_recording()
+        return flight
 
 
 def fly_fleet(
@@ -102,17 +141,16 @@ def fly_fleet(
     require_bodies(fleet)
     period = 1 / values.positive(rate, "rate")
     simulation = FleetSimulation(plan, fleet, disturbances or Disturbances(), seed)
-    controller = FleetController("simulation", fleet, period, autostart=True, seed=seed)
-    planner, robots = InProcessPlanner(controller, plan), simulation.robots
+    controller = RobotController("simulation", fleet, period, autostart=True, seed=seed)
+    planner = InProcessPlanner(controller, plan)
+    robots = simulation.robots
     simulation.begin(plan, sampler)
     while planner.status.phase != Phase.ARRIVED and not simulation.is_hopeless(robots.time):
         now = 1.0 + robots.time  # a stamp of zero means none
         if events:
             events(robots.time, robots)
-        for readings in robots.transmit(now):
-            controller.estimator.observe(now, readings)
-        controller.estimator.correct(now, robots.corrections(now))
-        robots.command(np.arange(len(fleet)), controller.tick(now))
+        readings = Measurements(robots.transmit(now), robots.corrections(now))
+        robots.command(np.arange(len(fleet)), controller.tick(now, readings))
         simulation.note_legs(len(planner.plan.legs) - planner.plan.locate(controller.time)[0])
         planner.step()
         simulation.advance(period)

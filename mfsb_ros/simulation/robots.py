@@ -21,7 +21,9 @@ from mfsb_ros.numerics.vectors import clip_norm, norms, quaternions, rotate
 from mfsb_ros.simulation.faults import LATE, WEAK, FaultPlayer, InjectedFault, Poses
 
 Item = TypeVar("Item")
-_AMCL = 0.25, 0.2  # metres and radians between two corrections
+# The motion between two corrections, which is AMCL's default.
+_CORRECTED_METRES = 0.25
+_CORRECTED_RADIANS = 0.2
 
 
 @dataclass(frozen=True)
@@ -71,12 +73,16 @@ class Robots:
         disturbances: Disturbances,
         rng: np.random.Generator,
     ) -> None:
-        self._fleet, self._disturbances, self._rng = fleet, disturbances, rng
-        self.positions, self.yaws, self.time = positions, yaws, 0.0
+        self._fleet = fleet
+        self._disturbances = disturbances
+        self._rng = rng
+        self.time = 0.0
+        self.positions, self.yaws = positions, yaws
         self.velocities = np.zeros_like(positions)
         self.alive = np.ones(len(fleet), dtype=bool)  # a dead robot stands still and is silent
         self.began = math.inf  # the time from which the faults' times count
-        self._faults, self._reporter = FaultPlayer(fleet, disturbances.faults), Reporter(fleet)
+        self._faults = FaultPlayer(fleet, disturbances.faults)
+        self._reporter = Reporter(fleet)
         self._turning = np.zeros(len(fleet))
         self._held = Commands(np.zeros((len(fleet), 3)), np.zeros(len(fleet)))
         self._inbound: _DelayLine[tuple[Indices, Commands]] = _DelayLine(disturbances.delay)
@@ -111,8 +117,10 @@ class Robots:
             self._held.yaw_rates[robots] = commands.yaw_rates
         dead = self._faults.having("dead")
         self.positions = self._faults.advance(self.time - self.began, self._poses)
-        self.alive ^= dead ^ self._faults.having("dead")
-        driven, free = self._faults.motors(self._held), self.alive & ~self._faults.having("held")
+        has_changed = dead != self._faults.having("dead")
+        self.alive[has_changed] = ~self.alive[has_changed]
+        driven = self._faults.motors(self._held)
+        free = self.alive & ~self._faults.having("held")
         vectors = driven.linear.copy()
         vectors[self._wheeled, 1] = vectors[self._grounded, 2] = 0.0
         vectors = rotate(vectors, command_headings(fleet, self.yaws))
@@ -154,7 +162,9 @@ class Robots:
         """Return the true poses that localisation publishes now. Like AMCL, it waits for motion."""
         poses = np.column_stack([self.positions, self.yaws])
         moves = poses - self._corrected
-        still = (norms(moves[:, :3]) < _AMCL[0]) & (np.abs(moves[:, 3]) < _AMCL[1])
+        still = (norms(moves[:, :3]) < _CORRECTED_METRES) & (
+            np.abs(moves[:, 3]) < _CORRECTED_RADIANS
+        )
         due = np.flatnonzero(self._localised & self._heard & ~still)
         self._corrected[due] = poses[due]
         stamps, frames = np.full(len(due), stamp), [self._fleet.frame] * len(due)

@@ -20,10 +20,24 @@ def simulate(
     progress: Callable[[float], None] | None = None,
     fleet: Fleet | None = None,
 ) -> Flight:
-    """Fly ``agents`` drawn from the plan's start, commanded at ``rate`` or else at its steps.
+    """Fly a plan in this process, and score the flight.
 
-    ``policy`` is weighted, sampled or assigned. ``progress`` is called with the share flown.
-    A ``fleet`` brings its own number and policy, and its robots are commanded at 20 Hz by default.
+    Args:
+        plan: What `solve` or `load_plan` has returned.
+        agents: How many ideal agents are drawn from the plan's start.
+        seed: The seed of all random draws.
+        policy: How the bridges are mixed: `weighted`, `sampled` or `assigned`.
+        rate: Commands a second. By default, ideal agents are commanded at the plan's steps, and
+            robots at 20 Hz.
+        progress: A function that is called with the share that has been flown, from 0 to 1.
+        fleet: Robots to fly, from `load_fleet`. A fleet brings its own number and its own policy.
+
+    Returns:
+        The flight. A fleet with bodies gives up after twice the promised time and a minute,
+            which its `scores.gave_up` says.
+
+    Raises:
+        InputError: An argument is out of range, or the fleet cannot fly the plan.
     """
     if fleet is not None:
         require_fleet(fleet)

@@ -1,4 +1,4 @@
-"""What the simulator node plays, one period at a time: ideal agents, or robots."""
+"""What the simulator node plays, one period at a time, for ideal agents."""
 
 from __future__ import annotations
 
@@ -22,7 +22,8 @@ class SwarmSimulation:
     """Ideal agents. They stand still, noise and all, until their first command."""
 
     def __init__(self, plan: PlanData, count: int, seed: int, rate: float) -> None:
-        self._plan, self._rate = plan, rate
+        self._plan = plan
+        self._rate = rate
         self.agents = Agents(plan.scenario.dynamics, plan.start, count, seed)
         self.commands = np.zeros((count, plan.scenario.dynamics.input_size))
         self.recorder = Recorder(plan, self.agents.states)
@@ -31,11 +32,10 @@ class SwarmSimulation:
     @property
     def period(self) -> float:
         """The length of the next step."""
-        return (
-            1 / self._rate
-            if self._rate
-            else self._plan.legs[self._plan.locate(self.agents.time + 1e-9)[0]].step
-        )
+        if self._rate:
+            return 1 / self._rate
+        leg = self._plan.locate(self.agents.time + 1e-9)[0]
+        return self._plan.legs[leg].step
 
     @property
     def progress(self) -> float:

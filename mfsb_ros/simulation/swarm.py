@@ -12,9 +12,7 @@ from mfsb_ros.model import values
 from mfsb_ros.model.fleet import POLICIES
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.policy.assignment import assign
-from mfsb_ros.policy.feedback import Policy
-from mfsb_ros.policy.limitations import policy_warnings
+from mfsb_ros.policy.agents import AgentPolicy
 from mfsb_ros.simulation.agents import Agents
 from mfsb_ros.simulation.sampling import PathSampler
 from mfsb_ros.simulation.scoring.scores import Flight, Recorder
@@ -34,21 +32,20 @@ def fly_swarm(
     """Fly ideal agents, with the arguments of ``simulate``."""
     values.choice(policy, "policy", POLICIES)
     period = None if rate is None else 1 / values.positive(rate, "rate")
-    law, swarm = Policy(plan, period), Agents(plan.scenario.dynamics, plan.start, agents, seed)
+    law = AgentPolicy(plan, period, policy)
+    swarm = Agents(plan.scenario.dynamics, plan.start, agents, seed)
     rng = np.random.default_rng([int(seed), 1])
-    bridges = assign(law, swarm.states, 0.0, rng) if policy == "assigned" else None
+    bridges = law.assign(swarm.states, 0.0, rng)
     recorder = Recorder(plan, swarm.states, sampler=sampler)
     for end in _ticks(plan, period):
-        drawing = rng if policy == "sampled" else None
         leg = plan.locate(swarm.time)[0]
-        own = None if bridges is None else bridges[leg]
-        commands = law.commands(swarm.time, swarm.states, None, own, drawing)
+        commands = law.commands(swarm.time, swarm.states, rng, bridges)
         fly_tick(swarm, recorder, commands, end - swarm.time)
         if plan.locate(swarm.time)[0] != leg:
             recorder.keep_frame()
         if progress:
             progress(end / plan.horizon)
-    return replace(recorder.flight(), warnings=policy_warnings(plan, policy, period))
+    return replace(recorder.flight(), warnings=law.warnings)
 
 
 def fly_tick(agents: Agents, recorder: Recorder | None, commands: Array, seconds: float) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from fleet_bench import PLATFORMS, QUICK, Bench, row
 
-from mfsb_ros.mission.controller.fleet_controller import FleetController
+from mfsb_ros.control.estimation.measurements import NO_MEASUREMENTS
+from mfsb_ros.mission.controller.robot_controller import RobotController
 from mfsb_ros.mission.controller.roster import manage
 from mfsb_ros.mission.state import RefusalError
 from mfsb_ros.model.fleet import Fleet
@@ -86,7 +87,7 @@ def test_braking_goes_on_through_a_jump_of_the_clock(hop):
     bench.controller.request("start")
     bench.run(4)
     bench.controller.clock_jumped(5.0)
-    assert bench.controller.tick(bench.controller.now + 5.05).linear[0, 0] < -0.5
+    assert bench.controller.tick(bench.controller.now + 5.05, NO_MEASUREMENTS).linear[0, 0] < -0.5
 
 
 @pytest.mark.parametrize(("verb", "phase"), [("pause", "paused"), ("stop", "stopped")])
@@ -96,7 +97,7 @@ def test_a_replan_elsewhere_does_not_undo_a_request(hop, verb, phase):
     bench.run(2)
     bench.controller.request(verb)
     other = bench.controllers[1]
-    other.tick(other.now + 0.02)
+    other.tick(other.now + 0.02, NO_MEASUREMENTS)
     other.load("new", other.prepare(hop), "plan", other.now)
     bench.run(0.2)
     assert [controller.status().phase for controller in bench.controllers] == [phase] * 2
@@ -107,7 +108,7 @@ def test_a_controller_that_restarts_does_not_start_a_stopped_fleet(hop):
     bench = Bench(hop, fleet, row(2), ["r0", "r1"], autostart=True, quorum=1)
     assert bench.controller.status().phase == "running"
     bench.controller.request("stop")
-    bench.controllers[1] = fresh = FleetController(
+    bench.controllers[1] = fresh = RobotController(
         "c1", fleet, 0.05, True, 0, fleet.select("r1"), 1
     )
     fresh.load("plan", fresh.prepare(hop))

@@ -12,40 +12,45 @@ from mfsb_ros.numerics.vectors import rotate
 _PATIENCE = 1.0  # seconds of being blocked, before a step aside
 _ANGLE = np.radians(80.0)  # not quite sideways, so that the step slides around a body
 _EAGER = 0.05  # of its top speed, from which a robot can count as blocked
-_BLOCKED = 0.15  # the share of its wish below which it does; above that it is only queueing
+_BLOCKED = 0.15  # the share of its velocity below which it does; above that it is only queueing
 _FORGOTTEN = 4.0  # seconds of free driving, after which the next step is short again
 _LONGEST = 6.0  # spacings; each step is half a spacing longer than the last, up to this
 
 
 class DeadlockRecovery:
-    """Turns the wanted velocity of each robot that is in the middle of such a step."""
+    """Turns the nominal velocity of each robot that is in the middle of such a step."""
 
     def __init__(self, fleet: Fleet) -> None:
-        self._least, self._spacing = _EAGER * fleet.each("max_speed"), fleet.spacing
+        self._least = _EAGER * fleet.each("max_speed")
+        self._spacing = fleet.spacing
         self._sides = np.full(len(fleet), -1.0)
         self._waited, self._free = np.zeros(len(fleet)), np.zeros(len(fleet))  # seconds
         self._length, self._left = np.zeros(len(fleet)), np.zeros(len(fleet))  # metres, of the step
 
-    def turn(self, wanted: Array) -> Array:
-        """Return ``wanted`` ``(robots, 3)``, turned. A blocked climb turns toward the x axis."""
-        angles = self._sides * _ANGLE * (self._left > 0)
-        result = rotate(wanted, angles)
-        result[:, 0] += np.sin(angles) * wanted[:, 2]
+    def turn(self, nominal: Array) -> Array:
+        """Return ``nominal`` ``(robots, 3)``, turned. A blocked climb turns toward the x axis."""
+        angles = np.where(self._left > 0, self._sides * _ANGLE, 0.0)
+        result = rotate(nominal, angles)
+        result[:, 0] += np.sin(angles) * nominal[:, 2]
         return result
 
-    def note(self, wanted: Array, safe: SafeVelocities, seconds: float) -> None:
-        """Learn from how much of the turned velocity ``wanted`` the safety filter has granted."""
-        speed, stepping = np.linalg.norm(wanted, axis=1), self._left > 0
+    def note(self, nominal: Array, safe: SafeVelocities, seconds: float) -> None:
+        """Learn from how much of the turned velocity ``nominal`` the safety filter has granted."""
+        speed = np.linalg.norm(nominal, axis=1)
+        stepping = self._left > 0
         eager = speed > self._least
-        blocked = eager & ((safe.granted * wanted).sum(axis=1) < _BLOCKED * speed**2)
+        blocked = eager & ((safe.granted * nominal).sum(axis=1) < _BLOCKED * speed**2)
         self._waited = np.maximum(self._waited + np.where(blocked, seconds, -seconds), 0.0)
-        self._free = (self._free + seconds) * ~(blocked | stepping)
-        self._length *= self._free < _FORGOTTEN
+        self._free = np.where(blocked | stepping, 0.0, self._free + seconds)
+        self._length[self._free >= _FORGOTTEN] = 0.0
         driven = np.linalg.norm(safe.velocities, axis=1) * seconds
-        self._left = np.maximum(self._left - driven, 0.0) * eager
+        self._left = np.where(eager, np.maximum(self._left - driven, 0.0), 0.0)
         # A step that is blocked too is given up, and the next goes the other way.
-        failed, begun = stepping & blocked, ~stepping & (self._waited > _PATIENCE)
-        self._sides[failed], self._left[failed] = -self._sides[failed], 0.0
+        failed = stepping & blocked
+        self._sides[failed] *= -1
+        self._left[failed] = 0.0
+
+        begun = ~stepping & (self._waited > _PATIENCE)
         longer = np.minimum(self._length + self._spacing / 2, _LONGEST * self._spacing)
         self._length[begun] = self._left[begun] = longer[begun]
         self._waited[begun] = 0.0

@@ -22,7 +22,8 @@ class Facing:
     """``heading`` is a yaw, ``inward`` or ``outward``."""
 
     def __init__(self, fleet: Fleet, heading: float | str) -> None:
-        self._fleet, self._heading = fleet, heading
+        self._fleet = fleet
+        self._heading = heading
         self._turning = np.ones(len(fleet), dtype=bool)
         wheels = fleet.each("max_speed") / np.maximum(fleet.each("half_track"), 1e-9)
         self._top_rates = np.minimum(fleet.each("max_turn_rate"), wheels)
@@ -41,10 +42,10 @@ class Facing:
 
         times = np.maximum(_SETTLING, np.maximum(state.latencies, fleet.each("latency")))
         tops = np.minimum(self._top_rates, state.top_turn_rates)
-        rates = np.clip(errors / times, -tops, tops) * self._turning
+        rates = np.where(self._turning, np.clip(errors / times, -tops, tops), 0.0)
         return replace(
             safe,
-            velocities=safe.velocities * ~(free & is_wheeled)[:, None],
+            velocities=np.where((free & is_wheeled)[:, None], 0.0, safe.velocities),
             turn_rates=np.where(free, rates, safe.turn_rates),
         )
 
@@ -52,6 +53,8 @@ class Facing:
         if not isinstance(self._heading, str):
             return np.nan_to_num(wrapped(self._heading - yaws))
         away = state.positions[:, :2] - state.positions[state.healthy, :2].mean(axis=0)
-        wanted = np.arctan2(away[:, 1], away[:, 0]) + np.pi * (self._heading == "inward")
+        wanted = np.arctan2(away[:, 1], away[:, 0])
+        if self._heading == "inward":
+            wanted += np.pi
         is_central = ~(np.hypot(*away.T) > self._fleet.spacing / 2)  # any way will do there
         return np.where(is_central, 0.0, wrapped(wanted - yaws))

@@ -30,16 +30,25 @@ class TickContext(NamedTuple):
     now: float  # on the controllers' clock
     time: float  # in the plan
     seconds: float  # since the last tick
-    tracks: Indices  # (robots,): which each robot holds; -1 for none
+    tracks: Indices  # (robots,): which each robot holds under the assigned policy; -1 for none
     stopped: Stopped
     others: list[tuple[Indices, Census]]  # the other controllers on this leg, with their robots
+    leads: bool  # whether this controller decides for all
+
+
+class Guided(NamedTuple):
+    """What the guidance says at a tick."""
+
+    nominal: NominalVelocities
+    robots: Mask  # for whom that holds: the own robots that move, and their neighbours
+    tracks: Indices | None = None  # each robot's new track, if some have swapped
 
 
 class Formation(NamedTuple):
     """How far a fleet has got on its leg."""
 
-    settled: Mask  # (robots,): who stands in the leg's target
-    ways: Array  # (robots,): the metres that each has yet to go
+    settled: Mask  # (robots,): who has arrived in the leg's target
+    distances: Array  # (robots,): the metres that each has yet to go
     astray: Mask  # (robots,): who needs a new plan to get there
     keeps_up: bool  # whether all are about where the plan has them
     is_even: bool = True  # whether the target is shared out among the robots that there are
@@ -48,12 +57,10 @@ class Formation(NamedTuple):
 class Guidance(Protocol):
     """Guides a fleet along one leg of a plan."""
 
-    def guide(
-        self, moment: TickContext, state: FleetState, moving: Mask
-    ) -> tuple[NominalVelocities, Mask]:
-        """Return wishes, and for whom: the own robots that are ``moving``, and their neighbours."""
+    def guide(self, context: TickContext, state: FleetState, moving: Mask) -> Guided:
+        """Return the nominal velocities of the robots that are ``moving``."""
 
-    def formation(self, moment: TickContext, state: FleetState) -> Formation:
+    def formation(self, context: TickContext, state: FleetState) -> Formation:
         """Return how far the robots have got."""
 
     def census(self) -> Census:

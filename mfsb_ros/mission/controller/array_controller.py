@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.mission.controller.base import BaseController, MeanField, PlanStates
+from mfsb_ros.mission.controller.base import BaseController, PlanStates, RollCall
+from mfsb_ros.mission.progress import Progress, agents_progress
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.values import LARGEST
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.policy.feedback import Policy
+from mfsb_ros.policy.agents import AgentPolicy
+from mfsb_ros.policy.mean_field import MeanField, StateSum
 
 
-class ArrayController(BaseController):
+class ArrayController(BaseController[AgentPolicy]):
     """Its clock is the stamp of the states. Commands are held for ``period``; None is a step."""
 
     def __init__(
         self, name: str, period: float | None, policy_name: str, autostart: bool, seed: int
     ) -> None:
-        super().__init__(name, policy_name, autostart, seed)
+        super().__init__(name, autostart, seed)
         self._period = period
-        self._latest, self._valid = np.zeros((0, 0)), np.zeros(0, dtype=bool)
+        self._policy_name = policy_name
+        self._latest = np.zeros((0, 0))
+        self._valid = np.zeros(0, dtype=bool)
         self.stale = False  # set by whoever has a clock of their own
 
     @property
@@ -28,33 +32,34 @@ class ArrayController(BaseController):
         steps = [leg.step for policy in self._policies.values() for leg in policy.plan.legs]
         return self._period or max(steps, default=1.0)
 
-    def prepare(self, plan: PlanData) -> Policy:
+    def prepare(self, plan: PlanData) -> AgentPolicy:
         """Return the policy of a plan, ready for the first tick."""
-        policy = Policy(plan, self._period)
-        policy.prepare()
+        policy = AgentPolicy(plan, self._period, self._policy_name)
+        policy.feedback.prepare()
         return policy
 
-    def tick(self, now: float, states: Array) -> Array | None:
-        """Return the commands ``(agents, m)`` for ``states`` ``(agents, n)``.
+    def tick(self, now: float, readings: Array) -> Array | None:
+        """Return the commands ``(agents, m)`` for the states in ``readings`` ``(agents, n)``.
 
         There are none before the first start. A row that is not finite gets zeros.
         """
-        self._latest, self._valid, self.stale = states, np.ones(len(states), dtype=bool), False
-        if not np.abs(states).max(initial=0.0) < LARGEST:
-            self._valid = (np.abs(states) < LARGEST).all(axis=1)
-        flying = self._begin_tick(now)
-        policy = self._policies.get(self.mission.state.plan)
+        self._take(readings)
+        is_flying = self._advance_mission(now) is not None
+        policy = self._flown
         if policy is None or self._misfit(policy):
             return None
-        commands = np.zeros((len(states), policy.plan.scenario.dynamics.input_size))
-        rows = slice(None) if self._valid.all() else self._valid
-        valid = states[rows]
-        if flying:
-            field = np.ones(len(valid)) @ valid / len(valid)
-            self.mean_field = MeanField(field, policy.mean_field(self.time), len(valid))
-            commands[rows] = self._commands(policy, valid, rows, field)
-        elif len(valid):
-            commands[rows] = policy.regulator(self.time).brake(valid)
+
+        commands = np.zeros((len(readings), policy.plan.scenario.dynamics.input_size))
+        rows = slice(None) if self._valid.all() else self._valid  # a slice makes no copy
+        states = readings[rows]
+        if is_flying:
+            field = StateSum.of(states).mean
+            self.mean_field = MeanField(field, policy.mean_field(self.time), len(states))
+            bridges = self._bridges(policy, len(readings))
+            held = None if bridges is None else bridges[:, rows]
+            commands[rows] = policy.commands(self.time, states, self._rng, held, field)
+        elif len(states):
+            commands[rows] = policy.brake(self.time, states)
         return commands
 
     def problems(self) -> dict[str, str]:
@@ -63,26 +68,39 @@ class ArrayController(BaseController):
         text = f"{len(invalid)} are not finite and get no command, first row {invalid[:1].tolist()}"
         return {"states": text} if len(invalid) else {}
 
-    def _states(self, policy: Policy) -> PlanStates:
+    def _take(self, states: Array) -> None:
+        self._latest = states
+        self.stale = False
+        if np.abs(states).max(initial=0.0) < LARGEST:  # quicker than a look at each row
+            self._valid = np.ones(len(states), dtype=bool)
+        else:
+            self._valid = (np.abs(states) < LARGEST).all(axis=1)
+
+    def _states(self, policy: AgentPolicy) -> PlanStates:
         if self._misfit(policy):
             size = policy.plan.scenario.dynamics.state_size
             return PlanStates(np.zeros((0, size)), np.zeros(0, dtype=bool))
         return PlanStates(self._latest, self._valid)
 
-    def _head_count(self) -> tuple[int, int]:
-        policy = self._policies.get(self.mission.state.plan)
-        usable = not self.stale and not (policy and self._misfit(policy))
-        return len(self._valid), int(self._valid.sum()) if usable else 0
+    def _roll_call(self) -> RollCall:
+        is_usable = not self.stale and not self._misfit(self._flown)
+        return RollCall(len(self._valid), int(self._valid.sum()) if is_usable else 0)
+
+    def _judged(self, policy: AgentPolicy, progress: Progress) -> Progress:
+        bridges = self._bridges(policy, len(self._valid))
+        return agents_progress(progress, policy, self.time, self._latest, self._valid, bridges)
 
     def _why_cannot_start(self) -> str:
         return self._absence() or self._misfit(self._policies[self._loaded])
 
     def _why_holding(self) -> str:
-        return self._absence() or self._misfit(self._policies[self.mission.state.plan])
+        return self._absence() or self._misfit(self._flown)
 
     def _absence(self) -> str:
         return "no valid states arrive on 'states'" if self.stale or not self._valid.any() else ""
 
-    def _misfit(self, policy: Policy) -> str:
+    def _misfit(self, policy: AgentPolicy | None) -> str:
+        if policy is None:
+            return ""
         width, size = self._latest.shape[1], policy.plan.scenario.dynamics.state_size
         return "" if width == size else f"the states have {width} coordinates, and the plan {size}"

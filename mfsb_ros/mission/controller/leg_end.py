@@ -27,7 +27,9 @@ def turning_time(fleet: Fleet) -> float:
 def promised_seconds(plan: PlanData, fleet: Fleet) -> float:
     """Return how long a fleet needs for a plan, with its turns and its holds."""
     seconds = TimeScaling(plan, fleet).duration
-    for goal in () if fleet.is_ideal else plan.scenario.goals:
+    if fleet.is_ideal:
+        return seconds
+    for goal in plan.scenario.goals:
         seconds += goal.hold + (0.0 if goal.heading is None else turning_time(fleet))
     return seconds
 
@@ -36,11 +38,17 @@ class LegEnd:
     """Its time runs only while the robots are flown, so a pause does not use up a hold."""
 
     def __init__(self, goal: Goal, fleet: Fleet) -> None:
-        self._fleet, self._hold_left = fleet, goal.hold
+        self._fleet = fleet
+        self._hold_left = goal.hold
         self._facing = None if goal.heading is None else Facing(fleet, goal.heading)
         self._turn_left = 0.0 if goal.heading is None else _PATIENCE * turning_time(fleet)
         self.has_begun = False  # whether the shape has been formed
         self._askew = np.zeros(len(fleet), dtype=bool)
+
+    @property
+    def is_done(self) -> bool:
+        """Whether nothing is left to do once the shape is formed."""
+        return self._turn_left <= 0 and self._hold_left <= 0
 
     @property
     def activity(self) -> str:
@@ -54,7 +62,7 @@ class LegEnd:
         if self._facing is not None:
             self._askew = self._facing.askew(state, self._able(state, oriented))
         if self._turn_left > 0:
-            self._turn_left = (self._turn_left - seconds) * bool(self._askew.any())
+            self._turn_left = self._turn_left - seconds if self._askew.any() else 0.0
         else:
             self._hold_left -= seconds
 

@@ -13,6 +13,7 @@ from mfsb_ros.control.state import FleetState
 from mfsb_ros.mission.state import MissionState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.policy.mean_field import StateSum
 
 PEER_TIMEOUT = 0.5  # seconds after which a silent controller counts as gone
 CLOCK_TOLERANCE = 2 * PEER_TIMEOUT  # more than any delay that a live controller's messages have
@@ -32,6 +33,11 @@ class PeerState:
     instance: int = 0
     bodies: Bodies = field(default_factory=Bodies)
     census: Census = field(default_factory=Census.none)
+
+    @property
+    def state_sum(self) -> StateSum:
+        """Its part of the mean field."""
+        return StateSum(self.total, int(self.robots.healthy.sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,10 +147,12 @@ class Peers:
             for name, peer in self._peers.items()
             if not (peer.state.leaving or peer.is_retired(retired))
         }
-        if 2 * sum(heard.values()) + heard[min(heard)] > len(heard):
+        ours = sum(heard.values())
+        theirs = len(heard) - ours
+        if ours > theirs or (ours == theirs and heard[min(heard)]):
             return ""
         return (
-            f"cut off: only {sum(heard.values())} of {len(heard)} controllers are heard; if the "
+            f"cut off: only {ours} of {len(heard)} controllers are heard; if the "
             "others are gone for good, retire their robots"
         )
 

@@ -32,6 +32,7 @@ class ProblemLog:
             self._seen[key] = first, now
             if key in self._told or not starting or now - first >= _COMING_UP:
                 shown[name] = text
-                news += [name] * (key not in self._told)
+                if key not in self._told:
+                    news.append(name)
                 self._told.add(key)
         return shown, news

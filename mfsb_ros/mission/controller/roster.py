@@ -25,9 +25,9 @@ _DONE = {"retire": "retired", "forget": "forgotten", "restore": "restored"}
 def manage(controller: FleetController, verb: str, robots: str, pose: Sequence[float] = ()) -> str:
     """Carry out one of ``ROBOT_VERBS``, and say what was done; or raise ``RefusalError``.
 
-    Only a robot's own controller can end a doubt about it. Any other returns nothing for ``place``.
+    Only a robot's own controller can clear its fault. Any other returns nothing for ``place``.
     """
-    fleet, faults = controller.fleet, controller.check.faults
+    fleet, faults = controller.fleet, controller.health.detector.faults
     try:
         if not robots.replace(",", " ").strip():
             raise InputError("names no robot", "robots")
@@ -46,41 +46,45 @@ def manage(controller: FleetController, verb: str, robots: str, pose: Sequence[f
             if robot in faults and faults[robot].cause is Cause.RESET:
                 raise RefusalError(f"{name}: {faults[robot].text}")
         for robot in set(chosen).intersection(faults):
-            controller.check.clear_fault(robot)
+            controller.health.detector.clear_fault(robot)
     controller.mission.set_roster(controller.now, names, verb)
     return f"{_DONE[verb]}: {listed(names)}"
 
 
 def wrong_origins(controller: FleetController) -> dict[str, list[float]]:
     """Return the fleet file's ``origin`` of each robot for which that no longer holds."""
-    fleet, faults = controller.fleet, controller.check.faults
+    fleet, faults = controller.fleet, controller.health.detector.faults
     moved = controller.estimator.origins - fleet.origins
     wrong = np.linalg.norm(moved[:, :3], axis=1) > fleet.margin / 2
     wrong |= np.abs(wrapped(moved[:, 3])) > _ASKEW
     wrong[controller.estimator.localisation.lost()] = True
-    wrong[[robot for robot, doubt in faults.items() if doubt.cause is Cause.RESET]] = True
+    wrong[[robot for robot, fault in faults.items() if fault.cause is Cause.RESET]] = True
     return {fleet.robots[i].name: fleet.origins[i].tolist() for i in np.flatnonzero(wrong)}
 
 
 def distrust(controller: FleetController, wrong: object) -> None:
-    """Doubt the robots that still have the origins which an earlier run found ``wrong``."""
+    """Stop the robots that still have the origins which an earlier run found ``wrong``."""
     fleet = controller.fleet
     for index in np.flatnonzero(controller.own).tolist():
         origin = fleet.origins[index].tolist()
         if not isinstance(wrong, dict) or wrong.get(fleet.robots[index].name) == origin:
-            is_localised = fleet.robots[index].is_localised  # then a correction will do
-            (controller.estimator.localisation if is_localised else controller.check).unplace(index)
+            if fleet.robots[index].is_localised:  # then a correction will do
+                controller.estimator.localisation.unplace(index)
+            else:
+                controller.health.detector.unplace(index)
 
 
 def _place(controller: FleetController, chosen: list[int], given: Sequence[float]) -> str:
     if len(chosen) != 1:
         raise InputError(f"must be one robot, got {len(chosen)}", "robots")
-    pose, index, estimator = values.array(given, "pose", (None,)), chosen[0], controller.estimator
+    pose = values.array(given, "pose", (None,))
+    index, estimator = chosen[0], controller.estimator
     if len(pose) not in (3, 4):
         raise InputError(f"must be x, y, yaw or x, y, z, yaw, got {pose.tolist()}", "pose")
     if not controller.own[index]:
         return ""
-    robot, done = controller.fleet.robots[index], "placed"
+    robot = controller.fleet.robots[index]
+    done = "placed"
     if not estimator.heard(controller.now)[index]:
         raise RefusalError(f"{robot.name}: {estimator.fault(controller.now, index)}")
     reported = np.r_[estimator.positions[index], estimator.yaws[index]]
@@ -96,6 +100,6 @@ def _place(controller: FleetController, chosen: list[int], given: Sequence[float
             f"{robot.name} reports x, y, z and yaw as {np.round(reported, 2).tolist()} in the "
             f"fleet's own frame; mend what publishes {robot.state_topic}"
         )
-    controller.check.clear_fault(index)
+    controller.health.detector.clear_fault(index)
     controller.mission.set_roster(controller.now, [robot.name], "restore")
     return f"{robot.name} is {done}"

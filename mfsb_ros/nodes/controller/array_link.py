@@ -25,7 +25,9 @@ class ArrayLink:
     is_idle = True  # a tick is never half done
 
     def __init__(self, node: BaseNode, reports: Reports) -> None:
-        settings, self._node, self._reports = node.settings, node, reports
+        self._node = node
+        self._reports = reports
+        settings = node.settings
         period = 1 / settings.rate if settings.rate else None
         name = node.get_fully_qualified_name()
         self.controller = ArrayController(
@@ -34,7 +36,8 @@ class ArrayLink:
         self._publisher = node.create_publisher(AgentArray, "commands", 1)
         node.create_subscription(AgentArray, "states", self._on_states, best_effort())
         self._clock = ClockWatch(simulated=True)
-        self._heard, self._malformed = 0.0, ""
+        self._heard = 0.0  # when states last came
+        self._malformed = ""
         self._answer: Any = None
         self._listened = 0.0  # when states last came while somebody listened
 
@@ -48,9 +51,9 @@ class ArrayLink:
 
     def diagnose(self) -> dict[str, str]:
         """Return what is wrong, by name."""
-        problems = self.controller.problems() | (
-            {"states": self._malformed} if self._malformed else {}
-        )
+        problems = self.controller.problems()
+        if self._malformed:
+            problems["states"] = self._malformed
         if self._publisher.get_subscription_count():
             self._listened = self._heard
         elif self._heard - self._listened > _STALE:  # a simulator that exits sends no more states
@@ -71,7 +74,9 @@ class ArrayLink:
             self._malformed = str(error)
             self._node.refuse("states", error)
             return
-        self._heard, self._malformed, controller = time.monotonic(), "", self.controller
+        controller = self.controller
+        self._heard = time.monotonic()
+        self._malformed = ""
         now = max(seconds_of(message), 0.0) or self._node.now
         if self._node.settings.lockstep and self._answer is not None and now == controller.now:
             self._publisher.publish(self._answer)  # asked again; a second draw would differ

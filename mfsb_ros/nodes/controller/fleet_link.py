@@ -8,11 +8,13 @@ from collections.abc import Callable
 import numpy as np
 
 from mfsb_ros.control.commands import Addressed, Command
+from mfsb_ros.control.estimation.measurements import NO_MEASUREMENTS
 from mfsb_ros.errors import under_key
+from mfsb_ros.mission.controller.agent_controller import AgentController
 from mfsb_ros.mission.controller.command_gate import CommandGate
 from mfsb_ros.mission.controller.fleet_controller import FleetController
+from mfsb_ros.mission.controller.robot_controller import RobotController
 from mfsb_ros.mission.controller.tick_scheduler import ClockWatch, TickScheduler
-from mfsb_ros.mission.phase import Phase
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.msg import Share
@@ -45,11 +47,15 @@ class FleetLink:
         self, node: BaseNode, reports: Reports, fleet: Fleet, on_reset: Callable[[], None]
     ) -> None:
         self._on_reset = on_reset
-        settings, self._node, self._reports, self._fleet = node.settings, node, reports, fleet
+        self._node = node
+        self._reports = reports
+        self._fleet = fleet
+        settings = node.settings
         with under_key("parameters"):
             own = fleet.select(settings.robots)
         period = 1 / settings.rate if settings.rate else None
-        self.controller = FleetController(
+        kind = AgentController if fleet.is_ideal else RobotController
+        self.controller: FleetController = kind(
             node.get_fully_qualified_name(),
             fleet,
             period,
@@ -65,22 +71,21 @@ class FleetLink:
         )
         self._bodies = StateFeed(node, fleet, dict(enumerate(fleet.tracked_bodies)))
         self._map: MapFeed | None = None
-        self._outbox, self._topics = (
-            Outbox(node, fleet, self._own),
-            TopicDiagnostics(node, self._robots),
-        )
-        self._streams = CommandGate(self._robots)
-        self.drones = Drones(node, self.controller, self._streams)
+        self._outbox = Outbox(node, fleet, self._own)
+        self._topics = TopicDiagnostics(node, self._robots)
+        self._gate = CommandGate(self._robots)
+        self.drones = Drones(node, self.controller, self._gate)
         self._motors = MotorSwitches(node, fleet, self.controller.vertical)
         self._shares = quiet_publisher(node, Share, "shares", best_effort())
         self._peers = ShareFeed(node, min(4 * (len(fleet) - len(self._own)) + 4, _QUEUED))
         self._heard: dict[str, float] = {}  # when each of the other controllers last was
         eager = settings.lockstep or (fleet.is_ideal and period is None)
-        self._cadence = TickScheduler(self.controller.period, eager=eager)
+        self._scheduler = TickScheduler(self.controller.period, eager=eager)
         self._poll = Every(_EAGER_POLL if eager else self.controller.period / _POLLS)
         self._clock = ClockWatch(settings.lockstep or node.get_parameter("use_sim_time").value)
         self._sent = Addressed.alike(np.arange(0), Command())
-        self._ticked, self._patience = 0.0, time.monotonic() + _STARTING
+        self._ticked = 0.0
+        self._patience = time.monotonic() + _STARTING
 
     @property
     def is_idle(self) -> bool:
@@ -104,15 +109,7 @@ class FleetLink:
             if self._node.settings.lockstep:
                 self._lockstep()
             else:
-                expected = int(self.controller.fleet_state.healthy[self._own].sum()) or len(
-                    self._own
-                )
-                now, steady = self._node.now, time.monotonic()
-                self._cadence.note_states(now, self._feed.waiting)
-                if self._cadence.is_due(now, steady, expected):
-                    self._cadence.note_tick(now, steady)
-                    self._feed.collect(again=True)
-                    self._tick(self._node.now)
+                self._real_time()
         return self._poll.remaining
 
     def follow(self, scenario: Scenario) -> None:
@@ -138,7 +135,8 @@ class FleetLink:
         if self._node.settings.lockstep:
             return
         zeros = Addressed.alike(np.arange(len(self._own)), Command())
-        self.controller.leaving, deadline = True, time.monotonic() + _BRAKING
+        self.controller.leaving = True
+        deadline = time.monotonic() + _BRAKING
         try:
             while not self._fleet.is_ideal and time.monotonic() < deadline:
                 self._feed.collect(again=True)
@@ -148,7 +146,7 @@ class FleetLink:
                 time.sleep(self.controller.period)
         finally:
             repeats = 3  # for subscribers that take their chances with best effort
-            while self.drones.step() or repeats > 0 or self._streams.open.any():
+            while self.drones.step() or repeats > 0 or self._gate.open.any():
                 self._send(self._node.now, zeros)
                 self._share()
                 repeats -= 1
@@ -156,17 +154,24 @@ class FleetLink:
             self._outbox.flush(0.5)
 
     def _send(self, now: float, commands: Addressed) -> None:
-        mission, steady = self.controller.mission, time.monotonic()
         if self._node.settings.lockstep:  # a simulator waits for every robot's answer
             return self._outbox.send(now, commands)
-        if mission.phase in (Phase.RUNNING, Phase.PAUSED) and not self.controller.leaving:
-            retired = self._fleet.named(mission.state.retired)[self._own]
-            self._streams.needed(np.flatnonzero(~retired), steady)
+        steady = time.monotonic()
+        self._gate.needed(np.flatnonzero(self.controller.engaged[self._own]), steady)
         self._motors.publish(self.controller.vertical)
-        self._outbox.send(now, self._streams.filtered(steady, commands))
+        self._outbox.send(now, self._gate.filtered(steady, commands))
 
     def _share(self) -> None:
         self._shares.publish(serialised_share(self.controller.peer_state(), self._fleet.frame))
+
+    def _real_time(self) -> None:
+        healthy = int(self.controller.fleet_state.healthy[self._own].sum())
+        now, steady = self._node.now, time.monotonic()
+        self._scheduler.note_states(now, self._feed.waiting)
+        if self._scheduler.is_due(now, steady, healthy or len(self._own)):
+            self._scheduler.note_tick(now, steady)
+            self._feed.collect(again=True)
+            self._tick(self._node.now)
 
     def _lockstep(self) -> None:
         feed = self._feed
@@ -191,17 +196,20 @@ class FleetLink:
             self._on_reset()
         elif jump:
             controller.clock_jumped(jump)
-        self._feed.deliver(now, controller.estimator)
-        if controller.tracked is not None:
-            self._bodies.collect(again=True)
-            self._bodies.deliver(now, controller.tracked.estimator)
+        self._bodies.collect(again=True)
+        if now:
+            readings, bodies = self._feed.take(), self._bodies.take()
+        else:  # a simulated clock reads zero until it is first heard; latched corrections wait
+            readings = bodies = NO_MEASUREMENTS
+            self._feed.clear()
+            self._bodies.clear()
         if self._map is not None and (occupancy := self._map.poll()):
             controller.added.take(occupancy)
         for peer in self._peers.latest(ignored=controller.instance):
             controller.hear(now, peer)
             if is_answerable(peer):
                 self._heard[peer.controller] = time.monotonic()
-        commands = controller.tick(now)
+        commands = controller.tick(now, readings, bodies)
         # A simulator in lockstep stands still until it is answered, so the start is always at its
         # first step.
         if not self._node.settings.lockstep or controller.mission.state.plan:

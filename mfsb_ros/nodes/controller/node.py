@@ -65,8 +65,7 @@ class ControllerNode(BaseNode):
             self.say(f"plan {plan.id} is loaded")
             if isinstance(self._link, FleetLink):
                 self._link.follow(plan.prepared.plan.scenario)
-            period = 1 / self.settings.rate if self.settings.rate else None
-            for line in self._controller.warnings(plan.prepared.plan, period):
+            for line in plan.prepared.warnings:
                 self.warn(line)
         wait = self._link.step()
         if self._link.is_idle and self._report_due.fire():
@@ -83,7 +82,8 @@ class ControllerNode(BaseNode):
 
     def _report(self) -> None:
         problems = self._link.diagnose() | self._persistence.store()
-        problems |= {"plan": self._plans.problem} if self._plans.problem else {}
+        if self._plans.problem:
+            problems["plan"] = self._plans.problem
         if message := self._unflown.pop(self._controller.mission.state.plan, None):
             self._flown.publish(message)
         self._reports.status(self._controller.now, self._controller.review(), problems)

@@ -16,7 +16,8 @@ class Persistence:
     """Restores them now. A simulation in lockstep ends with its nodes, and keeps nothing."""
 
     def __init__(self, node: BaseNode, controller: BaseController) -> None:
-        self._controller, self._is_on = controller, not node.settings.lockstep
+        self._controller = controller
+        self._is_on = not node.settings.lockstep
         source = controller.fleet.source if isinstance(controller, FleetController) else ""
         swarm = (
             str(node.context.get_domain_id()),
@@ -38,7 +39,7 @@ class Persistence:
         """Write what has changed, and return what could not be written, by name."""
         mission = self._controller.mission
         if self._is_on:
-            self._stop.store(mission.state.halted * (mission.phase == Phase.EMERGENCY))
+            self._stop.store(mission.state.halted if mission.phase == Phase.EMERGENCY else 0.0)
         if self._is_on and isinstance(self._controller, FleetController):
             self._origins.store(roster.wrong_origins(self._controller))
         found = {"emergency stop": self._stop.problem, "restarted odometry": self._origins.problem}

@@ -21,13 +21,16 @@ class Reports:
     """Publishes what a controller knows."""
 
     def __init__(self, node: BaseNode, frame: str) -> None:
-        self._node, self._frame, self._name = node, frame, node.get_fully_qualified_name()
+        self._node = node
+        self._frame = frame
+        self._name = node.get_fully_qualified_name()
         self._status = quiet_publisher(node, msg.Status, "status", latched())
         self._field = quiet_publisher(node, msg.MeanField, "mean_field", 10)
         self._diagnostics = quiet_publisher(node, DiagnosticArray, "/diagnostics", 10)
         self._diagnose = Every(1.0)
-        self._phase, self._problems = "", set[str]()
-        self._headline, self._log = "", ProblemLog()
+        self._phase = self._headline = ""  # as last logged
+        self._problems: set[str] = set()  # the names in the last diagnostics
+        self._log = ProblemLog()
 
     def mean_field(self, controller: BaseController) -> None:
         """Publish the mean field of the last tick, if it had one."""
@@ -49,9 +52,10 @@ class Reports:
         problems, news = self._log.sift(time.monotonic(), problems, starting=not status.plan)
         if news:
             self._node.warn("\n".join(f"{name}: {problems[name]}" for name in news))
-        status = replace(status, controller=self._name, problems=problem_lines(problems))
+        status = replace(status, problems=problem_lines(problems))
         self._status.publish(msg.Status(header=header(now, self._frame), **vars(status)))
-        due, headline = self._diagnose.fire(), f"{status.phase}: {status.reason}".removesuffix(": ")
+        due = self._diagnose.fire()
+        headline = f"{status.phase}: {status.reason}" if status.reason else status.phase
         if status.phase != self._phase or (due and headline != self._headline):
             self._node.say(headline)
             self._phase, self._headline = status.phase, headline

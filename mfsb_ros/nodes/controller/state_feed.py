@@ -9,19 +9,21 @@ from collections.abc import Mapping, Set
 import numpy as np
 from rclpy.node import Node
 
-from mfsb_ros.control.estimation.estimator import Readings, StateEstimator
+from mfsb_ros.control.estimation.estimator import Readings
+from mfsb_ros.control.estimation.measurements import Measurements
 from mfsb_ros.control.estimation.transforms import Transform, TransformTree, tf_claims
 from mfsb_ros.errors import InputError
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import ARRAYS, Robot
-from mfsb_ros.nodes.controller.orientations import MissingOrientations
 from mfsb_ros.nodes.convert import states
 from mfsb_ros.nodes.convert.interfaces import message_type
 from mfsb_ros.nodes.convert.states import Reading
 from mfsb_ros.nodes.runtime.base import best_effort, latched
 from mfsb_ros.nodes.runtime.inbox import Inbox
+from mfsb_ros.numerics.arrays import Indices
 
-_TF_DEPTH = 100, 10  # messages that may queue on a tf topic, and how many more for each robot
+_TF_DEPTH = 100  # messages that may queue on a tf topic
+_TF_DEPTH_EACH = 10  # and how many more for each robot
 
 
 class StateFeed:
@@ -31,7 +33,6 @@ class StateFeed:
         self._fresh: dict[int, Reading] = {}
         self._corrections: dict[int, Reading] = {}
         self._faults: dict[int, str] = {}
-        self._orientations = MissingOrientations(fleet, robots)
         self._single = [(i, r) for i, r in robots.items() if r.state not in ("tf", *ARRAYS)]
         topics = [(r.state_topic, states.state_type(r, fleet)) for _, r in self._single]
         self._inbox = Inbox(node, topics, best_effort(), raw=True)
@@ -83,23 +84,23 @@ class StateFeed:
         for feed in self._lists:
             feed.fresh = Readings.none()
 
-    def deliver(self, now: float, estimator: StateEstimator) -> None:
-        """Hand on all that was collected, and the corrections."""
+    def take(self) -> Measurements:
+        """Return all that was collected, and the corrections."""
         for inbox in self._localisers:
             for place, data in inbox.drain():
                 self._corrections[self._corrected[place]] = states.parse(data, "pose")
-        if not now:  # a simulated clock reads zero until it is first heard
-            return self.clear()
-        if self._fresh:
-            self._orientations.observe(now, states.collected(self._fresh), estimator)
+        readings = [states.collected(self._fresh)] if self._fresh else []
+        readings += [feed.fresh for feed in self._lists if feed.fresh]
+        corrections = states.collected(self._corrections) if self._corrections else None
+        failures: list[tuple[Indices | int, str]] = []
         for feed in self._lists:
-            feed.deliver(now, estimator, self._orientations)
-        if self._corrections:
-            estimator.correct(now, states.collected(self._corrections))
-        for robot, why in (self._tf.missing() | self._faults).items():
-            estimator.refuse(robot, why)
+            if feed.failure:
+                failures.append((feed.robots, feed.failure))
+            feed.failure = ""
+        failures += (self._tf.missing() | self._faults).items()
         self._corrections, self._faults = {}, {}
         self.clear()
+        return Measurements(readings, corrections, failures)
 
 
 class _ListFeed:
@@ -107,12 +108,14 @@ class _ListFeed:
 
     def __init__(self, node: Node, fleet: Fleet, robots: Mapping[int, Robot]) -> None:
         first = next(iter(robots.values()))
-        self._topic, self._least = first.state_topic, fleet.pose_arrays[first.state_topic]
-        self._robots = np.array(list(robots))
+        self._topic = first.state_topic
+        self._least = fleet.pose_arrays[self._topic]  # poses that it must list
+        self.robots = np.array(list(robots))
         self._bodies = np.array([robot.body for robot in robots.values()])
         source = [(self._topic, states.state_type(first, fleet))]
         self._inbox = Inbox(node, source, best_effort(), raw=True)
-        self.fresh, self._fault = Readings.none(), ""
+        self.fresh = Readings.none()
+        self.failure = ""
 
     def collect(self) -> None:
         if (data := self._inbox.take(0)) is None:
@@ -120,22 +123,14 @@ class _ListFeed:
         stamp, frame, poses = states.parse_pose_array(data)
         self._least = max(self._least, len(poses))
         if len(poses) < self._least:  # a body that is left out shifts all those after it
-            self._fault = f"{self._topic} lists {len(poses)} poses, not {self._least}"
+            self.failure = f"{self._topic} lists {len(poses)} poses, not {self._least}"
             self.fresh = Readings.none()
             return
-        rows, count = poses.take(self._bodies, axis=0), len(self._robots)
+        rows = poses.take(self._bodies, axis=0)
+        count = len(rows)
         motion = rows[:, :3], rows[:, 3:], np.zeros((count, 3))
-        self.fresh = Readings(self._robots, np.full(count, stamp), [frame] * count, *motion)
-        self._fault = ""
-
-    def deliver(
-        self, now: float, estimator: StateEstimator, orientations: MissingOrientations
-    ) -> None:
-        if self._fault:
-            estimator.refuse(self._robots, self._fault)
-        elif self.fresh:
-            orientations.observe(now, self.fresh, estimator)
-        self._fault = ""
+        self.fresh = Readings(self.robots, np.full(count, stamp), [frame] * count, *motion)
+        self.failure = ""
 
 
 class _NamedFeed:
@@ -143,7 +138,8 @@ class _NamedFeed:
 
     def __init__(self, node: Node, fleet: Fleet, robots: Mapping[int, Robot]) -> None:
         first = next(iter(robots.values()))
-        self._robots, self._state, self._topic = robots, first.state, first.state_topic
+        self._robots = robots
+        self._state, self._topic = first.state, first.state_topic
         source = [(self._topic, states.state_type(first, fleet))]
         self._inbox = Inbox(node, source, best_effort(), raw=True)
         self._bodies = {robot.body for robot in (*fleet.robots, *fleet.tracked_bodies)}
@@ -175,7 +171,8 @@ class _TfFeed:
     def __init__(self, node: Node, fleet: Fleet, robots: Mapping[int, Robot]) -> None:
         everyone = (*fleet.robots, *fleet.tracked_bodies)
         claims = dict(zip((r.name for r in everyone), tf_claims(everyone), strict=True))
-        self._robots, self._frame = robots, fleet.frame.lstrip("/")
+        self._robots = robots
+        self._frame = fleet.frame.lstrip("/")
         self._claims = {index: claims[robot.name] for index, robot in robots.items()}
         kind = None
         for index, robot in robots.items():
@@ -188,7 +185,7 @@ class _TfFeed:
                 )
         self._topics = sorted({topic for own in self._claims.values() for topic, _ in own})
         self._trees = {topic: TransformTree() for topic in self._topics}
-        depth = _TF_DEPTH[0] + _TF_DEPTH[1] * len(everyone)
+        depth = _TF_DEPTH + _TF_DEPTH_EACH * len(everyone)
         self._moving = Inbox(node, [(t, kind) for t in self._topics], best_effort(depth), raw=True)
         twins = [(f"{topic}_static", kind) for topic in self._topics]
         self._static = Inbox(node, twins, latched(depth), raw=True)
@@ -205,7 +202,9 @@ class _TfFeed:
                 self._trees[self._topics[place]].links |= links
                 news[self._topics[place]].update(links)
         for index, robot in self._robots.items():
-            for topic, base in self._claims[index] if again or index not in fresh else ():
+            if index in fresh and not again:
+                continue
+            for topic, base in self._claims[index]:
                 tree = self._trees[topic]
                 if base in tree.links and (found := tree.lookup(base, self._frame, robot.frame_id)):
                     pose, upper = found

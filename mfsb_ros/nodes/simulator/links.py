@@ -25,11 +25,12 @@ class Answers(NamedTuple):
     commands: Commands
 
 
-class ArrayLink:
+class ArrayTopics:
     """One array each way."""
 
     def __init__(self, node: BaseNode) -> None:
-        self._node, self._publisher = node, node.create_publisher(AgentArray, "states", 1)
+        self._node = node
+        self._publisher = node.create_publisher(AgentArray, "states", 1)
         self._latest: Any = None
         node.create_subscription(AgentArray, "commands", self._on_commands, 1)
 
@@ -52,18 +53,20 @@ class ArrayLink:
         self._latest = message
 
 
-class FleetLink:
+class FleetTopics:
     """The topics that the fleet file names."""
 
     def __init__(self, node: BaseNode, fleet: Fleet) -> None:
         self.states = StateSenders(node, fleet)
         self._feed = CommandFeed(node, fleet, np.arange(len(fleet)))
-        self._rows, self._answered = np.zeros((len(fleet), 4)), np.zeros(len(fleet), dtype=bool)
+        self._rows = np.zeros((len(fleet), 4))
+        self._answered = np.zeros(len(fleet), dtype=bool)
 
     def take(self, stamp: float | None) -> Answers | None:
         """Return new commands; with a ``stamp``, only once all robots have answered it."""
         for robots, rows in self._feed.drain(stamp):
-            self._rows[robots], self._answered[robots] = rows, True
+            self._rows[robots] = rows
+            self._answered[robots] = True
         if not (self._answered.any() if stamp is None else self._answered.all()):
             return None
         robots = np.flatnonzero(self._answered)

@@ -36,10 +36,8 @@ class SimulatorNode(BaseNode):
         settings = self.settings
         if settings.plot:
             picture_format(settings.plot)
-        self._fleet, self._plans = (
-            fleet_of(settings),
-            PlanFeed(self, settings.plan, lambda plan: plan),
-        )
+        self._fleet = fleet_of(settings)
+        self._plans = PlanFeed(self, settings.plan, lambda plan: plan)
         self._plan: PlanData | None = None
         self._simulation: LinkedSwarm | LinkedFleet | None = None
         if settings.scenario and self._fleet and not self._fleet.is_ideal:
@@ -48,12 +46,11 @@ class SimulatorNode(BaseNode):
             )
         self._ticker = self.create_publisher(Clock, "/clock", 10) if settings.lockstep else None
         self._scores = self.create_publisher(String, "scores", latched())
-        self._stamp, self._sent, self._stepped, self._answered = (
-            _EPOCH,
-            0.0,
-            time.monotonic(),
-            False,
-        )
+        self._stepped = time.monotonic()
+        # In lockstep: the simulated time, when its states were last sent, and if commands came.
+        self._stamp = _EPOCH
+        self._sent = 0.0
+        self._answered = False
         self._tenths = 0
         self._writing: Future[None] | None = None
 
@@ -74,7 +71,8 @@ class SimulatorNode(BaseNode):
         )
 
     def _take(self, plan: PlanData) -> None:
-        self._plan, fleet = plan, self._fleet
+        self._plan = plan
+        fleet = self._fleet
         if fleet is None or fleet.is_ideal:
             self._simulation = LinkedSwarm(self, plan, fleet)
         else:
@@ -96,12 +94,16 @@ class SimulatorNode(BaseNode):
         return min(max(self._stepped + period - time.monotonic(), 0.0), 0.1)
 
     def _lockstep(self, simulation: LinkedSwarm | LinkedFleet) -> float:
-        now, speed = time.monotonic(), self.settings.speed or (1.0 if self._writing else 0.0)
+        now = time.monotonic()
+        speed = self.settings.speed or (1.0 if self._writing else 0.0)
         self._answered = self._answered or simulation.listen(self._stamp)
         if self._answered and (not speed or now - self._stepped >= simulation.period / speed):
-            period, self._stepped, self._answered = simulation.period, now, False
+            period = simulation.period
             self._advance(simulation, period)
-            self._stamp, self._sent = self._stamp + period, 0.0
+            self._stepped = now
+            self._stamp += period
+            self._sent = 0.0
+            self._answered = False
         if now - self._sent > _REPEAT and self._ticker:
             self._ticker.publish(Clock(clock=header(self._stamp, "").stamp))
             simulation.publish(self._stamp)

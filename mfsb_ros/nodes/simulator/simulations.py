@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from typing import Any, cast
 
+from mfsb_ros import msg
 from mfsb_ros.control.coordinates import check_fit
 from mfsb_ros.control.estimation.estimator import Readings
 from mfsb_ros.errors import under_key
-from mfsb_ros.mission.phase import Phase
+from mfsb_ros.mission.status import Status
 from mfsb_ros.model.fleet import RATE, Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.msg import Status
 from mfsb_ros.nodes.runtime.base import BaseNode, latched
-from mfsb_ros.nodes.simulator.links import ArrayLink, FleetLink
+from mfsb_ros.nodes.simulator.links import ArrayTopics, FleetTopics
 from mfsb_ros.simulation.faults import parse_faults
-from mfsb_ros.simulation.fleet import FleetSimulation
+from mfsb_ros.simulation.fleet import FleetSimulation, RemoteFlight
 from mfsb_ros.simulation.robots import Disturbances, Reporter
 from mfsb_ros.simulation.scoring.scores import Flight
 from mfsb_ros.simulation.stepping import SwarmSimulation
@@ -32,11 +32,11 @@ class LinkedSwarm(SwarmSimulation):
         if fleet is not None:
             check_fit(plan.scenario, fleet)
             self._reporter = Reporter(fleet)
-        self._link = ArrayLink(node) if fleet is None else (fleet, FleetLink(node, fleet))
+        self._link = ArrayTopics(node) if fleet is None else (fleet, FleetTopics(node, fleet))
 
     def publish(self, stamp: float) -> None:
         """Send the states."""
-        if isinstance(self._link, ArrayLink):
+        if isinstance(self._link, ArrayTopics):
             self._link.publish(stamp, self.agents.states)
         else:
             self._link[1].states.publish(self.readings(self._reporter, stamp))
@@ -44,7 +44,7 @@ class LinkedSwarm(SwarmSimulation):
     def listen(self, stamp: float | None) -> bool:
         """Apply new commands, and return whether there were any; in lockstep, for ``stamp``."""
         answer: Any
-        if isinstance(self._link, ArrayLink):
+        if isinstance(self._link, ArrayTopics):
             if (answer := self._link.take(self.commands.shape, stamp)) is not None:
                 self.commands = answer
         elif (answer := self._link[1].take(stamp)) is not None:
@@ -65,19 +65,20 @@ class LinkedFleet(FleetSimulation):
         check_fit(source.scenario if isinstance(source, PlanData) else source, fleet)
         with under_key("parameters"):
             faults = parse_faults(settings.faults, fleet)
-        super().__init__(
-            source,
-            fleet,
-            Disturbances(settings.lag, settings.delay, settings.loss, settings.pose_noise, faults),
-            settings.seed,
-        )
-        self.period, self.progress = 1 / (settings.rate or RATE), 0.0
-        self._link, self._lockstep = FleetLink(node, fleet), settings.lockstep
-        self._last: Readings | None = None
+        flaws = settings.lag, settings.delay, settings.loss, settings.pose_noise
+        super().__init__(source, fleet, Disturbances(*flaws, faults), settings.seed)
+        self.period = 1 / (settings.rate or RATE)
         self.plan: PlanData | None = None  # the latest
-        self._flown: list[str] = []
-        self._gave_up, self._running, self._looked = False, 0.0, 0.0
-        node.create_subscription(Status, "status", self._on_status, latched(20))
+        self._link = FleetTopics(node, fleet)
+        self._lockstep = settings.lockstep
+        self._last: Readings | None = None
+        self._remote = RemoteFlight(self)
+        node.create_subscription(msg.Status, "status", self._on_status, latched(20))
+
+    @property
+    def progress(self) -> float:
+        """The share of the flight that is over."""
+        return self._remote.progress
 
     def publish(self, stamp: float) -> None:
         """Send the states. In lockstep the controller waits for each, so none is late or lost."""
@@ -89,31 +90,17 @@ class LinkedFleet(FleetSimulation):
 
     def listen(self, stamp: float | None) -> bool:
         """Apply new commands, and return whether there were any; in lockstep, for ``stamp``."""
-        if (answer := self._link.take(stamp)) is not None:
-            self.robots.command(*answer)
-            if (
-                self.plan
-                and self.progress < 1
-                and not self.has_begun
-                and (self._lockstep or answer.commands.rows().any())
-            ):
-                self.begin(self.plan)
-        return answer is not None
+        answer = self._link.take(stamp)
+        if answer is None:
+            return False
+        self.robots.command(*answer)
+        if self.plan and (self._lockstep or answer.commands.rows().any()):
+            self._remote.note_commands(self.plan)
+        return True
 
     def result(self) -> Flight:
         """Return the flight, and stop recording it."""
-        replans = max(len(self._flown) - 1, 0)
-        flight = self.flight(cast(PlanData, self.plan), replans, gave_up=self._gave_up)
-        self.stop_recording()
-        return flight
+        return self._remote.result(cast(PlanData, self.plan))
 
-    def _on_status(self, status: Any) -> None:
-        if not (self.has_begun and self.progress < 1 and status.horizon):
-            return
-        if status.plan not in ("", *self._flown):
-            self._flown.append(status.plan)
-        if status.phase == Phase.RUNNING:  # a pause is no reason to give up
-            self._running += self.robots.time - (self._looked or self.robots.time)
-        self._looked, self._gave_up = self.robots.time, self.is_hopeless(self._running)
-        over = status.phase == Phase.ARRIVED or self._gave_up
-        self.progress = 1.0 if over else min(status.elapsed / status.horizon, 0.99)
+    def _on_status(self, message: Any) -> None:
+        self._remote.note_status(Status.of(message))

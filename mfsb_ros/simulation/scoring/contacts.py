@@ -1,4 +1,8 @@
-"""Which robots have touched each other, an obstacle, the floor or the ceiling."""
+"""Which robots have touched each other, an obstacle, the floor or the ceiling.
+
+The obstacles are measured by shapely, so that this judge shares no clearance code with the
+planner or the safety filter.
+"""
 
 from __future__ import annotations
 
@@ -21,19 +25,19 @@ class Contacts:
     """Keeps the narrowest gap that any body has had, in the plane or in space."""
 
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
-        self._radii, self._count = fleet.each("radius"), len(scenario.position_indices)
+        self._radii = fleet.each("radius")
+        self._count = len(scenario.position_indices)
         self.set_world(scenario.world)
         self._last = np.zeros((len(fleet), 2))
-        self.touched, self.least_gap = np.zeros(len(fleet), dtype=bool), _FAR
+        self.touched = np.zeros(len(fleet), dtype=bool)
+        self.least_gap = _FAR
         pairs_within(np.zeros((1, 3)), 1.0)  # compiles it, so that no step in real time has to
 
     def set_world(self, world: World | None) -> None:
         """Measure against these obstacles from now on."""
         world = world and world.bare
         self._rim = shapely.multilinestrings(world.rings) if world and len(world.edges) else None
-        self._clear = np.full(
-            len(self._radii), -math.inf
-        )  # a lower bound on each gap to an obstacle
+        self._clear = np.full(len(self._radii), -math.inf)  # each gap to them is at least this
         self._heights = world.heights if world else (-math.inf, math.inf)
 
     def note(self, positions: Array) -> None:
@@ -52,7 +56,8 @@ class Contacts:
             self.least_gap = float(gaps.min(initial=self.least_gap))
         if self._rim is not None:
             self._clear -= norms(places[:, :2] - self._last)
-            self._last, near = places[:, :2].copy(), self._clear < max(self.least_gap, 0.0)
+            self._last = places[:, :2].copy()
+            near = self._clear < max(self.least_gap, 0.0)
             self._clear[near] = (
                 shapely.distance(self._rim, shapely.points(self._last[near])) - radii[near]
             )

@@ -27,7 +27,8 @@ class FleetRecord:
         velocities: Array,
         sampler: PathSampler | None = None,
     ) -> None:
-        self._fleet, self._coordinates = fleet, Coordinates(first.scenario)
+        self._fleet = fleet
+        self._coordinates = Coordinates(first.scenario)
         self._recorder = Recorder(
             first, self._coordinates.states(positions, velocities), len(fleet), sampler
         )
@@ -56,9 +57,11 @@ class FleetRecord:
         self, last: PlanData, alive: Mask, contacts: Contacts, replans: int, *, gave_up: bool
     ) -> Flight:
         """Return the flight, which ended on the plan ``last``. The dead need not have arrived."""
-        counted, fleet = alive if alive.any() else ~alive, self._fleet
+        fleet = self._fleet
+        counted = alive if alive.any() else ~alive
         flight = self._recorder.flight(counted)
-        ends, scores = flight.paths[-1, counted], asdict(flight.scores)
+        ends = flight.paths[-1, counted]
+        scores = asdict(flight.scores)
         if not fleet.is_ideal:
             scores["arrived"] = share_in_target(last, fleet, ends)
         return replace(

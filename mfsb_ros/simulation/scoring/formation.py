@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfsb_ros.control.guidance.assigned.flow import flow_paths
+from mfsb_ros.control.guidance.assigned.flow import slot_paths
 from mfsb_ros.control.guidance.policy import policy_name
 from mfsb_ros.geometry.cover import mean_square_gap
 from mfsb_ros.model.fleet import Fleet
@@ -15,6 +15,7 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.capacity.places import find_places, free_space
 from mfsb_ros.planning.capacity.targets import planned_cells
+from mfsb_ros.policy.arrival import TRUE_TOLERANCE
 
 _HEAP = 3  # robots in the part of a target that is one robot's, beyond which they are a heap
 
@@ -22,8 +23,10 @@ _HEAP = 3  # robots in the part of a target that is one robot's, beyond which th
 def share_in_target(plan: PlanData, fleet: Fleet, positions: Array) -> float:
     """Return the share of ``positions`` ``(robots, d)`` that are in the target, and in no heap.
 
-    Under the assigned policy, each must be within a margin of a place of its own.
+    It goes by the target and not by the controller's aims, so that it can find those wrong. Under
+    the assigned policy, each robot must stand at a slot of its own.
     """
+    tolerance = TRUE_TOLERANCE * fleet.margin
     if policy_name(plan, fleet) != "assigned":
         places = planned_cells(plan, fleet)[-1].places
         gaps, nearest = cKDTree(places.samples).query(positions)
@@ -31,15 +34,12 @@ def share_in_target(plan: PlanData, fleet: Fleet, positions: Array) -> float:
         parts = np.linalg.norm(places.samples - places.positions[places.owners], axis=1)
         widths = np.bincount(places.owners, parts) / np.bincount(places.owners).clip(1)
         owners = places.owners[nearest]
-        heads = np.bincount(owners[gaps < fleet.margin + widths[owners] / 2])
+        heads = np.bincount(owners[gaps < tolerance + widths[owners] / 2])
         most = _HEAP * math.ceil(len(positions) / len(places.positions))
         return float(np.minimum(heads, most).sum() / len(positions))
-    if plan.has_bridge_each:
-        ends = plan.legs[-1].means[:, -1, plan.scenario.position_indices]
-    else:
-        ends = flow_paths(plan, fleet)[-1][:, -1]
-    gaps, nearest = cKDTree(ends).query(positions)
-    return len(np.unique(nearest[gaps < fleet.margin])) / len(positions)
+    slots = slot_paths(plan, fleet)[-1][:, -1]
+    gaps, nearest = cKDTree(slots).query(positions)
+    return len(np.unique(nearest[gaps < tolerance])) / len(positions)
 
 
 def cover(plan: PlanData, fleet: Fleet, positions: Array) -> float:

@@ -60,7 +60,8 @@ def replay(
         return _of_agents(
             plans[-1], [f._replace(rows=s) for f, s in zip(frames, states, strict=True)]
         )
-    contacts, flown = Contacts(plans[0].scenario, fleet), 0
+    contacts = Contacts(plans[0].scenario, fleet)
+    flown = 0  # the index of the plan
     record = FleetRecord(plans[0], fleet, rows[0, :, :3], rows[0, :, 3:6])
     away = _AWAY * np.outer(1 + np.arange(len(fleet)), [1, 1, 0])  # for those off the floor
     for frame, now, present in zip(frames, rows, seen, strict=True):
@@ -87,7 +88,8 @@ def _tabulated(fleet: Fleet, frames: Sequence[Frame]) -> tuple[Fleet, Array, Mas
     While a robot is not seen, it stands where it was last seen, or else first.
     """
     index = {robot.name: column for column, robot in enumerate(fleet.robots)}
-    rows, names, columns = np.full((len(frames), len(fleet), 7), np.nan), None, np.arange(0)
+    rows = np.full((len(frames), len(fleet), 7), np.nan)
+    names, columns = None, np.arange(0)
     for row, frame in zip(rows, frames, strict=True):
         if frame.names != names:
             for name in set(frame.names) - index.keys():

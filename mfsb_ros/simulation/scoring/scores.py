@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,42 +11,66 @@ import numpy as np
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Mask
-from mfsb_ros.policy.arrival import ARRIVED
+from mfsb_ros.policy.arrival import agents_arrived
 from mfsb_ros.simulation.sampling import PathSampler
 from mfsb_ros.simulation.scoring.violations import ObstacleWatch, off_route
 
 _TRACED = 1000  # agents whose paths are kept
+_COMPARED = 20_000  # agents whose final positions are compared with the target
 _FRAMES = 400  # about how many points of each
 _LEG_FRAMES = 10  # and how many for each leg, where that is more
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Shares are of the swarm, and distances in metres."""
+    """How a flight went. Shares are of the swarm, from 0 to 1.
+
+    Attributes:
+        agents: How many were scored.
+        flown_cost: The agents' mean effort, `∫ ‖u‖² dt` for the command `u`.
+        cost_bound: The plan's bound on that.
+        distance: The sliced Wasserstein distance from the final positions to the target, in metres.
+        sampling_floor: The same for as many points drawn from the target itself.
+        arrived: The share that ended in the target.
+        target_shares: How the swarm split among the target's components.
+        target_weights: How it should have.
+        worst_risk: The share that was past a wall or in an obstacle, at the worst instant.
+        ever_violated: The share that ever was.
+    """
 
     agents: int
-    flown_cost: float  # the mean of ∫ |u|² dt
+    flown_cost: float
     cost_bound: float
-    distance: float  # sliced Wasserstein, from the final positions to the target
-    sampling_floor: float  # the same for as many points drawn from the target itself
+    distance: float
+    sampling_floor: float
     arrived: float
     target_shares: tuple[float, ...]
     target_weights: tuple[float, ...]
-    worst_risk: float  # past a wall or in an obstacle, at the worst instant
+    worst_risk: float
     ever_violated: float
 
 
 @dataclass(frozen=True)
 class FleetScores(Scores):
-    """The scores of robots with bodies. Their cost is that of their accelerations."""
+    """The scores of robots with bodies. Their cost is that of their accelerations.
+
+    Attributes:
+        seconds: How long the flight took.
+        contacts: How many robots touched another, an obstacle, the floor or the ceiling.
+        least_gap: The narrowest gap between a body and anything else, in metres; 1 at most.
+        cover: How far the target is from its nearest robots, where 1 is an even cover.
+        promised: The seconds that the first plan promised for this fleet.
+        replans: How many later plans were flown.
+        gave_up: Whether the run was ended before the shape stood.
+    """
 
     seconds: float
-    contacts: int  # robots that touched another, or an obstacle
-    least_gap: float  # metres between a body and anything else
-    cover: float  # how far the target is from its nearest robot; 1 for an even cover
-    promised: float  # the seconds that the first plan needed of this fleet
+    contacts: int
+    least_gap: float
+    cover: float
+    promised: float
     replans: int
-    gave_up: bool  # whether the run was ended before the shape stood
+    gave_up: bool
 
 
 class Bodies(NamedTuple):
@@ -57,16 +82,27 @@ class Bodies(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """The scores of a flight, and what a picture of it needs."""
+    """The scores of a flight, and what a picture of it needs.
+
+    Attributes:
+        scores: `Scores`, or `FleetScores` for robots with bodies.
+        states: `(agents, n)`: the states in which they ended.
+        times: `(frames,)`: the seconds of each frame.
+        paths: `(frames, traced, dimensions)`: the positions in metres of all robots, or of the
+            first thousand ideal agents.
+        risks: `(frames,)`: the worst share in an obstacle or past a wall since the frame before.
+        warnings: Where the rate or the policy does not suit the plan.
+        leg_ends: For a fleet, the second at which each leg ended; infinity if it was never begun.
+    """
 
     scores: Scores
-    states: Array  # (agents, n): where they ended
-    times: Array  # (frames,)
-    paths: Array  # (frames, some agents, dimensions)
-    risks: Array  # (frames,): the worst share in violation since the frame before
+    states: Array
+    times: Array
+    paths: Array
+    risks: Array
     bodies: Bodies | None = None
-    warnings: tuple[str, ...] = ()  # of a rate or a policy that does not suit the plan
-    leg_ends: tuple[float, ...] = ()  # seconds, for each leg of a fleet; infinite if never begun
+    warnings: tuple[str, ...] = ()
+    leg_ends: tuple[float, ...] = ()
 
 
 class Recorder:
@@ -85,7 +121,9 @@ class Recorder:
         self._traced = traced
         self._sampler = sampler
         self._interval = plan.horizon / max(_FRAMES, _LEG_FRAMES * len(plan.legs))
-        self._plan, self._states, scenario = plan, states, plan.scenario
+        self._plan = plan
+        self._states = states
+        scenario = plan.scenario
         self._position = list(scenario.position_indices)
         places = states[:, self._position]
         self._watch = scenario.world and ObstacleWatch(scenario.world, places)
@@ -97,7 +135,9 @@ class Recorder:
 
     def record(self, time: float, states: Array, effort: float) -> None:
         """Note the states at ``time``, and the mean effort spent since the last call."""
-        self._time, self._states, self._cost = time, states, self._cost + effort
+        self._time = time
+        self._states = states
+        self._cost += effort
         violating = off_route(self._plan.scenario.routes, time, states)
         self._ever |= violating
         if self._watch:
@@ -127,7 +167,7 @@ class Recorder:
             self._cost,
             self._plan.cost_bound,
             *_distance(places, target),
-            float((target.distances(places).min(axis=1) < ARRIVED).mean()),
+            float(agents_arrived(self._plan, places).mean()),
             tuple(target.responsibilities(places).mean(axis=0).tolist()),
             tuple(target.weights.tolist()),
             float(risks.max()),
@@ -141,10 +181,11 @@ class Recorder:
 
 def _distance(places: Array, target: Mixture) -> tuple[float, float]:
     """Return the sliced 1-Wasserstein distance to ``target``, and what chance alone gives."""
-    rng, places = np.random.default_rng(0), places[:20_000]
+    rng = np.random.default_rng(0)
+    places = places[:_COMPARED]
     axes = rng.standard_normal((16, places.shape[1]))
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-    fine = -(-40_000 // len(places))
+    fine = math.ceil(2 * _COMPARED / len(places))  # points of the target for each agent
     reference = np.sort(axes @ target.sample(fine * len(places), rng, exact=True).T)
 
     def distance(points: Array) -> float:

@@ -1,8 +1,8 @@
-"""Tracks from a plan that was made for ideal agents.
+"""A path to each slot: the mean of a robot's own bridge, or else a flow along a shared one.
 
-Its gains pull inward against noise that robots do not have. A robot is therefore carried by the
+A bridge's gains pull inward against noise that robots do not have. So a robot is carried by the
 flow ``p = μ + Σ^½ z`` with its own fixed ``z``, which has the bridge's means and covariances and
-no diffusion. Toward the end, that path is blended into the robot's place.
+no diffusion. Toward the end, that path is blended into the robot's slot.
 """
 
 from __future__ import annotations
@@ -21,15 +21,18 @@ from mfsb_ros.planning.capacity.places import Places, find_places, free_space
 
 _SAMPLES = 200  # of a track
 _WIDEST = 2.0  # standard deviations from its bridge's mean, which the walls leave room for
-_BLEND = 0.25  # of a leg, over which a path leaves its start or comes to its place
+_BLEND = 0.25  # of a leg, over which a path leaves its start or comes to its slot
 
 
-def flow_paths(plan: PlanData, fleet: Fleet) -> list[Array]:
+def slot_paths(plan: PlanData, fleet: Fleet) -> list[Array]:
     """Return the robots' paths on each leg, ``(robots, samples, dimensions)``, evenly in time."""
     scenario, position = plan.scenario, list(plan.scenario.position_indices)
+    if plan.has_bridge_each:
+        return [leg.means[..., position] for leg in plan.legs]
     start = plan.start.marginal(position)
     free = free_space(scenario, fleet, start)
-    starts, paths = find_places(start, len(fleet), free, "initial").positions, []
+    starts = find_places(start, len(fleet), free, "initial").positions
+    paths = []
     for index, (leg, goal) in enumerate(zip(plan.legs, scenario.goals, strict=True)):
         key = scenario.key(index, "target")
         places = find_places(goal.target.marginal(position), len(fleet), free, key)
@@ -59,10 +62,10 @@ def _flow(leg: Leg, means: Array, roots: Array, starts: Array, places: Places) -
 
 
 def _bridges(leg: Leg, places: Places) -> Indices:
-    """Return a bridge for each robot, so that every component gets as many as it has places."""
+    """Return a bridge for each robot, so that every component gets as many as it has slots."""
     slots = []
     for component, count in enumerate(np.bincount(places.components)):
-        weights = leg.weights * (leg.targets == component)
+        weights = np.where(leg.targets == component, leg.weights, 0.0)
         weights = weights if weights.any() else leg.weights
         slots.append(np.repeat(np.arange(len(weights)), head_counts(weights, count)))
     return np.concatenate(slots)

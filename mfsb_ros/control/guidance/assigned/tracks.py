@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.control.guidance.assigned import aiming
-from mfsb_ros.control.state import FleetState, Stopped
+from mfsb_ros.control.guidance.stopped import StoppedBodies
 from mfsb_ros.geometry.clearance import EdgeGrid, clearances
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
@@ -17,19 +17,6 @@ from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.triples import norm, plus, row
 
 _LOOKAHEAD = 3.0  # spacings along the track, to the point that a robot aims at
-
-
-class PredictedPositions(NamedTuple):
-    """A fleet as its guidance sees it, with no height in the plane."""
-
-    places: Array  # (robots, 3): where each robot's next command takes effect
-    stopped: Stopped
-
-    @classmethod
-    def of(cls, state: FleetState, stopped: Stopped, dimensions: int) -> PredictedPositions:
-        """Return that of a fleet's ``state``, among robots and bodies that have ``stopped``."""
-        points, berths = stopped
-        return cls(state.places(dimensions), Stopped(points * (np.arange(3) < dimensions), berths))
 
 
 class Aim(NamedTuple):
@@ -43,9 +30,9 @@ class Aim(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """One leg's path for each place, sampled every ``step`` seconds from ``start`` on."""
+    """One leg's path for each slot, sampled every ``step`` seconds from ``start`` on."""
 
-    points: Array  # (tracks, samples, 3); the last is the place
+    points: Array  # (tracks, samples, 3); the last is the slot
     start: float
     step: float
     fleet: Fleet
@@ -54,7 +41,7 @@ class Tracks:
     cruise: float = 0.0  # m/s, if a track is slower than that only where it queues
 
     @property
-    def places(self) -> Array:
+    def slots(self) -> Array:
         """Where the tracks end, ``(tracks, 3)``."""
         return self.points[:, -1]
 
@@ -78,10 +65,10 @@ class Tracks:
     def at(self, time: float | Array, tracks: Indices, table: Array) -> Array:
         """Return ``points`` or ``remaining`` of ``tracks`` at one ``time``, or at one for each."""
         last = self.points.shape[1] - 1
-        place = np.clip((time - self.start) / self.step, 0.0, last) * np.ones(len(tracks))
-        before = np.minimum(place.astype(np.int64), last - 1)
+        sample = np.clip((time - self.start) / self.step, 0.0, last) * np.ones(len(tracks))
+        before = np.minimum(sample.astype(np.int64), last - 1)
         early, late = table[tracks, before], table[tracks, before + 1]
-        return early + ((place - before) * (late - early).T).T
+        return early + ((sample - before) * (late - early).T).T
 
     def points_at(self, time: float) -> Array:
         """Return where all tracks are at ``time``, ``(tracks, 3)``."""
@@ -90,28 +77,28 @@ class Tracks:
     def aim(
         self,
         time: float,
-        standing: PredictedPositions,
+        positions: Array,
+        stopped: StoppedBodies,
         robots: Indices,
         tracks: Indices,
         *,
         search: bool,
     ) -> Aim:
-        """Return how ``robots`` get onto ``tracks``, pair by pair.
+        """Return how ``robots`` get from their ``positions`` onto ``tracks``, pair by pair.
 
         Unless told to ``search``, only the most promising point of a track is tried for sight.
         """
-        fleet, least = self.fleet, np.zeros(len(tracks))
+        fleet = self.fleet
+        least = np.zeros(len(tracks))
         if self.timed:
             least = self.at(time, tracks, self.remaining) - _LOOKAHEAD * fleet.spacing
-        points, berths = standing.stopped
-        sight = aiming.Sight(self.grid, points, fleet.each("radius").max() + berths)
         return Aim(
             *aiming.aim(
                 self.points,
                 self.remaining,
                 self.rooms,
-                sight,
-                standing.places[robots],
+                stopped.sight,
+                positions[robots],
                 fleet.each("radius")[robots],
                 tracks,
                 least,
@@ -120,14 +107,6 @@ class Tracks:
                 search,
             )
         )
-
-
-def resampled(paths: list[Array], length: float) -> Array:
-    """Return polylines as ``(paths, samples, d)``, in steps of ``length``; short ones then wait."""
-    ways = [np.r_[0.0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()] for path in paths]
-    along = length * np.arange(int(max(way[-1] for way in ways) / length) + 2)
-    pairs = zip(paths, ways, strict=True)
-    return np.array([np.column_stack([np.interp(along, way, x) for x in p.T]) for p, way in pairs])
 
 
 @kernel

@@ -17,7 +17,8 @@ def quotas(sizes: Indices, entries: Indices, robots: int) -> Indices:
     One robot fewer changes one cell alone.
     """
     totals = np.bincount(entries, sizes).astype(np.int64)
-    shares, used = np.zeros(len(sizes), dtype=np.int64), np.flatnonzero(totals)
+    shares = np.zeros(len(sizes), dtype=np.int64)
+    used = np.flatnonzero(totals)
     heads = _apportioned(totals[used], robots, np.full(len(used), 0.5))
     # Each cell rounds at a point of its own, so that the equal cells of a shape do not round alike.
     roundings = (np.arange(1, len(sizes) + 1) * _GOLDEN) % 1
@@ -41,17 +42,22 @@ def migrations(counts: Indices, wanted: Indices, costs: Array) -> Indices:
 
     ``costs`` ``(cells, cells)`` are those of a move. Nobody goes where they are infinite.
     """
-    spare, count = (_TOLERANCE * wanted).astype(np.int64), len(counts)
-    needed, flying = wanted - spare, wanted.sum() - counts.sum()
+    count = len(counts)
+    spare = (_TOLERANCE * wanted).astype(np.int64)
+    needed = wanted - spare
+    flying = wanted.sum() - counts.sum()
     if (counts <= wanted + spare).all() and np.maximum(needed - counts, 0).sum() <= flying:
         return np.zeros((count, count), dtype=np.int64)
     # Seats that must be filled, and spare ones. Those on their way take any; the rest stay empty.
     sources, seats = np.r_[counts, flying, spare.sum()], np.r_[needed, 2 * spare]
     prices = np.vstack([np.tile(costs, 2), np.zeros((2, 2 * count))])
     prices[-1, :count] = np.inf
-    used, plan = seats > 0, np.zeros(prices.shape)
+    used = seats > 0
+    plan = np.zeros(prices.shape)
     plan[:, used] = Transport(sources / seats.sum(), seats[used] / seats.sum()).solve(
         prices[:, used]
     )
     moves = np.round(seats.sum() * (plan[:count, :count] + plan[:count, count:])).astype(np.int64)
-    return moves * np.isfinite(costs) * ~np.eye(count, dtype=bool)
+    moves[~np.isfinite(costs)] = 0
+    np.fill_diagonal(moves, 0)
+    return moves

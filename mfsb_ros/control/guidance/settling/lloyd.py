@@ -12,7 +12,8 @@ from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.triples import ZERO, clipped, dot, plus, row, store
 
 _WORK = 200_000  # distances in an update of one patch, which sets the number of rounds
-_ROUNDS = 3, 8
+_FEWEST_ROUNDS = 3
+_MOST_ROUNDS = 8
 _ON_SHAPE = 2.2  # times a part's radius over the root of its samples: a middle further off is moved
 
 
@@ -35,7 +36,7 @@ class Runs(NamedTuple):
 
 @kernel
 def relax(
-    places: Array,
+    positions: Array,
     cells: Indices,
     samples: Array,
     labels: Indices,
@@ -44,26 +45,28 @@ def relax(
 ) -> tuple[Array, Array]:
     """Return the aims of robots that share the ``samples`` of a patch, and the sample nearest each.
 
-    Each begins at its place, but within ``slack`` metres of the samples whose entry in ``labels``
+    Each begins where it is, but within ``slack`` metres of the samples whose entry in ``labels``
     is its entry in ``cells``. An aim is on the shape, and near a sample that is ``usable``.
     """
-    count = len(places)
+    count = len(positions)
     centres, sums = np.empty((count, 3)), np.empty((count, 4))
     owners, gaps = np.zeros(len(samples), dtype=np.int64), np.empty(len(samples))
     for index in range(count):
-        place, nearest, least = row(places, index), 0, np.inf
+        position = row(positions, index)
+        nearest, least = 0, np.inf
         for sample in range(len(samples)):
             if labels[sample] == cells[index]:
-                away = plus(row(samples, sample), place, -1.0)
+                away = plus(row(samples, sample), position, -1.0)
                 if dot(away, away) < least:
                     nearest, least = sample, dot(away, away)
         foot = row(samples, nearest)
-        store(centres, index, plus(foot, clipped(plus(place, foot, -1.0), slack), 1.0))
+        store(centres, index, plus(foot, clipped(plus(position, foot, -1.0), slack), 1.0))
 
-    for _ in range(min(max(_WORK // (count * len(samples)), _ROUNDS[0]), _ROUNDS[1])):
+    for _ in range(min(max(_WORK // (count * len(samples)), _FEWEST_ROUNDS), _MOST_ROUNDS)):
         sums[:] = 0.0
         for sample in range(len(samples)):
-            point, owner, least = row(samples, sample), 0, np.inf
+            point = row(samples, sample)
+            owner, least = 0, np.inf
             for index in range(count):
                 away = plus(point, row(centres, index), -1.0)
                 if dot(away, away) < least:

@@ -8,12 +8,11 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 
 # In margins, which are at least five times the noise of a pose:
-ARRIVED = 0.75  # from its aim, within which a robot is there
-_PARKS = 0.2  # where it stops driving
+_PARKS = 0.2  # from its aim, where a robot stops driving
 _UNPARKS = 0.5  # and where it drives again, having been pushed aside
 
 _GENTLE = 0.7  # of its braking, with which it comes to its aim
-_SETTLING = 0.2  # seconds in which the last bit of the way is closed
+_SETTLING = 0.2  # seconds in which the last bit is closed
 REVERSIBLE = 1.5  # spacings that wheels may drive backwards
 
 
@@ -21,11 +20,12 @@ class Parking:
     """Remembers who has parked. Commands come every ``period`` seconds."""
 
     def __init__(self, fleet: Fleet, period: float) -> None:
-        self._fleet, self.parked = fleet, np.zeros(len(fleet), dtype=bool)
+        self._fleet = fleet
+        self.parked = np.zeros(len(fleet), dtype=bool)
         self._settling = max(_SETTLING, 3 * period)
 
     def top_speeds(self, robots: Indices, lengths: Array, creeping: Mask) -> Array:
-        """Return how fast ``robots`` may drive, with these ``lengths`` of way left.
+        """Return how fast ``robots`` may drive, with these ``lengths`` left to drive.
 
         Those that are ``creeping`` park further off: their motors may ignore the last bit.
         """
@@ -34,4 +34,4 @@ class Parking:
         self.parked[robots] = parked = lengths < limits
         braking = np.sqrt(2 * _GENTLE * fleet.each("max_acceleration")[robots] * lengths)
         speeds = np.minimum(braking, lengths / self._settling)
-        return np.minimum(speeds, fleet.each("max_speed")[robots]) * ~parked
+        return np.where(parked, 0.0, np.minimum(speeds, fleet.each("max_speed")[robots]))

@@ -18,14 +18,15 @@ _REACH = 1.6  # spacings, within which two aims may come to clash
 _LEANING = 0.15  # spacings by which a clashing aim first moves toward its robot
 
 
-def parted(aims: Array, places: Array, movable: Mask, free: FreeSpace) -> Array:
+def parted(aims: Array, positions: Array, movable: Mask, free: FreeSpace) -> Array:
     """Return ``aims`` ``(robots, 3)``, with the ``movable`` ones a body away from all others.
 
-    They give way toward the ``places`` where their robots are. So an upright shape that is too
+    They give way toward the ``positions`` where their robots are. So an upright shape that is too
     tight gains depth, and each drone keeps its side of it.
     """
     # Under a drone, the safety filter keeps most of a margin on top of the downwash.
-    spacing, height = free.spacing, free.stacking + free.margin * (free.stacking > free.spacing)
+    spacing = free.spacing
+    height = free.stacking + free.margin if free.stacking > spacing else free.stacking
     squash = np.array([1.0, 1.0, spacing / height])
     points = aims * squash
     pairs = pairs_within(points, _REACH * spacing)
@@ -35,7 +36,7 @@ def parted(aims: Array, places: Array, movable: Mask, free: FreeSpace) -> Array:
         return aims
     leaning = np.union1d(one[is_clash], other[is_clash])
     leaning = leaning[movable[leaning]]
-    toward = (places[leaning] - aims[leaning]) * squash
+    toward = (positions[leaning] - aims[leaning]) * squash
     points[leaning] += clip_norm(toward, np.full(len(leaning), _LEANING * spacing))
 
     sharers = np.where(movable[one] & movable[other], 2.0, 1.0)
@@ -45,7 +46,8 @@ def parted(aims: Array, places: Array, movable: Mask, free: FreeSpace) -> Array:
         pushes = apart * (np.maximum(spacing / gaps - 1, 0.0) / sharers)[:, None]
         np.add.at(points, one, pushes * movable[one, None])
         np.subtract.at(points, other, pushes * movable[other, None])
-    moved, rows = aims.copy(), np.flatnonzero(movable)
+    moved = aims.copy()
+    rows = np.flatnonzero(movable)
     wanted = points[rows] / squash
     wanted[:, 2] = np.clip(wanted[:, 2], *free.heights)
     moved[rows] = np.where(free.allows(aims[rows], wanted)[:, None], wanted, aims[rows])

@@ -14,16 +14,18 @@ from scipy.spatial.distance import cdist
 
 from mfsb_ros.control.guidance.settling.head_counts import migrations, quotas
 from mfsb_ros.control.guidance.settling.lloyd import Runs, relax
-from mfsb_ros.control.guidance.settling.navigation import StoppedBodies
 from mfsb_ros.control.guidance.settling.parting import parted
 from mfsb_ros.control.guidance.settling.target import Target
+from mfsb_ros.control.guidance.stopped import StoppedBodies
 from mfsb_ros.geometry.clearance import clearances
 from mfsb_ros.geometry.neighbours import around
 from mfsb_ros.model.shape import PLANES
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
+from mfsb_ros.numerics.vectors import dots
 
 _WORK = 600_000  # robots times samples, of the patches that all controllers spread at one tick
-_LARGE = 16  # places of a cell
+_PATCH_WORK = _WORK // 20  # that any patch costs on top
+_LARGE = 16  # slots of a cell
 _LOYALTY = 0.1  # squared spacings that a swap must gain, so that noise swaps nothing
 
 
@@ -31,22 +33,24 @@ class Settling:
     """Which cell each robot belongs to, and where it aims. Those marked ``own`` are driven here."""
 
     def __init__(self, target: Target, own: Mask) -> None:
-        count, self._work = len(own), _WORK * own.mean()
-        self._target, self._spacing = target, target.cells.free.spacing
-        self.cells, self.aims = np.full(count, -1), np.zeros((count, 3))
+        count = len(own)
+        self._work = _WORK * own.mean()
+        self._target = target
+        self._spacing = target.cells.free.spacing
+        self.cells = np.full(count, -1)
+        self.aims = np.zeros((count, 3))
         self._is_shared = False
         self._patches = target.single
         self._spread = np.full(count, -1)  # the cell that each was in when its aim was set
-        self._turn, self._quotas = 0, target.cells.clusters.sizes
+        self._turn = 0  # the patch that is spread next
+        self._quotas = target.cells.clusters.sizes
 
     def join(self, robots: Indices, ends: Array, is_lost: Mask) -> None:
-        """Give ``robots`` the cells at the ``ends`` of their bridges, or those nearest by way."""
+        """Give ``robots`` the cells at the ``ends`` of their bridges, or else the nearest ones."""
         target, cells = self._target, self._target.cells
-        nearest = target.places.query(ends)[1]
-        self.cells[robots], self.aims[robots] = (
-            cells.clusters.labels[nearest],
-            target.places.data[nearest],
-        )
+        nearest = target.slots.query(ends)[1]
+        self.cells[robots] = cells.clusters.labels[nearest]
+        self.aims[robots] = target.slots.data[nearest]
         if is_lost.any():
             lengths = cells.lengths(ends[is_lost, : cells.clusters.centres.shape[1]])
             reached = np.isfinite(lengths).any(axis=1)
@@ -54,7 +58,7 @@ class Settling:
             self.cells[led] = lengths.argmin(axis=1)[reached]
             self.aims[led] = target.centres[self.cells[led]]
 
-    def share_out(self, places: Array, present: Mask) -> None:
+    def share_out(self, positions: Array, present: Mask) -> None:
         """Move robots out of the cells that have too many of those that are ``present``.
 
         Every controller chooses the same ones. Should two disagree, the next round mends it.
@@ -66,16 +70,17 @@ class Settling:
         counts = np.bincount(self.cells + 1, minlength=count + 1)[1:]
         moves = migrations(counts, self._quotas, target.costs)
         self._is_shared = bool(counts.sum() == present.sum() and not moves.any())
-        is_whole = present.sum() == target.places.n
+        is_whole = present.sum() == target.slots.n
         patches = target.merged if counts.sum() == present.sum() and not is_whole else target.single
         if patches is not self._patches:
-            self._patches, self._spread[:] = patches, -1
+            self._patches = patches
+            self._spread[:] = -1
 
         members = Runs.of(self.cells, count)
         for cell in np.flatnonzero(moves.any(axis=1)):
             robots = members.of_label(cell)
             for goal in np.flatnonzero(moves[cell]):
-                order = np.argsort(cdist(places[robots], target.places_of(goal)).min(axis=1))
+                order = np.argsort(cdist(positions[robots], target.slots_of(goal)).min(axis=1))
                 leaving, robots = np.split(robots[order], [moves[cell, goal]])
                 self.cells[leaving] = goal
 
@@ -83,21 +88,21 @@ class Settling:
         """Return whether so many ``robots`` have joined, and every cell has its share of them."""
         return self._is_shared and self._quotas.sum() == robots
 
-    def swap(self, places: Array, pairs: Indices, needed: float) -> None:
-        """Let ``pairs`` of neighbours swap cells and aims, where that shortens the squared ways.
+    def swap(self, positions: Array, pairs: Indices, needed: float) -> None:
+        """Let ``pairs`` of neighbours swap cells and aims, where that lowers the squared distances.
 
         A robot that stands in another's way thus moves on (Okumura and Défago, TSWAP, 2022).
         """
         one, other = pairs[self.is_current(pairs).all(axis=1)].T
-        gains = -2 * ((places[one] - places[other]) * (self.aims[one] - self.aims[other])).sum(
-            axis=1
-        )
+        gains = -2 * dots(positions[one] - positions[other], self.aims[one] - self.aims[other])
         tried = np.flatnonzero(
             (gains > _LOYALTY * self._spacing**2) & (self.cells[one] != self.cells[other])
         )
-        one, other, grid = one[tried], other[tried], self._target.cells.free.grid
+        one, other = one[tried], other[tried]
+        grid = self._target.cells.free.grid
         for robots, goals in (one, other), (other, one):
-            gains[tried] *= clearances(grid, places[robots], self.aims[goals], needed) >= needed
+            is_blocked = clearances(grid, positions[robots], self.aims[goals], needed) < needed
+            gains[tried[is_blocked]] = 0.0
         taken: set[int] = set()
         for index in np.argsort(-gains[tried])[: np.count_nonzero(gains[tried])]:
             both = [one[index], other[index]]
@@ -105,15 +110,16 @@ class Settling:
                 taken.update(both)
                 self.cells[both], self.aims[both] = self.cells[both[::-1]], self.aims[both[::-1]]
 
-    def spread(self, places: Array, near: Mask, settled: Mask, stopped: StoppedBodies) -> None:
+    def spread(self, positions: Array, near: Mask, settled: Mask, stopped: StoppedBodies) -> None:
         """Renew the aims in the next few patches that have ``near`` robots, and are not at rest."""
         patches, free = self._patches, self._target.cells.free
         of_cell = np.r_[patches.of_cell, patches.count]
-        now, changed = of_cell[self.cells], self.cells != self._spread
+        now = of_cell[self.cells]
+        changed = self.cells != self._spread
         restless = np.zeros(patches.count + 1, dtype=bool)
         restless[now[changed | ~settled]] = restless[of_cell[self._spread[changed]]] = True
         restless &= np.bincount(now[near], minlength=len(restless)) > 0
-        due, work = np.flatnonzero(restless[:-1]), 0
+        due = np.flatnonzero(restless[:-1])
         if not len(due):
             return
         members = Runs.of(now, patches.count)
@@ -121,13 +127,15 @@ class Settling:
         squash = free.squash(3)  # drones keep further apart in height
         self._spread[changed & (self.cells < 0)] = -1
         renewed = np.zeros(len(self.cells), dtype=bool)
+        work = 0
         for patch in np.roll(due, -np.searchsorted(due, self._turn)):
             robots = members.of_label(patch)
             part = slice(patches.firsts[patch], patches.firsts[patch + 1])
-            samples, room = patches.samples[part], free.radius + free.margin
+            samples = patches.samples[part]
+            room = free.radius + free.margin
             usable = stopped.gaps(samples, room) >= room
             aims, nearest = relax(
-                self._seeds(places, robots) * squash,
+                self._seeds(positions, robots) * squash,
                 self.cells[robots],
                 samples * squash,
                 patches.labels[part],
@@ -136,23 +144,25 @@ class Settling:
             )
             self.aims[robots] = self._inside(aims / squash, nearest / squash)
             renewed[robots] = True
-            self._spread[robots], self._turn = self.cells[robots], patch + 1
-            if (work := work + len(robots) * len(samples) + _WORK // 20) > self._work:
+            self._spread[robots] = self.cells[robots]
+            self._turn = patch + 1
+            work += len(robots) * len(samples) + _PATCH_WORK
+            if work > self._work:
                 break
         known = self.is_current(np.arange(len(self.cells)))
         known = np.flatnonzero(known & around(self.aims, renewed, 2 * free.stacking))
-        self.aims[known] = parted(self.aims[known], places[known], renewed[known], free)
+        self.aims[known] = parted(self.aims[known], positions[known], renewed[known], free)
 
-    def _seeds(self, places: Array, robots: Indices) -> Array:
+    def _seeds(self, positions: Array, robots: Indices) -> Array:
         """Return where Lloyd's algorithm begins for the ``robots`` of one patch.
 
         It can stall in a poor cover, and it spreads many robots only slowly. So a cell with its
         planned share begins from the planned cover, and so does a large one until it is about even.
         """
-        here, cells = places[robots], self.cells[robots]
+        here, cells = positions[robots], self.cells[robots]
         if not len(robots) or (cells != cells[0]).any():
             return here
-        planned = self._target.places_of(cells[0])
+        planned = self._target.slots_of(cells[0])
         is_planned = len(planned) == len(robots) and self._patches is self._target.single
         if not is_planned and len(planned) < _LARGE:
             return here
@@ -167,16 +177,18 @@ class Settling:
         if area is None:
             return aims
         axes = np.delete(np.arange(3), PLANES[self._target.cells.places.plane])
-        is_in = shapely.contains_xy(area, *np.stack([aims, nearest]).transpose(2, 0, 1)[axes])
-        aims = np.where((is_in[1] & ~is_in[0])[:, None], nearest, aims)
+
+        def is_inside(points: Array) -> Mask:
+            return shapely.contains_xy(area, points[..., axes[0]], points[..., axes[1]])
+
+        belongs = is_inside(nearest)  # to an area, and not to another part of the target
+        aims = np.where((belongs & ~is_inside(aims))[:, None], nearest, aims)
+        # Steps to all sides cancel, but for those opposite one that leaves the area.
         steps = free.margin * np.vstack([np.eye(3)[axes], -np.eye(3)[axes]])
-        around = shapely.contains_xy(area, *(aims[:, None] + steps).transpose(2, 0, 1)[axes])
-        moved = aims + around @ steps * is_in[1, :, None]
-        return np.where(
-            (clearances(free.grid, aims, moved, free.standing) >= free.standing)[:, None],
-            moved,
-            aims,
-        )
+        inward = is_inside(aims[:, None] + steps) @ steps
+        moved = np.where(belongs[:, None], aims + inward, aims)
+        is_free = clearances(free.grid, aims, moved, free.standing) >= free.standing
+        return np.where(is_free[:, None], moved, aims)
 
     def is_current(self, robots: Indices) -> Mask:
         """Return which ``robots`` have an aim that was spread for their present cell."""

@@ -16,8 +16,8 @@ from mfsb_ros.numerics.vectors import to_3d
 from mfsb_ros.planning.capacity.cells import Cells
 
 _PATCH = 24  # robots that spread together, once the cells' shares are no longer whole numbers
-_OUTLINE = 16  # places of a cell, by which its gaps to the others are measured
-_ACROSS = 0.2  # of the way between two centres, which counts too: both cells have to shift
+_OUTLINE = 16  # slots of a cell, by which its gaps to the others are measured
+_ACROSS = 0.2  # of the distance between two centres, which counts too: both cells have to shift
 
 
 class Patches:
@@ -25,7 +25,8 @@ class Patches:
 
     def __init__(self, cells: Cells, of_cell: Indices) -> None:
         labels = cells.clusters.labels[cells.places.owners]
-        self.of_cell, self.count = of_cell, int(of_cell.max()) + 1
+        self.of_cell = of_cell
+        self.count = int(of_cell.max()) + 1
         order, self.firsts = Runs.of(of_cell[labels], self.count)
         self.samples, self.labels = to_3d(cells.places.samples[order]), labels[order]
 
@@ -34,35 +35,38 @@ class Target:
     """What is worked out of a target once, for all flights to it."""
 
     def __init__(self, cells: Cells) -> None:
-        self.cells, centres = cells, cells.clusters.centres
-        self.centres, self.members = to_3d(centres), Runs.of(cells.clusters.labels, len(cells))
-        self.places = cKDTree(to_3d(cells.places.positions))
+        centres = cells.clusters.centres
+        self.cells = cells
+        self.centres = to_3d(centres)
+        self.members = Runs.of(cells.clusters.labels, len(cells))
+        self.slots = cKDTree(to_3d(cells.places.positions))
         away = cells.places.samples - cells.places.positions[cells.places.owners]
         self.reach = 1.5 * float(np.sqrt(np.square(away).sum(axis=1).mean()))  # of a robot's part
         self.costs = self._move_costs()
         self.entries = cells.places.entries[self.members.order[self.members.firsts[:-1]]]
-        merged = clustered(centres, math.ceil(self.places.n / _PATCH), len(cells), cells.free.grid)
+        merged = clustered(centres, math.ceil(self.slots.n / _PATCH), len(cells), cells.free.grid)
         patches = np.unique(merged.labels + len(cells) * self.entries, return_inverse=True)[1]
         self.single, self.merged = Patches(cells, np.arange(len(cells))), Patches(cells, patches)
-        heap = self.places.n * (np.arange(len(cells)) == 0)
+        heap = np.zeros(len(cells), dtype=np.int64)
+        heap[0] = self.slots.n
         migrations(heap, cells.clusters.sizes, self.costs)  # so that no tick imports the solver
 
-    def places_of(self, cell: int) -> Array:
-        """Return the places ``(places, 3)`` of an even cover that lie in a ``cell``."""
-        return self.places.data[self.members.of_label(cell)]
+    def slots_of(self, cell: int) -> Array:
+        """Return the slots ``(slots, 3)`` of an even cover that lie in a ``cell``."""
+        return self.slots.data[self.members.of_label(cell)]
 
     def _move_costs(self) -> Array:
-        """Return the squared way by which a robot changes from each cell to each other.
+        """Return the squared distance by which a robot changes from each cell to each other.
 
         So many make a short move, across a border, in place of one that makes a long one.
         """
         cells, centres = self.cells, self.cells.clusters.centres
-        parts = [self.places_of(cell) for cell in range(len(cells))]
-        parts = [part[:: -(-len(part) // _OUTLINE)] for part in parts]
+        parts = [self.slots_of(cell) for cell in range(len(cells))]
+        parts = [part[:: math.ceil(len(part) / _OUTLINE)] for part in parts]
         firsts = np.cumsum([0, *map(len, parts[:-1])])
         gaps = cdist(np.vstack(parts), np.vstack(parts))
         gaps = np.minimum.reduceat(np.minimum.reduceat(gaps, firsts, axis=0), firsts, axis=1)
         apart = cdist(centres, centres)
-        ways = gaps + _ACROSS * apart + cells.lengths(centres) - apart
-        np.fill_diagonal(ways, 0.0)
-        return ways**2
+        distances = gaps + _ACROSS * apart + cells.lengths(centres) - apart
+        np.fill_diagonal(distances, 0.0)
+        return distances**2

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mfsb_ros.control.guidance.guidance import TickContext
-from mfsb_ros.control.guidance.settling.navigation import StoppedBodies
 from mfsb_ros.control.guidance.settling.target import Target
+from mfsb_ros.control.guidance.stopped import StoppedBodies
 from mfsb_ros.control.guidance.weighted.flows import Flows
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.plan import Leg
@@ -44,9 +44,9 @@ class Course:
 class Swarm(NamedTuple):
     """The measured swarm at one tick, as far as one controller needs it."""
 
-    moment: TickContext
+    context: TickContext
     state: FleetState
-    places: Array  # (robots, 3): where each robot's next command takes effect
+    positions: Array  # (robots, 3): where each robot's next command takes effect
     pairs: Indices  # (pairs, 2): the neighbours among the own robots and those around them
     crowding: Array  # (robots, 3): the gradient of the logarithm of its density at each
     stopped: StoppedBodies

@@ -1,7 +1,7 @@
 """Each bridge of a leg as a field of velocities, for robots that are told a velocity.
 
 A robot at ``p`` is taken to have the state that the bridge expects there. The bridge's command
-``v + K (x − μ)`` moves that state on by a step, and the way that it makes is the wish. Robots do
+``v + K (x − μ)`` moves that state on by a step, and that move gives the velocity. Robots do
 not diffuse, so the field also spreads them as the noise would spread ideal agents.
 """
 
@@ -52,14 +52,14 @@ def leg_flows(leg: Leg, scenario: Scenario, spacing: float) -> tuple[Flows, Brid
 
     moves = np.diff(means, axis=0)
     growth = np.abs(np.diff(np.sqrt(np.einsum("kbii->kbi", own)), axis=0)).max(axis=2)
-    ways = np.maximum(np.linalg.norm(moves, axis=2), _RIM * growth)
+    distances = np.maximum(np.linalg.norm(moves, axis=2), _RIM * growth)
     square = (0, 0), (0, 3 - count), (0, 3 - count)
     flows = Flows(
         to_3d(means),
         np.pad(to_3d(moves / leg.step), ((0, 1), (0, 0), (0, 0))),
         np.ascontiguousarray(np.pad(gradients, ((0, 1), *square))),
         np.ascontiguousarray(np.pad(precisions, ((0, 0), *square))),
-        np.ascontiguousarray(np.pad(ways[::-1].cumsum(axis=0)[::-1], ((0, 1), (0, 0)))),
+        np.ascontiguousarray(np.pad(distances[::-1].cumsum(axis=0)[::-1], ((0, 1), (0, 0)))),
         leg.step,
     )
     return flows, BridgeWeights(leg.weights, means, whiteners, np.arange(count), _FREEDOM)

@@ -19,7 +19,7 @@ _SIGHT = 1e-3  # metres that a line of sight keeps from the obstacles
 _WIDEST = 2.0  # standard deviations; further out, a robot moves as those on that ellipse do
 _POSSIBLE = 0.75  # of the needed clearance: the safety filter slides a robot past such a corner
 _FURTHEST = 20.0  # steps along a bridge's way, to the point beside a robot
-_TURNS = 4  # directions that are tried between a blocked wish and the way to its bridge
+_TURNS = 4  # directions that are tried between a blocked velocity and the way to its bridge
 
 
 class Mixed(NamedTuple):
@@ -49,16 +49,16 @@ def _times(matrices: Array, step: int, bridge: int, vector: Triple) -> Triple:
 
 
 @kernel
-def dim_hidden(odds: Array, places: Array, steps: Indices, flows: Flows, grid: EdgeGrid) -> None:
+def dim_hidden(odds: Array, positions: Array, steps: Indices, flows: Flows, grid: EdgeGrid) -> None:
     """Lower the ``odds`` ``(robots, bridges)`` of bridges out of sight, and make rows sum to 1."""
-    for robot in range(len(places)):
+    for robot in range(len(positions)):
         total = 0.0
         for bridge in range(odds.shape[1]):
             if odds[robot, bridge] < _SLIGHT:
                 odds[robot, bridge] *= _HIDDEN
             else:
                 mean = row(flows.means[steps[robot]], bridge)
-                if clearance(grid, row(places, robot), mean, _SIGHT) < _SIGHT:
+                if clearance(grid, row(positions, robot), mean, _SIGHT) < _SIGHT:
                     odds[robot, bridge] *= _HIDDEN
             total += odds[robot, bridge]
         for bridge in range(odds.shape[1]):
@@ -67,9 +67,9 @@ def dim_hidden(odds: Array, places: Array, steps: Indices, flows: Flows, grid: E
 
 @kernel
 def mix(
-    weights: Array, robots: Indices, places: Array, at: Array, flows: Flows, out: Mixed
+    weights: Array, robots: Indices, positions: Array, at: Array, flows: Flows, out: Mixed
 ) -> None:
-    """Fill in the rows ``robots`` of ``out``, for those at ``places`` and ``at`` steps of the leg.
+    """Fill in the rows ``robots`` of ``out``, for ``positions`` at the leg's steps ``at``.
 
     This is equation (11) of the paper, for ``weights`` ``(robots, bridges)``.
     """
@@ -87,7 +87,7 @@ def mix(
                 continue
             mean, velocity = row(flows.means[step], bridge), row(flows.velocities[step], bridge)
             mean = plus(mean, plus(row(flows.means[after], bridge), mean, -1.0), part)
-            offset = plus(row(places, index), mean, -1.0)
+            offset = plus(row(positions, index), mean, -1.0)
             pull = _times(flows.precisions, step, bridge, offset)
             inside = min(_WIDEST / math.sqrt(dot(pull, offset) + TINY), 1.0)
             if bridge == best:
@@ -115,29 +115,29 @@ def mix(
 
 
 @kernel
-def measured_scores(places: Array, pairs: Indices, width: float) -> Array:
+def measured_scores(positions: Array, pairs: Indices, width: float) -> Array:
     """Return the gradient of the measured log-density at each robot, ``(robots, 3)``.
 
     The density is a sum of Gaussians of this ``width``, over the ``pairs`` of neighbours.
     """
-    scores, densities = np.zeros((len(places), 3)), np.full(len(places), 0.3)
+    scores, densities = np.zeros((len(positions), 3)), np.full(len(positions), 0.3)
     for pair in range(len(pairs)):
         i, j = pairs[pair, 0], pairs[pair, 1]
-        offset = plus(row(places, j), row(places, i), -1.0)
+        offset = plus(row(positions, j), row(positions, i), -1.0)
         height = math.exp(-dot(offset, offset) / (2 * width**2))
         store(scores, i, plus(row(scores, i), offset, height))
         store(scores, j, plus(row(scores, j), offset, -height))
         densities[i] += height
         densities[j] += height
-    for i in range(len(places)):
+    for i in range(len(positions)):
         store(scores, i, plus(ZERO, row(scores, i), 1 / (width**2 * densities[i])))
     return scores
 
 
 @kernel
 def along_tubes(
-    wishes: Array,
-    places: Array,
+    velocities: Array,
+    positions: Array,
     steps: Indices,
     bridges: Indices,
     needed: Array,
@@ -145,20 +145,20 @@ def along_tubes(
     grid: EdgeGrid,
     lookahead: float,
 ) -> Mask:
-    """Turn ``wishes`` that lead into a wall toward the ways of their ``bridges``.
+    """Turn ``velocities`` that lead into a wall toward the ways of their ``bridges``.
 
-    A wish must keep the ``needed`` clearance for ``lookahead`` metres. Return who sees no such way.
+    Each must keep the ``needed`` clearance for ``lookahead`` metres. Return who sees no such way.
     """
-    lost = np.zeros(len(places), dtype=np.bool_)
-    for robot in range(len(places)):
-        place, wish, bridge = row(places, robot), row(wishes, robot), bridges[robot]
+    lost = np.zeros(len(positions), dtype=np.bool_)
+    for robot in range(len(positions)):
+        position, nominal, bridge = row(positions, robot), row(velocities, robot), bridges[robot]
         if (
-            clearance(grid, place, plus(place, unit(wish), lookahead), needed[robot])
+            clearance(grid, position, plus(position, unit(nominal), lookahead), needed[robot])
             >= needed[robot]
         ):
             continue
-        room = 0.99 * clearance(grid, place, place, needed[robot])
-        if clearance(grid, place, plus(place, unit(wish), lookahead), room) >= room:
+        room = 0.99 * clearance(grid, position, position, needed[robot])
+        if clearance(grid, position, plus(position, unit(nominal), lookahead), room) >= room:
             continue
         step = steps[robot]
         furthest = flows.remaining[step, bridge] - lookahead
@@ -167,21 +167,22 @@ def along_tubes(
         stride, possible = 1, min(room, _POSSIBLE * needed[robot])
         while (
             step >= 0
-            and clearance(grid, place, row(flows.means[step], bridge), possible) < possible
+            and clearance(grid, position, row(flows.means[step], bridge), possible) < possible
         ):
             step, stride = step - stride // 4 - 1, stride + 1
         lost[robot] = step < 0
         if lost[robot]:
             continue
-        toward = plus(row(flows.means[step], bridge), place, -1.0)
+        toward = plus(row(flows.means[step], bridge), position, -1.0)
         reach, heading = min(norm(toward), lookahead), unit(toward)
         for turn in range(1, _TURNS):
-            tried = unit(plus(plus(ZERO, unit(wish), _TURNS - turn), heading, float(turn)))
+            tried = unit(plus(plus(ZERO, unit(nominal), _TURNS - turn), heading, float(turn)))
             if (
                 dot(tried, heading) > 0
-                and clearance(grid, place, plus(place, tried, max(reach, lookahead)), room) >= room
+                and clearance(grid, position, plus(position, tried, max(reach, lookahead)), room)
+                >= room
             ):
                 heading = tried
                 break
-        store(wishes, robot, plus(ZERO, heading, norm(wish)))
+        store(velocities, robot, plus(ZERO, heading, norm(nominal)))
     return lost
