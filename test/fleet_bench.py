@@ -1,6 +1,7 @@
 """Simulated robots under the controller's own logic, without ROS."""
 
 import numpy as np
+from support import solved
 
 from mfsb_ros.control.commands import Commands
 from mfsb_ros.control.estimation.measurements import Measurements
@@ -21,9 +22,15 @@ PLATFORMS = {
 
 
 class Bench:
-    """Robots at given places, under one driver or several."""
+    """Robots at given places, under one controller or several.
+
+    ``plan`` may be a scenario, which is then planned for these robots as a user's would be.
+    """
 
     def __init__(self, plan, fleet, places, parts=("*",), disturbances=None, **settings):
+        if isinstance(plan, dict):
+            plan = solved(plan, fleet=fleet, states=np.pad(places, ((0, 0), (0, 2))))
+        self.plan = plan
         positions = to_3d(np.array(places, dtype=float))
         self.robots = Robots(
             fleet,
@@ -33,21 +40,19 @@ class Bench:
             np.random.default_rng(0),
         )
         self.robots.began = 0.0
-        self._plan, self._fleet, self._parts, self._settings = plan, fleet, parts, settings
+        self._fleet, self._parts, self._settings = fleet, parts, settings
         self.controllers = [self._started(index) for index in range(len(parts))]
-        self.controller, self.contacts, self.cut = (
-            self.controllers[0],
-            Contacts(plan.scenario, fleet),
-            set(),
-        )
-        self.dead = set()  # controllers that no longer tick; those that are `cut` are not heard
+        self.controller = self.controllers[0]
+        self.contacts = Contacts(plan.scenario, fleet)
+        self.cut = set()  # controllers that are not heard
+        self.dead = set()  # controllers that no longer tick
         self.commands = np.zeros((len(fleet), 4))
         self.run(0.2)
 
     def _started(self, index):
         own = self._fleet.select(self._parts[index])
         controller = RobotController(f"c{index}", self._fleet, 0.05, own=own, **self._settings)
-        controller.load("plan", controller.prepare(self._plan))
+        controller.load("plan", controller.prepare(self.plan))
         return controller
 
     def restart(self, index, after):

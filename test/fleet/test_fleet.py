@@ -12,8 +12,9 @@ from mfsb_ros.simulation.fleet import fly_fleet
 
 
 @pytest.mark.parametrize("name", PLATFORMS)
-def test_each_platform_crosses_the_course(course, name):
-    scores = fly_fleet(course, Fleet.numbered(6, **PLATFORMS[name]), 0, ROUGH, 10).scores
+def test_each_platform_crosses_the_course(name):
+    fleet = Fleet.numbered(6, **PLATFORMS[name])
+    scores = fly_fleet(solved(example("course"), fleet=fleet), fleet, 0, ROUGH, 10).scores
     assert (scores.contacts, scores.arrived) == (0, 1)
     assert scores.target_shares == pytest.approx([1 / 3, 2 / 3], abs=0.01)
 
@@ -23,18 +24,19 @@ def test_each_example_fleet_flies(name):
     fleet = load_fleet(examples("fleets")[name])
     fleet = fleet.subset(np.arange(len(fleet)) < 16)  # a crowd would take minutes, and not fit
     flies = fleet.robots[0].platform == "drone"
-    scores = fly_fleet(
-        solved(example("flight") | {"horizon": 16} if flies else HOP), fleet, rate=10
-    ).scores
+    plan = solved(example("flight") if flies else HOP, fleet=fleet)
+    scores = fly_fleet(plan, fleet, rate=10).scores
     assert fleet.policy == "weighted"
     assert (scores.contacts, scores.arrived) == (0, 1)
 
 
-def test_the_rest_arrive_around_the_dead(course):
+def test_the_rest_arrive_around_the_dead():
     def events(time, robots):
         robots.alive[::6] = time < 12
 
-    scores = fly_fleet(course, Fleet.numbered(12, **QUICK), 1, ROUGH, 10, events=events).scores
+    fleet = Fleet.numbered(12, **QUICK)
+    plan = solved(example("course"), fleet=fleet)
+    scores = fly_fleet(plan, fleet, 1, ROUGH, 10, events=events).scores
     assert (scores.contacts, scores.arrived) == (0, 1)
 
 
@@ -87,8 +89,8 @@ def test_a_robot_gets_around_one_that_has_died_right_in_its_way(platform, policy
     assert not bench.contacts.touched.any()
 
 
-@pytest.mark.parametrize("policy", ["assigned", "sampled"])
-def test_the_other_policies_stay_available(course, policy):
+@pytest.mark.parametrize("policy", ["weighted", "assigned", "sampled"])
+def test_each_policy_flies_a_plan_that_was_made_for_ideal_agents(course, policy):
     scores = fly_fleet(course, Fleet.numbered(6, policy, **QUICK), rate=10).scores
     assert (scores.contacts, scores.arrived, scores.gave_up) == (0, 1, False)
 

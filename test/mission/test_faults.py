@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from fleet_bench import PLATFORMS, QUICK, Bench, row
+from support import HOP
 
 from mfsb_ros.control.estimation.measurements import NO_MEASUREMENTS
 from mfsb_ros.mission.controller.robot_controller import RobotController
@@ -43,8 +44,8 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_faulty_robot_stops_is_left_out_and_rejoins(hop, fault):
-    bench = Bench(hop, Fleet.numbered(3, state="pose", **QUICK), row(3))
+def test_a_faulty_robot_stops_is_left_out_and_rejoins(fault):
+    bench = Bench(HOP, Fleet.numbered(3, state="pose", **QUICK), row(3))
     bench.controller.request("start")
     bench.run(3)
     bench.run(1, FAULTS[fault])
@@ -56,8 +57,8 @@ def test_a_faulty_robot_stops_is_left_out_and_rejoins(hop, fault):
     assert (bench.controller.status().phase, bench.controller.status().healthy) == ("arrived", 3)
 
 
-def test_a_frozen_pose_stops_its_robot_until_it_changes(hop):
-    bench = Bench(hop, Fleet.numbered(3, state="pose", **QUICK), row(3))
+def test_a_frozen_pose_stops_its_robot_until_it_changes():
+    bench = Bench(HOP, Fleet.numbered(3, state="pose", **QUICK), row(3))
     bench.controller.request("start")
     bench.run(3)
     froze = bench.robots.positions[0]
@@ -68,13 +69,13 @@ def test_a_frozen_pose_stops_its_robot_until_it_changes(hop):
     assert (bench.controller.status().phase, bench.controller.status().healthy) == ("arrived", 3)
 
 
-def test_a_robot_that_is_hidden_from_the_first_cannot_start(hop):
+def test_a_robot_that_is_hidden_from_the_first_cannot_start():
     with pytest.raises(RefusalError, match="r1: its position is exactly zero"):
-        Bench(hop, Fleet.numbered(2, state="pose"), [[0, 1], [0, 0]]).controller.request("start")
+        Bench(HOP, Fleet.numbered(2, state="pose"), [[0, 1], [0, 0]]).controller.request("start")
 
 
-def test_a_wrong_frame_prevents_a_start_whatever_the_quorum(hop):
-    bench = Bench(hop, Fleet.numbered(3, **QUICK), row(3), quorum=1)
+def test_a_wrong_frame_prevents_a_start_whatever_the_quorum():
+    bench = Bench(HOP, Fleet.numbered(3, **QUICK), row(3), quorum=1)
     bench.run(0.2, FAULTS["frame_id"])
     with pytest.raises(RefusalError, match="r0: its frame_id"):
         bench.controller.request("start")
@@ -82,8 +83,8 @@ def test_a_wrong_frame_prevents_a_start_whatever_the_quorum(hop):
     bench.controller.request("start")
 
 
-def test_braking_goes_on_through_a_jump_of_the_clock(hop):
-    bench = Bench(hop, Fleet.numbered(1, **PLATFORMS["acceleration"]), row(1))
+def test_braking_goes_on_through_a_jump_of_the_clock():
+    bench = Bench(HOP, Fleet.numbered(1, **PLATFORMS["acceleration"]), row(1))
     bench.controller.request("start")
     bench.run(4)
     bench.controller.clock_jumped(5.0)
@@ -91,27 +92,27 @@ def test_braking_goes_on_through_a_jump_of_the_clock(hop):
 
 
 @pytest.mark.parametrize(("verb", "phase"), [("pause", "paused"), ("stop", "stopped")])
-def test_a_replan_elsewhere_does_not_undo_a_request(hop, verb, phase):
-    bench = Bench(hop, Fleet.numbered(2, **QUICK), row(2), ["r0", "r1"])
+def test_a_replan_elsewhere_does_not_undo_a_request(verb, phase):
+    bench = Bench(HOP, Fleet.numbered(2, **QUICK), row(2), ["r0", "r1"])
     bench.controller.request("start")
     bench.run(2)
     bench.controller.request(verb)
     other = bench.controllers[1]
     other.tick(other.now + 0.02, NO_MEASUREMENTS)
-    other.load("new", other.prepare(hop), "plan", other.now)
+    other.load("new", other.prepare(bench.plan), "plan", other.now)
     bench.run(0.2)
     assert [controller.status().phase for controller in bench.controllers] == [phase] * 2
 
 
-def test_a_controller_that_restarts_does_not_start_a_stopped_fleet(hop):
+def test_a_controller_that_restarts_does_not_start_a_stopped_fleet():
     fleet = Fleet.numbered(2, **QUICK)
-    bench = Bench(hop, fleet, row(2), ["r0", "r1"], autostart=True, quorum=1)
+    bench = Bench(HOP, fleet, row(2), ["r0", "r1"], autostart=True, quorum=1)
     assert bench.controller.status().phase == "running"
     bench.controller.request("stop")
     bench.controllers[1] = fresh = RobotController(
         "c1", fleet, 0.05, True, 0, fleet.select("r1"), 1
     )
-    fresh.load("plan", fresh.prepare(hop))
+    fresh.load("plan", fresh.prepare(bench.plan))
     bench.cut.add(fresh)
     bench.run(1)
     assert not bench.commands.any()
@@ -126,8 +127,8 @@ def test_robots_on_one_spot_cannot_start(hop):
         Bench(hop, Fleet.numbered(2), [[0, 0], [0, 0]]).controller.request("start")
 
 
-def test_a_loss_asks_for_a_new_plan_under_the_assigned_policy(hop):
-    bench = Bench(hop, Fleet.numbered(3, "assigned", **QUICK), row(3))
+def test_a_loss_asks_for_a_new_plan_under_the_assigned_policy():
+    bench = Bench(HOP, Fleet.numbered(3, "assigned", **QUICK), row(3))
     bench.controller.request("start")
     bench.run(1, FAULTS["stale"])
     bench.controller.status()  # looking starts no timer
@@ -137,8 +138,8 @@ def test_a_loss_asks_for_a_new_plan_under_the_assigned_policy(hop):
     assert "1 robots left" in bench.controller.review().replan
 
 
-def test_three_controllers_agree_and_the_one_cut_off_stops(hop):
-    bench = Bench(hop, Fleet.numbered(6, **QUICK), row(6), ["r0 r1", "r2 r3", "r4 r5"])
+def test_three_controllers_agree_and_the_one_cut_off_stops():
+    bench = Bench(HOP, Fleet.numbered(6, **QUICK), row(6), ["r0 r1", "r2 r3", "r4 r5"])
     bench.controllers[1].request("start")
     bench.run(3)
     fields = [controller.mean_field for controller in bench.controllers]
@@ -156,8 +157,8 @@ def test_three_controllers_agree_and_the_one_cut_off_stops(hop):
     assert not bench.contacts.touched.any()
 
 
-def test_of_two_halves_only_one_drives(hop):
-    bench = Bench(hop, Fleet.numbered(4, **QUICK), row(4), ["r0 r1", "r2 r3"])
+def test_of_two_halves_only_one_drives():
+    bench = Bench(HOP, Fleet.numbered(4, **QUICK), row(4), ["r0 r1", "r2 r3"])
     bench.controller.request("start")
     bench.run(2)
     bench.cut.add(bench.controllers[1])
@@ -169,8 +170,8 @@ def test_of_two_halves_only_one_drives(hop):
     assert bench.commands[2:].any()
 
 
-def test_a_controller_that_shuts_down_splits_nothing(hop):
-    bench = Bench(hop, Fleet.numbered(2, **QUICK), row(2), ["r0", "r1"])
+def test_a_controller_that_shuts_down_splits_nothing():
+    bench = Bench(HOP, Fleet.numbered(2, **QUICK), row(2), ["r0", "r1"])
     bench.controller.request("start")
     bench.run(2)
     bench.controller.leaving = True
@@ -180,8 +181,8 @@ def test_a_controller_that_shuts_down_splits_nothing(hop):
     assert bench.controllers[1].status().phase == "running"
 
 
-def test_no_signal_is_lost_while_a_controller_ticks(hop):
-    bench, caught = Bench(hop, Fleet.numbered(9, **QUICK), row(9), autostart=True), []
+def test_no_signal_is_lost_while_a_controller_ticks():
+    bench, caught = Bench(HOP, Fleet.numbered(9, **QUICK), row(9), autostart=True), []
     before = signal.signal(signal.SIGINT, lambda *_: caught.append(1))
     try:
         for count in range(40):
@@ -194,21 +195,21 @@ def test_no_signal_is_lost_while_a_controller_ticks(hop):
         signal.signal(signal.SIGINT, before)
 
 
-def test_two_controllers_of_one_robot_refuse_to_start(hop):
+def test_two_controllers_of_one_robot_refuse_to_start():
     with pytest.raises(RefusalError, match="c1 also drives r1"):
-        Bench(hop, Fleet.numbered(3), row(3), ["r0 r1", "r1 r2"]).controller.request("start")
+        Bench(HOP, Fleet.numbered(3), row(3), ["r0 r1", "r1 r2"]).controller.request("start")
 
 
-def test_a_jump_of_the_clock_pauses_the_mission(hop):
-    bench = Bench(hop, Fleet.numbered(1, **QUICK), row(1))
+def test_a_jump_of_the_clock_pauses_the_mission():
+    bench = Bench(HOP, Fleet.numbered(1, **QUICK), row(1))
     bench.controller.request("start")
     bench.run(2)
     bench.controller.clock_jumped(5.0)
     assert bench.controller.status().phase == "paused"
 
 
-def test_an_emergency_stop_counts_on_any_clock(hop):
-    bench = Bench(hop, Fleet.numbered(2, **QUICK), row(2), ["r0", "r1"])
+def test_an_emergency_stop_counts_on_any_clock():
+    bench = Bench(HOP, Fleet.numbered(2, **QUICK), row(2), ["r0", "r1"])
     here, there = bench.controllers
     there.request("emergency_stop")
     here.hear(here.now, replace(there.peer_state(), stamp=there.now + 500))
