@@ -1,6 +1,7 @@
 """Holds, headings and shapes in space, judged by where the robots truly are."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -81,7 +82,12 @@ def test_robots_face_the_heading_of_each_leg(robot):
 def test_a_robot_with_no_orientation_is_not_turned_and_is_named():
     robot = QUICK | {"platform": "holonomic", "command_frame": "world"}
     _, bench = flown([leg(0, heading=2)], robot)
-    bench.controller.estimator.oriented[1] = False
+
+    def single_marker(readings):
+        readings.orientations[1] = np.nan
+        return readings
+
+    bench.run = partial(bench.run, meddle=single_marker)
     until(bench, lambda status: status.phase == "arrived")
     assert bench.robots.yaws == pytest.approx([2, 0, 2, 2], abs=0.1)
     assert "no orientation" in bench.controller.problems()["r1"]

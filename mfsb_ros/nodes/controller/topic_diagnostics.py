@@ -21,14 +21,15 @@ _UNNAMED = "_NODE_NAME_UNKNOWN_"  # what DDS calls a node that it has yet to hea
 
 class _Finding(NamedTuple):
     text: str
-    is_clash: bool = False  # whether it forbids a start
+    forbids_start: bool = False
 
 
 class TopicDiagnostics:
     """Goes round the robots' topics, asking the ROS graph. One that is shared counts once."""
 
     def __init__(self, node: Node, robots: Sequence[Robot]) -> None:
-        self._node, self._next = node, 0
+        self._node = node
+        self._next = 0  # of the checks
         self._names: dict[str, list[str]] = defaultdict(list)  # of the robots on each topic
         self._checks: list[tuple[str, Callable[[Robot], _Finding | None], Robot]] = []
         for robot in robots:
@@ -46,7 +47,8 @@ class TopicDiagnostics:
         """Look at a few more topics, or at all."""
         for _ in range(len(self._checks) if everything else min(_BATCH, len(self._checks))):
             topic, check, robot = self._checks[self._next]
-            self._found[topic], self._next = check(robot), (self._next + 1) % len(self._checks)
+            self._found[topic] = check(robot)
+            self._next = (self._next + 1) % len(self._checks)
 
     def problems(self, retired: Collection[str]) -> dict[str, str]:
         """Return all that is known to be wrong, by topic."""
@@ -54,7 +56,7 @@ class TopicDiagnostics:
 
     def topic_conflict(self, retired: Collection[str]) -> str:
         """Return what forbids a start, or nothing."""
-        return next((f.text for f in self._current(retired).values() if f.is_clash), "")
+        return next((f.text for f in self._current(retired).values() if f.forbids_start), "")
 
     def _current(self, retired: Collection[str]) -> dict[str, _Finding]:
         gone = set(retired)
@@ -66,7 +68,7 @@ class TopicDiagnostics:
 
     def _command(self, robot: Robot) -> _Finding | None:
         findings = filter(None, (self._listeners(robot), self._senders(robot)))
-        return max(findings, key=lambda finding: finding.is_clash, default=None)
+        return max(findings, key=lambda finding: finding.forbids_start, default=None)
 
     def _listeners(self, robot: Robot) -> _Finding | None:
         listeners = self._node.get_subscriptions_info_by_topic(
@@ -79,7 +81,7 @@ class TopicDiagnostics:
                 f"{who} is sent {sent}, and a subscriber expects {min(types - {sent})}; "
                 "set 'command' in the fleet file"
             )
-            return _Finding(text, is_clash=True)
+            return _Finding(text, forbids_start=True)
         if types:
             self._listened[robot.command_topic] = time.monotonic()
         if time.monotonic() - self._listened.get(robot.command_topic, -math.inf) < _LEAVING:
@@ -88,7 +90,8 @@ class TopicDiagnostics:
 
     def _senders(self, robot: Robot) -> _Finding | None:
         """Controllers in this namespace are known from their shares: the graph keeps dead ones."""
-        found, who = None, self._who(robot.command_topic)
+        found = None
+        who = self._who(robot.command_topic)
         for info in self._publishers(robot.command_topic):
             name = f"{info.node_namespace.rstrip('/')}/{info.node_name}"
             is_own = name == self._node.get_fully_qualified_name()

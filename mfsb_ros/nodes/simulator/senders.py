@@ -24,7 +24,8 @@ class StateSenders:
     """One publisher for each topic. The robots on a shared topic go out in one message."""
 
     def __init__(self, node: BaseNode, fleet: Fleet) -> None:
-        self._fleet, self._topics = fleet, [robot.state_topic for robot in fleet.robots]
+        self._fleet = fleet
+        self._topics = [robot.state_topic for robot in fleet.robots]
         self._frames: dict[int, str] = {}
         for robot, claims in enumerate(tf_claims((*fleet.robots, *fleet.tracked_bodies))):
             if claims and robot < len(fleet):
@@ -57,7 +58,8 @@ class StateSenders:
         for robot, reading in states.separated(others).items():
             by_topic[self._topics[robot]][robot] = reading
         for topic, some in by_topic.items():
-            message, (robot, first) = self._messages[topic], next(iter(some.items()))
+            message = self._messages[topic]
+            robot, first = next(iter(some.items()))
             if (state := self._fleet.robots[robot].state) == "tf":
                 message.transforms = [self._transform(*item) for item in some.items()]
             elif state in states.NAMED:
