@@ -1,4 +1,4 @@
-"""What robots are told, each in the frame that it takes commands in."""
+"""What the stages of a tick hand on: nominal velocities, safe ones, and the robots' commands."""
 
 from __future__ import annotations
 
@@ -7,7 +7,35 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
+
+
+class NominalVelocities(NamedTuple):
+    """What the guidance asks of each robot, in the fleet's frame."""
+
+    velocities: Array  # (robots, 3)
+    reversible: Mask  # (robots,): whether it is so near its goal that wheels may drive backwards
+
+
+@dataclass(frozen=True, eq=False)
+class SafeVelocities:
+    """What each robot may do until the next tick, within its limits and in the fleet's frame."""
+
+    velocities: Array  # (robots, 3); a differential drive's is along its heading
+    turn_rates: Array  # (robots,)
+    granted: Array  # (robots, 3): the solution of the filter's program, which it accelerates to
+
+    @classmethod
+    def zero(cls, count: int) -> SafeVelocities:
+        """Return standstill for ``count`` robots."""
+        return cls(np.zeros((count, 3)), np.zeros(count), np.zeros((count, 3)))
+
+
+def command_headings(fleet: Fleet, yaws: Array, origins: Array | None = None) -> Array:
+    """Return the yaw of the frame that each robot takes commands in, for ``yaws`` (robots,)."""
+    origins = fleet.origins if origins is None else origins
+    return np.where(fleet.each("command_frame") == "body", yaws, origins[:, 3])
 
 
 class Command(NamedTuple):
@@ -21,14 +49,14 @@ class Command(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Commands:
-    """The commands of many robots."""
+    """The commands of many robots, each in the frame that it takes commands in."""
 
     linear: Array  # (robots, 3)
     yaw_rates: Array  # (robots,)
 
     @classmethod
     def of(cls, rows: Array) -> Commands:
-        """Undo ``rows``."""
+        """Return the commands in ``rows`` ``(robots, 4)``."""
         return cls(rows[:, :3].copy(), rows[:, 3].copy())
 
     def __getitem__(self, robots: Mask | Indices) -> Commands:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import put
 
@@ -16,7 +17,7 @@ class Stopped(NamedTuple):
     """Where robots may stand that will not make way."""
 
     points: Array  # (points, 3)
-    berths: Array  # (points,): metres of room that each needs beyond its body
+    berths: Array  # (points,): metres by which the body at each is inflated
 
     @classmethod
     def none(cls) -> Stopped:
@@ -37,12 +38,12 @@ class FleetState:
     yaws: Array  # (robots,)
     ahead: Array  # (robots, 3): how far the commands already sent will still move it
     healthy: Mask  # (robots,): whether its state is fresh and valid
-    drift: Array  # (robots,): metres by which it may be elsewhere, in any direction
+    drift: Array  # (robots,): metres by which its body is inflated, as it may be elsewhere
     # When the commands already sent have taken effect. For another controller's robot, as measured.
     commanded: Array  # (robots, 3): its velocity then
     headings: Array  # (robots,): its yaw then
     unseen: Array  # (robots, 3): the part of ``ahead`` that was commanded long ago, and not seen
-    claimed: Array  # (robots, 3): where it says that it is, if that is in doubt; else NaN
+    claimed: Array  # (robots, 3): where it says that it is, if that is not believed; else NaN
     top_speeds: Array  # (robots,): infinite, unless its motion is unconfirmed
     top_turn_rates: Array  # (robots,): the same
     # As learnt from its motion. Until then, values that leave those of the fleet file in force.
@@ -79,7 +80,8 @@ class FleetState:
     @classmethod
     def at_rest(cls, positions: Array) -> FleetState:
         """Return robots that stand at ``positions`` ``(robots, 3)``, healthy where finite."""
-        count, seen = len(positions), np.isfinite(positions).all(axis=1)
+        count = len(positions)
+        seen = np.isfinite(positions).all(axis=1)
         still = np.zeros((count, 3))
         return cls.reported(positions, still, np.zeros(count), still, seen)
 
@@ -103,6 +105,14 @@ class FleetState:
         """Which robots have ever been seen."""
         return np.isfinite(self.positions[:, 0])
 
+    def worst_latencies(self, fleet: Fleet) -> Array:
+        """Return the longer of each robot's learnt latency and its file's."""
+        return np.maximum(self.latencies, fleet.each("latency"))
+
+    def worst_accelerations(self, fleet: Fleet) -> Array:
+        """Return the lower of each robot's learnt acceleration and its file's."""
+        return np.minimum(self.accelerations, fleet.each("max_acceleration"))
+
     def places(self, dimensions: int) -> Array:
         """Return where each robot's next command takes effect ``(robots, 3)``; flat in 2-D."""
         places = self.positions + self.ahead - self.unseen
@@ -117,8 +127,8 @@ class FleetState:
         claiming = np.flatnonzero(np.isfinite(self.claimed[:, 0]))
         starts, ahead = self.positions.take(lost, axis=0), self.ahead.take(lost, axis=0)
         stretch = [starts + share * ahead for share in (0, 0.5, 1)]
-        berths = np.r_[np.tile(self.drift[lost], 3), self.drift[claiming]]
-        return Stopped(np.vstack([*stretch, self.claimed[claiming]]), berths)
+        inflations = np.r_[np.tile(self.drift[lost], 3), self.drift[claiming]]
+        return Stopped(np.vstack([*stretch, self.claimed[claiming]]), inflations)
 
     def overlaid(self, robots: Mask, other: FleetState) -> FleetState:
         """Return a state in which ``robots`` are as in ``other``, which has all robots too."""

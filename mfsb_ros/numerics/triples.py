@@ -55,6 +55,25 @@ def clipped(a: Triple, length: float) -> Triple:
 
 
 @kernel
+def about_vertical(vector: Triple, cos: float, sin: float) -> Triple:
+    """Return ``vector``, rotated about the vertical by the angle that has this cosine and sine."""
+    return cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1], vector[2]
+
+
+@kernel
+def rotated(vector: Triple, axis: Triple, scalar: float) -> Triple:
+    """Return ``vector``, rotated by the quaternion ``(axis, scalar)`` of any length.
+
+    A kernel cannot call transforms3d, against which this is tested.
+    """
+    x, y, z = axis
+    a, b, c = vector
+    across = y * c - z * b, z * a - x * c, x * b - y * a
+    inward = plus(plus(ZERO, axis, dot(axis, vector)), vector, -dot(axis, axis))
+    return plus(vector, plus(inward, across, scalar), 2 / (dot(axis, axis) + scalar * scalar))
+
+
+@kernel
 def between_segments(offset: Triple, first: Triple, second: Triple) -> Triple:
     """Return the shortest vector from the segment ``0 → first`` to ``offset → offset + second``."""
     a, b, c = dot(first, first) + TINY, dot(first, second), dot(second, second) + TINY

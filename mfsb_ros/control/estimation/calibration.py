@@ -13,7 +13,7 @@ from mfsb_ros.control.commands import Commands
 from mfsb_ros.control.estimation import identification
 from mfsb_ros.control.estimation.identification import Responses, Subjects
 from mfsb_ros.control.history import History
-from mfsb_ros.control.platforms.platforms import LONGEST_LATENCY
+from mfsb_ros.control.latency import LONGEST_LATENCY
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask

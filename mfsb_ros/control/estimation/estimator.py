@@ -12,7 +12,7 @@ from transforms3d.euler import quat2euler
 from mfsb_ros.control.estimation import poses
 from mfsb_ros.control.estimation.localisation import Localisation, origin_of
 from mfsb_ros.control.estimation.transforms import is_odometry_frame
-from mfsb_ros.control.platforms.platforms import InFlight
+from mfsb_ros.control.latency import InFlight
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.control.estimation.response import Response, Search, Window, fit, misfit
-from mfsb_ros.control.platforms.platforms import LONGEST_LATENCY
+from mfsb_ros.control.latency import LONGEST_LATENCY
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel
 

@@ -17,7 +17,7 @@ from mfsb_ros.control.faults.fault import Cause, Fault
 from mfsb_ros.control.faults.pose_noise import PoseNoise
 from mfsb_ros.control.faults.probe_move import ProbeMove, Response
 from mfsb_ros.control.faults.steps import LastPoses
-from mfsb_ros.control.platforms.platforms import InFlight, latest_effect
+from mfsb_ros.control.latency import InFlight, latest_effect
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.geometry import neighbours
 from mfsb_ros.model.fleet import Fleet

@@ -7,59 +7,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfsb_ros.control.commands import Commands
+from mfsb_ros.control.commands import Commands, SafeVelocities
+from mfsb_ros.control.commands import command_headings as command_headings
 from mfsb_ros.control.history import History
-from mfsb_ros.control.safety.filter import SafeVelocities
+from mfsb_ros.control.latency import EARLY, LONGEST_LATENCY, InFlight, latest_effect, settling_times
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel
-from mfsb_ros.numerics.triples import TINY, ZERO, Triple, dot, norm, plus, row, store
+from mfsb_ros.numerics.triples import (
+    TINY,
+    ZERO,
+    Triple,
+    about_vertical,
+    dot,
+    norm,
+    plus,
+    row,
+    store,
+)
 from mfsb_ros.numerics.vectors import clip_norm
 
-LONGEST_LATENCY = 1.2  # seconds, that a robot can be found to have
-
-_LEAST_DOUBT = 0.2  # seconds by which any stated latency may be too low
-_SETTLING = 2.0, 3.0  # latencies and periods that a velocity takes under accelerations, at least
-
-
-def command_headings(fleet: Fleet, yaws: Array, origins: Array | None = None) -> Array:
-    """Return the yaw of the frame that each robot takes commands in, for ``yaws`` (robots,)."""
-    origins = fleet.origins if origins is None else origins
-    return np.where(fleet.each("command_frame") == "body", yaws, origins[:, 3])
-
-
-def latest_effect(fleet: Fleet, period: float, latency: Array) -> Array:
-    """Return the seconds by which each robot, of this ``latency``, has surely obeyed a command."""
-    settling = _settling(fleet, period) * fleet.each("accelerates")
-    return latency + np.maximum(latency, max(period, _LEAST_DOUBT)) + settling
-
-
-def _settling(fleet: Fleet, period: float) -> Array:
-    return np.maximum(_SETTLING[0] * fleet.each("latency"), _SETTLING[1] * period)
-
-
-class InFlight(NamedTuple):
-    """What the commands sent so far will still do to each robot, after its last state."""
-
-    moves: Array  # (robots, 3)
-    turns: Array  # (robots,)
-    velocities: Array  # (robots, 3): with which they leave it
-    # (3, robots, 4): the sums of all commanded x, y, z and yaw at the time of that state, with no
-    # latency, with the stated one, and with the longest that is likely
-    odometers: Array
+# A row of the history is the sum of the commanded x, y, z and yaw, and that of x, y and z after a lag.
+_YAW, _LAGGED, _COLUMNS = 3, 4, 7
+_DELAYED = (
+    3  # the history is recalled ``EARLY``, when ``DUE``, ``LATE``, and after the bare latency
+)
 
 
 class _Drives(NamedTuple):
     """Each ``(robots,)``."""
 
     speed: Array
-    settling: Array
+    settling: Array  # seconds
     wheeled: Mask
-    pushed: Mask  # whether it takes accelerations
+    accelerates: Mask  # whether it takes accelerations
 
 
-class _Sent(NamedTuple):
+class _Learnt(NamedTuple):
+    """As in ``FleetState``."""
+
+    accelerations: Array
+    gains: Array
+    winds: Array
+
+
+class _Told(NamedTuple):
     """What each robot has been told so far. Vectors are ``(robots, 3)``, in the fleet's frame."""
 
     velocities: Array  # that the commands lead to
@@ -67,7 +60,7 @@ class _Sent(NamedTuple):
     travelled: Array  # (robots, 4): the commands' x, y, z and yaw, summed up
     lagging: Array  # the velocity of a robot that only lags
     coasting: Array  # the estimated velocity under accelerations
-    pushes: Array
+    accelerations: Array
 
 
 class Platforms:
@@ -78,24 +71,37 @@ class Platforms:
 
     def __init__(self, fleet: Fleet, period: float) -> None:
         self._fleet = fleet
-        self._period, self._seconds, count = period, period, len(fleet)
-        latency, pushed = fleet.each("latency"), fleet.each("accelerates")
-        wheeled, settling = fleet.each("platform") == "diff_drive", _settling(fleet, period)
-        self._drives = _Drives(fleet.each("max_speed"), settling, wheeled, pushed)
-        velocities, *others = np.zeros((4, count, 3))
-        self._sent = _Sent(velocities, np.zeros(count), np.zeros((count, 4)), *others)
+        self._period = period
+        self._seconds = period  # between the last two ticks
+        count = len(fleet)
+        self._drives = _Drives(
+            speed=fleet.each("max_speed"),
+            settling=settling_times(fleet, period),
+            wheeled=fleet.each("platform") == "diff_drive",
+            accelerates=fleet.each("accelerates"),
+        )
+        self._sent = _Told(
+            velocities=np.zeros((count, 3)),
+            turn_rates=np.zeros(count),
+            travelled=np.zeros((count, 4)),
+            lagging=np.zeros((count, 3)),
+            coasting=np.zeros((count, 3)),
+            accelerations=np.zeros((count, 3)),
+        )
+        latencies = fleet.each("latency")
+        self._delays = self._delays_for(latencies)
         # It covers a state's age and the latency, and the braking of a robot that fell silent.
         braking = fleet.each("max_speed") / fleet.each("max_acceleration")
         self._memory = fleet.each("state_timeout") + braking
-        slowest = latest_effect(fleet, period, np.maximum(latency, LONGEST_LATENCY))
-        longest = float((self._memory + slowest).max())
-        self._history = History((count, 7), longest, period)  # ``travelled``, and after a lag
+        slowest = latest_effect(fleet, period, np.maximum(latencies, LONGEST_LATENCY))
+        self._history = History((count, _COLUMNS), float((self._memory + slowest).max()), period)
         self._odometers = np.zeros((3, count, 4))
-        self._moves, self._turns = np.zeros((count, 3)), np.zeros(count)
+        self._moves = np.zeros((count, 3))
+        self._turns = np.zeros(count)
 
         # This compiles the kernels, so that no tick has to.
         nobody = np.zeros(count, dtype=bool)
-        self.advance(0.0, np.full(count, -np.inf), latency)
+        self.advance(0.0, np.full(count, -np.inf), latencies)
         state = FleetState.unknown(count)
         self.commands(SafeVelocities.zero(count), state, nobody, nobody, state.yaws)
         self.forget_times()
@@ -112,25 +118,25 @@ class Platforms:
         velocities = self._sent.velocities
         velocities[robots] = clip_norm(velocities[robots], speeds + TINY)
 
-    def advance(self, now: float, stamps: Array, latency: Array) -> InFlight:
+    def advance(self, now: float, stamps: Array, latencies: Array) -> InFlight:
         """Move on to ``now``, and return what is in flight since the states at ``stamps``."""
-        last, sent, drives = self._history.last, self._sent, self._drives
+        sent = self._sent
+        last = self._history.last
         self._seconds = self._period if np.isinf(last) else max(now - last, 0.0)
-        self._heard = heard = np.flatnonzero(np.isfinite(stamps))
-        rows = np.empty((len(heard), 7))
-        _travel(heard, sent, latency, float(self._seconds), rows)
-        self._history.record(now, heard, rows)
+        self._heard = np.flatnonzero(np.isfinite(stamps))
+        rows = np.empty((len(self._heard), _COLUMNS))
+        _travel(self._heard, sent, latencies, float(self._seconds), rows)
+        self._history.record(now, self._heard, rows)
 
+        if not np.array_equal(latencies, self._delays[_DELAYED]):  # a new one has been learnt
+            self._delays = self._delays_for(latencies)
         # A robot that fell silent before the history begins keeps its last estimate.
         known = np.flatnonzero(now - stamps <= self._memory)
-        settled = latency + drives.settling * drives.pushed
-        latest = latest_effect(self._fleet, self._period, latency)
-        delays = np.array([0 * latency, settled, latest, latency]).take(known, axis=1)
-        recalled = self._history.recall(stamps[known] - delays, known)
+        recalled = self._history.recall(stamps[known] - self._delays.take(known, axis=1), known)
         _in_flight(known, recalled, sent.travelled, self._odometers, self._moves, self._turns)
         moves = self._moves.copy()
-        if drives.pushed.any():
-            moves += sent.coasting * drives.settling[:, None]
+        if self._drives.accelerates.any():
+            moves += sent.coasting * self._drives.settling[:, None]
         return InFlight(moves, self._turns.copy(), sent.velocities.copy(), self._odometers)
 
     def commands(
@@ -142,17 +148,34 @@ class Platforms:
         The velocities of those that are ``tracked`` can be relied on. ``frames`` are the yaws of
         the frames in which the commands will be carried out.
         """
-        sent, vectors = self._sent, np.zeros((len(moving), 3))
-        sent.turn_rates[:] = turn_rates = safe.turn_rates * moving
-        top = np.minimum(state.accelerations, self._fleet.each("max_acceleration"))
-        news = safe.velocities, state.velocities, frames, moving, tracked
-        learnt = top, state.gains, state.winds
-        _command(self._heard, *news, learnt, sent, self._drives, float(self._seconds), vectors)
+        turn_rates = np.where(moving, safe.turn_rates, 0.0)
+        self._sent.turn_rates[:] = turn_rates
+        vectors = np.zeros((len(moving), 3))
+        _command(
+            self._heard,
+            safe.velocities,
+            state.velocities,
+            frames,
+            moving,
+            tracked,
+            _Learnt(state.worst_accelerations(self._fleet), state.gains, state.winds),
+            self._sent,
+            self._drives,
+            float(self._seconds),
+            vectors,
+        )
         return Commands(vectors, turn_rates / state.gains)
+
+    def _delays_for(self, latencies: Array) -> Array:
+        """Return the seconds ``(4, robots)`` before a state at which the history is recalled."""
+        early = np.zeros(len(latencies))
+        due = latencies + self._drives.settling
+        late = latest_effect(self._fleet, self._period, latencies)
+        return np.array([early, due, late, latencies])
 
 
 @kernel
-def _travel(robots: Indices, sent: _Sent, latency: Array, seconds: float, rows: Array) -> None:
+def _travel(robots: Indices, sent: _Told, latency: Array, seconds: float, rows: Array) -> None:
     """Add ``seconds`` of the last commands to the sums, and store the ``rows`` of the history."""
     velocities, turn_rates, travelled, lagging, _, _ = sent
     for k in range(len(robots)):
@@ -162,8 +185,9 @@ def _travel(robots: Indices, sent: _Sent, latency: Array, seconds: float, rows: 
             travelled[i, axis] += velocities[i, axis] * seconds
             lagging[i, axis] += caught_up * (velocities[i, axis] - lagging[i, axis])
             rows[k, axis] = travelled[i, axis]
-            rows[k, 4 + axis] = travelled[i, axis] - latency[i] * lagging[i, axis]
-        rows[k, 3] = travelled[i, 3] = travelled[i, 3] + turn_rates[i] * seconds
+            rows[k, _LAGGED + axis] = travelled[i, axis] - latency[i] * lagging[i, axis]
+        travelled[i, _YAW] += turn_rates[i] * seconds
+        rows[k, _YAW] = travelled[i, _YAW]
 
 
 @kernel
@@ -172,7 +196,7 @@ def _in_flight(
 ) -> None:
     """Store the last three, from the history as it was ``recalled`` at each of the delays.
 
-    A latency may be a delay or a lag. A delay leaves more way to go while a robot speeds up,
+    A latency may be a delay or a lag. A delay leaves further to go while a robot speeds up,
     and a lag while it brakes, so the longer of the two counts.
     """
     for k in range(len(robots)):
@@ -181,10 +205,15 @@ def _in_flight(
             for axis in range(4):
                 odometers[delay, i, axis] = recalled[delay, k, axis]
         now = row(travelled, i)
-        delayed = plus(now, (recalled[3, k, 0], recalled[3, k, 1], recalled[3, k, 2]), -1.0)
-        lagging = plus(now, (recalled[0, k, 4], recalled[0, k, 5], recalled[0, k, 6]), -1.0)
+        delayed = plus(now, _recalled(recalled, _DELAYED, k, 0), -1.0)
+        lagging = plus(now, _recalled(recalled, EARLY, k, _LAGGED), -1.0)
         store(moves, i, lagging if dot(lagging, lagging) > dot(delayed, delayed) else delayed)
-        turns[i] = travelled[i, 3] - recalled[3, k, 3]
+        turns[i] = travelled[i, _YAW] - recalled[_DELAYED, k, _YAW]
+
+
+@kernel
+def _recalled(recalled: Array, delay: int, k: int, first: int) -> Triple:
+    return recalled[delay, k, first], recalled[delay, k, first + 1], recalled[delay, k, first + 2]
 
 
 @kernel
@@ -195,33 +224,41 @@ def _command(
     headings: Array,
     moving: Mask,
     tracked: Mask,
-    learnt: tuple[Array, Array, Array],
-    sent: _Sent,
+    learnt: _Learnt,
+    sent: _Told,
     drives: _Drives,
     seconds: float,
     vectors: Array,
 ) -> None:
-    velocities, _, _, _, coasting, pushes = sent
-    (top, gains, winds), (speed, settling, wheeled, pushed) = learnt, drives
+    """Store the commands in ``vectors``, and note them as ``sent``."""
+    velocities, _, _, _, coasting, accelerations = sent
+    top_accelerations, gains, winds = learnt
+    top_speeds, settling, wheeled, accelerates = drives
     for k in range(len(robots)):
         i = robots[k]
-        vector, last = row(safe, i) if moving[i] else ZERO, row(velocities, i)
-        store(
-            velocities, i, vector if moving[i] else plus(last, _cut(last, top[i] * seconds), -1.0)
-        )
-        if pushed[i]:
-            # With no state, a robot under accelerations is braked by dead reckoning.
-            now = (
-                row(measured, i) if tracked[i] else plus(row(coasting, i), row(pushes, i), seconds)
-            )
-            vector = _cut(plus(ZERO, plus(vector, now, -1.0), 1 / settling[i]), top[i])
-            store(coasting, i, now)
-            store(pushes, i, vector)
+        if moving[i]:
+            velocity = row(safe, i)
+            store(velocities, i, velocity)
         else:
-            vector = _cut(plus(ZERO, plus(vector, row(winds, i), -1.0), 1 / gains[i]), speed[i])
-        (x, y, z), cos, sin = vector, math.cos(headings[i]), math.sin(headings[i])
-        along, across = cos * x + sin * y, cos * y - sin * x
-        store(vectors, i, (along, 0.0, 0.0) if wheeled[i] else (along, across, z))
+            velocity = ZERO
+            last = row(velocities, i)
+            store(velocities, i, plus(last, _cut(last, top_accelerations[i] * seconds), -1.0))
+
+        if accelerates[i]:
+            if tracked[i]:
+                now = row(measured, i)
+            else:  # it is braked by dead reckoning
+                now = plus(row(coasting, i), row(accelerations, i), seconds)
+            vector = plus(ZERO, plus(velocity, now, -1.0), 1 / settling[i])
+            vector = _cut(vector, top_accelerations[i])
+            store(coasting, i, now)
+            store(accelerations, i, vector)
+        else:
+            vector = plus(ZERO, plus(velocity, row(winds, i), -1.0), 1 / gains[i])
+            vector = _cut(vector, top_speeds[i])
+
+        along, across, up = about_vertical(vector, math.cos(headings[i]), -math.sin(headings[i]))
+        store(vectors, i, (along, 0.0, 0.0) if wheeled[i] else (along, across, up))
 
 
 @kernel

@@ -9,18 +9,25 @@ rest. A plane is put between that stretch and each neighbour's, and the room lef
 A robot that moves away needs none, so its follower gets the whole gap. Braking keeps every hard
 barrier, so there is always a safe command. The *soft* barrier is on the relative velocity,
 ``n · (v₁ − v₂) ≤ (gap − margin) / τ``. Through it robots make way, the one behind yielding most.
+
+Each tick sets up the barriers, solves a quadratic program for the velocities that keep both kinds
+(``sweeps.py``), and holds each command to the hard ones (``barriers.py``).
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mfsb_ros.control.commands import NominalVelocities, SafeVelocities
+from mfsb_ros.control.platforms.heading import turn_times
 from mfsb_ros.control.platforms.reach import within_reach
-from mfsb_ros.control.safety import barriers
+from mfsb_ros.control.safety import barriers, sweeps
+from mfsb_ros.control.safety.barriers import Barriers, Kinematics, RobotLimits, Timing, WallPlanes
+from mfsb_ros.control.safety.settings import FilterSettings
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.geometry import neighbours
 from mfsb_ros.geometry.surroundings import LocalObstacles, Planes
@@ -28,102 +35,96 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import clip_norm, dots, norms, put
 
-_HOLD = 1.5  # periods that a command may last: half a one for the steps of braking, and a lost one
-_RECOVERY = 20.0  # seconds in which a late tick is forgotten
-_BUFFER = 0.5  # of the margin, which the hard barrier keeps against noise in the poses
-_KEPT = 0.8  # of the margin, which the soft one keeps: robots a margin apart are left alone
-_SOFT = 0.6  # τ, in seconds
-_UNSURE = 0.35  # of the turns in flight, by which a heading may be off
-_QUICKEST_TURN = 0.2  # seconds in which a heading settles, if the latency allows
+_DEFAULTS = FilterSettings()
 
 
-class NominalVelocities(NamedTuple):
-    """What the guidance asks of each robot."""
-
-    velocities: Array  # (robots, 3)
-    reversible: Mask  # (robots,): whether its way is so short that wheels may drive it backwards
-
-
-@dataclass(frozen=True, eq=False)
-class SafeVelocities:
-    """What each robot may do until the next tick, within its limits."""
-
-    velocities: Array  # (robots, 3); a differential drive's is along its heading
-    turn_rates: Array  # (robots,)
-    granted: Array  # (robots, 3): the velocity that it is on its way to
-
-    @classmethod
-    def zero(cls, count: int) -> SafeVelocities:
-        """Return standstill for ``count`` robots."""
-        return cls(np.zeros((count, 3)), np.zeros(count), np.zeros((count, 3)))
-
-
-def headways(fleet: Fleet, period: float) -> Array:
+def headways(fleet: Fleet, period: float, settings: FilterSettings = _DEFAULTS) -> Array:
     """Return the seconds that each robot stays behind another at its top speed."""
     speed = fleet.each("max_speed")
-    bodies = fleet.spacing - (1 - _BUFFER) * fleet.margin
-    stopping = fleet.each("latency") + _HOLD * period + speed / (2 * fleet.each("max_acceleration"))
-    return bodies / speed + stopping
+    distance = fleet.spacing - (1 - settings.hard_gap) * fleet.margin
+    reaction = fleet.each("latency") + settings.hold * period
+    return distance / speed + (reaction + speed / (2 * fleet.each("max_acceleration")))
 
 
 class _Scene(NamedTuple):
     """The robots that move and their neighbours, and the hard barriers among them."""
 
     robots: Indices
-    bodies: barriers.Bodies
-    motion: barriers.Motion
+    limits: RobotLimits
+    kinematics: Kinematics
     pairs: Indices
-    hard: barriers.Barriers
+    hard: Barriers
 
 
 class SafetyFilter:
     """For commands every ``period`` seconds. Robots not marked ``own`` have another controller."""
 
-    def __init__(self, fleet: Fleet, period: float, own: Mask | None = None) -> None:
-        self._fleet, self._period, self._longest = fleet, period, period
+    def __init__(
+        self,
+        fleet: Fleet,
+        period: float,
+        own: Mask | None = None,
+        settings: FilterSettings = _DEFAULTS,
+    ) -> None:
+        self._fleet = fleet
+        self._period = period
         self._own = np.ones(len(fleet), dtype=bool) if own is None else own
-        self._turn_rates = fleet.each("max_turn_rate") * (fleet.each("platform") == "diff_drive")
-        bodies = 2 * fleet.each("radius") + _BUFFER * fleet.margin
-        self._washes = np.maximum(fleet.each("downwash_height") - bodies, 0.0)
-        self._soft = max(_SOFT, 2 * period)
+        self._settings = settings
+        self._longest_tick = period  # of late
+        is_wheeled = fleet.each("platform") == "diff_drive"
+        self._turn_rates = np.where(is_wheeled, fleet.each("max_turn_rate"), 0.0)
+        widths = 2 * fleet.each("radius") + settings.hard_gap * fleet.margin
+        self._washes = np.maximum(fleet.each("downwash_height") - widths, 0.0)
 
     def apply(
         self,
         state: FleetState,
         around: LocalObstacles,
         moving: Mask,
-        wanted: NominalVelocities,
+        nominal: NominalVelocities,
         seconds: float,
     ) -> SafeVelocities:
         """Return safe velocities for the ``moving`` robots, ``seconds`` after the last ones.
 
         The work is in proportion to those robots and their neighbours.
         """
-        self._longest = max(seconds, self._longest * math.exp(-seconds / _RECOVERY))
-        robots, bodies, motion, pairs, hard = self._scene(state, around, moving, seconds)
-        timing, kept = (self._hold, seconds), _KEPT * self._fleet.margin
-        target = _level(wanted.velocities.take(robots, axis=0), around.dimensions < 3)
-        target[~motion.moving] = 0.0
-        granted = barriers.nearest_velocities(
-            target, pairs, hard, motion, bodies, kept, self._soft, *timing
+        settings = self._settings
+        remembered = self._longest_tick * math.exp(-seconds / settings.late_tick_memory)
+        self._longest_tick = max(seconds, remembered)
+        timing = self._timing(seconds)
+        robots, limits, kinematics, pairs, hard = self._scene(state, around, moving, timing)
+
+        wanted = _level(nominal.velocities.take(robots, axis=0), around.dimensions < 3)
+        wanted[~kinematics.moving] = 0.0
+        program = sweeps.program(
+            wanted,
+            pairs,
+            hard,
+            kinematics,
+            limits,
+            timing,
+            gap=settings.soft_gap * self._fleet.margin,
+            soft_time=max(settings.soft_time, 2 * self._period),
+            approach_time=settings.approach_time,
         )
-        goals = clip_norm(granted, np.minimum(state.top_speeds[robots], bodies.speed))
-        velocities, turn_rates = np.zeros_like(granted), np.zeros(len(robots))
-        barriers.next_commands(
+        solution = sweeps.within_speeds(sweeps.solve(program, settings).velocities, limits.speed)
+
+        goals = clip_norm(solution, np.minimum(state.top_speeds[robots], limits.speed))
+        velocities, turn_rates = barriers.next_commands(
             within_reach(goals, robots, self._fleet, state),
-            target,
-            wanted.reversible[robots],
+            wanted,
+            nominal.reversible[robots],
             state.headings[robots],
             hard,
-            motion,
-            bodies._replace(turn_rate=np.minimum(bodies.turn_rate, state.top_turn_rates[robots])),
-            *timing,
-            velocities,
-            turn_rates,
+            kinematics,
+            limits._replace(turn_rate=np.minimum(limits.turn_rate, state.top_turn_rates[robots])),
+            timing,
+            settings.braking_levels,
+            settings.tolerance,
         )
         everyone = SafeVelocities.zero(len(moving))
         put(everyone.velocities, robots, velocities)
-        put(everyone.granted, robots, granted)
+        put(everyone.granted, robots, solution)
         everyone.turn_rates[robots] = turn_rates
         return everyone
 
@@ -132,90 +133,101 @@ class SafetyFilter:
     ) -> Array:
         """Return the share that is safe of the slow ``velocities`` of robots with no guidance.
 
-        Nobody makes way for them. One whose place is in doubt must be safe at both places, and
+        Nobody makes way for them. One that claims to be elsewhere must be safe at both places, and
         one that is ``unsure`` may go the other way.
         """
-        moving, shares = velocities.any(axis=1), np.ones(len(velocities))
+        moving = velocities.any(axis=1)
         claims = np.where(moving[:, None], state.claimed, np.nan)
-        alone = replace(
+        believed = replace(
             state,
-            drift=state.drift * ~moving,  # its berth is there for such moves
+            drift=np.where(moving, 0.0, state.drift),  # its inflation is the room for such moves
             claimed=np.where(moving[:, None], np.nan, state.claimed),
         )
-        states = [alone]
+        states = [believed]
         if np.isfinite(claims).any():
-            states.append(
-                replace(alone, positions=np.where(np.isnan(claims), state.positions, claims))
-            )
+            positions = np.where(np.isnan(claims), state.positions, claims)
+            states.append(replace(believed, positions=positions))
+        opposite = np.where(unsure[:, None], -velocities, 0.0)
+
+        timing = self._timing(self._period)
+        shares = np.ones(len(velocities))
         for each in states:
-            robots, bodies, _, _, hard = self._scene(each, around, moving, self._period)
-            for ways in velocities, -velocities * unsure[:, None]:
-                found = barriers.safe_shares(ways[robots], hard, bodies.braking, self._hold)
+            robots, limits, _, _, hard = self._scene(each, around, moving, timing)
+            for possible in velocities, opposite:
+                found = barriers.safe_shares(
+                    possible[robots], hard, limits.braking, timing.hold, self._settings.tolerance
+                )
                 shares[robots] = np.minimum(shares[robots], found)
         return shares
 
-    @property
-    def _hold(self) -> float:
-        """The seconds that the next command may last. A controller that was late may be again."""
-        return max(_HOLD * self._period, self._longest + (_HOLD - 1) * self._period / 2)
+    def _timing(self, seconds: float) -> Timing:
+        """Return a longer hold after a late tick: a controller that was late may be again."""
+        periods = self._settings.hold
+        after_late_tick = self._longest_tick + (periods - 1) * self._period / 2
+        return Timing(float(seconds), float(max(periods * self._period, after_late_tick)))
 
-    def _bodies(self, state: FleetState) -> barriers.Bodies:
+    def _limits(self, state: FleetState) -> RobotLimits:
         """Return the limits of all robots: those of the file, or worse ones that were learnt."""
-        fleet, gains = self._fleet, np.minimum(state.gains, 1.0)
-        latency = np.maximum(fleet.each("latency"), state.latencies)
-        return barriers.Bodies(
-            fleet.each("max_speed") * gains,
-            np.minimum(fleet.each("max_acceleration"), state.accelerations),
-            latency,
-            fleet.each("half_track"),
-            self._turn_rates * gains,
-            np.maximum(latency, max(_QUICKEST_TURN, 2 * self._period)),
+        fleet = self._fleet
+        gains = np.minimum(state.gains, 1.0)
+        latencies = state.worst_latencies(fleet)
+        return RobotLimits(
+            speed=fleet.each("max_speed") * gains,
+            braking=state.worst_accelerations(fleet),
+            latency=latencies,
+            half_track=fleet.each("half_track"),
+            turn_rate=self._turn_rates * gains,
+            turn_time=turn_times(latencies, self._period),
         )
 
     def _scene(
-        self, state: FleetState, around: LocalObstacles, moving: Mask, seconds: float
+        self, state: FleetState, around: LocalObstacles, moving: Mask, timing: Timing
     ) -> _Scene:
-        margin, is_flat, bodies = self._fleet.margin, around.dimensions < 3, self._bodies(state)
-        ahead, positions = _level(state.ahead, is_flat), _level(state.positions, is_flat)
-        radii = self._fleet.each("radius") + state.drift + _swerves(state, moving, bodies.braking)
-        stopping = (bodies.speed * (self._hold + bodies.speed / (2 * bodies.braking))).max()
+        settings = self._settings
+        margin = self._fleet.margin
+        is_flat = around.dimensions < 3
+        limits = self._limits(state)
+        positions = _level(state.positions, is_flat)
+        ahead = _level(state.ahead, is_flat)
+        swerves = _swerves(state, moving, limits.braking, settings.heading_error)
+        radii = self._fleet.each("radius") + state.drift + swerves
+
+        stopping = limits.stopping_distances(timing.hold).max()
         # A robot that stops in no time still slows down for a wall from further off.
-        caution = max(bodies.speed.max() * barriers.CAUTIOUS - stopping, 0.0)
+        caution = max(limits.speed.max() * settings.approach_time - stopping, 0.0)
         extent = (radii + norms(ahead))[state.known].max() + stopping
         reach = 2 * extent + margin + (0.0 if is_flat else self._washes.max())
         robots = np.flatnonzero(state.known & neighbours.around(positions, moving, reach))
 
-        bodies = barriers.Bodies(*(column[robots] for column in bodies))
-        positions, ahead = positions.take(robots, axis=0), ahead.take(robots, axis=0)
+        limits = RobotLimits(*(column[robots] for column in limits))
+        ahead = ahead.take(robots, axis=0)
         velocities = _level(state.commanded.take(robots, axis=0), is_flat)
-        stretches = ahead + velocities * (norms(velocities) / (2 * bodies.braking))[:, None]
-        motion = barriers.Motion(
-            positions,
-            ahead,
-            velocities,
-            stretches,
-            radii[robots],
-            self._washes[robots],
-            moving[robots],
-            self._own[robots],
+        kinematics = Kinematics(
+            positions=positions.take(robots, axis=0),
+            ahead=ahead,
+            velocities=velocities,
+            stretches=ahead + velocities * (norms(velocities) / (2 * limits.braking))[:, None],
+            radii=radii[robots],
+            washes=self._washes[robots],
+            moving=moving[robots],
+            own=self._own[robots],
         )
         claiming = np.flatnonzero(np.isfinite(state.claimed[:, 0]))
         claims = _level(state.claimed[claiming], is_flat)
-        pairs, claimed = _neighbours(motion, claims, radii[claiming], reach)
-        walls = _walls(motion, around, claimed, extent + margin + caution)
-        hard = barriers.hard_barriers(
-            pairs, walls, motion, bodies, _BUFFER * margin, self._hold, seconds
-        )
-        return _Scene(robots, bodies, motion, pairs, hard)
+        pairs, claimed = _neighbours(kinematics, claims, radii[claiming], reach)
+        walls = _walls(kinematics, around, claimed, extent + margin + caution)
+        hard = barriers.hard_barriers(pairs, walls, kinematics, limits, timing, margin, settings)
+        return _Scene(robots, limits, kinematics, pairs, hard)
 
 
-def _swerves(state: FleetState, moving: Mask, brakings: Array) -> Array:
+def _swerves(state: FleetState, moving: Mask, brakings: Array, heading_error: float) -> Array:
     """Return how far aside wheels may end up: it is unsure when their turns take effect."""
     turns = np.minimum(np.abs(state.headings - state.yaws), 1.0)
-    turning, swerves = np.flatnonzero(moving & (turns > 0)), np.zeros(len(moving))
+    turning = np.flatnonzero(moving & (turns > 0))
     speeds = norms(state.commanded.take(turning, axis=0))
-    way = norms(state.ahead.take(turning, axis=0)) + speeds**2 / (2 * brakings[turning])
-    swerves[turning] = _UNSURE * way * turns[turning]
+    distances = norms(state.ahead.take(turning, axis=0)) + speeds**2 / (2 * brakings[turning])
+    swerves = np.zeros(len(moving))
+    swerves[turning] = heading_error * distances * turns[turning]
     return swerves
 
 
@@ -228,32 +240,34 @@ def _level(vectors: Array, is_flat: bool) -> Array:
 
 
 def _neighbours(
-    motion: barriers.Motion, claims: Array, radii: Array, reach: float
+    kinematics: Kinematics, claims: Array, radii: Array, reach: float
 ) -> tuple[Indices, Planes]:
     """Return the pairs of robots within ``reach``, and the planes before the ``claims``.
 
     A robot that may have been carried elsewhere is avoided there too.
     """
-    count = len(motion.positions)
-    pairs = neighbours.pairs_within(np.vstack([motion.positions, claims]), reach)
-    owners, claimed = pairs[:0].T
+    count = len(kinematics.positions)
+    pairs = neighbours.pairs_within(np.vstack([kinematics.positions, claims]), reach)
+    owners = claimed = np.zeros(0, dtype=np.int64)
     if len(claims):
         is_claim = pairs[:, 1] >= count
-        moving = np.r_[motion.moving, np.zeros(len(claims), dtype=bool)]
-        owners, claimed = (pairs[is_claim & moving[pairs[:, 0]]] - [0, count]).T
+        moving = np.r_[kinematics.moving, np.zeros(len(claims), dtype=bool)]
+        near = pairs[is_claim & moving[pairs[:, 0]]]
+        owners = near[:, 0]
+        claimed = near[:, 1] - count
         pairs = pairs.compress(~is_claim, axis=0)
-    toward = claims[claimed] - motion.positions[owners]
+    toward = claims[claimed] - kinematics.positions[owners]
     gaps = norms(toward) + 1e-9
     return pairs, Planes(owners, toward / gaps[:, None], gaps - radii[claimed])
 
 
 def _walls(
-    motion: barriers.Motion, around: LocalObstacles, claimed: Planes, reach: float
-) -> barriers.Walls:
-    movers = np.flatnonzero(motion.moving)
-    starts = motion.positions.take(movers, axis=0)
-    faces = around.faces(starts, starts + motion.stretches.take(movers, axis=0), reach)
+    kinematics: Kinematics, around: LocalObstacles, claimed: Planes, reach: float
+) -> WallPlanes:
+    movers = np.flatnonzero(kinematics.moving)
+    starts = kinematics.positions.take(movers, axis=0)
+    faces = around.faces(starts, starts + kinematics.stretches.take(movers, axis=0), reach)
     faces = faces._replace(owners=movers[faces.owners])
     owners, normals, distances = map(np.concatenate, zip(faces, claimed, strict=True))
-    going = np.maximum(dots(normals, motion.ahead.take(owners, axis=0)), 0.0)
-    return barriers.Walls(owners, normals, distances - motion.radii[owners] - going)
+    going = np.maximum(dots(normals, kinematics.ahead.take(owners, axis=0)), 0.0)
+    return WallPlanes(owners, normals, distances - kinematics.radii[owners] - going)
