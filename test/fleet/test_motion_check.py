@@ -10,6 +10,8 @@ from support import HOP, solved
 from benchmarks import faults as study
 from benchmarks.cases import box
 from mfsb_ros import InputError, load_fleet
+from mfsb_ros.control.faults.detector import FaultDetector
+from mfsb_ros.control.faults.settings import DetectorSettings
 from mfsb_ros.control.history import History
 from mfsb_ros.mission.controller.roster import distrust, manage, wrong_origins
 from mfsb_ros.mission.planner.goal_tracker import Step
@@ -33,11 +35,12 @@ def flying(plan, fleet, faults, noise=0.005, places=PLACES, **options):
 
 def farthest(bench, robot, seconds):
     """Return how far a robot truly gets from where it is now."""
-    start, ways = bench.robots.positions[robot], []
+    start = bench.robots.positions[robot]
+    distances = []
     for _ in range(round(4 * seconds)):
         bench.run(0.25)
-        ways.append(np.linalg.norm(bench.robots.positions[robot] - start))
-    return max(ways)
+        distances.append(np.linalg.norm(bench.robots.positions[robot] - start))
+    return max(distances)
 
 
 def assert_all_arrive(bench, seconds=14):
@@ -112,6 +115,15 @@ def test_a_carried_robot_is_avoided_where_it_was_and_where_it_says_it_is(hop):
     assert not bench.contacts.touched.any()
 
 
+@pytest.mark.parametrize("margins", [0.75, 2.0])
+def test_a_stuck_robot_is_inflated_as_the_settings_say(hop, monkeypatch, margins):
+    settings = DetectorSettings(stuck_inflation=margins)
+    monkeypatch.setattr(FaultDetector.__init__, "__defaults__", (settings,))
+    bench = flying(hop, MOCAP, "held:r1")
+    bench.run(3)
+    assert bench.controller.fleet_state.drift == pytest.approx([0, margins * MOCAP.margin, 0])
+
+
 def test_a_person_places_a_robot_whose_odometry_has_restarted(hop):
     bench = flying(hop, ODOMETRY, "odometry_reset:r1@3")
     bench.run(6)
@@ -124,7 +136,7 @@ def test_a_person_places_a_robot_whose_odometry_has_restarted(hop):
     assert list(restarted.controller.problems()) == ["r1"]
 
 
-def test_motors_that_ignore_a_creep_get_going_after_a_nudge(hop):
+def test_motors_that_ignore_a_creep_get_going_after_a_probe_move(hop):
     assert_all_arrive(
         flying(hop, Fleet.numbered(3, **QUICK | {"max_speed": 1.0}), "deadband:r1"), 20
     )

@@ -1,4 +1,4 @@
-"""Why a robot's pose is not believed, and what ends each doubt."""
+"""Why a robot's pose is not believed, and what clears each fault."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from mfsb_ros.control.faults.probe_move import ProbeMove
-
-_TRIES = 2  # nudges that may go wrong; the second undoes the first
+from mfsb_ros.numerics.arrays import Array
 
 
 class Cause(Enum):
@@ -31,13 +30,14 @@ class Fault:
     text: str
     since: float
     located: bool  # whether its reported position is believed all the same
-    nudge: ProbeMove
-    failures: int = 0
+    unseen: Array  # (3,): the travel that it was told to make, and was not seen to
+    probe: ProbeMove
+    tries: int  # the probe moves that may yet go wrong
 
     @property
     def is_testable(self) -> bool:
-        """Whether a nudge could end it. Another body, or a new zero, would follow one too."""
-        return not self.is_foreign and self.failures < _TRIES
+        """Whether a probe move could clear it. Another body, or a new zero, would follow too."""
+        return not self.is_foreign and self.tries > 0
 
     @property
     def is_foreign(self) -> bool:
@@ -56,7 +56,7 @@ class Fault:
 
     @property
     def needs_person(self) -> bool:
-        """Whether nothing else can end it. A pose that was flipped or swapped may jump back."""
+        """Whether nothing else can clear it. A pose that was flipped or swapped may jump back."""
         may_jump_back = self.cause in (Cause.FLIPPED, Cause.JUMPED, Cause.SWAPPED)
         return not (self.is_testable or may_jump_back)
 

@@ -21,8 +21,10 @@ class PoseNoise:
     """
 
     def __init__(self, worst: float, axes: Indices) -> None:
-        self.spreads, self._counts = np.full(len(axes), worst), np.ones(len(axes))
-        self._errors, self._most = np.zeros((len(axes), 3)), (_OUTLIER * worst) ** 2
+        self.spreads = np.full(len(axes), worst)
+        self._counts = np.ones(len(axes))
+        self._errors = np.zeros((len(axes), 3))  # of each robot's last step
+        self._most = (_OUTLIER * worst) ** 2
         self._axes = axes
 
     def add(self, robots: Indices, seen: Array, told: Array, usable: Mask) -> None:
@@ -44,13 +46,15 @@ def _learn(
     errors: Array,
 ) -> None:
     for k in range(len(robots)):
-        i, step = robots[k], row(seen, k)
+        i = robots[k]
+        step = row(seen, k)
         if not (usable[k] and dot(step, step)):  # a frozen pose says nothing of the noise
             continue
         error = plus(step, row(told, k), -1.0)
         change = plus(error, row(errors, i), -1.0)
         store(errors, i, error)
         # A second difference has six times the variance of a sample.
-        variance, old = min(dot(change, change) / (6 * axes[i]), most), spreads[i] ** 2
+        variance = min(dot(change, change) / (6 * axes[i]), most)
+        old = spreads[i] ** 2
         counts[i] = min(counts[i] + 1, _SAMPLES)
         spreads[i] = math.sqrt(old + (variance - old) / counts[i])

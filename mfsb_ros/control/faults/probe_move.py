@@ -8,20 +8,14 @@ from enum import Enum, auto
 
 import numpy as np
 
+from mfsb_ros.control.faults.settings import ProbeSettings
 from mfsb_ros.model.robot import Robot
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import wrapped
 
-_TURN = 0.3  # radians that wheels turn meanwhile, which shows swapped motors
-_ENOUGH = 0.6  # of a nudge, that must have been sent for it to show anything
-_SMOOTHING = 0.25  # seconds over which poses are averaged, so that noise hides no nudge
-_REST = 4 * _SMOOTHING  # seconds at rest before a pose is read
-_SLOWING = 1.3  # by which each wait for the next nudge is longer
-_LONGEST_WAIT = 5.0  # seconds
 
-
-class Response(Enum):
-    """What the pose made of a nudge."""
+class ProbeResult(Enum):
+    """What the pose made of a probe move."""
 
     FOLLOWED = auto()
     NONE = auto()
@@ -39,68 +33,87 @@ class ProbeMove:
     length: float
     course: Array
     pose: Array  # (4,): x, y, z and yaw, averaged
+    settings: ProbeSettings
 
     def __post_init__(self) -> None:
-        robot, self._wheeled = self.robot, self.robot.platform == "diff_drive"
+        robot = self.robot
+        turn = self.settings.turn
+        self._wheeled = robot.platform == "diff_drive"
         self.speed = min(robot.max_speed, math.sqrt(robot.max_acceleration * self.length / 2))
         if self._wheeled:
-            wheel = 1 + robot.half_track * _TURN / self.length  # the outer one, over the centre
-            turning = robot.max_turn_rate * self.length / _TURN
+            wheel = 1 + robot.half_track * turn / self.length  # the outer one, over the centre
+            turning = robot.max_turn_rate * self.length / turn
             self.speed = min(self.speed, turning, robot.max_speed / wheel)
-        self._wait = self._pause = self.lag + _REST
+        self._settling = self.lag + self.settings.rest  # seconds from a move until a pose is read
+        self._pause = self._settling  # from one move to the next
+        self._wait = self._settling
         self._offset = self._goal = self._rate = 0.0  # along the course
         self._before: tuple[Array, Array] | None = None  # the pose and the odometer
 
     @property
     def is_under_way(self) -> bool:
-        """Whether a nudge has begun, and has yet to be judged."""
+        """Whether a move has begun, and has yet to be judged."""
         return self._before is not None
 
     def step(
         self, seconds: float, pose: Array, odometer: Array, *, allowed: bool
-    ) -> Response | None:
+    ) -> ProbeResult | None:
         """Take in a ``pose`` and the sum of all commands, each ``(4,)``, and judge when it is time.
 
         Unless ``allowed``, the robot is left alone.
         """
-        leap = _between(self.pose, pose)
-        if np.linalg.norm(leap[:3]) > 2 * self.length or abs(leap[3]) > 2 * _TURN:
-            # No nudge did that: a frozen pose has thawed. The test begins anew.
-            self.pose, allowed = pose.copy(), False
-        self.pose = self.pose - math.expm1(-seconds / _SMOOTHING) * _between(self.pose, pose)
+        jump = _between(self.pose, pose)
+        if np.linalg.norm(jump[:3]) > 2 * self.length or abs(jump[3]) > 2 * self.settings.turn:
+            # No probe move did that: a frozen pose has thawed. The test begins anew.
+            self.pose = pose.copy()
+            allowed = False
+        else:
+            self.pose = self.pose - math.expm1(-seconds / self.settings.smoothing) * jump
         self._offset += self._rate * seconds
-        self._rate, rest = 0.0, self._goal - self._offset
+        self._rate = 0.0
+        rest = self._goal - self._offset
         if not allowed:
-            self._before, self._wait = None, max(self._wait, self.lag + _REST)
-        elif self._before is not None and abs(rest) > self.length / 10:
+            self._before = None
+            self._wait = max(self._wait, self._settling)
+        elif self.is_under_way and abs(rest) > self.length / 10:
             self._rate = float(np.clip(rest / max(seconds, self.period), -self.speed, self.speed))
         elif self._wait > 0:
             self._wait -= seconds
         elif self._before is None:
-            self._before, self._wait = (self.pose, odometer.copy()), self.lag + _REST
+            self._before = self.pose, odometer.copy()
+            self._wait = self._settling
             self._goal = -self.length if self._offset > -self.length / 2 else 0.0
         else:
-            seen, told = _between(self._before[0], self.pose), odometer - self._before[1]
-            self._before, self._wait = None, self._pause - self.lag - _REST
-            if np.linalg.norm(told[:3]) < _ENOUGH * self.length:
-                self.course = _aside(self.course)
-                return Response.BLOCKED
-            self._pause = min(self._pause * _SLOWING, _LONGEST_WAIT)
-            return self._response(seen, told)
+            first_pose, first_odometer = self._before
+            return self._finish(_between(first_pose, self.pose), odometer - first_odometer)
         return None
 
     def command(self, heading: float) -> Array:
         """Return the velocity and the turn rate ``(4,)``, for a robot with this ``heading``."""
         if not self._wheeled:
             return self._rate * np.r_[self.course, 0.0]
-        return self._rate * np.array([math.cos(heading), math.sin(heading), 0, _TURN / self.length])
+        curvature = self.settings.turn / self.length
+        return self._rate * np.array([math.cos(heading), math.sin(heading), 0, curvature])
 
-    def _response(self, seen: Array, told: Array) -> Response:
-        half, turn = np.linalg.norm(told[:3]) / 2, abs(seen[3] - told[3]) * self._wheeled
-        if np.linalg.norm(seen[:3] - told[:3]) < half and turn < 2 * _TURN / 3:
-            return Response.FOLLOWED
-        still = np.linalg.norm(seen[:3]) < half and abs(seen[3]) * self._wheeled < _TURN / 2
-        return Response.NONE if still else Response.WRONG
+    def _finish(self, seen: Array, told: Array) -> ProbeResult:
+        """End a move, and judge it by what was ``seen`` and ``told``, each ``(4,)``."""
+        settings = self.settings
+        self._before = None
+        self._wait = self._pause - self.lag - settings.rest
+        sent = np.linalg.norm(told[:3])
+        if sent < settings.least_share * self.length:
+            self.course = _aside(self.course)
+            return ProbeResult.BLOCKED
+        self._pause = min(self._pause * settings.backoff, settings.longest_wait)
+
+        followed = np.linalg.norm(seen[:3] - told[:3]) < sent / 2
+        stood = np.linalg.norm(seen[:3]) < sent / 2
+        if self._wheeled:
+            followed &= abs(seen[3] - told[3]) < 2 * settings.turn / 3
+            stood &= abs(seen[3]) < settings.turn / 2
+        if followed:
+            return ProbeResult.FOLLOWED
+        return ProbeResult.NONE if stood else ProbeResult.WRONG
 
 
 def _aside(course: Array) -> Array:

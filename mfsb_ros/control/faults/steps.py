@@ -3,12 +3,24 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mfsb_ros.control.faults.cusum import Steps
+from mfsb_ros.control.latency import DUE
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel
+
+_TRAVEL, _TURN = range(2)
+
+
+class Steps(NamedTuple):
+    """What some robots did between their last two states."""
+
+    robots: Indices
+    seconds: Array  # (robots,)
+    seen: Array  # (robots, 3); a turn is the first of the three
+    told: Array  # (3, robots, 3): if commands take effect ``EARLY``, when ``DUE`` or ``LATE``
 
 
 class LastPoses:
@@ -18,21 +30,35 @@ class LastPoses:
     """
 
     def __init__(self, axes: Array) -> None:
-        self.axes, count = axes, len(axes)
-        self.stamps, self.poses = np.full(count, -np.inf), np.zeros((count, 4))
+        self.axes = axes
+        count = len(axes)
+        self.stamps = np.full(count, -np.inf)
+        self.poses = np.zeros((count, 4))
         self.odometers = np.zeros((3, count, 4))
         self.changing = np.zeros(count, dtype=bool)  # whether the last two poses differ
+
+    @property
+    def heard(self) -> Mask:
+        """The robots that have a last pose."""
+        return np.isfinite(self.stamps)
+
+    def forget(self, robot: int) -> None:
+        """Take a robot's next state as its first."""
+        self.stamps[robot] = -np.inf
 
     def advance(
         self, robots: Indices, stamps: Array, positions: Array, yaws: Array, odometers: Array
     ) -> tuple[Steps, Steps]:
-        """Take in the news of ``robots`` from that of all, and return their ways and turns."""
-        gaps, steps = np.abs(stamps[robots] - self.stamps[robots]), np.empty((2, 4, len(robots), 3))
-        last = self.poses, self.odometers, self.changing
-        _advance(robots, positions, yaws, odometers, self.axes, *last, steps)
+        """Take in the news of ``robots`` from that of all, and return their travel and turns."""
+        seconds = np.abs(stamps[robots] - self.stamps[robots])
         self.stamps[robots] = stamps[robots]
-        way, turn = (Steps(robots, gaps, part[0], part[1:]) for part in steps)
-        return way, turn
+        seen = np.zeros((2, len(robots), 3))
+        told = np.zeros((2, 3, len(robots), 3))
+        last = self.poses, self.odometers, self.changing
+        _advance(robots, positions, yaws, odometers, self.axes, *last, seen, told)
+        travel = Steps(robots, seconds, seen[_TRAVEL], told[_TRAVEL])
+        turn = Steps(robots, seconds, seen[_TURN], told[_TURN])
+        return travel, turn
 
 
 @kernel
@@ -45,23 +71,24 @@ def _advance(
     poses: Array,
     before: Array,
     changing: Mask,
-    steps: Array,
+    seen: Array,
+    told: Array,
 ) -> None:
-    """``steps`` is the way and the turn, each as seen and then as told."""
+    """Store the travel and the turn in ``seen`` and ``told``, and renew the three before them."""
     for k in range(len(robots)):
-        i, changed = robots[k], False
+        i = robots[k]
+        changed = False
         for axis in range(4):
-            part, column = (0, axis) if axis < 3 else (1, 0)
+            part, column = (_TRAVEL, axis) if axis < 3 else (_TURN, 0)
             now = positions[i, axis] if axis < 3 else yaws[i]
-            steps[part, 0, k, column] = (now - poses[i, axis]) * axes[i, axis]
-            poses[i, axis], changed = now, changed | (now != poses[i, axis])
+            seen[part, k, column] = (now - poses[i, axis]) * axes[i, axis]
+            changed |= now != poses[i, axis]
+            poses[i, axis] = now
             for delay in range(3):
-                told = odometers[delay, i, axis] - before[delay, i, axis]
-                steps[part, 1 + delay, k, column] = told * axes[i, axis]
+                step = odometers[delay, i, axis] - before[delay, i, axis]
+                told[part, delay, k, column] = step * axes[i, axis]
                 before[delay, i, axis] = odometers[delay, i, axis]
-        for kind in range(4):
-            steps[1, kind, k, 1] = steps[1, kind, k, 2] = 0.0
         # A long silence may hide whole turns.
-        turns = math.floor((steps[1, 0, k, 0] - steps[1, 2, k, 0]) / (2 * math.pi) + 0.5)
-        steps[1, 0, k, 0] -= 2 * math.pi * turns
+        turns = math.floor((seen[_TURN, k, 0] - told[_TURN, DUE, k, 0]) / (2 * math.pi) + 0.5)
+        seen[_TURN, k, 0] -= 2 * math.pi * turns
         changing[i] = changed
