@@ -25,7 +25,8 @@ class Coordinates:
     """Needs a state that is a position, or a position and its velocity."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.position, self._size = list(scenario.position_indices), scenario.dynamics.state_size
+        self._size = scenario.dynamics.state_size
+        self.position = list(scenario.position_indices)
         self.velocity = list(velocity_indices(scenario.dynamics, scenario.position_indices) or ())
         if len(self.position) + len(self.velocity) != self._size:
             raise InputError(
@@ -49,14 +50,17 @@ class Coordinates:
 
 def check_fit(scenario: Scenario, fleet: Fleet) -> None:
     """Raise ``InputError`` unless the fleet can fly the scenario."""
-    count, inputs = len(Coordinates(scenario).position), scenario.dynamics.input_size
+    count = len(Coordinates(scenario).position)
+    inputs = scenario.dynamics.input_size
     if fleet.is_ideal and inputs > 3:
         raise InputError(
             f"have {inputs} inputs, and a robot's message 3; use the array topics",
             "dynamics",
             scenario.source,
         )
-    for index, robot in enumerate(() if fleet.is_ideal else fleet.robots):
+    if fleet.is_ideal:
+        return
+    for index, robot in enumerate(fleet.robots):
         if count == 1 or (count == 3 and robot.platform != "drone"):
             raise InputError(
                 f"a {robot.platform} cannot follow a plan in {count}-D",

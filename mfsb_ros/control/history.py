@@ -19,7 +19,8 @@ class History:
     def __init__(self, shape: tuple[int, int], seconds: float, period: float) -> None:
         self._spacing = max(period / 2, seconds / _MOST_SLOTS)
         self._times = np.full(math.ceil(seconds / self._spacing) + 3, -np.inf)
-        self._rows, self._newest = np.zeros((len(self._times), *shape)), 0
+        self._rows = np.zeros((len(self._times), *shape))
+        self._newest = 0
 
     @property
     def last(self) -> float:
@@ -29,12 +30,10 @@ class History:
     def record(self, time: float, robots: Indices, rows: Array) -> None:
         """Add a record of ``robots``, among which are all that were ever recorded.
 
-        It takes the last one's slot if that came hard upon the one before.
+        It takes the last one's slot if that came too soon after the one before.
         """
-        if (
-            time > self.last > -math.inf
-            and self.last - self._times[self._newest - 1] >= self._spacing
-        ):
+        is_later = time > self.last > -math.inf
+        if is_later and self.last - self._times[self._newest - 1] >= self._spacing:
             self._newest = (self._newest + 1) % len(self._times)
         self._times[self._newest] = max(time, self.last)
         put(self._rows[self._newest], robots, rows)
@@ -62,7 +61,8 @@ class History:
 def _blend(rows: Array, order: Indices, places: Array, robots: Indices, found: Array) -> None:
     for time in range(len(places)):
         for k in range(len(robots)):
-            before, robot = int(places[time, k]), robots[k]
+            robot = robots[k]
+            before = int(places[time, k])
             early, late = order[before], order[min(before + 1, len(order) - 1)]
             share = places[time, k] - before
             for column in range(rows.shape[2]):

@@ -32,8 +32,12 @@ def small_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, fastmath: set[str]) -> Function:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
-    options["no_cfunc_wrapper"] = True  # none is passed as a pointer, and each takes time
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": fastmath,
+        "no_cfunc_wrapper": True,  # none is passed as a pointer, and each takes time
+    }
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # a read-only install, and no home folder to cache in
@@ -42,7 +46,9 @@ def _compiled(function: Function, fastmath: set[str]) -> Function:
 
 class _Announcer(event.Listener):
     def __init__(self, tell: Callable[[str], None]) -> None:
-        self._tell, self._thread, self._told = tell, threading.get_ident(), False
+        self._tell = tell
+        self._thread = threading.get_ident()
+        self._told = False
 
     def on_start(self, _: Any) -> None:
         if not self._told and threading.get_ident() == self._thread:

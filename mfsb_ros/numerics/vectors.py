@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array, Indices
@@ -9,7 +11,8 @@ from mfsb_ros.numerics.arrays import Array, Indices
 
 def rotate(vectors: Array, angles: Array) -> Array:
     """Return ``vectors`` ``(k, 2 or 3)``, each rotated about the vertical by ``angles`` (k,)."""
-    cos, sin, result = np.cos(angles), np.sin(angles), vectors.copy()
+    cos, sin = np.cos(angles), np.sin(angles)
+    result = vectors.copy()
     result[:, 0] = cos * vectors[:, 0] - sin * vectors[:, 1]
     result[:, 1] = sin * vectors[:, 0] + cos * vectors[:, 1]
     return result
@@ -38,10 +41,19 @@ def to_3d(vectors: Array) -> Array:
 
 
 def quaternions(yaws: Array) -> Array:
-    """Return the turns by ``yaws`` ``(k,)`` about the vertical, as x, y, z and w."""
+    """Return the turns by ``yaws`` ``(k,)`` about the vertical, as x, y, z and w.
+
+    transforms3d, against which this is tested, would take a call for each of thousands of robots.
+    """
     turns = np.zeros((len(yaws), 4))
     turns[:, 2], turns[:, 3] = np.sin(yaws / 2), np.cos(yaws / 2)
     return turns
+
+
+def scalar_first(quaternion: Sequence[float] | Array) -> tuple[float, float, float, float]:
+    """Return a quaternion of ROS, x, y, z and w, in the order of transforms3d."""
+    x, y, z, w = quaternion
+    return w, x, y, z
 
 
 def wrapped(angles: Array) -> Array:

@@ -90,7 +90,8 @@ def test_robots_that_differ_pass_a_door_untouched_and_are_named(fault):
     bench = through_a_door(f"{fault}:r0,r2")
     seconds_to_arrive(bench)
     # A weak motor shows only in a robot that has had to speed up hard.
-    assert set(bench.controller.problems()) in [{"r0", "r2"}] + [{"r0"}, {"r2"}] * (fault == "weak")
+    named = set(bench.controller.problems())
+    assert named == {"r0", "r2"} or (fault == "weak" and named in ({"r0"}, {"r2"}))
 
 
 def test_wild_poses_cost_no_time():

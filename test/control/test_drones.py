@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist, pdist
 import mfsb_ros
 from benchmarks import drones
 from mfsb_ros.control.safety import barriers
+from mfsb_ros.control.safety.settings import FilterSettings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.robots import Disturbances
@@ -32,11 +33,12 @@ def windy(faults="", autostart=True, **settings):
 
 def wander(bench, seconds, robots=slice(None)):
     """Return how far drones truly get from where they are now."""
-    start, ways = bench.robots.positions[robots], []
+    start = bench.robots.positions[robots]
+    distances = []
     for _ in range(round(4 * seconds)):
         bench.run(0.25)
-        ways.append(np.linalg.norm(bench.robots.positions[robots] - start, axis=-1))
-    return np.max(ways)
+        distances.append(np.linalg.norm(bench.robots.positions[robots] - start, axis=-1))
+    return np.max(distances)
 
 
 @pytest.mark.parametrize("frame", ["body", "world"])
@@ -65,7 +67,7 @@ def test_drones_hover_while_they_wait_for_a_start():
 @pytest.mark.parametrize(
     "fault", ["silent:r0@3", "frozen:r0@3", "carried:r0:1:-2@3", "flipped:r0@3"]
 )
-def test_a_drone_under_suspicion_is_still_flown_against_the_wind(fault):
+def test_a_drone_with_a_fault_is_still_flown_against_the_wind(fault):
     bench = windy(fault)
     bench.run(5.6 if "frozen" in fault else 4.2)
     assert "r0" in bench.controller.status().missing
@@ -162,17 +164,22 @@ def test_a_drone_does_not_pass_right_under_another():
     assert least > 0.7
 
 
-def test_a_plane_parts_the_braking_ways_of_drones_that_keep_out_of_each_others_downwash():
+def test_a_plane_parts_the_braking_stretches_of_drones_that_keep_out_of_each_others_downwash():
     rng, axes, checked = np.random.default_rng(0), np.array([0.24, 0.24, 0.55]), 0
     along, both, zeros = np.linspace(0, 1, 60)[:, None], np.ones(2), np.zeros((2, 3))
-    bodies = barriers.Bodies(99 * both, both, 0 * both, 0 * both, 0 * both, both)
-    walls = barriers.Walls(np.zeros(0, dtype=np.int64), np.zeros((0, 3)), np.zeros(0))
-    for starts, ways in rng.normal(size=(200, 2, 2, 3)) * 0.5:
-        between = (starts[1] + along * ways[1])[:, None] - (starts[0] + along * ways[0])
+    timing = barriers.Timing(0.1, 0.1)
+    limits = barriers.RobotLimits(99 * both, both, 0 * both, 0 * both, 0 * both, both)
+    walls = barriers.WallPlanes(np.zeros(0, dtype=np.int64), np.zeros((0, 3)), np.zeros(0))
+    for starts, stretches in rng.normal(size=(200, 2, 2, 3)) * 0.5:
+        between = (starts[1] + along * stretches[1])[:, None] - (starts[0] + along * stretches[0])
         if np.linalg.norm(between / axes, axis=-1).min() > 1.02:
             sizes = 0.12 * both, 0.31 * both
-            motion = barriers.Motion(starts, zeros, zeros, ways, *sizes, both > 0, both > 0)
-            hard = barriers.hard_barriers(np.array([[0, 1]]), walls, motion, bodies, 0.0, 0.1, 0.1)
+            motion = barriers.Kinematics(
+                starts, zeros, zeros, stretches, *sizes, both > 0, both > 0
+            )
+            hard = barriers.hard_barriers(
+                np.array([[0, 1]]), walls, motion, limits, timing, 0.0, FilterSettings()
+            )
             normal, checked = hard.rows[0, :3], checked + 1
             assert (between @ normal).min() > np.linalg.norm(axes * normal)
     assert checked > 100

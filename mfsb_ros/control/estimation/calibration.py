@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfsb_ros.control.commands import Commands
+from mfsb_ros.control.commands import Commands, command_headings
 from mfsb_ros.control.estimation import identification
 from mfsb_ros.control.estimation.identification import Responses, Subjects
 from mfsb_ros.control.history import History
@@ -21,7 +21,8 @@ from mfsb_ros.numerics.vectors import put
 
 _LOGGED = 0.08  # seconds; ``History`` keeps entries half of this apart at least
 _REST = 0.12  # seconds between two looks at one robot
-_LOOKS, _SEARCHES = 100, 8  # robots at one tick; a crowd is taken in turns
+_LOOKS = 100  # robots at one tick; a crowd is taken in turns
+_SEARCHES = 8  # of those, whose responses may be fitted anew
 _SETTLED = 1.0  # seconds for which a response must have held before it is reported
 _REFINED = 0.12  # a change of a wind in top speeds, a gain or a latency that only refines it
 _CAUTION = 0.8  # on a learnt acceleration, which is known only to a step of its grid
@@ -29,7 +30,7 @@ _SLIGHT = 0.05  # a gain this near to 1 is not worth applying
 # Differences from the file that are worth a report:
 _LATER = 0.14  # seconds
 _WEAKER = 0.6  # of its acceleration
-_GAINS = 0.8, 1.25
+_LOW_GAIN, _HIGH_GAIN = 0.8, 1.25
 _ASKEW = math.radians(8.0)
 _WINDY = 0.2  # of its top speed
 
@@ -46,7 +47,8 @@ class Calibration:
     """For the robots marked ``own``. Those that take accelerations are taken as they are."""
 
     def __init__(self, fleet: Fleet, own: Mask, period: float) -> None:
-        self._fleet, count = fleet, len(fleet)
+        self._fleet = fleet
+        count = len(fleet)
         self._robots = np.flatnonzero(own & ~fleet.each("accelerates"))
         lags = np.minimum(fleet.each("latency") / 2, identification.USUAL_LAG)
         self.learnt = Responses(
@@ -59,13 +61,20 @@ class Calibration:
         )
         self._flies = fleet.each("platform") == "drone"
         self._in_body = fleet.each("command_frame") == "body"
-        seconds = identification.WINDOWS[0] + LONGEST_LATENCY
+        seconds = identification.LONGEST_WINDOW + LONGEST_LATENCY
         self._log = History((count, identification.COLUMNS), seconds, max(period, _LOGGED))
-        self._sums, self._last = np.zeros((count, 3)), np.zeros((count, 3))
-        self._since, self._changed = np.zeros(count), np.zeros(count)
-        self._looked, self._turn = np.zeros(count), 0
+        self._last = np.zeros((count, 3))  # command
+        self._sums = np.zeros((count, 3))  # of all commands
+        self._since = np.zeros(count)  # when its motion began to be the commands' doing
+        self._changed = np.zeros(count)  # when its response last did
+        self._looked = np.zeros(count)  # when it was last looked at
+        self._turn = 0  # the robot that is next
         self._settled = Responses(*(column.copy() for column in self.learnt))
-        self._renew()
+        # What is applied, beside the latencies and the accelerations:
+        self._winds = np.zeros((count, 3))
+        self._gains = np.ones(count)
+        self._skews = np.zeros(count)
+        self._renew(np.arange(count))
         # This compiles the kernels, so that no tick has to.
         self._identify(self._robots[:0], ~own, ~own, np.zeros(count))
 
@@ -81,12 +90,13 @@ class Calibration:
 
     def turned(self, state: FleetState) -> FleetState:
         """Return ``state`` with the headings that the robots truly have."""
-        turns = self._skews * self._in_body
+        turns = np.where(self._in_body, self._skews, 0.0)
         return replace(state, yaws=state.yaws + turns, headings=state.headings + turns)
 
     def command_frames(self, state: FleetState, origins: Array) -> Array:
         """Return the yaw of the frame in which each robot will truly carry out its next command."""
-        return np.where(self._in_body, state.headings, origins[:, 3] + self._skews)
+        skews = np.where(self._in_body, 0.0, self._skews)  # a heading has been ``turned`` already
+        return command_headings(self._fleet, state.headings, origins) + skews
 
     def record(
         self, now: float, stamps: Array, poses: Array, origins: Array, commands: Commands
@@ -95,13 +105,11 @@ class Calibration:
         if math.isfinite(self._log.last):
             self._sums += self._last * max(now - self._log.last, 0.0)
         self._last = commands.linear
-        frames = np.where(self._in_body, poses[:, 3], origins[:, 3])
+        frames = command_headings(self._fleet, poses[:, 3], origins)
         rows = np.column_stack([stamps, poses[:, :3], frames, self._sums])
         self._log.record(now, self._robots, rows.take(self._robots, axis=0))
 
-    def learn(
-        self, now: float, driven: Mask, doubted: Mask, washed: Mask, noises: Array
-    ) -> Lessons:
+    def learn(self, now: float, driven: Mask, faulty: Mask, washed: Mask, noises: Array) -> Lessons:
         """Look at the next few robots that are ``driven``.
 
         The others may be moved by people or autopilots. ``noises`` are those of the poses.
@@ -112,10 +120,12 @@ class Calibration:
         due = np.roll(due, -np.searchsorted(due, self._turn))[:_LOOKS]
         if not len(due):
             return Lessons(due, due, due)
-        accelerations, before = self._accelerations, Responses(*(c[due] for c in self.learnt))
-        verdicts = self._identify(due, doubted, washed, noises)
+        accelerations = self._accelerations
+        before = Responses(*(column[due] for column in self.learnt))
+        verdicts = self._identify(due, faulty, washed, noises)
         seen = due[verdicts != identification.UNSEEN]
-        self._looked[seen], self._turn = now, seen[-1] + 1
+        self._looked[seen] = now
+        self._turn = seen[-1] + 1
         changed = due[verdicts == identification.CHANGED]
         self._settle(now, due, before, verdicts)
         if len(changed):
@@ -161,52 +171,40 @@ class Calibration:
 
     def problems(self) -> dict[str, str]:
         """Return how robots differ from the fleet file, by name."""
-        fleet, (delays, lags, accelerations, gains, drifts, lifts) = self._fleet, self._settled
-        latencies = np.minimum(delays + lags, LONGEST_LATENCY)
-        sizes, angles, winds = np.abs(gains), np.angle(gains), np.hypot(np.abs(drifts), lifts)
+        fleet, settled = self._fleet, self._settled
         tops = fleet.each("max_speed")
+        latencies = _latencies(settled)
+        sizes = np.abs(settled.gains)
+        angles = np.angle(settled.gains)
+        winds = np.hypot(np.abs(settled.drifts), settled.lifts)
         notes: dict[str, list[str]] = {}
-        findings = (
-            (
-                latencies > fleet.each("latency") + _LATER,
-                lambda i: f"it obeys later than its file says; write 'latency: {latencies[i]:.2g}'",
-            ),
-            (
-                accelerations < _WEAKER * fleet.each("max_acceleration"),
-                lambda i: (
-                    "it speeds up more slowly than its file says; write "
-                    f"'max_acceleration: {accelerations[i]:.2g}'"
-                ),
-            ),
-            (
-                (sizes < _GAINS[0]) | (sizes > _GAINS[1]),
-                lambda i: (
-                    f"it moves {sizes[i]:.2g} times as fast as it is told; check its driver, or "
-                    f"write 'max_speed: {min(sizes[i], 1) * tops[i]:.2g}'"
-                ),
-            ),
-            (
-                np.abs(angles) > _ASKEW,
-                lambda i: (
-                    f"its heading is off: it moves {math.degrees(abs(angles[i])):.0f}° to the "
-                    f"{'left' if angles[i] > 0 else 'right'} of where it is sent; define its rigid "
-                    "body or its 'origin' anew"
-                ),
-            ),
-            (winds > _WINDY * tops, lambda i: f"a wind moves it by {winds[i]:.2g} m/s"),
-        )
-        for found, text in findings:
-            for robot in np.flatnonzero(found).tolist():
-                notes.setdefault(fleet.robots[robot].name, []).append(text(robot))
+
+        def note(robot: int, text: str) -> None:
+            notes.setdefault(fleet.robots[robot].name, []).append(text)
+
+        for i in np.flatnonzero(latencies > fleet.each("latency") + _LATER):
+            note(i, f"it obeys later than its file says; write 'latency: {latencies[i]:.2g}'")
+        for i in np.flatnonzero(settled.accelerations < _WEAKER * fleet.each("max_acceleration")):
+            setting = f"max_acceleration: {settled.accelerations[i]:.2g}"
+            note(i, f"it speeds up more slowly than its file says; write '{setting}'")
+        for i in np.flatnonzero((sizes < _LOW_GAIN) | (sizes > _HIGH_GAIN)):
+            advice = f"check its driver, or write 'max_speed: {min(sizes[i], 1) * tops[i]:.2g}'"
+            note(i, f"it moves {sizes[i]:.2g} times as fast as it is told; {advice}")
+        for i in np.flatnonzero(np.abs(angles) > _ASKEW):
+            side = "left" if angles[i] > 0 else "right"
+            offset = f"{math.degrees(abs(angles[i])):.0f}° to the {side} of where it is sent"
+            advice = "define its rigid body or its 'origin' anew"
+            note(i, f"its heading is off: it moves {offset}; {advice}")
+        for i in np.flatnonzero(winds > _WINDY * tops):
+            note(i, f"a wind moves it by {winds[i]:.2g} m/s")
         return {name: f"{'; '.join(texts)} (allowed for)" for name, texts in notes.items()}
 
     def _settle(self, now: float, robots: Indices, before: Responses, verdicts: Indices) -> None:
         """Keep the responses of ``robots`` that have held for a while, but for small changes."""
         after = Responses(*(column[robots] for column in self.learnt))
         change = Responses(*(new - old for new, old in zip(after, before, strict=True)))
-        winds = (
-            np.hypot(np.abs(change.drifts), change.lifts) / self._fleet.each("max_speed")[robots]
-        )
+        tops = self._fleet.each("max_speed")[robots]
+        winds = np.hypot(np.abs(change.drifts), change.lifts) / tops
         sizes = [winds, np.abs(change.gains), np.abs(change.delays + change.lags)]
         is_new = (np.max(sizes, axis=0) > _REFINED) | (change.accelerations != 0)
         self._changed[robots[is_new]] = now
@@ -215,28 +213,30 @@ class Calibration:
         for kept, column in zip(self._settled, self.learnt, strict=True):
             kept[settled] = column[settled]
 
-    def _identify(self, robots: Indices, doubted: Mask, washed: Mask, noises: Array) -> Indices:
-        fleet, verdicts = self._fleet, np.full(len(robots), identification.UNSEEN)
+    def _identify(self, robots: Indices, faulty: Mask, washed: Mask, noises: Array) -> Indices:
+        fleet = self._fleet
+        verdicts = np.full(len(robots), identification.UNSEEN)
         limits = fleet.each("max_speed"), fleet.each("max_acceleration")
-        subjects = Subjects(*limits, noises, self._since, self._flies, doubted, washed)
+        subjects = Subjects(*limits, noises, self._since, self._flies, faulty, washed)
         log = self._log.kept()
         identification.identify(
             robots, *log, subjects, self.learnt, fleet.margin, _SEARCHES, verdicts
         )
         return verdicts
 
-    def _renew(self, robots: Indices | None = None) -> None:
-        """Work out what is applied to ``robots``, by default to all."""
+    def _renew(self, robots: Indices) -> None:
+        """Work out what is applied to ``robots``."""
         fleet, learnt = self._fleet, self.learnt
-        if robots is None:
-            robots, self._winds = np.arange(len(fleet)), np.zeros((len(fleet), 3))
-            self._gains, self._skews = np.ones(len(fleet)), np.zeros(len(fleet))
-        latencies = np.minimum(learnt.delays + learnt.lags, LONGEST_LATENCY)
-        self.latencies = np.maximum(latencies, fleet.each("latency"))
+        self.latencies = np.maximum(_latencies(learnt), fleet.each("latency"))
         stated = fleet.each("max_acceleration")
         is_weaker = learnt.accelerations < stated
         self._accelerations = np.where(is_weaker, _CAUTION * learnt.accelerations, stated)
         gains, drifts = learnt.gains[robots], learnt.drifts[robots]
         gains[np.abs(gains - 1) < _SLIGHT] = 1.0
-        self._gains[robots], self._skews[robots] = np.abs(gains), np.angle(gains)
+        self._gains[robots] = np.abs(gains)
+        self._skews[robots] = np.angle(gains)
         put(self._winds, robots, np.column_stack([drifts.real, drifts.imag, learnt.lifts[robots]]))
+
+
+def _latencies(responses: Responses) -> Array:
+    return np.minimum(responses.delays + responses.lags, LONGEST_LATENCY)

@@ -17,7 +17,8 @@ class Washed:
     """A drone in a downwash sags and bobs. That is no fault, and says nothing of its response."""
 
     def __init__(self, fleet: Fleet) -> None:
-        self._fleet, self._seconds_left = fleet, np.zeros(len(fleet))
+        self._fleet = fleet
+        self._seconds_left = np.zeros(len(fleet))
 
     def advance(self, state: FleetState, seconds: float) -> Mask:
         """Return the drones that are under another, or have just been."""

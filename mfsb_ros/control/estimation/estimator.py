@@ -16,9 +16,9 @@ from mfsb_ros.control.latency import InFlight
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import rotate, wrapped
+from mfsb_ros.numerics.vectors import rotate, scalar_first, wrapped
 
-_RESTARTED = poses.NEAR_ZERO, 0.3  # metres and radians from zero
+_NEAR_ZERO_YAW = 0.3  # radians, within which odometry may have just begun
 _GATE = 0.3  # margins by which a pose may be off, and not be wild
 _ANY_FRAME, _OTHER_FRAME = -1, -2  # in place of a frame's number
 
@@ -45,10 +45,14 @@ class Readings:
 
     def __getitem__(self, kept: Indices) -> Readings:
         frame_ids = np.array(self.frame_ids, dtype=object)[kept].tolist()
-        motion = (
-            m.take(kept, axis=0) for m in (self.positions, self.orientations, self.velocities)
+        return Readings(
+            self.robots[kept],
+            self.stamps[kept],
+            frame_ids,
+            self.positions.take(kept, axis=0),
+            self.orientations.take(kept, axis=0),
+            self.velocities.take(kept, axis=0),
         )
-        return Readings(self.robots[kept], self.stamps[kept], frame_ids, *motion)
 
 
 class OdometryFlags(NamedTuple):
@@ -65,14 +69,24 @@ class StateEstimator:
     """Keeps each robot's last well-formed state, in the fleet's frame."""
 
     def __init__(self, fleet: Fleet) -> None:
-        self._fleet, count = fleet, len(fleet)
-        self.positions, self.velocities = np.zeros((count, 3)), np.zeros((count, 3))
+        self._fleet = fleet
+        count = len(fleet)
+        self.positions = np.zeros((count, 3))
+        self.velocities = np.zeros((count, 3))
         self.yaws = np.zeros(count)
         self.orientations = np.tile([0.0, 0.0, 0.0, 1.0], (count, 1))  # kept for tilted frames
         self.oriented = np.ones(count, dtype=bool)  # a pose from a single marker has no yaw
         self.stamps = np.full(count, -np.inf)
-        self.tilted, self._dropped = np.zeros((2, count), dtype=bool)
-        self._scatters = np.zeros(count)
+        self.tilted = np.zeros(count, dtype=bool)
+        self._last = poses.Estimates(
+            self.stamps,
+            self.positions,
+            self.velocities,
+            self.yaws,
+            self.tilted,
+            scatters=np.zeros(count),
+            dropped=np.zeros(count, dtype=bool),
+        )
         self.origins = fleet.origins.copy()  # a person may place a robot anew
         self._displaced = fleet.origins.any(axis=1)
         self._frame_ids = [
@@ -82,29 +96,33 @@ class StateEstimator:
         names = dict.fromkeys(name.lstrip("/") for name in self._frame_ids if name)
         self._numbers = {name: number for number, name in enumerate(names)}
         self._frames = np.array([self._number(n) if n else _ANY_FRAME for n in self._frame_ids])
-        self.localisation, self.shifts = Localisation(fleet), np.zeros((count, 4))
+        self.localisation = Localisation(fleet)
+        self.shifts = np.zeros((count, 4))  # as in ``OdometryFlags``
         self._odometry = fleet.each("state") == "odometry"  # or tf that has such a frame
         self._from_tf = fleet.each("state") == "tf"
-        self._faulty, self._faults = np.zeros(count, dtype=bool), np.full(count, "", dtype=object)
+        self._faulty = np.zeros(count, dtype=bool)
+        self._faults = np.full(count, "", dtype=object)
         self._misplaced = np.full(count, -np.inf)  # when it last had the wrong frame or clock
         self._anchored = np.array([robot.origin is not None for robot in fleet.robots])
+        believed = np.inf if fleet.is_ideal else 2.0  # times a robot's limits
         self._sources = poses.Sources(
-            self.origins,
-            fleet.each("state_timeout"),
-            # Gazebo's first twist is the whole way from the origin.
-            fleet.each("max_speed") * (np.inf if fleet.is_ideal else 2),
-            self._odometry.copy(),
-            fleet.each("twist_frame") == "body",
-            self._odometry,
-            self._anchored,
-            np.full(count, _GATE * fleet.margin),
-            fleet.each("max_turn_rate") * (np.inf if fleet.is_ideal else 2),
+            origins=self.origins,
+            timeouts=fleet.each("state_timeout"),
+            # Gazebo's first twist is the whole distance from the origin.
+            top_speeds=believed * fleet.each("max_speed"),
+            has_twist=self._odometry.copy(),
+            twists_in_body=fleet.each("twist_frame") == "body",
+            is_odometry=self._odometry,
+            is_anchored=self._anchored,
+            gates=np.full(count, _GATE * fleet.margin),
+            turn_rates=believed * fleet.each("max_turn_rate"),
         )
         self.observe(0.0, Readings.none())  # compiles the kernels, so that no tick has to
 
     def observe(self, now: float, readings: Readings) -> None:
         """Take in new messages, at most one a robot."""
-        robots, stamps = readings.robots, np.where(readings.stamps == 0, now, readings.stamps)
+        robots = readings.robots
+        stamps = np.where(readings.stamps == 0, now, readings.stamps)
         numbers = stamps, readings.positions, readings.orientations, readings.velocities
         messages = poses.Messages(  # any other layout would be compiled anew
             np.require(robots, np.int64, "CW"), *(np.require(n, np.float64, "CW") for n in numbers)
@@ -112,9 +130,7 @@ class StateEstimator:
         good = self._note_malformed(now, messages, readings.frame_ids)
         self._note_tf_frames(readings, good)
         kept, hidden = np.zeros((2, len(robots)), dtype=bool)
-        motion = self.stamps, self.positions, self.velocities, self.yaws
-        last = poses.Estimates(*motion, self.tilted, self._scatters, self._dropped)
-        poses.take_in(messages, good, self._sources, last, kept, hidden)
+        poses.take_in(messages, good, self._sources, self._last, kept, hidden)
         self.refuse(robots[hidden], "its position is exactly zero, as when motion capture loses it")
         self._faulty[robots[kept]] = False
         rows = np.flatnonzero(kept & self._fleet.each("has_tilted_frame")[robots])
@@ -128,7 +144,8 @@ class StateEstimator:
         """Take in where localisation has seen some robots, in the fleet's frame."""
         frame = self._fleet.frame.lstrip("/")
         for row, robot in enumerate(seen.robots.tolist()):
-            stamp, turn = seen.stamps[row] or now, seen.orientations[row]
+            stamp = seen.stamps[row] or now
+            turn = seen.orientations[row]
             if not (np.abs(np.r_[seen.positions[row], turn]) < poses.FARTHEST).all():
                 self.localisation.refuse(robot, "it is not finite")
             elif abs(np.linalg.norm(turn) - 1) > poses.UNIT:
@@ -138,7 +155,7 @@ class StateEstimator:
             elif stamp > now + self._fleet.robots[robot].state_timeout:
                 self.localisation.refuse(robot, f"its stamp is {stamp - now:.2g} s in the future")
             else:
-                yaw = quat2euler(np.roll(turn, 1))[2]
+                yaw = quat2euler(scalar_first(turn))[2]
                 self.localisation.correct(robot, stamp, np.r_[seen.positions[row], yaw])
 
     def apply_corrections(self) -> None:
@@ -148,15 +165,16 @@ class StateEstimator:
 
     def odometry_flags(self) -> OdometryFlags:
         """Return what the last states say beside their poses."""
-        at_zero, from_zero = np.zeros(len(self.yaws), dtype=bool), np.zeros((len(self.yaws), 2))
         anchored = self._odometry & self._anchored
         framed = np.flatnonzero((self._odometry | self._displaced) & np.isfinite(self.stamps))
         x, y = (self.positions[:, axis][framed] - self.origins[:, axis][framed] for axis in (0, 1))
         metres = np.sqrt(x * x + y * y)
         radians = np.abs(wrapped(self.yaws[framed] - self.origins[:, 3][framed]))
-        at_zero[framed] = (metres < _RESTARTED[0]) & (radians < _RESTARTED[1])
-        for column, away in zip(from_zero.T, (metres, radians), strict=True):
-            column[framed] = away * anchored[framed]
+        at_zero = np.zeros(len(self.yaws), dtype=bool)
+        at_zero[framed] = (metres < poses.NEAR_ZERO) & (radians < _NEAR_ZERO_YAW)
+        from_zero = np.zeros((len(self.yaws), 2))
+        from_zero[framed, 0] = np.where(anchored[framed], metres, 0.0)
+        from_zero[framed, 1] = np.where(anchored[framed], radians, 0.0)
         return OdometryFlags(self.stamps, at_zero, from_zero, anchored, self.shifts)
 
     def place(self, robot: int, pose: Array) -> None:
@@ -202,20 +220,18 @@ class StateEstimator:
         """Say why a robot is not healthy."""
         if self._faulty[robot]:
             return str(self._faults[robot])
-        topic, age = self._fleet.robots[robot].state_topic, now - self.stamps[robot]
-        silence = (
-            f"no state has come on {topic}" if np.isinf(age) else f"its state on {topic} is stale"
-        )
-        if (
-            age <= self._fleet.robots[robot].state_timeout
-            and self._fleet.robots[robot].is_localised
-        ):
-            silence = f"{self.localisation.lack(robot)}; localise it, or run 'mfsb place'"
-        return silence
+        settings = self._fleet.robots[robot]
+        age = now - self.stamps[robot]
+        if age <= settings.state_timeout and settings.is_localised:
+            return f"{self.localisation.lack(robot)}; localise it, or run 'mfsb place'"
+        if np.isinf(age):
+            return f"no state has come on {settings.state_topic}"
+        return f"its state on {settings.state_topic} is stale"
 
     def refuse(self, robots: Indices | int, why: str) -> None:
         """Note a fault of some robots' source. It lasts until a robot's next good state."""
-        self._faulty[robots], self._faults[robots] = True, why
+        self._faulty[robots] = True
+        self._faults[robots] = why
 
     def forget_times(self, now: float) -> None:
         """After a jump of the clock: keep the places, and trust only what comes next."""
@@ -224,12 +240,15 @@ class StateEstimator:
         self.localisation.forget_times()
 
     def _move_frame(self, robot: int, origin: Array) -> None:
-        old, turn = self.origins[robot], wrapped(origin[3:] - self.origins[robot, 3])
+        old = self.origins[robot]
+        turn = wrapped(origin[3:] - old[3])
         position = origin[:3] + rotate(self.positions[robot, None] - old[:3], turn)[0]
         self.shifts[robot] += np.r_[position - self.positions[robot], turn]
-        self.positions[robot], self.yaws[robot] = position, wrapped(self.yaws[robot] + turn[0])
+        self.positions[robot] = position
+        self.yaws[robot] = wrapped(self.yaws[robot] + turn[0])
         self.velocities[robot] = rotate(self.velocities[robot, None], turn)[0]
-        self.origins[robot], self._displaced[robot] = origin, origin.any()
+        self.origins[robot] = origin
+        self._displaced[robot] = origin.any()
         self._anchored[robot] = True
 
     def _number(self, frame: str) -> int:
@@ -240,7 +259,8 @@ class StateEstimator:
         rows = np.flatnonzero(good & self._from_tf[readings.robots])
         if not len(rows):
             return
-        robots, frames = readings.robots[rows], readings[rows].frame_ids
+        robots = readings.robots[rows]
+        frames = readings[rows].frame_ids
         self._odometry[robots] = _for_each(frames, is_odometry_frame)
         direct = robots[_for_each(frames, lambda frame: frame == self._fleet.frame.lstrip("/"))]
         self.localisation.place(direct)
@@ -249,7 +269,8 @@ class StateEstimator:
 
     def _note_malformed(self, now: float, messages: poses.Messages, frames: Sequence[str]) -> Mask:
         """Note the fault of each malformed message, and return which are well formed."""
-        robots, stamps, wanted = messages.robots, messages.stamps, self._frames[messages.robots]
+        robots, stamps = messages.robots, messages.stamps
+        wanted = self._frames[robots]
         finite, unit = np.empty((2, len(robots)), dtype=bool)
         poses.check(messages, finite, unit)
         timely = np.abs(stamps - now) <= self._fleet.each("state_timeout")[robots]

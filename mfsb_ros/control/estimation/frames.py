@@ -18,7 +18,9 @@ _UPRIGHT = (
 _MILLIMETRES = "its position looks like millimetres, and must be in metres"
 
 _HIGHER = 0.3  # metres; more than the heights of markers differ
-_STEEP = 3.0, 0.3  # the heights' range over the narrower and the wider range on the floor
+# The heights' range, over the narrower and the wider range on the floor:
+_STEEP_ACROSS = 3.0
+_STEEP_ALONG = 0.3
 _LARGEST_LAB = 100.0  # metres
 
 
@@ -36,5 +38,5 @@ def misframed(positions: Array, radius: float) -> str:
         if nearest > 1000 * radius:
             return _MILLIMETRES
     narrow, wide = np.sort(ranges[:2])
-    is_upright = ranges[2] > max(_HIGHER, _STEEP[0] * narrow, _STEEP[1] * wide)
+    is_upright = ranges[2] > max(_HIGHER, _STEEP_ACROSS * narrow, _STEEP_ALONG * wide)
     return _UPRIGHT if is_upright else ""

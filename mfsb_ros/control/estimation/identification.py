@@ -18,7 +18,8 @@ STAMP, POSITION, FRAME, COMMAND, COLUMNS = 0, 1, 4, 5, 8
 # What a window has shown.
 UNSEEN, UNCLEAR, FITS, CHANGED, CONTRARY, _UNEXPLAINED = range(6)
 
-WINDOWS = 4.0, 1.5, 0.5  # seconds. A drone's wind may change, so it gets the shorter ones too
+LONGEST_WINDOW = 4.0  # seconds
+_WINDOWS = LONGEST_WINDOW, 1.5, 0.5  # a drone's wind may change, so it gets the shorter ones too
 _FEWEST = 5  # poses in a window
 _LATELY = 10  # the last poses, in which the robot must have moved
 _DELAY_STEP = 0.05
@@ -26,22 +27,23 @@ _DELAYS = round(LONGEST_LATENCY / _DELAY_STEP)
 USUAL_LAG = 0.1
 _LAGS = 0.0, USUAL_LAG, 0.2, 0.35, 0.6
 _ACCELERATIONS = 100.0, 2.0, 1.0, 0.8, 0.64, 0.5, 0.4, 0.32, 0.25, 0.2, 0.15  # times the file's
-_MOTORS = len(_LAGS) + len(_ACCELERATIONS)
 # A robot whose response is outside these is faulty:
-_GAINS = 0.4, 2.0
+_LEAST_GAIN, _MOST_GAIN = 0.4, 2.0
 _ASKEW = math.radians(80.0)
 _GROWTH = 0.1  # top speeds
 # In margins, as standard deviations over a window:
 _SIGNIFICANT = 0.04  # what a change must explain
-_TURNING = 0.08, 0.3  # the commanded path that shows a heading: on the ground, and in a wind
-_SCALING = 1.5  # and a gain
+_TURNING = 0.08  # the commanded path that shows a heading
+_TURNING_IN_WIND = 0.3
+_SCALING = 1.5  # the commanded path that shows a gain
 _TOLERATED = 0.15  # what a response may leave unexplained
 _DRIVEN = 2.0  # the commanded path that confirms a response
 _STILL = 0.01
 
 _CHANCE = 25.0  # times the variance of a window's mean: noise saves no more than that
 _NOISE = 1.5  # times the learnt variance of a pose, which is not exact
-_LEFT = 0.1, 0.03  # of the old misfit, that a new response may leave in a long and a short window
+_LEFT = 0.1  # of the old misfit, that a new response may leave
+_LEFT_IF_SHORT = 0.03  # the same in a short window
 
 
 class Responses(NamedTuple):
@@ -63,7 +65,7 @@ class Subjects(NamedTuple):
     noises: Array  # the standard deviation of each coordinate of a pose
     since: Array  # the time from which its motion has been the commands' doing
     flies: Mask
-    doubted: Mask  # a probe move is too short to show the timing
+    faulty: Mask  # a probe move is too short to show the timing
     washed: Mask  # whose height says nothing
 
 
@@ -85,20 +87,26 @@ def identify(
     """
     delays, lags, accelerations, gains, drifts, lifts = learnt
     for k in range(len(robots)):
-        i, verdicts[k] = robots[k], UNCLEAR
+        i = robots[k]
+        verdicts[k] = UNCLEAR
         has_height = subjects.flies[i] and not subjects.washed[i]
-        lift = lifts[i] * has_height
+        lift = lifts[i] if has_height else 0.0
         old = Response(delays[i], lags[i], accelerations[i], gains[i], drifts[i], lift)
-        for turn in range(len(WINDOWS) if subjects.flies[i] else 1):
-            start = max(times[-1] - WINDOWS[turn], subjects.since[i])
-            window = _window(times, slots, log, i, start, 2 + has_height)
+        for seconds in _WINDOWS:
+            is_long = seconds == LONGEST_WINDOW
+            if not (is_long or subjects.flies[i]):
+                break
+            start = max(times[-1] - seconds, subjects.since[i])
+            window = _window(times, slots, log, i, start, 3 if has_height else 2)
             if len(window.stamps) < _FEWEST:
                 break
-            new, verdict, searched = _judged(window, old, subjects, i, turn == 0, margin)
-            most -= searched and turn == 0
+            new, verdict, searched = _judged(window, old, subjects, i, is_long, margin)
+            if searched and is_long:
+                most -= 1
             if verdict == CHANGED:
                 delays[i], lags[i], accelerations[i], gains[i], drifts[i], lift = new
-                lifts[i] = lift if has_height else lifts[i]
+                if has_height:
+                    lifts[i] = lift
             if verdict != _UNEXPLAINED:
                 verdicts[k] = verdict
                 break
@@ -111,8 +119,9 @@ def _judged(
     window: Window, old: Response, subjects: Subjects, robot: int, is_long: bool, margin: float
 ) -> tuple[Response, int, bool]:
     """Return the best response, the verdict on it, and whether that needed a search."""
-    variance, poses = subjects.noises[robot] ** 2, len(window.stamps)
-    noise = (2 + subjects.flies[robot]) * variance
+    poses = len(window.stamps)
+    variance = subjects.noises[robot] ** 2
+    noise = (3 if subjects.flies[robot] else 2) * variance
     price = max((_SIGNIFICANT * margin) ** 2, _CHANCE * variance / poses)
     holds = FITS if _spread(window.commands) > (_DRIVEN * margin) ** 2 else UNCLEAR
     before = misfit(window, old)
@@ -123,18 +132,20 @@ def _judged(
     if is_still:
         return old, UNCLEAR, False
 
-    is_timed = is_long and not subjects.doubted[robot]
+    is_timed = is_long and not subjects.faulty[robot]
     new, after = fit(window, old, _search(old, subjects, robot, is_timed, price, margin))
     tolerated = (_TOLERATED * margin) ** 2
     if before - after < price / 2:
         return old, holds if before < _NOISE * noise + tolerated else _UNEXPLAINED, True
-    if after > _NOISE * noise + price / 2 + min(_LEFT[1 - is_long] * before, tolerated):
+    left = _LEFT if is_long else _LEFT_IF_SHORT
+    if after > _NOISE * noise + price / 2 + min(left * before, tolerated):
         return old, _UNEXPLAINED, True
-    if abs(new.gain) < _GAINS[0] or abs(new.gain) > _GAINS[1]:
+    if abs(new.gain) < _LEAST_GAIN or abs(new.gain) > _MOST_GAIN:
         return old, UNCLEAR, True
     # Reversed motors pass for a wind that grows with the command, until it is too strong to beat.
     # A drone that is pressed down must climb all the same.
-    wind, top = math.hypot(abs(new.drift), max(new.lift, 0.0)), subjects.speeds[robot]
+    wind = math.hypot(abs(new.drift), max(new.lift, 0.0))
+    top = subjects.speeds[robot]
     is_gale = wind > max(top, math.hypot(abs(old.drift), max(old.lift, 0.0)) + _GROWTH * top)
     is_commanded = _spread(window.commands[-poses:]) > price
     # A drone cannot be left standing, so it is flown at whatever angle it takes.
@@ -149,25 +160,25 @@ def _search(
     old: Response, subjects: Subjects, robot: int, is_timed: bool, price: float, margin: float
 ) -> Search:
     """Return what may change. The timing is searched only if ``is_timed``."""
-    delays, motors = (
-        np.full(1 + is_timed * _DELAYS, old.delay),
-        np.empty((1 + is_timed * _MOTORS, 2)),
-    )
-    for step in range(1, len(delays)):
-        delays[step] = (step - 1) * _DELAY_STEP
-    for motor in range(len(motors)):
-        motors[motor, 0], motors[motor, 1] = old.lag, old.acceleration
-        if 0 < motor <= len(_LAGS):
-            motors[motor, 0] = _LAGS[motor - 1]
-        elif motor:  # a long lag may have stood in for a weak motor so far
+    # The old timing comes first, so that it wins a tie.
+    delays = np.full(1 + _DELAYS if is_timed else 1, old.delay)
+    motors = np.empty((1 + len(_LAGS) + len(_ACCELERATIONS) if is_timed else 1, 2))
+    motors[0, 0], motors[0, 1] = old.lag, old.acceleration
+    if is_timed:
+        for step in range(_DELAYS):
+            delays[1 + step] = step * _DELAY_STEP
+        motor = 1
+        for lag in _LAGS:
+            motors[motor, 0], motors[motor, 1] = lag, old.acceleration
+            motor += 1
+        for share in _ACCELERATIONS:
+            # A long lag may have stood in for a weak motor so far.
             motors[motor, 0] = min(old.lag, USUAL_LAG)
-            share = _ACCELERATIONS[motor - 1 - len(_LAGS)]
             motors[motor, 1] = share * subjects.accelerations[robot]
-    turning, scaling = (
-        (_TURNING[int(subjects.flies[robot])] * margin) ** 2,
-        (_SCALING * margin) ** 2,
-    )
-    return Search(delays, motors, subjects.flies[robot], price, turning, scaling)
+            motor += 1
+    flies = subjects.flies[robot]
+    turning = (_TURNING_IN_WIND if flies else _TURNING) * margin
+    return Search(delays, motors, flies, price, turning**2, (_SCALING * margin) ** 2)
 
 
 @kernel
@@ -175,8 +186,11 @@ def _window(
     times: Array, slots: Indices, log: Array, robot: int, start: float, axes: int
 ) -> Window:
     """Return all of a robot's commands, and its poses from ``start`` on, in so many ``axes``."""
-    commands, positions = np.zeros((len(slots), 3)), np.zeros((len(slots), 3))
-    stamps, frames, count = np.empty(len(slots)), np.empty(len(slots), np.complex128), 0
+    commands = np.zeros((len(slots), 3))
+    positions = np.zeros((len(slots), 3))
+    stamps = np.empty(len(slots))
+    frames = np.empty(len(slots), np.complex128)
+    count = 0
     for tick in range(len(slots)):
         entry = log[slots[tick], robot]
         for axis in range(axes):
@@ -198,6 +212,7 @@ def _spread(points: Array) -> float:
         total = squares = 0.0
         for index in range(len(points)):
             offset = points[index, axis] - points[0, axis]
-            total, squares = total + offset, squares + offset * offset
+            total += offset
+            squares += offset * offset
         variance += squares / len(points) - (total / len(points)) ** 2
     return variance

@@ -18,7 +18,8 @@ from mfsb_ros.numerics.vectors import norms, rotate, wrapped
 _KEPT = 400  # states of each robot: twenty seconds at the usual rate
 _QUEUED = 400  # corrections of each robot that may wait for its odometry
 _AWAITED = 2.0  # seconds for the first correction to come, before an ``origin`` stands in
-_UNMOVED = 0.25, 0.2  # metres and radians, within which AMCL publishes no new pose
+_UNMOVED = 0.25  # metres, within which AMCL publishes no new pose
+_UNTURNED = 0.2  # and radians
 _UNCORRECTED = 2.0  # metres without a correction, from which that is reported
 
 
@@ -26,11 +27,13 @@ class Localisation:
     """It ``covers`` the robots of ``fleet`` that have tf for a pose, or a ``correction_topic``."""
 
     def __init__(self, fleet: Fleet) -> None:
-        self._fleet, count = fleet, len(fleet)
+        self._fleet = fleet
+        count = len(fleet)
         self.covers = fleet.each("is_localised")
         self._has_origin = np.array([robot.origin is not None for robot in fleet.robots])
         # A ring of odometry for each robot that is covered. A row is a stamp, x, y, z and yaw.
-        self._rings, self._ring = np.zeros((self.covers.sum(), _KEPT, 5)), self.covers.cumsum() - 1
+        self._rings = np.zeros((self.covers.sum(), _KEPT, 5))
+        self._ring = self.covers.cumsum() - 1
         self._written = np.zeros(count, dtype=np.int64)
         self._began = np.full(count, np.inf)
         self._pending: dict[int, list[tuple[float, Array]]] = {}  # stamps and poses, oldest first
@@ -44,7 +47,7 @@ class Localisation:
         """Take in ``poses`` ``(robots, 4)`` of covered robots, each in its robot's own frame."""
         rings, written = self._ring[robots], self._written[robots]
         last = self._rings[rings, (written - 1) % _KEPT, 1:4]
-        self._driven[robots] += norms(poses[:, :3] - last) * (written > 0)
+        self._driven[robots] += np.where(written > 0, norms(poses[:, :3] - last), 0.0)
         self._rings[rings, written % _KEPT] = np.column_stack([stamps, poses])
         self._written[robots] += 1
         self._began[robots] = np.minimum(self._began[robots], stamps)
@@ -67,14 +70,16 @@ class Localisation:
 
     def place(self, robots: Indices | int) -> None:
         """Note that the origins of ``robots`` are known by other means."""
-        self._is_placed[robots], self._is_lost[robots], self._driven[robots] = True, False, 0.0
+        self._is_placed[robots] = True
+        self._is_lost[robots] = False
+        self._driven[robots] = 0.0
 
     def unplace(self, robot: int) -> None:
         """Have a robot wait for a correction, whatever its ``origin``."""
         self._is_lost[robot] = True
 
     def lost(self) -> list[int]:
-        """Return the robots that still wait so."""
+        """Return the robots that still wait for a correction after ``unplace``."""
         return np.flatnonzero(self._is_lost).tolist()
 
     def new_origins(self) -> dict[int, Array]:
@@ -84,19 +89,20 @@ class Localisation:
             if (due := self._take_due(robot)) is None:
                 continue
             stamp, pose = due
-            written, timeout = self._written[robot], self._fleet.robots[robot].state_timeout
-            rows = self._rings[
-                self._ring[robot], np.arange(max(written - _KEPT, 0), written) % _KEPT
-            ]
+            written = self._written[robot]
+            slots = np.arange(max(written - _KEPT, 0), written) % _KEPT
+            rows = self._rings[self._ring[robot], slots]
+            timeout = self._fleet.robots[robot].state_timeout
             if (own := _pose_at(rows, stamp, timeout)) is None:
                 self.refuse(robot, "it is older than the odometry that is kept")
                 continue
-            origins[robot], self._corrected[robot] = origin_of(own, pose), stamp
+            origins[robot] = origin_of(own, pose)
+            self._corrected[robot] = stamp
             self._refusals.pop(robot, None)
             self.place(robot)
             if stamp < self._began[robot] - timeout:
                 # It was latched, and whoever sent it may be long gone.
-                self._driven[robot] = _UNCORRECTED - 2 * _UNMOVED[0]
+                self._driven[robot] = _UNCORRECTED - 2 * _UNMOVED
         return origins
 
     def placed(self, now: float) -> Mask:
@@ -126,12 +132,15 @@ class Localisation:
 
     def forget_times(self) -> None:
         """After a jump of the clock."""
-        self._written[:], self._pending, self._corrected[:] = 0, {}, -np.inf
+        self._written[:] = 0
+        self._pending = {}
+        self._corrected[:] = -np.inf
         self._began = np.where(np.isfinite(self._began), -np.inf, np.inf)
 
     def _take_due(self, robot: int) -> tuple[float, Array] | None:
         """Remove the corrections that a robot's odometry has reached, and return the newest."""
-        queue, written = self._pending[robot], self._written[robot]
+        queue = self._pending[robot]
+        written = self._written[robot]
         reached = self._rings[self._ring[robot], (written - 1) % _KEPT, 0]
         count = bisect_right(queue, reached, key=itemgetter(0))
         if not written or not count:
@@ -148,8 +157,8 @@ def _pose_at(rows: Array, stamp: float, timeout: float) -> Array | None:
     if stamp >= rows[-1, 0]:
         return rows[-1, 1:]
     rows = np.column_stack([rows[:, :4], np.unwrap(rows[:, 4])])
-    moved = np.ptp(rows[:, 1:3], axis=0).max(), np.ptp(rows[:, 4])
-    if stamp < rows[0, 0] - timeout and np.greater(moved, _UNMOVED).any():
+    has_moved = np.ptp(rows[:, 1:3], axis=0).max() > _UNMOVED or np.ptp(rows[:, 4]) > _UNTURNED
+    if stamp < rows[0, 0] - timeout and has_moved:
         return None
     return np.array([np.interp(stamp, rows[:, 0], column) for column in rows.T[1:]])
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel
-from mfsb_ros.numerics.triples import ZERO, Triple, dot, norm, plus, row, store
+from mfsb_ros.numerics.triples import ZERO, about_vertical, dot, norm, plus, rotated, row, store
 
 FARTHEST = 1e8  # metres; beyond any map projection
 UNIT = 0.1  # how far a quaternion's length may be from 1: far more than rounding
@@ -64,14 +64,16 @@ def check(messages: Messages, finite: Mask, unit: Mask) -> None:
     """Store which messages are ``finite``, and which have a ``unit`` quaternion."""
     _, _, positions, turns, velocities = messages
     for k in range(len(positions)):
-        is_finite, square = True, 0.0
+        is_finite = True
+        square = 0.0
         for axis in range(3):
             is_finite &= abs(positions[k, axis]) < FARTHEST
             is_finite &= abs(velocities[k, axis]) < FARTHEST
         for axis in range(4):
             is_finite &= abs(turns[k, axis]) < FARTHEST
             square += turns[k, axis] ** 2
-        finite[k], unit[k] = is_finite, abs(math.sqrt(square) - 1) < UNIT
+        finite[k] = is_finite
+        unit[k] = abs(math.sqrt(square) - 1) < UNIT
 
 
 @kernel
@@ -89,21 +91,23 @@ def take_in(
     for k in range(len(robots)):
         if not good[k]:
             continue
-        i, own = robots[k], row(positions, k)
-        cos, sin = (
-            (math.cos(origins[i, 3]), math.sin(origins[i, 3])) if origins[i, 3] else (1.0, 0.0)
-        )
-        place = plus(_about_vertical(own, cos, sin), row(origins, i), 1.0)
-        move, gap = plus(place, row(places, i), -1.0), times[k] - stamps[i]
+        i = robots[k]
+        own = row(positions, k)
+        cos, sin = 1.0, 0.0
+        if origins[i, 3]:
+            cos, sin = math.cos(origins[i, 3]), math.sin(origins[i, 3])
+        place = plus(about_vertical(own, cos, sin), row(origins, i), 1.0)
+        move = plus(place, row(places, i), -1.0)
+        gap = times[k] - stamps[i]
         if own[0] == 0 and own[1] == 0 and own[2] == 0 and not is_odometry[i]:
             # Only a frame of the robot's own begins at exactly zero.
             hidden[k] = norm(move) > _AT_ZERO if math.isfinite(gap) else not is_anchored[i]
         if hidden[k] or not gap > 0:
             continue
-        axis, scalar, velocity = row(turns, k), turns[k, 3], ZERO
-        facing = _about_vertical(_turned((1.0, 0.0, 0.0), axis, scalar), cos, sin)
+        axis, scalar = row(turns, k), turns[k, 3]
+        facing = about_vertical(rotated((1.0, 0.0, 0.0), axis, scalar), cos, sin)
         yaw = math.atan2(facing[1], facing[0])
-        is_tilted = _turned((0.0, 0.0, 1.0), axis, scalar)[2] < _UPRIGHT
+        is_tilted = rotated((0.0, 0.0, 1.0), axis, scalar)[2] < _UPRIGHT
         # Odometry that has restarted must be seen while it is still at zero.
         is_home = (is_odometry[i] or is_anchored[i]) and math.hypot(own[0], own[1]) < NEAR_ZERO
         if gap < timeouts[i] and (not dropped[i] or (gap < _BURST and not is_home)):
@@ -111,32 +115,24 @@ def take_in(
             gate = max(gates[i] + tops[i] * gap / 2, _SCATTERS * math.sqrt(scatters[i]))
             scatters[i] += _LEARNING * (min(miss, gate) ** 2 - scatters[i])
             turn = abs((yaw - yaws[i] + math.pi) % (2 * math.pi) - math.pi)
-            if miss > gate or turn > _WILD_TURN + rates[i] * gap or is_tilted > tilted[i]:
+            has_tipped = is_tilted and not tilted[i]
+            if miss > gate or turn > _WILD_TURN + rates[i] * gap or has_tipped:
                 dropped[i] = True
                 continue
-        dropped[i], tilted[i] = False, is_tilted
+        dropped[i] = False
+        tilted[i] = is_tilted
+        velocity = ZERO
         if has_twist[i]:
-            twist = _turned(row(twists, k), axis, scalar) if in_body[i] else row(twists, k)
-            velocity = _about_vertical(twist, cos, sin)
+            twist = rotated(row(twists, k), axis, scalar) if in_body[i] else row(twists, k)
+            velocity = about_vertical(twist, cos, sin)
         elif gap < 2 * timeouts[i]:
-            share, old = -math.expm1(-gap / _SMOOTHING), row(velocities, i)
+            share = -math.expm1(-gap / _SMOOTHING)
+            old = row(velocities, i)
             velocity = plus(plus(old, old, -share), move, share / max(gap, _CLOSEST))
         if dot(velocity, velocity) > tops[i] ** 2:
             velocity = plus(ZERO, velocity, tops[i] / norm(velocity))
         store(places, i, place)
         store(velocities, i, velocity)
-        stamps[i], yaws[i], kept[k] = times[k], yaw, True
-
-
-@kernel
-def _about_vertical(vector: Triple, cos: float, sin: float) -> Triple:
-    return cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1], vector[2]
-
-
-@kernel
-def _turned(vector: Triple, axis: Triple, scalar: float) -> Triple:
-    """Return ``vector`` turned by the quaternion ``(axis, scalar)``, whatever its length."""
-    (x, y, z), (a, b, c) = axis, vector
-    across = y * c - z * b, z * a - x * c, x * b - y * a
-    inward = plus(plus(ZERO, axis, dot(axis, vector)), vector, -dot(axis, axis))
-    return plus(vector, plus(inward, across, scalar), 2 / (dot(axis, axis) + scalar * scalar))
+        stamps[i] = times[k]
+        yaws[i] = yaw
+        kept[k] = True

@@ -23,7 +23,9 @@ from mfsb_ros.numerics.triples import TINY, ZERO, clipped, plus, row, store
 # Prices, where a change of the latency or of the heading costs 1:
 _DRIFT_PRICE = 0.9  # at a steady velocity, a wind looks like a heading offset
 _ACCELERATION_PRICE = 2.0  # a robot that is then driven gently never shows that it could do more
-_GAIN_PRICES = 0.0, 1.0, 5.0  # a weak motor looks like a low gain, and it is the safer guess
+_GAIN_PRICE = 5.0  # a weak motor looks like a low gain, and it is the safer guess
+# How much of the gain may change:
+_NOTHING, _ANGLE, _ANGLE_AND_SIZE = range(3)
 
 
 class Response(NamedTuple):
@@ -83,41 +85,52 @@ def misfit(window: Window, response: Response) -> float:
 @kernel
 def fit(window: Window, old: Response, search: Search) -> tuple[Response, float]:
     """Return the response that explains the window best for its price, and its misfit."""
-    best, least, cheapest = old, math.inf, math.inf
+    best = old
+    least = cheapest = math.inf
     for motor in range(len(search.motors)):
         lag, acceleration = search.motors[motor, 0], search.motors[motor, 1]
         path = _followed(window, lag, acceleration)
         for delay in search.delays:
             sums = _sums(window, path, delay, abs(old.gain))
-            timing = _ACCELERATION_PRICE * (acceleration != old.acceleration)
-            timing += delay != old.delay or lag != old.lag
-            for drifts in range(1 + search.drifts):
-                for gains in range(3):
-                    gain, drift, lift = _solved(sums, old, search, gains, drifts)
+            timing_price = 0.0
+            if acceleration != old.acceleration:
+                timing_price += _ACCELERATION_PRICE
+            if delay != old.delay or lag != old.lag:
+                timing_price += 1.0
+            for drifts in (False, True):
+                if drifts and not search.drifts:
+                    continue
+                drift_price = _DRIFT_PRICE if drifts else 0.0
+                for freed, gain_price in (
+                    (_NOTHING, 0.0),
+                    (_ANGLE, 1.0),
+                    (_ANGLE_AND_SIZE, _GAIN_PRICE),
+                ):
+                    gain, drift, lift = _solved(sums, old, search, freed, drifts)
                     square = _square(sums, gain, drift, lift)
-                    cost = square + search.price * (
-                        timing + _GAIN_PRICES[gains] + _DRIFT_PRICE * drifts
-                    )
+                    cost = square + search.price * (timing_price + gain_price + drift_price)
                     if cost < cheapest:
                         best = Response(delay, lag, acceleration, gain, drift, lift)
-                        least, cheapest = square, cost
+                        least = square
+                        cheapest = cost
     return best, least
 
 
 @kernel
 def _solved(
-    sums: _Sums, old: Response, search: Search, gains: int, drifts: int
+    sums: _Sums, old: Response, search: Search, freed: int, drifts: bool
 ) -> tuple[complex, complex, float]:
-    """Return the gain, drift and lift. ``gains`` frees nothing, the angle, or the length too."""
+    """Return the gain, drift and lift. ``freed`` says how much of the gain may change."""
     gain, drift, lift = old.gain, old.drift, old.lift
     if drifts:  # then only what the commands do beyond a steady velocity shows the gain
         spread = sums.told - abs(sums.told_by_time) ** 2 / sums.times
         product = sums.seen_by_told - sums.seen_by_time * sums.told_by_time.conjugate() / sums.times
     else:
-        spread, product = sums.told, sums.seen_by_told - drift * sums.told_by_time.conjugate()
-    if gains == 1 and spread > search.turning:
+        spread = sums.told
+        product = sums.seen_by_told - drift * sums.told_by_time.conjugate()
+    if freed == _ANGLE and spread > search.turning:
         gain = cmath.rect(abs(gain), cmath.phase(product))
-    elif gains == 2 and spread > search.scaling:
+    elif freed == _ANGLE_AND_SIZE and spread > search.scaling:
         gain = product * (1 / spread)
     if drifts:
         drift = (sums.seen_by_time - gain * sums.told_by_time) * (1 / sums.times)
@@ -137,7 +150,8 @@ def _square(sums: _Sums, gain: complex, drift: complex, lift: float) -> float:
 def _followed(window: Window, lag: float, acceleration: float) -> Array:
     """Return the sum of the commands ``(ticks, 3)``, as such motors follow them."""
     times, commands = window.times, window.commands
-    path, velocity = np.zeros((len(times), 3)), ZERO
+    path = np.zeros((len(times), 3))
+    velocity = ZERO
     for tick in range(1, len(times)):
         seconds = times[tick] - times[tick - 1]
         move = plus(row(commands, tick), row(commands, tick - 1), -1.0)
@@ -153,7 +167,8 @@ def _followed(window: Window, lag: float, acceleration: float) -> Array:
 @kernel
 def _sums(window: Window, path: Array, delay: float, gain: float) -> _Sums:
     times, _, stamps, positions, frames = window
-    tick, told, last = 0, 0j, 0j
+    tick = 0
+    told = last = 0j
     t = tt = pp = qq = h = hh = ht = 0.0  # time, told (p), seen (q) and height
     p = q = pt = qt = qp = 0j
     for pose in range(len(stamps)):
@@ -164,10 +179,15 @@ def _sums(window: Window, path: Array, delay: float, gain: float) -> _Sums:
         x, y, z = plus(row(path, tick), plus(row(path, tick + 1), row(path, tick), -1.0), share)
         if pose:
             told += (complex(x, y) - last) * (frames[pose] + frames[pose - 1]) * 0.5
-        last, time = complex(x, y), stamps[pose] - stamps[0]
+        last = complex(x, y)
+        time = stamps[pose] - stamps[0]
         x, y, height = plus(row(positions, pose), row(positions, 0), -1.0)
-        seen, height = complex(x, y), height - gain * z
-        t, p, q, h = t + time, p + told, q + seen, h + height
+        seen = complex(x, y)
+        height -= gain * z
+        t += time
+        p += told
+        q += seen
+        h += height
         tt += time * time
         pp += (told * told.conjugate()).real
         qq += x * x + y * y

@@ -15,7 +15,7 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.numerics.vectors import to_3d
 
-_FORESIGHT = 1.5  # seconds of its present velocity: the way that is kept free for a body
+_FORESIGHT = 1.5  # seconds of its present velocity: the path that is kept free for a body
 _UNSEEN = 0.5  # seconds at its top speed, up to which the radius of an unseen body grows
 _STANDING = 0.15  # m/s, below which a body counts as standing
 _PARKED = 1e-3  # m/s, below which a twist says that the wheels stand
@@ -28,20 +28,20 @@ class Bodies(NamedTuple):
     names: tuple[str, ...] = ()
     positions: Array = np.zeros((0, 3))
     velocities: Array = np.zeros((0, 3))
-    radii: Array = np.zeros(0)  # with the way that it may have gone since it was seen
+    radii: Array = np.zeros(0)  # with the distance that it may have gone since it was seen
     # How far from its position a lost one may be by now; 0 for the others. It is not in a share.
     reaches: Array = np.zeros(0)
 
     def faces(self, starts: Array, ends: Array, reach: float) -> Planes:
-        """Return a plane between each of ``starts`` ``(robots, 3)`` and each body's way ahead.
+        """Return a plane between each of ``starts`` ``(robots, 3)`` and each body's path ahead.
 
         No plane parts a robot from a lost body that ``may_be_at`` it.
         """
         offsets = starts[:, None, :2] - self.positions[:, :2]
-        ways = _FORESIGHT * self.velocities[:, :2]
-        shares = (offsets * ways).sum(axis=2) / ((ways**2).sum(axis=1) + 1e-12)
-        # The last term picks a side for a robot that stands right in the way.
-        toward = shares.clip(0.0, 1.0)[..., None] * ways - offsets + 1e-6 * ways[:, ::-1] * [1, -1]
+        paths = _FORESIGHT * self.velocities[:, :2]
+        shares = (offsets * paths).sum(axis=2) / ((paths**2).sum(axis=1) + 1e-12)
+        aside = 1e-6 * paths[:, ::-1] * [1, -1]  # picks a side for a robot that is right on a path
+        toward = shares.clip(0.0, 1.0)[..., None] * paths - offsets + aside
         lengths = np.linalg.norm(toward, axis=2) + 1e-12
         gaps = lengths - np.maximum(self.radii, self.reaches)
         near = np.nonzero((gaps < reach) & (lengths >= self.reaches))
@@ -76,9 +76,10 @@ class TrackedBodies:
         fleet, estimator = self.fleet, self.estimator
         estimator.apply_corrections()
         self._ages.advance(now, estimator)
-        heard, names = estimator.healthy(now), fleet.each("name")
+        heard = estimator.healthy(now)
+        names = fleet.each("name")
         is_forgotten = np.isin(names, list(forgotten))
-        kept = heard | estimator.known(now) & ~is_forgotten
+        kept = heard | (estimator.known(now) & ~is_forgotten)
         seen = heard & ~self._ages.frozen
 
         ages = np.where(is_forgotten, np.maximum(now - estimator.stamps, 0.0), self._ages.seconds)
@@ -87,14 +88,16 @@ class TrackedBodies:
         return Bodies(
             tuple(names[kept].tolist()),
             estimator.positions[kept],
-            (estimator.velocities * seen[:, None])[kept],
+            np.where(seen[:, None], estimator.velocities, 0.0)[kept],
             radii[kept],
             np.where(seen | is_forgotten, 0.0, reaches)[kept],
         )
 
     def problems(self, now: float, forgotten: Collection[str]) -> dict[str, str]:
         """Return what is wrong with the bodies that are not seen, by name."""
-        known, heard, problems = self.estimator.known(now), self.estimator.healthy(now), {}
+        known = self.estimator.known(now)
+        heard = self.estimator.healthy(now)
+        problems = {}
         for body in np.flatnonzero(~heard | self._ages.frozen).tolist():
             if (name := self.fleet.robots[body].name) in forgotten:
                 continue
@@ -118,19 +121,23 @@ class _PoseAges:
         count = len(fleet)
         self._timeouts = fleet.each("state_timeout")
         self._is_odometry = fleet.each("state") == "odometry"
-        self.seconds, self.frozen = np.zeros(count), np.zeros(count, dtype=bool)
-        self._now, self._poses = math.inf, np.full((count, 4), np.nan)
+        self.seconds = np.zeros(count)
+        self.frozen = np.zeros(count, dtype=bool)
+        self._now = math.inf
+        self._poses = np.full((count, 4), np.nan)
         self._changed = np.full(count, -np.inf)  # when its pose last did
         self._is_lively = np.zeros(count, dtype=bool)
         self._has_twist = np.zeros(count, dtype=bool)
 
     def advance(self, now: float, estimator: StateEstimator) -> None:
         """Take in the latest poses."""
-        heard, poses = estimator.healthy(now), np.c_[estimator.positions, estimator.yaws]
+        heard = estimator.healthy(now)
+        poses = np.c_[estimator.positions, estimator.yaws]
         changed = heard & (poses != self._poses).any(axis=1)
         # A lone change is no motion: a fixed pose was set anew.
         self._is_lively |= changed & (np.abs(now - self._changed) <= self._timeouts)
-        self._poses[changed], self._changed[changed] = poses[changed], now
+        self._poses[changed] = poses[changed]
+        self._changed[changed] = now
 
         # Wheel odometry does repeat at rest, and its twist tells that from a freeze.
         is_driving = np.linalg.norm(estimator.velocities, axis=1) > _PARKED

@@ -11,8 +11,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+from transforms3d.quaternions import qmult, quat2mat
+
 from mfsb_ros.model.robot import Robot
 from mfsb_ros.model.values import ROS_NAME
+from mfsb_ros.numerics.vectors import scalar_first
 
 _DEEPEST = 50  # links; a longer chain is a loop
 _LEVEL = 0.05  # the most that a level frame's quaternion has about x and y: six degrees
@@ -29,21 +33,12 @@ class Transform(NamedTuple):
 
     def under(self, upper: Transform) -> Transform:
         """Return this link as seen from the parent of ``upper``, and as old as the older."""
-        (a, b, c, d), (x, y, z), (i, j, k, w) = upper.orientation, self.position, self.orientation
-        u, v, t = 2 * (b * z - c * y), 2 * (c * x - a * z), 2 * (a * y - b * x)
-        px, py, pz = upper.position
-        position = (
-            px + x + d * u + b * t - c * v,
-            py + y + d * v + c * u - a * t,
-            pz + z + d * t + a * v - b * u,
-        )
-        orientation = (
-            d * i + a * w + b * k - c * j,
-            d * j + b * w + c * i - a * k,
-            d * k + c * w + a * j - b * i,
-            d * w - a * i - b * j - c * k,
-        )
-        return Transform(upper.parent, min(self.stamp, upper.stamp), position, orientation)
+        turn = scalar_first(upper.orientation)
+        with np.errstate(all="ignore"):  # the estimator refuses what is not finite
+            position = quat2mat(turn) @ self.position + upper.position
+        w, x, y, z = qmult(turn, scalar_first(self.orientation)).tolist()
+        stamp = min(self.stamp, upper.stamp)
+        return Transform(upper.parent, stamp, tuple(position.tolist()), (x, y, z, w))
 
 
 class Lookup(NamedTuple):
@@ -79,10 +74,11 @@ class TransformTree:
 
     def _climb(self, start: str, frame: str, own: str | None, *, to_odometry: bool) -> Transform:
         pose = Transform(start, math.inf)
-        for _ in range(_DEEPEST):
+        for depth in range(_DEEPEST):
             if pose.parent in (frame, own) or pose.parent not in self.links:
                 break
-            pose = pose.under(self.links[pose.parent])
+            link = self.links[pose.parent]
+            pose = pose.under(link) if depth else link  # most chains need no product then
             if to_odometry and is_odometry_frame(pose.parent):
                 break
         return pose
@@ -106,7 +102,8 @@ def tf_claims(robots: Sequence[Robot]) -> list[list[tuple[str, str]]]:
 
 
 def _claims(robot: Robot, *, alone: bool) -> list[tuple[str, str]]:
-    name, topics = robot.name, [robot.state_topic]
+    name = robot.name
+    topics = [robot.state_topic]
     if robot.state_topic == "/tf" and ROS_NAME.fullmatch(own := f"/{name}/tf"):
         topics.insert(0, own)
     usual = [f"{name}{joint}{base}" for joint in "/_" for base in _BASES] + [name, *_BASES]

@@ -28,11 +28,10 @@ from mfsb_ros.numerics.triples import (
 )
 from mfsb_ros.numerics.vectors import clip_norm
 
-# A row of the history is the sum of the commanded x, y, z and yaw, and that of x, y and z after a lag.
+# A row of the history has the sums of the commanded x, y, z and yaw, then x, y and z after a lag.
 _YAW, _LAGGED, _COLUMNS = 3, 4, 7
-_DELAYED = (
-    3  # the history is recalled ``EARLY``, when ``DUE``, ``LATE``, and after the bare latency
-)
+# The history is recalled ``EARLY``, when ``DUE``, ``LATE``, and after the latency alone.
+_DELAYED = 3
 
 
 class _Drives(NamedTuple):

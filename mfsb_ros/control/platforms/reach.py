@@ -14,12 +14,15 @@ from mfsb_ros.numerics.vectors import dots
 def within_reach(velocities: Array, robots: Indices, fleet: Fleet, state: FleetState) -> Array:
     """Return the ``velocities`` of ``robots`` over the ground, shortened as their limits need.
 
-    They keep their directions, so a straight way stays straight.
+    They keep their directions, so a straight path stays straight.
     """
     if not fleet.has_drones:
         return velocities
-    winds, gains = state.winds.take(robots, axis=0), state.gains[robots]
-    squares, along = dots(velocities, velocities) + TINY, dots(velocities, winds)
+    winds = state.winds.take(robots, axis=0)
+    gains = state.gains[robots]
+    # The share s of a velocity v for which the airspeed |s v − wind| is the top speed.
+    squares = dots(velocities, velocities) + TINY
+    along = dots(velocities, winds)
     spare = np.maximum((gains * fleet.each("max_speed")[robots]) ** 2 - dots(winds, winds), 0.0)
     shares = (along + np.sqrt(along**2 + squares * spare)) / squares
     climbs = gains * fleet.each("climb_speed")[robots] + winds[:, 2]

@@ -6,11 +6,13 @@ Such a drone pitches down to speed up, and would dive along its own nose.
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+from transforms3d.euler import mat2euler
+from transforms3d.quaternions import quat2mat
 
 from mfsb_ros.control.commands import Commands
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.numerics.vectors import rotate
+from mfsb_ros.numerics.matrices import matvec, transposed
+from mfsb_ros.numerics.vectors import rotate, scalar_first
 
 
 def in_tilted_frames(commands: Commands, drones: Indices, orientations: Array) -> Commands:
@@ -20,9 +22,8 @@ def in_tilted_frames(commands: Commands, drones: Indices, orientations: Array) -
     """
     if not len(drones):
         return commands
-    bodies = Rotation.from_quat(orientations[drones])
-    noses = bodies.apply([1.0, 0.0, 0.0])
+    bodies = np.array([quat2mat(scalar_first(orientations[drone])) for drone in drones])
+    yaws = np.array([mat2euler(body)[2] for body in bodies])
     linear = commands.linear.copy()
-    in_world = rotate(linear[drones], np.arctan2(noses[:, 1], noses[:, 0]))
-    linear[drones] = bodies.apply(in_world, inverse=True)
+    linear[drones] = matvec(transposed(bodies), rotate(linear[drones], yaws))
     return Commands(linear, commands.yaw_rates)

@@ -19,7 +19,7 @@ _LOW = 0.1  # metres above the ground, up to which a drone is down
 _LOW_RADII = 2 / 3  # the same for a large drone, in its radii
 _FASTEST = 0.7  # of its top speed; the rest is for the wind
 _SLOWEST = 0.15  # m/s, at which it touches down
-_APPROACH = 0.7  # seconds in which it would cover the rest of its way
+_APPROACH = 0.7  # seconds in which it would cover the rest of its distance
 _PROGRESS = 0.02  # metres of height that count as motion
 _TOUCHED = 0.5  # seconds without that, after which a low drone has touched down
 _BLOCKED = 3.0  # and after which a climb is given up
@@ -82,12 +82,14 @@ class VerticalFlight:
 
     def take_off(self, drones: Mask | Indices, heights: Array) -> None:
         """Have ``drones`` climb to their ``heights``, which are given for the whole fleet."""
-        self._stages[drones], self._stalled[drones] = Stage.RISING, 0.0
+        self._stages[drones] = Stage.RISING
+        self._stalled[drones] = 0.0
         self._goals[drones] = heights[drones]
 
     def land(self, drones: Indices) -> None:
         """Have ``drones`` sink until they touch down."""
-        self._stages[drones], self._stalled[drones] = Stage.SINKING, 0.0
+        self._stages[drones] = Stage.SINKING
+        self._stalled[drones] = 0.0
 
     def stop_rising(self) -> None:
         """Let the drones that climb hover where they are."""
@@ -109,11 +111,12 @@ class VerticalFlight:
         self._stages[self.at(Stage.SINKING) & has_touched] = Stage.DOWN
 
     def climb_rates(self, state: FleetState) -> Array:
-        """Return each robot's wish in m/s upward. It is zero unless it rises or sinks."""
+        """Return each robot's nominal m/s upward. It is zero unless it rises or sinks."""
         fleet = self._fleet
         heights = np.nan_to_num(state.positions[:, 2] + state.ahead[:, 2])
         up = np.maximum((self._goals - heights) / _APPROACH, _SLOWEST)
         down = np.maximum((heights - fleet.origins[:, 2]) / _APPROACH, _SLOWEST)
         up = np.minimum(up, _FASTEST * fleet.each("climb_speed"))
         down = np.minimum(down, _FASTEST * fleet.each("descent_speed"))
-        return up * (self.at(Stage.RISING) & state.healthy) - down * self.at(Stage.SINKING)
+        is_rising = self.at(Stage.RISING) & state.healthy
+        return np.select([is_rising, self.at(Stage.SINKING)], [up, -down], 0.0)

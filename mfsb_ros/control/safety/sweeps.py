@@ -97,7 +97,7 @@ def solve(program: VelocityProgram, settings: FilterSettings) -> Swept:
 
 @kernel
 def within_speeds(velocities: Array, tops: Array) -> Array:
-    """Return ``velocities``, cut to the top speeds. The program leaves those out: they are round."""
+    """Return ``velocities``, cut to the top speeds, which a linear constraint cannot state."""
     cut = np.empty((len(velocities), 3))
     for i in range(len(velocities)):
         store(cut, i, clipped(row(velocities, i), tops[i]))
