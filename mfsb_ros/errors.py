@@ -8,7 +8,16 @@ from contextlib import contextmanager
 
 
 class MfsbError(Exception):
-    """Base of this package's errors. Prints as ``file: key: cause``."""
+    """The base of this package's errors, and the error of a request that the nodes refuse.
+
+    It prints as ``file: key: cause``, without the parts that are empty.
+
+    Attributes:
+        cause: What is wrong, in words.
+        key: The key or the argument that is at fault, such as ``target[1].spread``. It may be
+            empty.
+        file: The file that is at fault. It may be empty.
+    """
 
     exit_code = 1
 
@@ -23,19 +32,19 @@ class MfsbError(Exception):
 
 
 class InputError(MfsbError, ValueError):
-    """A file or an argument is malformed."""
+    """A file or an argument is malformed, missing or too large. ``mfsb`` then exits with 2."""
 
     exit_code = 2
 
 
 class InfeasibleError(MfsbError):
-    """The problem is well formed and has no solution."""
+    """The scenario is well formed, and has no solution. ``mfsb`` then exits with 3."""
 
     exit_code = 3
 
 
 class SolverError(MfsbError):
-    """No solver produced a plan that passes its own checks."""
+    """No solver produced a plan that passes its own check. ``mfsb`` then exits with 1."""
 
 
 @contextmanager
@@ -44,9 +53,12 @@ def under_key(key: str) -> Iterator[None]:
     try:
         yield
     except MfsbError as error:
-        if not error.file:
-            dot = "." if key and error.key and not error.key.startswith("[") else ""
-            error.key = f"{key}{dot}{error.key}"
+        if error.file:
+            raise
+        if key and error.key and not error.key.startswith("["):
+            error.key = f"{key}.{error.key}"
+        else:
+            error.key = key + error.key
         raise
 
 

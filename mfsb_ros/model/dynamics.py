@@ -40,10 +40,10 @@ class Schedule:
 
     def at(self, time: float | Array) -> Array:
         """Return the matrix at ``time``, or a stack of them for an array of times."""
-        place = np.asarray(np.interp(time, self.times, np.arange(len(self.times))))
-        before = place.astype(int)
+        sample = np.asarray(np.interp(time, self.times, np.arange(len(self.times))))
+        before = sample.astype(int)
         after = np.minimum(before + 1, len(self.times) - 1)
-        share = (place - before)[..., None, None]
+        share = (sample - before)[..., None, None]
         return (1 - share) * self.values[before] + share * self.values[after]
 
 
@@ -74,15 +74,21 @@ class Dynamics:
         order = 2 if values.choice(model, "model", MODELS) == "double_integrator" else 1
         size = order * dimensions
         inputs = np.eye(size)[:, -dimensions:]
-        matrices = np.eye(size, k=dimensions), np.zeros((size, size)), inputs, noise * inputs
-        return cls(*map(Schedule.constant, matrices))
+        return cls(
+            drift=Schedule.constant(np.eye(size, k=dimensions)),
+            interaction=Schedule.constant(np.zeros((size, size))),
+            input=Schedule.constant(inputs),
+            noise=Schedule.constant(noise * inputs),
+        )
 
     def model(self, dimensions: int) -> str:
-        """Return the name of the integrator that this is but for its noise, or nothing."""
-        for name in MODELS if self.is_constant and not self.interacts else ():
+        """Return the name of the integrator that has these ``A`` and ``B``, or an empty text."""
+        if self.interacts or not self.is_constant:
+            return ""
+        for name in MODELS:
             plain = Dynamics.named(name, dimensions, 0.0)
-            pairs = (self.drift, plain.drift), (self.input, plain.input)
-            if all(np.array_equal(ours.values, theirs.values) for ours, theirs in pairs):
+            same_drift = np.array_equal(self.drift.values, plain.drift.values)
+            if same_drift and np.array_equal(self.input.values, plain.input.values):
                 return name
         return ""
 

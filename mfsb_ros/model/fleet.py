@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,27 +21,36 @@ if TYPE_CHECKING:
 
 POLICIES = ("weighted", "sampled", "assigned")
 RATE = 20.0  # Hz at which robots are commanded, unless another rate is asked for
+_NO_OFFSET = (0.0, 0.0, 0.0, 0.0)  # the origin of a robot whose own frame is the fleet's
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """Robots that share one ``frame``."""
+    """Robots that share one frame. Get a fleet from ``load_fleet``; ``len`` counts its robots.
+
+    Attributes:
+        robots: The robots, in the order of the fleet file. That is also the order of the rows of
+            ``states`` in ``solve``, and of the poses and commands of a ``Controller``.
+        frame: The frame in which the scenario is given.
+        policy: How a robot gets its command from the plan: ``weighted``, ``sampled`` or
+            ``assigned``.
+        margin: The metres kept between two bodies, and between a body and an obstacle.
+        tracked_bodies: The bodies that are avoided, and not driven.
+    """
 
     robots: tuple[Robot, ...]
     frame: str = "map"
     policy: str = "weighted"
-    margin: float = 0.1  # metres kept between bodies, and between a body and an obstacle
+    margin: float = 0.1
     source: str = field(default="", repr=False, compare=False)  # the file that errors name
-    tracked_bodies: tuple[Robot, ...] = ()  # avoided, and not driven
+    tracked_bodies: tuple[Robot, ...] = ()
     policy_is_default: bool = True  # if so, exact points are flown under ``assigned``
 
     def __post_init__(self) -> None:
         values.text(self.frame, "frame")
         values.choice(self.policy, "policy", POLICIES)
         values.integer(len(self.robots), "robots", 1, MAX_ROBOTS)
-        values.assign(
-            self, robots=tuple(self.robots), margin=values.positive(self.margin, "margin")
-        )
+        values.assign(self, margin=values.positive(self.margin, "margin"))
         self._number_bodies()
         self._check_unique()
         for index, robot in enumerate(self.robots):
@@ -51,7 +60,7 @@ class Fleet:
                 )
 
     def _number_bodies(self) -> None:
-        """Give those in a ``PoseArray`` that have no index the order of the file."""
+        """Give each body of a ``PoseArray`` that has no index its rank in the fleet file."""
         counts: Counter[str] = Counter()
         for key in ("robots", "tracked_bodies"):
             listed = list(getattr(self, key))
@@ -63,29 +72,19 @@ class Fleet:
             values.assign(self, **{key: tuple(listed)})
 
     def _check_unique(self) -> None:
-        owners: dict[tuple[Any, ...], tuple[str, int]] = {}
-        shared: set[str] = set()  # the topics of arrays of commands; the first robot claims each
+        owners: dict[_Claim, str] = {}
+        array_topics: set[str] = set()
         for kind in ("robots", "tracked_bodies"):
             for index, robot in enumerate(getattr(self, kind)):
-                here, own = (kind, index), [("name", robot.name, "")]
-                if robot.state in ARRAYS:
-                    own.append(("body", robot.body, robot.state_topic))
-                elif robot.state != "tf":
-                    own.append(("state_topic", robot.state_topic, ""))
-                if robot.command != "array" or robot.command_topic not in shared:
-                    own.append(("command_topic", robot.command_topic, ""))
-                if robot.command == "array":
-                    shared.add(robot.command_topic)
-                if robot.correction_topic is not None:
-                    own.append(("correction_topic", robot.correction_topic, ""))
-                if robot.enable_topic is not None:
-                    own.append(("enable_topic", robot.enable_topic, ""))
-                for claim in own:
-                    if (first := owners.setdefault(claim, here)) is not here:
+                for claim in _claims(robot, array_topics):
+                    if claim in owners:
                         raise InputError(
-                            f"{claim[1]!r} is also that of {first[0]}[{first[1]}]",
-                            f"{kind}[{index}].{claim[0]}",
+                            f"{claim.value!r} is also that of {owners[claim]}",
+                            f"{kind}[{index}].{claim.key}",
                         )
+                    owners[claim] = f"{kind}[{index}]"
+                if robot.command == "array":
+                    array_topics.add(robot.command_topic)
 
     @classmethod
     def numbered(cls, count: int, policy: str | None = None, **settings: Any) -> Fleet:
@@ -112,7 +111,7 @@ class Fleet:
 
     @cached_property
     def stacking(self) -> float:
-        """Metres between their centres when one is right above another."""
+        """Metres between the centres of the largest robots when one is right above another."""
         return max(self.spacing, float(self.each("downwash_height").max()))
 
     @cached_property
@@ -143,13 +142,18 @@ class Fleet:
         """Return this fleet if it has ``count`` robots, else as many of its largest and slowest."""
         if count == len(self):
             return self
-        worst = {key: self.each(key).max() for key in ("radius", "latency")}
-        worst |= {
-            key: self.each(key).min() for key in ("max_speed", "max_acceleration", "max_turn_rate")
-        }
-        worst |= {f"max_{key}": self.each(key).min() for key in ("climb_speed", "descent_speed")}
-        worst["downwash"] = self.each("downwash_height").max()
-        robots = Fleet.numbered(count, platform=self.robots[0].platform, **worst).robots
+        robots = Fleet.numbered(
+            count,
+            platform=self.robots[0].platform,
+            radius=self.each("radius").max(),
+            latency=self.each("latency").max(),
+            downwash=self.each("downwash_height").max(),
+            max_speed=self.each("max_speed").min(),
+            max_acceleration=self.each("max_acceleration").min(),
+            max_turn_rate=self.each("max_turn_rate").min(),
+            max_climb_speed=self.each("climb_speed").min(),
+            max_descent_speed=self.each("descent_speed").min(),
+        ).robots
         return replace(self, robots=robots)
 
     def within(self, limits: Limits | None) -> Fleet:
@@ -157,20 +161,22 @@ class Fleet:
         if limits is None:
             return self
         given = {"max_speed": limits.speed, "max_acceleration": limits.acceleration}
-        cut = {
+        lowered = {
             key: np.minimum(self.each(key), limit)
             for key, limit in given.items()
-            if limit and self.each(key).max() > limit
+            if limit is not None and self.each(key).max() > limit
         }
-        if not cut:
+        if not lowered:
             return self
-        rows = zip(self.robots, *(column.tolist() for column in cut.values()), strict=True)
-        robots = [robot.changed(**dict(zip(cut, row, strict=True))) for robot, *row in rows]
-        return self._with(robots, cut)
+        robots = [
+            robot.changed(**{key: column.item(index) for key, column in lowered.items()})
+            for index, robot in enumerate(self.robots)
+        ]
+        return self._with(robots, lowered)
 
     def reporting_poses(self) -> Fleet:
-        """Return the fleet as it is to a caller who has every pose, in the fleet's frame."""
-        return self._with([robot.reporting("pose", (0.0,) * 4) for robot in self.robots], {})
+        """Return the fleet with every robot reporting a plain pose, in the fleet's frame."""
+        return self._with([robot.reporting("pose", _NO_OFFSET) for robot in self.robots], {})
 
     def _with(self, robots: list[Robot], columns: dict[str, np.ndarray]) -> Fleet:
         """Return the fleet of other ``robots``, which are known to pass its checks."""
@@ -206,7 +212,7 @@ class Fleet:
     @cached_property
     def origins(self) -> Array:
         """Each robot's origin, ``(robots, 4)``; zero where it has none."""
-        return np.array([robot.origin or (0.0,) * 4 for robot in self.robots])
+        return np.array([robot.origin or _NO_OFFSET for robot in self.robots])
 
     @cached_property
     def pose_arrays(self) -> dict[str, int]:
@@ -225,6 +231,30 @@ class Fleet:
     @cached_property
     def _columns(self) -> dict[str, np.ndarray]:
         return {}
+
+
+class _Claim(NamedTuple):
+    """The value of a setting that no other robot may have."""
+
+    key: str
+    value: str | int | None
+    topic: str = ""  # of the array of poses in which a ``body`` is unique
+
+
+def _claims(robot: Robot, array_topics: set[str]) -> list[_Claim]:
+    """Return a robot's claims. Only the first robot on an array of commands claims its topic."""
+    claims = [_Claim("name", robot.name)]
+    if robot.state in ARRAYS:
+        claims.append(_Claim("body", robot.body, robot.state_topic))
+    elif robot.state != "tf":
+        claims.append(_Claim("state_topic", robot.state_topic))
+    if robot.command != "array" or robot.command_topic not in array_topics:
+        claims.append(_Claim("command_topic", robot.command_topic))
+    if robot.correction_topic is not None:
+        claims.append(_Claim("correction_topic", robot.correction_topic))
+    if robot.enable_topic is not None:
+        claims.append(_Claim("enable_topic", robot.enable_topic))
+    return claims
 
 
 def numbered_names(count: int) -> list[str]:

@@ -43,8 +43,9 @@ class Limits:
         size = dynamics.state_size
         inputs = dynamics.input.at(times)
         own = np.concatenate([dynamics.drift.at(times), inputs], axis=2)
-        field = np.concatenate([dynamics.interaction.at(times), 0 * inputs], axis=2)
-        own_speed, field_speed = own[:, list(position)], field[:, list(position)]
+        field = np.concatenate([dynamics.interaction.at(times), np.zeros_like(inputs)], axis=2)
+        own_speed = own[:, list(position)]
+        field_speed = field[:, list(position)]
         rates = []
         if self.speed is not None:
             rates.append(Rate("speed", self.speed, own_speed, field_speed))
@@ -54,7 +55,8 @@ class Limits:
                     "cannot be limited: the command of this model is a velocity, which may jump",
                     "acceleration",
                 )
-            of_state, of_mean = own_speed[..., :size], field_speed[..., :size]
+            of_state = own_speed[..., :size]
+            of_mean = field_speed[..., :size]
             interaction = of_state @ field + of_mean @ (own + field)
             rates.append(Rate("acceleration", self.acceleration, of_state @ own, interaction))
         return rates

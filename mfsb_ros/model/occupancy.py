@@ -43,9 +43,12 @@ class OccupancyMap:
         return self._placed(shapely.box(0, 0, columns, rows))
 
     def has_grid_of(self, other: OccupancyMap) -> bool:
-        """Return whether the cells of both maps are in the same places."""
-        same = (self.blocked.shape, self.resolution) == (other.blocked.shape, other.resolution)
-        return same and np.array_equal(self.origin, other.origin)
+        """Return whether the cells of both maps are at the same positions."""
+        return (
+            self.blocked.shape == other.blocked.shape
+            and self.resolution == other.resolution
+            and np.array_equal(self.origin, other.origin)
+        )
 
     def centres(self, cells: Array) -> Array:
         """Return x and y of the middle of ``cells`` ``(cells, 2)``, each a row and a column."""

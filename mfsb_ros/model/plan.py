@@ -102,8 +102,7 @@ class Leg:
 
     def covariance_error(self, transitions: Transitions) -> float:
         """Return how far the gains miss the next covariance at worst, in units of its spreads."""
-        own, size = transitions.own, self.means.shape[2]
-        loop = own[..., :size] + own[..., size:] @ self.gains
+        loop = transitions.closed_loop(self.gains)
         reached = sandwich(loop, self.covariances[:, :-1]) + transitions.noise
         spread = np.sqrt(np.einsum("bkii->bki", self.covariances[:, 1:]))
         units = spread[..., None] * spread[..., None, :]
@@ -113,39 +112,65 @@ class Leg:
         """Return every bridge's moments at ``at`` ``(instants,)``, counted in steps."""
         k = np.minimum(np.floor(at + 1e-9).astype(np.int64), self.steps - 1)
         elapsed = self.step * np.maximum(np.round(at - k, 9), 0.0)
-        means, covariances, size = self.means[:, k], self.covariances[:, k], self.means.shape[2]
+        means = self.means[:, k]
+        covariances = self.covariances[:, k]
         if not elapsed.any():
-            return Moments(means, covariances, np.broadcast_to(np.eye(size), covariances.shape))
+            identity = np.eye(dynamics.state_size)
+            return Moments(means, covariances, np.broadcast_to(identity, covariances.shape))
         part = discretise(dynamics, self.start + self.step * k, elapsed, self.step)
         path = np.concatenate([means, self.feedforward[:, k]], axis=2)
         means = matvec(part.own, path) + matvec(part.field, np.tensordot(self.weights, path, 1))
-        loop = part.own[..., :size] + part.own[..., size:] @ self.gains[:, k]
+        loop = part.closed_loop(self.gains[:, k])
         return Moments(means, symmetric(sandwich(loop, covariances)) + part.noise, loop)
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """What a plan's own check found. Errors are in standard deviations."""
+    """What ``Plan.check`` found when it put a plan back into its scenario.
 
-    terminal_error: float  # of the means and covariances, at both ends
-    dynamics_error: float  # of the moments, from one step to the next
-    marginal_error: float  # of the transport plan, as a share of the swarm
-    least_eigenvalue: float  # of any covariance, as a correlation matrix
-    risk: float  # a bound on the share past a wall or in an obstacle, at the worst instant
-    limit_risk: float  # a bound on the share over a limit, at the worst step
-    mission_risk: float = 0.0  # a bound on the share that ever touches anything, if one was asked
+    Attributes:
+        terminal_error: How far the bridges' means and covariances miss the start and the target,
+            in standard deviations.
+        dynamics_error: How far they miss the dynamics from one step to the next, in standard
+            deviations.
+        marginal_error: How far the transport plan misses the weights of the start and the target,
+            as a share of the swarm.
+        least_eigenvalue: The least eigenvalue of any covariance, taken as a correlation matrix.
+        risk: A bound on the share that is past a wall or in an obstacle, at the worst instant.
+        limit_risk: A bound on the share that is over a limit, at the worst step.
+        mission_risk: A bound on the share that ever touches anything. It is 0 unless the scenario
+            has a ``mission_risk``.
+    """
+
+    terminal_error: float
+    dynamics_error: float
+    marginal_error: float
+    least_eigenvalue: float
+    risk: float
+    limit_risk: float
+    mission_risk: float = 0.0
 
 
 @dataclass(frozen=True)
 class Report:
-    """How a plan was found."""
+    """How a plan was found, as ``Plan.report`` holds it.
 
-    method: str  # the solver that produced it
-    iterations: int  # alternations between the bridges and the transport plan
+    Attributes:
+        method: The solver that produced the plan, ``newton`` or ``sdp``. A fleet's plan from a
+            file of format 2 says ``rehearsal``.
+        iterations: The number of alternations between the bridges and the transport plan.
+        residuals: What the plan's check found.
+        dropped: The routes that were tried and are infeasible, each with its reason.
+        warnings: What had to be guessed, changed or ignored.
+        solver_seconds: Under ``sdp``, the seconds that Clarabel itself took.
+    """
+
+    method: str
+    iterations: int
     residuals: Residuals
-    dropped: tuple[str, ...] = ()  # routes that were tried and are infeasible, and why
+    dropped: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    solver_seconds: float = field(default=0.0, compare=False)  # under "sdp", Clarabel's own
+    solver_seconds: float = field(default=0.0, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,14 +184,16 @@ class PlanData:
     starts: Array | None = None  # (robots, dimensions): where those stand at first
 
     def __post_init__(self) -> None:
-        scenario, dynamics = self.scenario, self.scenario.dynamics
+        scenario = self.scenario
+        dynamics = scenario.dynamics
         if scenario.initial is None or len(self.legs) != len(scenario.goals):
             raise InputError("do not match the scenario", "legs")
         values.integer(self.robots, "robots", 0, MAX_ROBOTS)
         if self.starts is not None:
             shape = self.robots, len(scenario.position_indices)
             values.assign(self, starts=values.array(self.starts, "starts", shape))
-        start, before = 0.0, scenario.initial
+        start = 0.0
+        before = scenario.initial
         for index, (leg, goal) in enumerate(zip(self.legs, scenario.goals, strict=True)):
             fits = (
                 leg.gains.shape[2:] == (dynamics.input_size, dynamics.state_size)
@@ -176,7 +203,8 @@ class PlanData:
             )
             if not fits:
                 raise InputError("does not match the scenario", f"legs[{index}]")
-            start, before = leg.end, goal.target
+            start = leg.end
+            before = goal.target
 
     @property
     def start(self) -> Mixture:
@@ -190,20 +218,21 @@ class PlanData:
 
     @property
     def horizon(self) -> float:
-        """The length of the whole plan in seconds."""
+        """The length of the whole plan in seconds. A fleet's plan leaves the holds out."""
         return self.legs[-1].end
 
     @property
     def cost_bound(self) -> float:
-        """``Σ λ J`` with ``J = E ∫ |u|² dt``: no less than the cost of the weighted policy.
+        """A bound on the ideal agents' mean cost ``E ∫ |u|² dt`` under the weighted policy.
 
-        It is the objective of equation (13) of the paper, and a bound by its equation (14).
+        It is ``Σ λ J``, for bridges of weight ``λ`` and cost ``J``: the objective of equation (13)
+        of the paper, and a bound by its equation (14). Its unit is m²/s³ for accelerations.
         """
         return float(sum(leg.weights @ leg.costs for leg in self.legs))
 
     @property
     def route_shares(self) -> dict[str, float]:
-        """The share of the swarm on each route, averaged over the legs."""
+        """The share of the swarm on each route, by the route's name, averaged over the legs."""
         shares: dict[str, float] = defaultdict(float)
         if self.scenario.world is None:
             shares |= {route.name: 0.0 for route in self.scenario.routes}
@@ -223,9 +252,18 @@ class PlanData:
         return index, min(max((time - leg.start) / leg.step, 0.0), float(leg.steps))
 
     def mixture(self, time: float) -> Mixture:
-        """Return the planned distribution at ``time`` seconds, one component a bridge.
+        """Return the distribution of the states that the plan expects at some time.
 
         This is equation (12) of the paper.
+
+        Args:
+            time: The seconds since the start. It is clipped to the range from 0 to ``horizon``.
+
+        Returns:
+            A mixture with one component for each bridge of the leg that runs at that time.
+
+        Raises:
+            InputError: ``time`` is not a finite number.
         """
         index, at = self.locate(values.number(time, "time"))
         leg = self.legs[index]

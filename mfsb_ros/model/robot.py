@@ -11,7 +11,7 @@ from mfsb_ros.model import values
 
 PLATFORMS = ("diff_drive", "holonomic", "drone", "model")
 # The default topic of each kind of state. From tf on, one topic may carry the poses of all robots.
-_TOPICS = {
+_STATE_TOPICS = {
     "odometry": "/{name}/odom",
     "pose": "/{name}/pose",
     "tf": "/tf",
@@ -19,8 +19,8 @@ _TOPICS = {
     "named_poses": "/poses",
     "rigid_bodies": "/rigid_bodies",
 }
-STATES = tuple(_TOPICS)
-ARRAYS = STATES[3:]
+STATES = tuple(_STATE_TOPICS)
+ARRAYS = ("pose_array", "named_poses", "rigid_bodies")
 _COMMAND_TOPICS = {
     "twist": "/{name}/cmd_vel",
     "twist_stamped": "/{name}/cmd_vel",
@@ -40,6 +40,7 @@ _OPTIONAL_TOPICS = ("correction_topic", "enable_topic")
 _NAMED = ("state_topic", "command_topic", *_OPTIONAL_TOPICS, "frame_id", "base_frame", "body")
 _DOWNWASH = 5.0  # radii; swarms of Crazyflies keep 0.6 m apart in height at the least
 _SETTLING = 0.5  # seconds in which a drone stops swaying
+_BRAKING_LAGS = 7  # latencies in which braking by accelerations dies away
 
 
 @dataclass(frozen=True)
@@ -74,42 +75,47 @@ class Robot:
 
     def __post_init__(self) -> None:
         values.text(self.name, "name")
-        for key, options in (
-            ("platform", PLATFORMS),
-            ("state", STATES),
-            ("command", COMMANDS),
-            ("twist_frame", FRAMES),
-        ):
-            values.choice(getattr(self, key), key, options)
-        for key in ("radius", "max_speed", "max_turn_rate", "max_acceleration", "state_timeout"):
-            values.assign(self, **{key: values.positive(getattr(self, key), key)})
-        for key in ("wheel_separation", "max_climb_speed", "max_descent_speed", "downwash"):
-            if (given := getattr(self, key)) is not None:
-                values.assign(self, **{key: values.positive(given, key, or_zero=key == "downwash")})
-        crazyswarm = self.command == "crazyswarm_velocity"
-        frame = "world" if crazyswarm or self.platform == "model" else "body"
-        values.assign(
-            self,
-            latency=values.positive(self.latency, "latency", or_zero=True),
-            command_frame=values.choice(self.command_frame or frame, "command_frame", FRAMES),
-            when_idle=values.choice(
-                self.when_idle or WHEN_IDLE[crazyswarm], "when_idle", WHEN_IDLE
-            ),
-        )
+        values.choice(self.platform, "platform", PLATFORMS)
+        values.choice(self.state, "state", STATES)
+        values.choice(self.command, "command", COMMANDS)
+        values.choice(self.twist_frame, "twist_frame", FRAMES)
+        self._check_numbers()
+        self._fill_in_defaults()
         self._fill_in_name()
         if self.origin is not None:
-            origin = values.array(self.origin, "origin", (None,)).tolist()
-            if len(origin) not in (3, 4):
-                raise InputError(f"must be [x, y, yaw] or [x, y, z, yaw], got {origin}", "origin")
-            values.assign(
-                self, origin=tuple(origin if len(origin) == 4 else [*origin[:2], 0.0, origin[2]])
-            )
+            values.assign(self, origin=_checked_origin(self.origin))
+        self._check_command()
+
+    def _check_numbers(self) -> None:
+        for key in ("radius", "max_speed", "max_turn_rate", "max_acceleration", "state_timeout"):
+            values.assign(self, **{key: values.positive(getattr(self, key), key)})
+        for key in ("wheel_separation", "max_climb_speed", "max_descent_speed"):
+            if getattr(self, key) is not None:
+                values.assign(self, **{key: values.positive(getattr(self, key), key)})
+        if self.downwash is not None:
+            values.assign(self, downwash=values.positive(self.downwash, "downwash", or_zero=True))
+        values.assign(self, latency=values.positive(self.latency, "latency", or_zero=True))
+
+    def _fill_in_defaults(self) -> None:
+        """Check and complete the settings whose default depends on the command."""
+        is_crazyswarm = self.command == "crazyswarm_velocity"
+        frame = "world" if is_crazyswarm or self.platform == "model" else "body"
+        when_idle = "silent" if is_crazyswarm else "zeros"
+        values.assign(
+            self,
+            command_frame=values.choice(self.command_frame or frame, "command_frame", FRAMES),
+            when_idle=values.choice(self.when_idle or when_idle, "when_idle", WHEN_IDLE),
+        )
+
+    def _check_command(self) -> None:
+        """Refuse a command that does not fit the platform, its frame or the motor switch."""
+        is_crazyswarm = self.command == "crazyswarm_velocity"
         if self.platform == "diff_drive" and (self.accelerates or self.command_frame != "body"):
-            key = "command" if self.accelerates or crazyswarm else "command_frame"
+            key = "command" if self.accelerates or is_crazyswarm else "command_frame"
             raise InputError(
                 "does not fit a diff_drive, which takes a twist in its body frame", key
             )
-        if crazyswarm and self.command_frame != "world":
+        if is_crazyswarm and self.command_frame != "world":
             raise InputError("must be world for crazyswarm_velocity", "command_frame")
         is_streamed = self.command.startswith("twist") and self.when_idle == "zeros"
         if self.has_motor_switch and not (self.platform == "drone" and is_streamed):
@@ -140,7 +146,9 @@ class Robot:
     @property
     def half_track(self) -> float:
         """The m/s that a turn of 1 rad/s adds to a wheel; 0 if that is not known."""
-        return (self.wheel_separation or 0.0) / 2 if self.platform == "diff_drive" else 0.0
+        if self.platform != "diff_drive" or self.wheel_separation is None:
+            return 0.0
+        return self.wheel_separation / 2
 
     @property
     def climb_speed(self) -> float:
@@ -167,7 +175,7 @@ class Robot:
     @property
     def stopping_time(self) -> float:
         """Seconds from the first command to stop until it is surely at rest."""
-        lags = 7 if self.accelerates else 1  # braking by accelerations dies away slowly
+        lags = _BRAKING_LAGS if self.accelerates else 1
         return self.max_speed / self.max_acceleration + lags * self.latency + _SETTLING
 
     def changed(self, **settings: Any) -> Robot:
@@ -178,19 +186,25 @@ class Robot:
 
     def reporting(self, state: str, origin: tuple[float, ...] | None) -> Robot:
         """Return this robot with a plain ``state`` on a topic of its own, and no localisation."""
-        topic = self.state_topic if self.state in STATES[:2] else f"{self.command_topic}_state"
+        has_own_topic = self.state in ("odometry", "pose")
+        topic = self.state_topic if has_own_topic else f"{self.command_topic}_state"
         unused = dict.fromkeys(("frame_id", "correction_topic", "base_frame", "body"))
         return self.changed(state=state, state_topic=topic, origin=origin, **unused)
 
     @classmethod
     def maker(cls, **settings: Any) -> Callable[[str], Robot]:
-        """Return what makes a robot of a name. After the first, it checks only what may differ."""
-        first, given = None, {key: settings.get(key) for key in _NAMED}
+        """Return a function from a name to a robot with these ``settings``.
+
+        Only its first robot is checked in full, which keeps a fleet of thousands quick to load.
+        """
+        first: Robot | None = None
+        given = {key: settings.get(key) for key in _NAMED}
 
         def make(name: str) -> Robot:
             nonlocal first
             if first is None:
-                return (first := cls(name, **settings))
+                first = cls(name, **settings)
+                return first
             robot = first.changed(name=values.text(name, "name"), **given)
             robot._fill_in_name()
             return robot
@@ -206,20 +220,33 @@ class Robot:
         """Check and complete the ``_NAMED`` settings."""
         values.assign(
             self,
-            state_topic=self._topic("state_topic", _TOPICS[self.state]),
+            state_topic=self._topic("state_topic", _STATE_TOPICS[self.state]),
             command_topic=self._topic("command_topic", _COMMAND_TOPICS[self.command]),
         )
         for key in _OPTIONAL_TOPICS:
             if getattr(self, key) is not None:
                 values.assign(self, **{key: self._topic(key, "")})
-        for key, states in ("base_frame", ("tf",)), ("body", ARRAYS):
-            if getattr(self, key) is not None and self.state not in states:
-                raise InputError(f"goes with a 'state' of {' or '.join(states)}", key)
-        if self.state == "pose_array" and self.body is not None:
-            values.assign(self, body=values.integer(self.body, "body", 0, 2 * MAX_ROBOTS))
-        elif self.state in ARRAYS[1:]:  # mocap systems name their bodies by number too
+        if self.base_frame is not None and self.state != "tf":
+            raise InputError("goes with a 'state' of tf", "base_frame")
+        if self.body is not None and self.state not in ARRAYS:
+            raise InputError(f"goes with a 'state' of {' or '.join(ARRAYS)}", "body")
+        if self.state == "pose_array":
+            if self.body is not None:
+                values.assign(self, body=values.integer(self.body, "body", 0, 2 * MAX_ROBOTS))
+        elif self.state in ARRAYS:  # mocap systems name their bodies by number too
             body = self.name if self.body is None else str(self.body)
             values.assign(self, body=values.text(body, "body").replace("{name}", self.name))
         for key in ("frame_id", "base_frame"):
             if (frame := getattr(self, key)) is not None:
                 values.assign(self, **{key: values.text(frame, key).replace("{name}", self.name)})
+
+
+def _checked_origin(given: Any) -> tuple[float, ...]:
+    """Return x, y, z and yaw, of which z may have been left out."""
+    origin = values.array(given, "origin", (None,)).tolist()
+    if len(origin) == 3:
+        x, y, yaw = origin
+        return x, y, 0.0, yaw
+    if len(origin) != 4:
+        raise InputError(f"must be [x, y, yaw] or [x, y, z, yaw], got {origin}", "origin")
+    return tuple(origin)

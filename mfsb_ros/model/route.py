@@ -36,6 +36,11 @@ class Wall:
         if self.risk is not None:
             values.assign(self, risk=values.risk(self.risk, "risk"))
 
+    @property
+    def opens(self) -> float:
+        """The second at which it begins to hold."""
+        return 0.0 if self.during is None else self.during[0]
+
     def applies(self, times: float | Array) -> Mask:
         """Return which ``times`` fall in the window, allowing for their rounding."""
         opens, closes = self.during or (0.0, math.inf)

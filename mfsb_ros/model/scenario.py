@@ -44,9 +44,15 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """The input of ``solve``. Windows and time-varying matrices count from the first start.
+    """A planning problem: the dynamics, the start, the targets, and what is in the way.
 
-    It states equation (15) of the paper, or equation (21) where there are walls or obstacles.
+    Get one from ``load_scenario``, and give it to ``solve``. It states equation (15) of the paper,
+    or equation (21) where there are walls or obstacles. It is checked when it is made, and cannot
+    be changed. The windows of walls and time-varying matrices count their time from the start of
+    the first leg.
+
+    Its fields are not public. To vary a scenario, vary the mapping that you give to
+    ``load_scenario``.
     """
 
     dynamics: Dynamics
@@ -66,7 +72,9 @@ class Scenario:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What was odd about its files, and what had to be guessed."""
-        found = list(self.world.map.warnings) if self.world and self.world.map else []
+        found: list[str] = []
+        if self.world and self.world.map:
+            found += self.world.map.warnings
         for key, mixture in self._mixtures().items():
             for shape in mixture.shapes:
                 found += [f"{mixture.key(key, shape.first)}: {guess}" for guess in shape.guesses]
@@ -125,13 +133,14 @@ class Scenario:
         """The share that may violate at an instant: ``risk``, or what the walls add up to."""
         totals = [self.risk or 0.0]
         for route in self.routes:
-            for opens in {(wall.during or (0.0,))[0] for wall in route.walls}:
+            for opens in {wall.opens for wall in route.walls}:
                 totals.append(sum(wall.risk or 0.0 for wall in route.walls if wall.applies(opens)))
         return max(totals)
 
     def route_named(self, name: str) -> Route:
         """Return the route written by hand that a bridge's route of this ``name`` follows."""
-        return next(r for r in self.routes if r.name in (name, name.rpartition(", way ")[0]))
+        without_way = name.rpartition(", way ")[0]
+        return next(route for route in self.routes if route.name in (name, without_way))
 
     def key(self, goal: int, name: str) -> str:
         """Return the file key of a goal's ``target``, ``horizon`` or ``steps``."""
@@ -150,9 +159,9 @@ class Scenario:
                 values.array(wall.normal, "normal", (self.dynamics.state_size,))
                 if wall.risk is None and self.risk is None:
                     raise InputError("is missing, and the scenario has no 'risk' to share", "risk")
-                if wall.during and self.horizon and wall.during[0] > self.horizon * (1 + 1e-9):
+                if self.horizon and wall.opens > self.horizon * (1 + 1e-9):
                     raise InputError(
-                        f"opens at {wall.during[0]:g} s, after the horizon of {self.horizon:g} s",
+                        f"opens at {wall.opens:g} s, after the horizon of {self.horizon:g} s",
                         "during",
                     )
 

@@ -11,8 +11,8 @@ from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
 from mfsb_ros.numerics.arrays import Array
 
-PLANES = {"xy": 2, "xz": 1, "yz": 0}  # each with the axis that is square to it
-_MOST = 2**31
+PLANES = {"xy": 2, "xz": 1, "yz": 0}  # each with the axis that is normal to it
+_MAX_COMPONENTS = 2**31
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +25,15 @@ class Shape:
     area: Any = None  # shapely polygons, in the two coordinates of ``plane``
     altitude: float | None = None  # of an area in 3-D: its coordinate that is not in ``plane``
     plane: str = "xy"
-    is_surface: bool = False  # whether ``points`` are even samples of a mesh, and no spots
+    is_surface: bool = False  # whether ``points`` are even samples of a mesh, and not exact points
     guesses: tuple[str, ...] = ()  # what its reader had to guess, for the user
 
     def __post_init__(self) -> None:
-        first = values.integer(self.first, "first", 0, _MOST)
-        values.assign(self, first=first, count=values.integer(self.count, "count", 1, _MOST))
+        values.assign(
+            self,
+            first=values.integer(self.first, "first", 0, _MAX_COMPONENTS),
+            count=values.integer(self.count, "count", 1, _MAX_COMPONENTS),
+        )
         values.choice(self.plane, "plane", tuple(PLANES))
         if self.points is not None:
             values.assign(self, points=values.array(self.points, "points", (None, None)))
@@ -47,7 +50,9 @@ class Shape:
     @property
     def dimensions(self) -> int:
         """The length of a position in it."""
-        return 2 + (self.altitude is not None) if self.points is None else self.points.shape[1]
+        if self.points is not None:
+            return self.points.shape[1]
+        return 2 if self.altitude is None else 3
 
     def positions(self, flat: Array) -> Array:
         """Return the positions ``(..., dimensions)`` of points ``(..., 2)`` of its ``area``."""

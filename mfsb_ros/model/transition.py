@@ -24,6 +24,11 @@ class Transitions:
     field: Array  # (steps, n, n + m): what the mean state and the mean command add
     noise: Array  # (steps, n, n)
 
+    def closed_loop(self, gains: Array) -> Array:
+        """Return ``F + G K``, ``(..., steps, n, n)``, for ``gains`` ``(..., steps, m, n)``."""
+        size = self.own.shape[1]
+        return self.own[..., :size] + self.own[..., size:] @ gains
+
 
 def discretise(
     dynamics: Dynamics, starts: Array, lengths: float | Array, step: float | None = None
@@ -36,25 +41,27 @@ def discretise(
     """
     spans = np.broadcast_to(lengths, starts.shape)
     middles = starts + (spans if step is None else step) / 2
-    spread = np.arange(len(starts))
-    if dynamics.is_constant:
-        spans, spread = np.unique(spans, return_inverse=True)
+    rows = np.arange(len(starts))
+    if dynamics.is_constant:  # then steps of one length share their transition
+        spans, rows = np.unique(spans, return_inverse=True)
         middles = spans
     scale = spans[:, None, None]
-    drift, inputs = dynamics.drift.at(middles) * scale, dynamics.input.at(middles) * scale
+    drift = dynamics.drift.at(middles) * scale
+    inputs = dynamics.input.at(middles) * scale
     own = _held(drift, inputs)
     field = np.zeros_like(own)
     if dynamics.interacts:
         field = _held(drift + dynamics.interaction.at(middles) * scale, inputs) - own
     root = dynamics.noise.at(middles)
     noise = _accumulated(drift, root @ transposed(root) * scale)
-    return Transitions(own[spread], field[spread], noise[spread])
+    return Transitions(own[rows], field[rows], noise[rows])
 
 
 def _held(drift: Array, inputs: Array) -> Array:
     count, size, width = inputs.shape
     block = np.zeros((count, size + width, size + width))
-    block[:, :size, :size], block[:, :size, size:] = drift, inputs
+    block[:, :size, :size] = drift
+    block[:, :size, size:] = inputs
     return np.ascontiguousarray(_exponentials(block)[:, :size])
 
 
@@ -63,7 +70,8 @@ def _accumulated(drift: Array, intensity: Array) -> Array:
     size = drift.shape[1]
     doublings = int(np.ceil(np.log2(max(np.abs(drift).max(initial=0.0), 1.0))))
     block = np.zeros((len(drift), 2 * size, 2 * size))
-    block[:, :size, :size], block[:, size:, size:] = -drift, transposed(drift)
+    block[:, :size, :size] = -drift
+    block[:, size:, size:] = transposed(drift)
     block[:, :size, size:] = intensity
     whole = _exponentials(block / 2.0**doublings)
     forward = transposed(whole[:, size:, size:])
