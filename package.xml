@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>mfsb_ros</name>
-  <version>1.0.0</version>
+  <version>1.1.0</version>
   <description>Steer a robot swarm from one distribution to another, around obstacles, at a stated risk.</description>
   <maintainer email="mfsb_ros@example.invalid">The mfsb_ros contributors</maintainer>
   <license>Apache-2.0</license>

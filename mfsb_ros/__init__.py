@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
+import re
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mfsb_ros.errors import InfeasibleError, InputError, MfsbError, SolverError
@@ -19,7 +21,6 @@ if TYPE_CHECKING:
 # Run from a checkout, this folder would else hide the messages that colcon generates.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
-__version__ = "1.0.0"
 __all__ = [
     "Controller",
     "InfeasibleError",
@@ -49,6 +50,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return _version()
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
@@ -56,3 +59,15 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+def _version() -> str:
+    """Return the version in package.xml, which pip and colcon copy into an install's metadata."""
+    manifest = Path(__file__).resolve().parent.parent / "package.xml"
+    if manifest.is_file():
+        text = manifest.read_text(encoding="utf-8")
+        if found := re.search(r"<name>mfsb_ros</name>\s*<version>(.+)</version>", text):
+            return found[1]
+    from importlib import metadata  # slow to import
+
+    return metadata.version(__name__)

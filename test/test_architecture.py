@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import mfsb_ros
@@ -37,13 +38,18 @@ ROS = (
 )
 
 
+@cache
 def imports():
+    """Return the file, its layer and the imported name, of each import in the source."""
+    found = []
     for path in SOURCE.rglob("*.py"):
         layer = path.relative_to(SOURCE).parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 for alias in node.names:
-                    yield path, layer, f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".")
+                    name = f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".")
+                    found.append((path, layer, name))
+    return found
 
 
 def test_every_part_has_its_place_in_the_order():
@@ -86,12 +92,6 @@ def test_the_public_names():
         "InfeasibleError", "InputError", "MfsbError", "Plan", "Scenario", "SolverError",
         "load_plan", "load_scenario", "simulate", "solve",
     }  # fmt: skip
-
-
-def test_the_package_has_one_version():
-    assert (
-        f"<version>{mfsb_ros.__version__}</version>" in (SOURCE.parent / "package.xml").read_text()
-    )
 
 
 def test_the_watchdog_and_the_launch_files_need_only_the_systems_python():
