@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 
 ROOT = Path(__file__).parents[2]
-_RELEASES = "release_1_0_0.yaml", "release_fleets.yaml"  # the oldest first
+_RELEASES = "release_1_0_0.yaml", "release_fleets.yaml", "release_1_1_0.yaml"  # the oldest first
 
 _KINDS = {
     "any": object,

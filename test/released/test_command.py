@@ -1,6 +1,7 @@
 import argparse
 import json
 import re
+import zipfile
 
 import pytest
 from released.promises import RELEASED, ROOT, lost_keys
@@ -8,6 +9,7 @@ from support import HOP
 
 from mfsb_ros import load_fleet
 from mfsb_ros.cli.main import main, parser
+from mfsb_ros.plotting.figures.formats import picture_format
 from mfsb_ros.simulation.faults import parse_faults
 
 SHORT = HOP | {"target": {"position": [0.3, 0], "spread": 0.4}, "horizon": 4, "steps": 20}
@@ -64,6 +66,12 @@ def test_pip_installs_the_command():
     assert re.search(r"^mfsb = ", scripts.partition("\n[")[0], re.MULTILINE)
 
 
+def test_pip_has_the_extras():
+    project = (ROOT / "pyproject.toml").read_text("utf-8")
+    extras = project.partition("[project.optional-dependencies]")[2].partition("\n[")[0]
+    assert set(RELEASED["extras"]) <= set(re.findall(r"^(\w+) = ", extras, re.MULTILINE))
+
+
 @pytest.mark.parametrize(
     ("change", "code"), [({}, 0), ({"horizon": -1}, 2), ({"bounds": [[-2, -2], [3, 2]]}, 3)]
 )
@@ -95,6 +103,34 @@ def test_the_json_and_the_defaults_of_a_flight(printed, flags, keys, defaults):
     assert json.loads(printed(f"{line} {released}"))["arrived"] > 0.98
     spelt_out = json.loads(printed(f"{line} {released.replace('assigned', 'weighted')}"))
     assert all(bare[score] == spelt_out[score] for score in RELEASED["json"]["scores"])
+
+
+def test_a_fleet_may_be_a_number(printed, tmp_path):
+    printed("plan hop.json --fleet 3 -o plan.npz")
+    assert json.loads(printed("simulate plan.npz --fleet 3 --json"))["agents"] == 3
+    printed("rviz hop.json --fleet 3 -o hop.rviz")
+    assert (tmp_path / "hop.rviz").stat().st_size
+
+
+def test_the_formats_of_pictures():
+    """test/plotting draws each, which takes too long to repeat."""
+    for ending in RELEASED["pictures"]:
+        assert picture_format(f"flight.{ending}") == f".{ending}"
+
+
+def test_the_exports(printed, tmp_path):
+    released = RELEASED["exports"]
+    printed("simulate hop.json --agents 2 --export paths.csv")
+    header, first, second, *_ = (tmp_path / "paths.csv").read_text("utf-8").splitlines()
+    assert header == released["csv"]["header"]
+    assert [first.split(",")[1], second.split(",")[1]] == released["csv"]["names"]
+
+    printed("simulate hop.json --agents 2 --export paths.zip")
+    with zipfile.ZipFile(tmp_path / "paths.zip") as archive:
+        assert archive.namelist() == released["zip"]["names"]
+        header, *rows = archive.read("agent0.csv").decode().splitlines()
+    assert header == released["zip"]["header"]
+    assert [int(row.split(",")[0]) for row in rows[:3]] == released["zip"]["times"]
 
 
 def test_the_words_for_faults():

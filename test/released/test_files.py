@@ -4,6 +4,8 @@ import re
 
 import numpy as np
 import pytest
+import trimesh
+from PIL import Image
 from released.promises import RELEASED, ROOT, lost_keys
 
 import mfsb_ros
@@ -55,6 +57,58 @@ def test_the_keys_of_scenarios_and_fleets(kind, capsys):
 
 def test_the_keys_of_a_map():
     assert not refused(schema.MAP, "map", "map")
+
+
+def target_shape(target):
+    scenario = {"initial": "measured", "target": target | {"components": 1}, "horizon": 10}
+    (shape,) = mfsb_ros.load_scenario(scenario).target.shapes
+    return shape
+
+
+@pytest.mark.parametrize("ending", RELEASED["endings"]["image"])
+def test_the_endings_of_an_image(ending, tmp_path):
+    path = tmp_path / f"bar.{ending}"
+    if ending == "svg":
+        bar = '<rect x="16" y="16" width="64" height="32"/>'
+        path.write_text(f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 96 64">{bar}</svg>')
+    else:
+        picture = Image.new("L", (96, 64), "white")
+        picture.paste(0, (16, 16, 80, 48))
+        picture.save(path)
+    assert target_shape({"image": str(path), "width": 2}).area.area == pytest.approx(2, rel=0.05)
+
+
+@pytest.mark.parametrize("ending", RELEASED["endings"]["mesh"])
+def test_the_endings_of_a_mesh(ending, tmp_path):
+    path, cube = tmp_path / f"cube.{ending}", trimesh.creation.box()
+    if ending == "gltf":
+        (data,) = trimesh.exchange.gltf.export_gltf(cube.scene(), embed_buffers=True).values()
+        path.write_bytes(data)
+    else:
+        cube.export(path)
+    points = target_shape({"mesh": str(path), "width": 2, "center": [0, 0, 5]}).points
+    assert np.abs(points - [0, 0, 5]).max(axis=1) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("ending", RELEASED["endings"]["points"])
+def test_the_endings_of_points(ending, tmp_path):
+    path, points = tmp_path / f"cloud.{ending}", np.array([[1.5, 2, 3], [3.5, 4, 7], [2, 3, 4]])
+    if ending == "ply":
+        trimesh.PointCloud(points).export(path)
+    elif ending == "pcd":
+        pypcd4 = pytest.importorskip("pypcd4", reason="needs the extra `pcd`")
+        pypcd4.PointCloud.from_xyz_points(points).save(path)
+    else:
+        np.savetxt(path, points)
+    placed = target_shape({"points": str(path), "width": 4, "center": [0, 0, 5]}).points
+    assert placed == pytest.approx(2 * (points - [2.5, 3, 5]) + [0, 0, 5])
+
+
+@pytest.mark.parametrize("name", RELEASED["stored_plans"])
+def test_a_plan_of_each_format_opens(name):
+    plan, released = mfsb_ros.load_plan(ROOT / "test/data" / name), RELEASED["stored_plans"][name]
+    assert {key: getattr(plan, key) for key in released} == pytest.approx(released, rel=1e-5)
+    assert plan.check().dynamics_error < 1e-3
 
 
 def test_what_a_plan_file_holds(tmp_path):

@@ -31,7 +31,9 @@ ROBOTS = [
     {"name": "r4", "correction_topic": "/{name}/amcl_pose"},
     {"name": "r5", "state": "tf"},
     {"name": "r6", "state": "pose_array"},
+    {"name": "r7", "command": "array"},
 ]
+DRONES = [{"name": "d0", "platform": "drone", "enable_topic": "/{name}/enable"}]
 
 
 def test_the_arguments_of_the_client():
@@ -58,6 +60,7 @@ def test_what_running_nodes_offer(graph, capsys):
         "/fleet/controller": {"fleet": fleet},
         "/fleet/recorder": {"fleet": fleet, "bag": str(graph.folder / "bag")},
         "/fleet/watchdog": {"fleet": fleet},
+        "/drones/controller": {"fleet": graph.file("drones.json", {"robots": DRONES})},
     }
     for node, parameters in given.items():
         namespace, kind = posixpath.split(node)

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from released.promises import RELEASED, changed_arguments, lost_attributes
@@ -14,6 +16,7 @@ def things(hop):
     fleet = mfsb_ros.load_fleet({"robots": 2, "defaults": {"max_speed": 1}})
     fleet_plan = solved(HOP, fleet=fleet)
     fleet_flight = mfsb_ros.simulate(fleet_plan, fleet=fleet)
+    controller = mfsb_ros.Controller(fleet_plan, fleet)
     with pytest.raises(mfsb_ros.InputError) as refusal:
         mfsb_ros.load_scenario(HOP | {"horizon": -1})
     return {
@@ -26,7 +29,8 @@ def things(hop):
         "flight": flight,
         "scores": flight.scores,
         "error": refusal.value,
-        "controller": mfsb_ros.Controller(fleet_plan, fleet),
+        "controller": controller,
+        "status": controller.status,
         "fleet_plan": fleet_plan,
         "fleet_report": fleet_plan.report,
         "fleet_flight": fleet_flight,
@@ -74,7 +78,15 @@ def test_what_a_fleet_returns(things):
     assert flight.scores.agents == 2  # the fleet's number, and not the default of `agents`
     assert flight.scores.promised == pytest.approx(things["fleet_plan"].horizon)
     assert flight.states.shape == (2, 4)
+    (leg_end,) = flight.leg_ends
+    assert 0 < leg_end <= flight.times[-1]
     assert (flight.paths.shape, flight.risks.shape) == ((frames, 2, 2), (frames,))
+
+
+def test_a_status_is_a_frozen_dataclass(things):
+    assert things["status"].phase == things["controller"].phase
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        things["status"].phase = "arrived"
 
 
 @pytest.mark.parametrize(("platform", "axes"), [("diff_drive", 2), ("holonomic", 2), ("drone", 3)])
