@@ -15,6 +15,7 @@ os.environ.update(
 os.environ.pop("ROS_DISCOVERY_SERVER", None)
 
 import pytest
+from skips import pytest_make_collect_report, pytest_runtest_makereport  # noqa: F401 (hooks)
 from support import HOP, solved
 
 import mfsb_ros
