@@ -19,7 +19,13 @@ jobs:
           rosdep update --rosdistro jazzy
           rosdep install --from-paths . --ignore-src --rosdistro jazzy -y
           apt-get install -y iproute2
-      - name: Lint and test, launch_testing included
+      - name: Lint, build the site, and test, launch_testing included
         run: |
           source /opt/ros/jazzy/setup.bash
           .ci/run
+      - uses: actions/upload-artifact@v4
+        with:
+          name: site-and-coverage
+          path: |
+            output/site
+            output/coverage.txt
