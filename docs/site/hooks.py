@@ -25,7 +25,7 @@ def on_config(config):
     rows = re.findall(r"^\| \[(.+?)\]\(docs/(\w+\.md)\) \|", read("README.md"), re.MULTILINE)
     config.nav = [
         {"Home": "index.md"},
-        {"Manual": [{title: page} for title, page in rows]},
+        {"Manual": [{title.replace("`", ""): page} for title, page in rows]},
         {
             "Project": [
                 {"API reference": "api.md"},
@@ -54,9 +54,10 @@ def read(path):
 
 
 def is_source(path):
-    """Whether a file of the repository is neither a page nor a picture."""
-    is_manual = path.startswith("docs/images/") or re.fullmatch(r"docs/\w+\.md", path)
-    return path not in ADDED and not is_manual
+    """Whether a file of the repository is no part of the manual."""
+    if path in ADDED:
+        return False
+    return not path.startswith("docs/") or path.startswith("docs/site") or path.endswith(".py")
 
 
 def site_path(path):
