@@ -168,7 +168,7 @@ def test_a_stop_cancels_the_landing(verb, seconds):
     hangar.wait(2)
     pilot = hangar.pilots[0]
     assert not (hangar.told or pilot.is_landing or pilot.problem)
-    assert [goal.cancelled() for goal in hangar.goals] == [True] * (seconds > 1)
+    assert [goal.cancelled() for goal in hangar.goals] == ([True] if seconds > 1 else [])
     assert not hangar.controller.mission.state.retired
 
 

@@ -18,7 +18,7 @@ class Airspace:
 
     names: list[str]
     positions: Array  # (rows, 3), as last seen; NaN if never seen, or forgotten and gone
-    radii: Array  # with the way that it may have gone since
+    radii: Array  # with the distance that it may have gone since
     is_body: Mask  # a tracked body is a column, so it is both above and under every drone
     is_low: Mask  # whether it was last seen on the ground
     is_fresh: Mask  # whether it is seen now
@@ -58,7 +58,7 @@ class Airspace:
         return self._overlaps(slack) & (self.is_body | (self._rises() < self.radii[:, None]))
 
     def above(self) -> Mask:
-        """Return ``(rows, rows)``: whether ``j`` is in the way of ``i`` taking off."""
+        """Return ``(rows, rows)``: whether ``j`` blocks the take-off of ``i``."""
         return self._overlaps(0.0) & (self.is_body | (self._rises() > -self.radii[:, None]))
 
     def relation(self, one: int, other: int) -> str:

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 from mfsb_ros.model.robot import TAKEOFF_HEIGHT, Robot
 
-# The reasons of the stops that a landing makes: while it waits, and when it has made its calls.
-LANDING_STOPS = STOPPED_TO_LAND, TOLD_TO_LAND = "stopped to land", "the drones are told to land"
+# The messages have no field for the cause of a stop. So these reasons are codes, like the phases:
+# other controllers and clients compare them, and their wording must never change.
+STOPPED_TO_LAND = "stopped to land"  # while a landing waits
+TOLD_TO_LAND = "the drones are told to land"  # when it has made its calls
+LANDING_STOPS = STOPPED_TO_LAND, TOLD_TO_LAND
 LANDING = "landing"  # the name under which one that fails later is listed among the problems
 
-_CLIMB = (
-    0.25  # m/s on average, of a Crazyflie that takes off or lands; its peak is about twice that
-)
+_CLIMB = 0.25  # mean m/s of a Crazyflie that takes off or lands; its peak is about twice that
 _SHORTEST = 2.0  # seconds that either takes
 _HEIGHTS = {"takeoff": 0.5, "land": 0.04}  # metres; a Crazyflie cuts its motors when it has landed
 _PX4_HEIGHT = 2.5  # metres: the default of MIS_TAKEOFF_ALT, to which PX4 climbs if given no height

@@ -66,8 +66,12 @@ class Landing:
         resting: float,
         stopping: float,
     ) -> None:
-        self._controller, self._planner, self.request = controller, planner, request
-        self._asked, self._due, self._stopping = now, resting, stopping
+        self._controller = controller
+        self._planner = planner
+        self.request = request
+        self._asked = now
+        self._due = resting
+        self._stopping = stopping
         self._halted = controller.mission.state.halted
         self._mission = ""  # the goal that is about to be sent
         self._goal: Future[str] | None = None
@@ -94,7 +98,8 @@ class Landing:
                 raise LandingError("another mission has been started")
             self._due = now + self._stopping
         elif now >= self._due and self._mission:
-            self._goal, self._mission = self._planner.send(self._mission), ""
+            self._goal = self._planner.send(self._mission)
+            self._mission = ""
         elif now >= self._due:
             spreading = survey()
             self._due = now + _NEWS
@@ -112,7 +117,8 @@ class Landing:
         mission = self._controller.mission
         back = set(self._left_out) - set(mission.state.forgotten)
         mission.set_roster(self._controller.now, back, "restore")
-        self._goal, self._left_out = None, []
+        self._goal = None
+        self._left_out = []
 
     def leave_as_they_are(self, names: list[str]) -> None:
         """Note that a person has retired or restored robots, which ``close`` must not undo."""
@@ -138,7 +144,8 @@ class Landing:
         # Another controller may have been asked later, and have stopped this flight for that.
         if (failure := goal.result()) and failure not in LANDING_STOPS:
             raise LandingError(f"the drones could not be spread out: {failure}")
-        self._flights += not failure
+        if not failure:
+            self._flights += 1
         self.close()
         self._controller.mission.stop(self._controller.now, STOPPED_TO_LAND)
         self._due = now + self._stopping

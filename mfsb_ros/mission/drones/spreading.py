@@ -37,9 +37,9 @@ class Spreading:
 
 
 class _Attempt(NamedTuple):
-    moved: Mask  # those that get new places
+    moved: Mask  # those that get new spots
     flown: Mask  # those and the others that take part, which make way and return
-    margins: float  # between a new place and all others
+    margins: float  # between a new spot and all others
     is_packed: bool = False  # to fill the floor row by row wastes less than the nearest spots do
 
 
@@ -55,14 +55,14 @@ def spread(
         nobody = np.zeros_like(free)
         return Spreading(free, nobody, np.zeros((0, 3)), np.argwhere(crowded), np.argwhere(stuck))
     for attempt in _attempts(air, crowded | crowded.T, free, movable):
-        if (places := _places(air, attempt, fleet, world)) is not None:
-            points = places[attempt.flown]
+        if (positions := _spread_positions(air, attempt, fleet, world)) is not None:
+            points = positions[attempt.flown]
             return Spreading(free, attempt.flown, points, np.argwhere(crowded), np.argwhere(stuck))
     return replace(spread(air, landing, np.zeros_like(movable), fleet, world), lacks_room=True)
 
 
 def _attempts(air: Airspace, crowded: Mask, landing: Mask, movable: Mask) -> Iterator[_Attempt]:
-    """Yield ways to part the ``crowded`` pairs, the least disturbing first."""
+    """Yield attempts to part the ``crowded`` pairs, the least disturbing first."""
     moved = _movers(air, crowded, landing, movable)
     # Those that land are all flown, so that they can make way for each other.
     flown = moved | (landing & movable)
@@ -84,27 +84,30 @@ def _movers(air: Airspace, crowded: Mask, landing: Mask, movable: Mask) -> Mask:
     return ~kept
 
 
-def _places(air: Airspace, attempt: _Attempt, fleet: Fleet, world: World | None) -> Array | None:
+def _spread_positions(
+    air: Airspace, attempt: _Attempt, fleet: Fleet, world: World | None
+) -> Array | None:
     """Return all positions, with each that is moved at a free spot of its own height; or None."""
-    moved, gap = attempt.moved, attempt.margins * fleet.margin
+    moved = attempt.moved
+    gap = attempt.margins * fleet.margin
     radius = float(air.radii[moved].max())
     distance = 2 * radius + gap
     reach = distance * (math.sqrt(len(air.names)) + 1)
     spots = _spots(air.positions[moved, :2], reach, distance / _STEPS, fleet, world)
     for row in np.flatnonzero(air.is_known & ~moved):
         spots = _beyond(spots, air.positions[row], air.radii[row] + radius + gap)
-    places = air.positions.copy()
+    positions = air.positions.copy()
     for row in np.flatnonzero(moved):
-        start = places[row, :2]
+        start = positions[row, :2]
         ranked = spots[~_is_barred(air, row, spots, ~attempt.flown, _CROWDED * fleet.margin)]
         if not attempt.is_packed:
             ranked = ranked[np.argsort(cdist([start], ranked)[0], kind="stable")]
         spot = next((spot for spot in ranked if _is_in_sight(world, start, spot)), None)
         if spot is None:
             return None
-        places[row, :2] = spot
+        positions[row, :2] = spot
         spots = _beyond(spots, spot, distance)
-    return places
+    return positions
 
 
 def _spots(starts: Array, reach: float, pitch: float, fleet: Fleet, world: World | None) -> Array:
@@ -130,14 +133,15 @@ def _beyond(spots: Array, centre: Array, distance: float) -> Array:
 
 
 def _is_barred(air: Airspace, row: int, spots: Array, standing: Mask, slack: float) -> Mask:
-    """Return the ``spots`` to which a drone's level way is barred by one that is ``standing``."""
-    offsets, reaches = air.positions - air.positions[row], air.radii + air.radii[row] + slack
+    """Return the ``spots`` to which a drone's level path is barred by one that is ``standing``."""
+    offsets = air.positions - air.positions[row]
     offsets[air.is_body, 2] = 0.0
-    ways = spots - air.positions[row, :2]
-    lengths = np.linalg.norm(ways, axis=1) + 1e-9
+    reaches = air.radii + air.radii[row] + slack
+    moves = spots - air.positions[row, :2]
+    lengths = np.linalg.norm(moves, axis=1) + 1e-9
     barred = np.zeros(len(spots), dtype=bool)
     for other in np.flatnonzero(standing & (np.abs(offsets[:, 2]) < reaches)):
-        ahead = ways @ offsets[other, :2] / lengths
+        ahead = moves @ offsets[other, :2] / lengths
         along = np.minimum(ahead, lengths)
         nearest = offsets[other] @ offsets[other] - 2 * along * ahead + along**2
         barred |= (ahead > 0) & (nearest < reaches[other] ** 2)

@@ -30,11 +30,14 @@ class Drones:
     """Makes the calls that its ``pilot`` decides on. ``streams`` are those of the own robots."""
 
     def __init__(self, node: BaseNode, controller: FleetController, streams: CommandGate) -> None:
-        self._controller, self._streams = controller, streams
+        self._controller = controller
+        self._streams = streams
         self._own = np.flatnonzero(controller.own).tolist()
-        robots = [controller.fleet.robots[index] for index in self._own]
-        expected = [call for r in robots for call in hand_back_calls(r) + arming_calls(r)]
-        expected += [call for r in robots for verb in VERBS for call in flight_calls(r, verb)]
+        expected: list[Call] = []
+        for index in self._own:
+            robot = controller.fleet.robots[index]
+            expected += hand_back_calls(robot) + arming_calls(robot)
+            expected += flight_calls(robot, "takeoff") + flight_calls(robot, "land")
         self._calls = ServiceCalls(node, expected)
         self._deferred: dict[int, list[Call]] = {}  # until the robot's stream has ended
         can_land = bool(expected) or bool(controller.vertical.drones.any())
@@ -49,7 +52,7 @@ class Drones:
             self._deferred.clear()  # a landing must not come after a later mission
         self._planner.step()
         self.pilot.step(time.monotonic())
-        for drone in (self._own[place] for place in self._streams.pop_ended()):
+        for drone in (self._own[row] for row in self._streams.pop_ended()):
             robot = self._controller.fleet.robots[drone]
             calls = hand_back_calls(robot, is_down=self.pilot.is_down(drone))
             self._calls.add(drone, calls + self._deferred.pop(drone, []))
