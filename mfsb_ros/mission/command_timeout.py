@@ -33,12 +33,14 @@ class CommandTimeout:
 
     def hear(self, now: float, commands: Addressed) -> None:
         """Note ``commands``, at most one a robot, unless they are a watchdog's ``STOP``."""
-        robots, handed = commands.robots, commands.marked(HAND_BACK)
+        robots = commands.robots
+        handed = commands.marked(HAND_BACK)
         back = robots[handed & self._commanded[robots]]  # the others are this watchdog's own
         self._commanded[back] = False
         self.streams.close(back)
         alive = robots[~handed & ~commands.marked(STOP)]
-        self._heard[alive], self._commanded[alive] = now, True
+        self._heard[alive] = now
+        self._commanded[alive] = True
         self.streams.needed(alive, now + self._timeout)
 
     def silent(self, now: float) -> Indices:

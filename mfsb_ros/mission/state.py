@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from mfsb_ros.numerics.arrays import Indices
 VERBS = ("start", "pause", "resume", "stop", "emergency_stop", "release")
 ROBOT_VERBS = ("retire", "forget", "restore", "place")
 _TICK = 1e-3  # seconds by which a new decision outranks the last, whatever the clock says
+_UNASKED_TICK = 1e-5  # the same, for one that nobody asked for
 _SHORT = 1e-4  # seconds before a break at which the plan's time waits, still on the same leg
-_NUDGE = 1e-5  # the same, for one that nobody asked for
 
 
 class RefusalError(Exception):
@@ -100,7 +101,7 @@ class Mission:
         Unless it was ``asked`` for, this outranks only the state that is held here. So a replan
         or an autostart never undoes a stop that is still on its way from another controller.
         """
-        stamp = self.state.stamp + _NUDGE
+        stamp = self.state.stamp + _UNASKED_TICK
         self._decide(now, plan=plan_id, bridges=bridges, began=now - elapsed, elapsed=elapsed)
         if self.phase != Phase.PAUSED:
             self._decide(now, phase=Phase.RUNNING, reason="")
@@ -109,13 +110,11 @@ class Mission:
 
     def trade(self, bridges: Indices) -> None:
         """Give the robots other ``bridges``. Like a replan, this undoes nobody's request."""
-        stamp = self.state.stamp + _NUDGE
-        self.state = replace(self.state, stamp=stamp, author=self._author, bridges=bridges)
+        self._amend(bridges=bridges)
 
     def delay(self, seconds: float) -> None:
         """Hold the plan's time back. Like a replan, this undoes nobody's request."""
-        stamp, began = self.state.stamp + _NUDGE, self.state.began + seconds
-        self.state = replace(self.state, stamp=stamp, author=self._author, began=began)
+        self._amend(began=self.state.began + seconds)
 
     def pause(self, now: float, reason: str) -> None:
         """Stop the plan's time."""
@@ -149,12 +148,8 @@ class Mission:
 
     def set_roster(self, now: float, names: Collection[str], verb: str) -> None:
         """``retire``, ``forget`` or ``restore`` the robots of these ``names``."""
-
-        def amended(listed: tuple[str, ...], verbs: tuple[str, ...]) -> tuple[str, ...]:
-            return tuple(sorted({*listed, *names} if verb in verbs else set(listed) - set(names)))
-
-        retired = amended(self.state.retired, ("retire", "forget"))
-        forgotten = amended(self.state.forgotten, ("forget",))
+        retired = _with_or_without(self.state.retired, names, verb in ("retire", "forget"))
+        forgotten = _with_or_without(self.state.forgotten, names, verb == "forget")
         if (retired, forgotten) != (self.state.retired, self.state.forgotten):
             stamp = max(now, self.state.rostered + _TICK)
             self.state = replace(self.state, rostered=stamp, retired=retired, forgotten=forgotten)
@@ -162,12 +157,25 @@ class Mission:
     def merge(self, other: MissionState) -> None:
         """Take in what another controller holds."""
         mine = self.state
-        latest = max(mine, other, key=lambda state: (state.stamp, state.author))
-        halted, released = max(mine.halted, other.halted), max(mine.released, other.released)
-        roster = max((state.rostered, state.retired, state.forgotten) for state in (mine, other))
-        names = "halted", "released", "rostered", "retired", "forgotten"
-        self.state = replace(latest, **dict(zip(names, (halted, released, *roster), strict=True)))  # type: ignore[arg-type]
+        latest = max(mine, other, key=attrgetter("stamp", "author"))
+        roster = max(mine, other, key=attrgetter("rostered", "retired", "forgotten"))
+        self.state = replace(
+            latest,
+            halted=max(mine.halted, other.halted),
+            released=max(mine.released, other.released),
+            rostered=roster.rostered,
+            retired=roster.retired,
+            forgotten=roster.forgotten,
+        )
+
+    def _amend(self, **changes: Any) -> None:
+        stamp = self.state.stamp + _UNASKED_TICK
+        self.state = replace(self.state, stamp=stamp, author=self._author, **changes)
 
     def _decide(self, now: float, **changes: Any) -> None:
         stamp = max(now, self.state.stamp + _TICK)
         self.state = replace(self.state, stamp=stamp, author=self._author, **changes)
+
+
+def _with_or_without(names: tuple[str, ...], some: Collection[str], add: bool) -> tuple[str, ...]:
+    return tuple(sorted(set(names) | set(some) if add else set(names) - set(some)))

@@ -8,10 +8,16 @@ from itertools import islice
 from typing import Any
 
 STATUS_RATE = 5.0  # Hz
-# How the planner's news begins when something has gone wrong.
-BAD_NEWS = REFUSED, ENDED, FAILED = "the goal is refused", "the goal has ended", "planning failed"
+TOO_MANY_STRAYS = 0.1  # a swarm with a larger share ``strayed`` has left its plan
+
+# How the planner's news begins when something has gone wrong. The visualizer shows those in red.
+REFUSED = "the goal is refused"
+ENDED = "the goal has ended"
+FAILED = "planning failed"
+BAD_NEWS = REFUSED, ENDED, FAILED
+
 WAS_RESET = "the simulator was reset"
-_NAMED = 20
+_NAMED = 20  # robots in a message
 _LISTED = 100  # problems; a whole fleet that is switched off needs no more
 
 
@@ -43,8 +49,11 @@ class Status:
     @classmethod
     def of(cls, message: Any) -> Status:
         """Return those fields of a message."""
-        found = (getattr(message, field.name) for field in fields(cls))
-        return cls(*(tuple(value) if isinstance(value, list) else value for value in found))  # type: ignore[arg-type]
+        found: dict[str, Any] = {}
+        for field in fields(cls):
+            value = getattr(message, field.name)
+            found[field.name] = tuple(value) if isinstance(value, list) else value
+        return cls(**found)
 
 
 def first_problems(problems: Mapping[str, str]) -> dict[str, str]:
@@ -60,4 +69,7 @@ def problem_lines(problems: Mapping[str, str]) -> tuple[str, ...]:
 def listed(names: Iterable[str]) -> str:
     """Return some robots' names for a message; of many, the first few."""
     names = list(names)
-    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+    text = ", ".join(names[:_NAMED])
+    if len(names) > _NAMED:
+        text += f" and {len(names) - _NAMED} more"
+    return text

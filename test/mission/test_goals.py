@@ -81,7 +81,8 @@ def test_a_robot_that_comes_back_late_gets_time_to_arrive_but_only_once():
 def test_robots_that_arrive_one_by_one_are_progress_even_if_the_way_has_grown():
     def trickle(time):
         arrived = time // 10 / 10
-        return {"remaining": 200, "arrived": arrived, "phase": ("running", "arrived")[arrived == 1]}
+        phase = "arrived" if arrived == 1 else "running"
+        return {"remaining": 200, "arrived": arrived, "phase": phase}
 
     assert ending(trickle)[:2] == (100, Step.SUCCEED)
 
@@ -125,6 +126,14 @@ def test_a_plan_takes_over_from_one_that_its_planner_had_not_heard_of(hop):
     assert controller.status().plan == "goal"
 
 
+def test_a_goal_waits_for_a_handover_however_late_but_not_for_another_plan():
+    waiting = replace(FLYING, loaded="b")
+    for replaces, step in ("a", Step.WAIT), ("", Step.FAIL):
+        goal = GoalTracker(0, [FLYING])
+        goal.add(0, "b", replaces)
+        assert goal.advance(99, [waiting]).step == step
+
+
 def test_a_restarted_controller_is_named():
     assert "has restarted" in ending(lambda _: {"phase": "ready", "plan": ""})[2]
 
@@ -159,7 +168,7 @@ def test_start_never_drags_ideal_agents_back(hop):
     for time in (0.0, 4.0, 8.0):
         controller.tick(1.0, hop.mixture(time).sample(500, rng))
         controller.request("start")
-        assert controller.time == pytest.approx(time, abs=0.8 * (time > 0))
+        assert controller.time == pytest.approx(time, abs=0.8 if time else 0)
         controller.request("stop")
     controller.tick(1.0, hop.start.sample(500, rng) + np.array([0, 9, 0, 0]))
     with pytest.raises(RefusalError, match="far from all of the plan"):

@@ -13,7 +13,8 @@ from mfsb_ros.control.estimation.estimator import Readings
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.geometry.map_changes import added_cells, without_robots
 from mfsb_ros.mission.controller import roster
-from mfsb_ros.mission.live_map import is_obstructed, with_map
+from mfsb_ros.mission.live_map import with_map
+from mfsb_ros.mission.planner.map_watch import is_obstructed
 from mfsb_ros.model.occupancy import OccupancyMap
 
 LIVE = {"initial": "measured", "map": {"topic": "/map"}, "horizon": "auto"}

@@ -12,6 +12,7 @@ from ros_graph import latched, msg
 from support import HOP
 
 # isort: split
+from action_msgs.msg import GoalStatus, GoalStatusArray
 from geometry_msgs.msg import PointStamped, PoseStamped
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -78,6 +79,13 @@ def test_the_services_in_real_time(graph):
 
 def test_goals_are_flown_replaced_cancelled_and_refused(graph):
     centre, news = start_all(graph), []
+    goals = graph.listen(GoalStatusArray, "send_swarm/_action/status", latched())
+
+    def goals_are(*expected):
+        graph.until(
+            lambda: goals and sorted(g.status for g in goals[-1].status_list) == sorted(expected)
+        )
+
     with Client(timeout=60) as first, Client(timeout=60) as second, ThreadPoolExecutor() as pool:
         with pytest.raises(MfsbError, match="spraed: is not a known key"):
             first.send("target: {position: [1, 1], spraed: 1}")
@@ -87,6 +95,7 @@ def test_goals_are_flown_replaced_cancelled_and_refused(graph):
             second.send("target: {position: [1, 1], spraed: 1}")
         assert graph.status("running").plan
         assert not far.done()
+        goals_are(GoalStatus.STATUS_ABORTED, GoalStatus.STATUS_EXECUTING, GoalStatus.STATUS_ABORTED)
         near = pool.submit(second.send, "target: {position: [0, 2], spread: 0.25}")
         graph.until(near.done)
         assert "4 robots have arrived" in near.result()
@@ -97,6 +106,8 @@ def test_goals_are_flown_replaced_cancelled_and_refused(graph):
     sending.popen.send_signal(signal.SIGINT)
     graph.status("stopped")
     assert sending.popen.wait(60) == 130
+    ends = {goal.status for message in goals for goal in message.status_list}
+    assert {GoalStatus.STATUS_SUCCEEDED, GoalStatus.STATUS_CANCELED} <= ends
 
 
 def test_a_goal_that_loses_a_robot_fails_and_a_person_sorts_it_out(graph):

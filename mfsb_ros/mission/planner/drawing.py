@@ -6,7 +6,7 @@ import math
 
 Corner = tuple[float, float]
 
-_NEAR = 0.1  # of the drawing's extent: a click this near to its first or last corner closes it
+_NEAR = 0.1  # of the drawing's extent: a click this near to its first corner closes it
 _SLIP = 0.03  # the same, for the last corner; a curve's corners may be close together
 _ABANDONED = 30.0  # seconds without a click, after which the next begins a new drawing
 
@@ -28,7 +28,8 @@ class Drawing:
     def click(self, now: float, point: Corner) -> list[Corner] | None:
         """Add a corner. Return the polygon if the click is on its first corner, or its last."""
         self.expire(now)
-        corners, self._clicked = self.corners, now
+        self._clicked = now
+        corners = self.corners
         extent = max((math.dist(corners[0], corner) for corner in corners), default=0.0)
         repeats = bool(corners) and math.dist(point, corners[-1]) <= _SLIP * extent
         if len(corners) >= 3 and (repeats or math.dist(point, corners[0]) <= _NEAR * extent):

@@ -21,7 +21,7 @@ from mfsb_ros.policy.rollout import flown
 
 _DELIVERY = 0.5  # seconds for a finished plan to reach the controllers, and be made ready
 _CAUTION = 1.5  # times the last plan's delay, which the next is given
-_TRIED = 2000  # agents that fly a new plan in thought
+_TRIED = 2000  # agents in the rollout that checks a new plan
 _MOST_AGENTS = 5000  # of a larger swarm, so many stand for the rest
 
 
@@ -37,14 +37,15 @@ class Handover:
     @classmethod
     def after(cls, delay: float, status: Status, plan: PlanData) -> Handover:
         """Return a handover that leaves time for planning, which last took ``delay`` seconds."""
-        lead = (_CAUTION * delay + 2 * _DELIVERY) * (status.phase != Phase.PAUSED)
+        lead = 0.0 if status.phase == Phase.PAUSED else _CAUTION * delay + 2 * _DELIVERY
         now = min(status.elapsed, plan.horizon)  # from then on, the swarm keeps its shape
         return cls(status.plan, plan, now, min(now + lead, plan.horizon))
 
     def forecast(self, states: Array) -> Array:
         """Return where the measured ``states`` ``(agents, n)`` will be."""
         chosen = np.random.default_rng(0).permutation(len(states))[:_MOST_AGENTS]
-        return deque(flown(self.plan, states[chosen], self.measured, self.time), 1)[0]
+        rollout = flown(self.plan, states[chosen], self.measured, self.time)
+        return deque(rollout, maxlen=1).pop()  # its last states, without keeping the others
 
     def planned(self, solve: Callable[[Array], PlanData], states: Array) -> PlanData | None:
         """Return what ``solve`` makes of the forecast, or None if a later handover is needed."""
@@ -69,11 +70,13 @@ class Handover:
             return True
         states = np.resize(forecast, (_TRIED, forecast.shape[1]))
         position = list(new.scenario.position_indices)
-        flight = flown(new, states, 0.0, new.legs[0].end / 2)
-        risks = np.array([world.blocks(then[:, position]).mean() for then in flight])
+        rollout = flown(new, states, 0.0, new.legs[0].end / 2)
+        risks = np.array([world.blocks(then[:, position]).mean() for then in rollout])
         return bool(risks.max() <= max(budget, risks[0]))
 
     def is_missed(self, status: Status) -> bool:
         """Return whether a plan that is finished now comes too late."""
-        arrival = status.elapsed + _DELIVERY * (status.phase != Phase.PAUSED)
+        arrival = status.elapsed
+        if status.phase != Phase.PAUSED:
+            arrival += _DELIVERY
         return status.plan != self.replaces or min(arrival, self.plan.horizon) > self.time

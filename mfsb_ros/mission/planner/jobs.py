@@ -27,7 +27,7 @@ class AbandonedError(Exception):
 class GoalRequest:
     """Where a goal sends the swarm. With no ``legs`` and no ``position``: the scenario's target."""
 
-    # Reads them, given the swarm's states. That fits shapes, which is slow.
+    # Given the swarm's states, returns the legs. It may fit shapes, so only a job calls it.
     legs: Callable[[Array], tuple[Goal, ...]] | None = None
     position: tuple[float, ...] = ()
     spread: float = 0.0  # at ``position``; 0 leaves room for all
@@ -40,12 +40,14 @@ class Job:
 
     method: str
     fleet: Fleet | None
-    progress: str = "starting"
+    progress: str = ""  # the solver's latest news
     abandoned: bool = False
 
     def solve(self, scenario: Scenario, states: Array | None) -> PlanData:
         """Return the plan for this fleet, from ``states`` if there are any."""
-        states, warnings = (None, ()) if states is None else self._in_free_space(scenario, states)
+        warnings: tuple[str, ...] = ()
+        if states is not None:
+            states, warnings = self._in_free_space(scenario, states)
         plan = self._solve(scenario, states)
         return plan.with_warnings(*plan.report.warnings, *warnings)
 
@@ -77,22 +79,20 @@ class Job:
     def _in_free_space(self, scenario: Scenario, states: Array) -> tuple[Array, tuple[str, ...]]:
         """Drop those in an obstacle from ``states`` and from the fleet, and warn of it."""
         states = values.array(states, "states", (None, scenario.dynamics.state_size))
-        places, world = states[:, scenario.position_indices[:2]], scenario.world
-        if world is None or not world.blocks(places).any():
+        positions = states[:, scenario.position_indices[:2]]
+        world = scenario.world
+        if world is None or not world.blocks(positions).any():
             return states, ()
-        outside = world.bare.blocks(places)
+        outside = world.bare.blocks(positions)
         if outside.all() or not outside.any():
             return states, ()
         who = f"{outside.sum()} agents"
         if self.fleet is not None and len(self.fleet) == len(states):
-            who, self.fleet = listed(self.fleet.each("name")[outside]), self.fleet.subset(~outside)
+            who = listed(self.fleet.each("name")[outside])
+            self.fleet = self.fleet.subset(~outside)
         return states[~outside], (f"left out, in an obstacle or outside the arena: {who}",)
 
     def _note(self, text: str) -> None:
         if self.abandoned:
             raise AbandonedError
         self.progress = text
-
-
-# A job for the swarm as measured: it gets the states, and their time in the plan in flight.
-Work = Callable[[Job, Array, float], PlanData]

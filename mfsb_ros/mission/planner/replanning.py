@@ -23,31 +23,36 @@ from mfsb_ros.planning.prepare.rest import rest_spread
 
 _LATE = 0.2  # with less of a leg's time left, its rest gets an automatic horizon
 _GATHERED = 0.3  # spread per spacing and root of the count: bodies then fit in two spreads
-_BERTH = 0.8  # margins of extra room around a stopped robot, where there is any
+_INFLATION = 0.8  # margins of extra room around a stopped robot, where there is any
+_STANDING = 0.5  # the share that has arrived, from which few robots have a gap left to pass
 
 
 def gathering(
-    scenario: Scenario, states: Array, place: Array, spread: float, fleet: Fleet | None
+    scenario: Scenario, states: Array, point: Array, spread: float, fleet: Fleet | None
 ) -> Mixture:
-    """Return one round target at ``place``. A ``spread`` of 0 leaves room for all bodies."""
-    position, is_given = list(scenario.position_indices), bool(spread)
-    if not min(len(position), 2) <= len(place) <= 3 or not np.isfinite(place).all():
+    """Return one round target at ``point``. A ``spread`` of 0 leaves room for all bodies."""
+    position = list(scenario.position_indices)
+    if not min(len(position), 2) <= len(point) <= 3 or not np.isfinite(point).all():
         raise InputError(
-            f"expected {len(position)} finite coordinates, got {place.tolist()}", "position"
+            f"expected {len(position)} finite coordinates, got {point.tolist()}", "position"
         )
-    if not spread and fleet is not None and not fleet.is_ideal:
+    assumed = np.ones(scenario.dynamics.state_size, dtype=bool)  # deviations that nobody gave
+    if spread:
+        assumed[position] = False
+    elif fleet is not None and not fleet.is_ideal:
         spread = _GATHERED * fleet.spacing * len(states) ** (1 / len(position))
-    target = scenario.target.marginal(position)
-    spread = spread or float(
-        np.sqrt(np.linalg.eigvalsh(target.covariances)[:, 0].clip(0) @ target.weights)
-    )
+    else:
+        target = scenario.target.marginal(position)
+        narrowest = np.linalg.eigvalsh(target.covariances)[:, 0].clip(0)
+        spread = float(np.sqrt(narrowest @ target.weights))
     deviations = rest_spread(
         scenario.dynamics, scenario.position_indices, spread, None, None, scenario.limits
     )
-    mean, centre = np.zeros(len(deviations)), states[:, position].mean(axis=0)
-    centre[: len(place)] = place[: len(position)]
-    mean[position], deviations[position] = centre, spread
-    assumed = np.isin(np.arange(len(mean)), position if is_given else (), invert=True)
+    deviations[position] = spread
+    centre = states[:, position].mean(axis=0)  # a point in the plane keeps the swarm's height
+    centre[: len(point)] = point[: len(position)]
+    mean = np.zeros(len(deviations))
+    mean[position] = centre
     return Mixture(np.ones(1), mean[None], np.diag(deviations**2)[None], (), assumed[None])
 
 
@@ -81,8 +86,13 @@ def replan(
         tries.append(replace(rest, goals=(unhurried, *rest.goals[1:])))
     if fleet and not fleet.is_ideal and len(stopped.points):
         # A gap that only just fits is slow to pass. In a shape that stands, none is passed.
-        berths = (_BERTH * fleet.margin, 0.0) if status.arrived < 0.5 else (0.0,)
-        tries = [_around(s, stopped, fleet, berth) for berth in berths for s in tries] + tries
+        inflations = (_INFLATION * fleet.margin, 0.0) if status.arrived < _STANDING else (0.0,)
+        detours = [
+            _around(scenario, stopped, fleet, inflation)
+            for inflation in inflations
+            for scenario in tries
+        ]
+        tries = detours + tries
     for scenario in tries[:-1]:
         with suppress(InfeasibleError, SolverError):
             found = solve(scenario, states)
@@ -93,8 +103,10 @@ def replan(
 
 def _remainder(plan: PlanData, elapsed: float, fleet: Fleet | None) -> Scenario:
     """Return what is left of a mission at ``elapsed``, on a clock that starts there."""
-    scenario, index = plan.scenario, plan.locate(elapsed)[0]
-    leg, now = plan.legs[index], min(elapsed, plan.horizon)
+    scenario = plan.scenario
+    index = plan.locate(elapsed)[0]
+    leg = plan.legs[index]
+    now = min(elapsed, plan.horizon)
     left = leg.end - now if leg.end - now > _LATE * (leg.end - leg.start) else None
     goals = (replace(scenario.goals[index], horizon=left, steps=None), *scenario.goals[index + 1 :])
     dynamics = Dynamics(
@@ -104,9 +116,9 @@ def _remainder(plan: PlanData, elapsed: float, fleet: Fleet | None) -> Scenario:
     return with_goals(replace(scenario, dynamics=dynamics, routes=routes), goals, fleet)
 
 
-def _around(scenario: Scenario, stopped: Stopped, fleet: Fleet, berth: float) -> Scenario:
+def _around(scenario: Scenario, stopped: Stopped, fleet: Fleet, inflation: float) -> Scenario:
     world = scenario.world or World()
-    radii = fleet.each("radius").max() + berth + stopped.berths
+    radii = fleet.each("radius").max() + inflation + stopped.berths
     bodies = [Circle(p[:2], radius) for p, radius in zip(stopped.points, radii, strict=True)]
     world = replace(world, obstacles=(*world.obstacles, *bodies))
     return replace(scenario, world=world, risk=scenario.risk or DEFAULT_RISK)

@@ -1,190 +1,198 @@
-"""The planner's node: the first plan, replanning, and what becomes of each result."""
+"""The planner's node. It converts messages; ``mission/planner/orchestrator.py`` decides."""
 
 from __future__ import annotations
 
+import array
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
-from std_msgs.msg import Float64
+from std_msgs.msg import Float64, String
+from std_srvs.srv import Trigger
 
-from mfsb_ros.errors import InputError, MfsbError, in_file
+from mfsb_ros.errors import InputError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.scenario.reader import load_scenario
 from mfsb_ros.mission.drones.takeoff import ceiling_of
-from mfsb_ros.mission.phase import IN_FLIGHT
-from mfsb_ros.mission.planner.goal_tracker import in_flight
-from mfsb_ros.mission.planner.scheduler import PlanScheduler
+from mfsb_ros.mission.planner.drawing import Corner
+from mfsb_ros.mission.planner.link import GoalSender, Measurement, Publication
+from mfsb_ros.mission.planner.orchestrator import Orchestrator, PlannerSettings
+from mfsb_ros.mission.planner.purposes import FirstPlan, GoalPlan
 from mfsb_ros.mission.planner.warm_up import warm_up
-from mfsb_ros.mission.status import FAILED, WAS_RESET, Status
+from mfsb_ros.mission.status import Status
 from mfsb_ros.model.plan import PlanData
-from mfsb_ros.nodes.planner.goals import Goals
-from mfsb_ros.nodes.planner.job_runner import JobResult, JobRunner
-from mfsb_ros.nodes.planner.map_watch import MapWatch
-from mfsb_ros.nodes.runtime.base import BaseNode, Every, latched
+from mfsb_ros.model.scenario import Scenario
+from mfsb_ros.msg import Plan
+from mfsb_ros.nodes.convert.maps import MapFeed
+from mfsb_ros.nodes.convert.messages import plan_id
+from mfsb_ros.nodes.planner.action import GoalServer
+from mfsb_ros.nodes.planner.requests import action_request, clicked_request
+from mfsb_ros.nodes.planner.rviz_tools import RvizTools
+from mfsb_ros.nodes.runtime.base import BaseNode, Every, header, latched
 from mfsb_ros.nodes.runtime.observer import Observer
 from mfsb_ros.nodes.runtime.plans import PlanFeed
 from mfsb_ros.nodes.runtime.settings import fleet_of
+from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.background import in_background
-from mfsb_ros.numerics.kernels import COMPILING
+
+_PERIOD = 0.1  # seconds between two steps of the orchestrator
+_BUSY_PERIOD = 0.02  # seconds between two looks at a running job
+_DROPPED_ROUTES = 5  # that are logged, of each plan
 
 
 class PlannerNode(BaseNode):
-    """A scenario that fails from its file ends the node. Later failures are only reported."""
+    """The orchestrator's ``ControllerLink`` over ROS."""
 
     def __init__(self) -> None:
         super().__init__("planner")
         settings = self.settings
+        self._fleet = fleet_of(settings)
+        self._frame = self._fleet.frame if self._fleet else "map"
+        self._scenario, stored = self._load()
+
         self._observer = Observer(self)
-        self._runner = JobRunner(self, fleet_of(settings), self._observer)
-        self._stored: JobResult | None = None  # the plan from a file, in place of a scenario
-        if settings.scenario:
-            self._scenario = load_scenario(locate(settings.scenario, "scenarios"))
-            if settings.measured:
-                self._scenario = replace(self._scenario, initial=None)
-        elif settings.plan:
-            with in_file(settings.plan):
-                data = read_bytes(settings.plan, plan_file.MAX_BYTES)
-                plan = plan_file.decode(data)
-            self._scenario, self._stored = plan.scenario, JobResult(plan, data)
-            self._runner.publish(self._stored)
-        else:
-            raise InputError("is needed, or else 'plan'", "parameters.scenario")
+        self._plan_publisher = self.create_publisher(Plan, "plan", latched())
+        self._news_publisher = self.create_publisher(String, "planner_status", latched())
+        self._last_news = ""
+        self._triggers: dict[str, Any] = {}  # clients, by the service's name
+        self._flown_feed: PlanFeed[PlanData] | None = None
+        source = self._scenario.map_topic
+        self._map_feed = MapFeed(self, source, self._frame) if source else None
+        self._server = GoalServer(self, self._on_goal)
+        self._tools = RvizTools(self, self._frame, self._on_click, self.tell)
         # Drones may be told to take off before there is a plan to read it from.
         ceiling = Float64(data=ceiling_of(self._scenario))
         self.create_publisher(Float64, "ceiling", latched()).publish(ceiling)
-        self._maps = MapWatch(self, self._scenario, self._runner.fleet, self._observer)
-        self._goals = Goals(self, self._runner, self._observer, self._scenario, self._maps)
-        self._first = ""  # the id of the scenario's own plan, while it is the latest
-        self._due, self._replaces = Every(0.1), ""
-        self._awaited = ""  # a plan whose handover may be yet to come
-        self._scheduler = PlanScheduler(replanning=settings.replan)
-        self._warmed = self._is_reset = False
-        self._flown: PlanFeed[PlanData] | None = None
+
+        self._orchestrator = Orchestrator(
+            self,
+            self._scenario,
+            self._fleet,
+            PlannerSettings(
+                settings.method, settings.replan, settings.min_arrived, settings.patience
+            ),
+        )
+        if stored is not None:
+            self._orchestrator.use_stored(stored)
+        self._step_due = Every(_PERIOD)
+        self._is_warm = False
 
     def step(self) -> float:
-        """Collect a finished job, and begin the next."""
-        self._collect()
-        if self._due.fire():
-            self._observer.poll()
-            if self._maps.poll():
-                self._scheduler.wake()
-            self._watch_for_reset()
-            self._goals.step()
-            self._take_up()
-            free = not (self._runner.is_busy or self._goals.is_starting)
-            if free and self._scheduler.is_rested(time.monotonic()):
-                self._replan()
-                if not self._runner.is_busy and self._lacks_first_plan():
-                    self._plan_first()
-            if not (self._warmed or self._runner.is_busy):
-                self._warm_up()
-        return 0.02 if self._runner.is_busy else self._due.remaining
+        """Read what has come, and let the orchestrator act on it."""
+        orchestrator = self._orchestrator
+        orchestrator.collect(time.monotonic())
+        if self._step_due.fire():
+            self._listen()
+            orchestrator.step(time.monotonic())
+            if not self._is_warm and orchestrator.running is None:
+                self._is_warm = True
+                bodies = self._fleet is not None and not self._fleet.is_ideal
+                in_background(partial(warm_up, bodies=bodies, progress=self.say))
+        return _BUSY_PERIOD if orchestrator.running else self._step_due.remaining
 
-    def _warm_up(self) -> None:
-        def tell(news: str) -> None:
-            if news == COMPILING:
-                self.say(news)
+    # From ROS to the orchestrator.
 
-        fleet, self._warmed = self._runner.fleet, True
-        bodies = fleet is not None and not fleet.is_ideal
-        in_background(lambda: warm_up(bodies=bodies, progress=tell))
+    def _load(self) -> tuple[Scenario, Publication | None]:
+        """Return the scenario, and the stored plan if that is what was given."""
+        settings = self.settings
+        if settings.scenario:
+            scenario = load_scenario(locate(settings.scenario, "scenarios"))
+            return replace(scenario, initial=None) if settings.measured else scenario, None
+        if not settings.plan:
+            raise InputError("is needed, or else 'plan'", "parameters.scenario")
+        with in_file(settings.plan):
+            data = read_bytes(settings.plan, plan_file.MAX_BYTES)
+            plan = plan_file.decode(data)
+        return plan.scenario, Publication(plan, data)
 
-    def _watch_for_reset(self) -> None:
-        """Begin anew when the controllers say that their simulator has."""
-        was_reset = self._is_reset
-        self._is_reset = any(s.resets and not s.loaded for s in self._observer.statuses.values())
-        if was_reset or not self._is_reset:
-            return
-        self._goals.end_all(WAS_RESET)
-        self._runner.abandon()
-        self._runner.has_published, self._first = False, ""
-        self._scheduler.wake()
-        if self._stored is not None:
-            self._runner.publish(self._stored)
+    def _listen(self) -> None:
+        orchestrator = self._orchestrator
+        self._observer.poll()
+        self._tools.step()
+        for controller in self.statuses:  # made early, to be connected when they are needed
+            self._trigger(controller, "start")
+            self._trigger(controller, "stop")
+        if self._map_feed is not None:
+            if occupancy := self._map_feed.poll():
+                orchestrator.take_map(occupancy)
+            orchestrator.maps.problem = self._map_feed.problem
+        if orchestrator.lacks_flown_plan:
+            if self._flown_feed is None:  # not sooner, or every plan would come back here
+                self._flown_feed = PlanFeed(self, "", lambda plan: plan, "flown_plan")
+            if arrival := self._flown_feed.poll():
+                orchestrator.take_up(arrival.id, arrival.prepared)
 
-    def _take_up(self) -> None:
-        """Get the plan in flight from the controllers, if it was made before this node began."""
-        flying = in_flight(list(self._observer.statuses.values()))
-        if flying and flying not in self._runner.plans:
-            self._flown = self._flown or PlanFeed(self, "", lambda plan: plan, "flown_plan")
-            if arrival := self._flown.poll():
-                self._runner.keep(arrival.id, arrival.prepared)
-                self._runner.tell(f"taking up the mission in flight, on plan {arrival.id}")
+    def _on_goal(self, goal: Any, sender: GoalSender) -> None:
+        self._tools.clear()
+        request = action_request(goal, self._scenario, self._fleet)
+        self._orchestrator.send(time.monotonic(), request, sender)
 
-    def _lacks_first_plan(self) -> bool:
-        """Return whether there is none, or the map has come to block it before any start."""
-        plan = self._runner.plans.get(self._first)
-        if plan is None or any(status.plan for status in self._observer.statuses.values()):
-            return not self._runner.has_published
-        return self._maps.obstructs(self._first, plan, 0.0)
-
-    def _plan_first(self) -> None:
-        scenario, self._replaces = self._maps.applied(self._scenario), ""
-        if scenario.awaits_map:
-            return self._runner.tell(f"waiting for the map: {self._maps.problem}")
-        if scenario.initial is not None:
-            return self._runner.begin(scenario)
-        count = len(self._observer.measure(scenario).states)
-        self._scheduler.count(time.monotonic(), count)
-        if self._scheduler.has_all_robots(time.monotonic(), self._observer.statuses.values()):
-            self._runner.begin_measured(
-                f"from {count} robots",
-                scenario,
-                lambda job, states, _: job.solve(scenario, states),
-                replaces=False,
-            )
-        else:
-            self._runner.tell("waiting for the robots' states")
-
-    def _replan(self) -> None:
-        statuses = map(self._with_map_verdict, self._observer.statuses.values())
-        status = self._scheduler.wanted(statuses, self._runner.plans)
-        if status is None or status.loaded == self._awaited != status.plan:
-            return
-        current = self._runner.plans[status.plan]
-        current = replace(current, scenario=self._maps.applied(current.scenario))
-        self._replaces, stopped = status.plan, self._observer.stopped(self._runner.fleet)
-        self._runner.begin_measured(
-            status.replan,
-            current.scenario,
-            lambda job, states, at: job.replan(
-                current, replace(status, elapsed=at), states, stopped
-            ),
-            replaces=True,
+    def _on_click(self, corners: Sequence[Corner]) -> None:
+        request = clicked_request(corners, self._scenario, self._fleet)
+        self._orchestrator.send(
+            time.monotonic(), request, None, preview=self.settings.preview_goals
         )
 
-    def _with_map_verdict(self, status: Status) -> Status:
-        plan = self._runner.plans.get(status.plan) if status.phase in IN_FLIGHT else None
-        if plan is not None and self._maps.obstructs(status.plan, plan, status.elapsed):
-            return replace(status, replan="the map has changed in the swarm's way")
-        return status
+    # The methods of ``ControllerLink``, which describes them.
 
-    def _collect(self) -> None:
-        for_goal = self._goals.is_planning
-        first = not (for_goal or self._replaces)
-        try:
-            result = self._runner.collect()
-        except Exception as error:  # whatever a goal makes the solver do, the swarm still needs us
-            fixed = self._scenario.initial and not self._scenario.map_topic
-            if first and (fixed or not isinstance(error, MfsbError)):
-                raise
-            self._scheduler.rest(time.monotonic())
-            if for_goal:
-                self._goals.refuse(str(error))
-            else:
-                self._runner.tell(f"{FAILED}: {error}")
-            return
-        if result is None:
-            return
-        if first and self.settings.plan:
-            write_atomically(self.settings.plan, result.data)
-        replaces = in_flight(list(self._observer.statuses.values())) if for_goal else self._replaces
-        replaces = "" if self._goals.is_previewing else replaces
-        name = self._runner.publish(result, replaces, preview=self._goals.is_previewing)
-        self._first = name if first else ""
-        self._awaited = name if result.handover else ""
-        self._scheduler.rest(time.monotonic())
-        if not first:
-            self._goals.note_plan(name, replaces)
+    @property
+    def statuses(self) -> dict[str, Status]:
+        return self._observer.statuses
+
+    def measure(self, scenario: Scenario) -> Measurement:
+        observer, fleet = self._observer, self._fleet
+        observer.poll()
+        stamp, states = observer.measure(scenario)
+        flight = observer.flight(stamp)
+        return Measurement(stamp, states, observer.present(fleet), observer.stopped(fleet), flight)
+
+    def positions(self) -> tuple[Sequence[str], Array]:
+        return self._observer.names, self._observer.robots.positions
+
+    def pack(self, plan: PlanData) -> bytes:
+        return plan_file.encode(plan)
+
+    def publish(self, publication: Publication) -> str:
+        plan, data = publication.plan, publication.packed
+        if isinstance(publication.purpose, FirstPlan) and self.settings.plan:
+            write_atomically(self.settings.plan, data)
+        if isinstance(publication.purpose, GoalPlan):
+            self._tools.clear()
+        message = Plan(
+            header=header(publication.stamp, self._frame),
+            id=plan_id(data),
+            replaces=publication.replaces,
+            horizon=plan.horizon,
+            cost_bound=plan.cost_bound,
+            data=array.array("B", data),
+            handover=float(publication.handover),
+        )
+        self._plan_publisher.publish(message)
+        for line in plan.report.dropped[:_DROPPED_ROUTES]:
+            self.say(f"dropped {line}")
+        for line in plan.report.warnings:
+            self.warn(line)
+        return str(message.id)
+
+    def call(self, controller: str, verb: str, on_refusal: Callable[[str], None]) -> None:
+        def on_answer(future: Any) -> None:
+            if not future.result().success:
+                on_refusal(future.result().message)
+
+        self._trigger(controller, verb).call_async(Trigger.Request()).add_done_callback(on_answer)
+
+    def tell(self, news: str) -> None:
+        if news != self._last_news:
+            self._last_news = news
+            self._news_publisher.publish(String(data=news))
+            self.say(news)
+
+    def _trigger(self, controller: str, verb: str) -> Any:
+        name = f"{controller}/{verb}"
+        if name not in self._triggers:
+            self._triggers[name] = self.create_client(Trigger, name)
+        return self._triggers[name]

@@ -19,9 +19,13 @@ from mfsb_ros.numerics.arrays import Array
 def action_request(goal: Any, scenario: Scenario, fleet: Fleet | None) -> GoalRequest:
     """Return the request of a ``SendSwarm`` goal. Its errors show when its job runs."""
     if goal.text and not goal.mission:
-        shape = {"text": goal.text} | ({"width": goal.width} if goal.width else {})
-        shape |= {"center": list(goal.position[:2])} if goal.position else {}
-        shape |= {"altitude": goal.position[2]} if len(goal.position) == 3 else {}
+        shape = {"text": goal.text}
+        if goal.width:
+            shape["width"] = goal.width
+        if goal.position:
+            shape["center"] = list(goal.position[:2])
+        if len(goal.position) == 3:
+            shape["altitude"] = goal.position[2]
         return GoalRequest(partial(shape_goal, shape, goal.horizon, scenario, fleet))
 
     def legs(_: Array) -> tuple[Goal, ...]:

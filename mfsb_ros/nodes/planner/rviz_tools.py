@@ -1,4 +1,4 @@
-"""Goals from rviz: a place from 2D Goal Pose, or a polygon from Publish Point."""
+"""Goals from rviz: a point from 2D Goal Pose, or a polygon from Publish Point."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ class RvizTools:
         send: Callable[[Sequence[Corner]], None],
         tell: Callable[[str], None],
     ) -> None:
-        self._frame, self._send, self._tell, self._drawing = frame, send, tell, Drawing()
+        self._frame = frame
+        self._send = send
+        self._tell = tell
+        self._drawing = Drawing()
         self._publisher = node.create_publisher(PolygonStamped, "goal_outline", latched())
         node.create_subscription(PoseStamped, "goal_pose", self._on_pose, 1)
         node.create_subscription(PointStamped, "clicked_point", self._on_point, 20)
@@ -50,21 +53,20 @@ class RvizTools:
             return
         if polygon := self._drawing.click(time.monotonic(), point):
             self._send(polygon)
-            return self._show([*polygon, polygon[0]])
+            self._show([*polygon, polygon[0]])
+            return
         count = len(self._drawing.corners)
         self._show(self._drawing.corners)
-        self._tell(
-            f"drawing a polygon, with {count} of its corners; "
-            + ("click the first again to send it" if count >= 3 else "click the next")
-        )
+        advice = "click the first again to send it" if count >= 3 else "click the next"
+        self._tell(f"drawing a polygon, with {count} of its corners; {advice}")
 
-    def _point(self, message: Any, place: Any) -> Corner | None:
+    def _point(self, message: Any, position: Any) -> Corner | None:
         if (frame := message.header.frame_id).lstrip("/") != self._frame.lstrip("/"):
             self._tell(f"{REFUSED}: it is in the frame {frame!r}; the fleet's is {self._frame!r}")
-        elif not math.hypot(place.x, place.y) < 1e9:
+        elif not math.hypot(position.x, position.y) < 1e9:
             self._tell(f"{REFUSED}: its position is not finite")
         else:
-            return place.x, place.y
+            return position.x, position.y
         return None
 
     def _show(self, corners: Sequence[Corner]) -> None:
