@@ -7,18 +7,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from fleet_bench import QUICK, Bench, row
-from support import HOP
+from support import HOP, solved
 
 import mfsb_ros
+from mfsb_ros.control.state import Stopped
 from mfsb_ros.mission.controller import roster
+from mfsb_ros.mission.controller.array_controller import ArrayController
 from mfsb_ros.mission.planner import jobs
 from mfsb_ros.mission.planner.in_process import DirectLink, InProcessPlanner
 from mfsb_ros.mission.planner.jobs import GoalRequest
-from mfsb_ros.mission.planner.link import Publication
+from mfsb_ros.mission.planner.link import Measurement, Publication
 from mfsb_ros.mission.planner.orchestrator import Orchestrator, PlannerSettings
 from mfsb_ros.mission.planner.purposes import FirstPlan, GoalPlan, Replan
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.occupancy import OccupancyMap
+from mfsb_ros.simulation.agents import Agents
 
 # Under the assigned policy, a robot that leaves brings a new plan.
 FLEET = Fleet.numbered(2, "assigned", **QUICK, platform="holonomic")
@@ -259,7 +262,7 @@ def test_a_stored_plan_comes_again_after_each_reset(plan):
     assert [publication.plan for publication in room.link.published] == [plan] * 3
 
 
-def test_a_planner_that_restarts_takes_an_old_reset_for_none(room):
+def test_a_reset_from_before_the_planner_began_ends_no_goal(room):
     room.controller.reset()
     room.step(1)
     assert (room.phase, room.link.status.resets) == ("ready", 1)
@@ -356,3 +359,52 @@ def test_a_plan_in_flight_is_taken_up_and_replanned_by_its_own_method(plan, meth
     roster.manage(room.controller, "retire", "r1")
     room.until(lambda: Replan in room.purposes)
     assert methods == ["sdp"]
+
+
+class AgentLink(Link):
+    """To ideal agents on an array."""
+
+    def __init__(self, controller, agents):
+        super().__init__(controller)
+        self._agents = agents
+
+    def review(self):
+        self.status = self._controller.review()
+
+    def measure(self, scenario):
+        now = self._controller.now
+        return Measurement(now, self._agents.states, None, Stopped.none(), self.status)
+
+
+def test_a_plan_that_misses_its_handover_is_made_again_for_a_later_one():
+    plan = solved(HOP | {"horizon": 20})
+    controller = ArrayController("c", 0.1, "weighted", True, 0)
+    agents = Agents(plan.scenario.dynamics, plan.start, 200, 0)
+    link, sender = AgentLink(controller, agents), Sender()
+    planner = Orchestrator(link, plan.scenario, None, PlannerSettings())
+    planner.use_stored(Publication(plan, link.pack(plan)))
+
+    def fly(seconds):
+        for _ in range(round(seconds / 0.1)):
+            list(agents.advance(controller.tick(1 + agents.time, agents.states), 0.1, 1))
+        link.review()
+
+    def solve_for_two_seconds():
+        running = planner.running
+        fly(2)
+        wait([running.result])
+        planner.collect(agents.time)
+        return running.handover
+
+    fly(1)
+    planner.send(agents.time, GoalRequest(position=NEAR), sender)
+    planner.step(agents.time)
+    missed = solve_for_two_seconds()
+    assert missed.time < link.status.elapsed
+    assert len(link.published) == 1
+    kept = solve_for_two_seconds()
+    assert (link.published[1].replaces, link.published[1].handover) == ("0", kept.time)
+    fly(kept.time - link.status.elapsed - 0.2)
+    assert link.status.plan == "0"
+    fly(0.4)
+    assert link.status.plan == "1"
