@@ -55,6 +55,18 @@ def test_bad_flags_exit_with_2(hop, flags):
     assert main(["simulate", hop(), *flags]) == 2
 
 
+@pytest.mark.parametrize("command", ["plan", "rviz"])
+@pytest.mark.parametrize("output", ["hop.json", "fleet.yaml", "points.csv"])
+def test_no_input_is_written_over(hop, tmp_path, capsys, command, output):
+    (tmp_path / "fleet.yaml").write_text("robots: 2")
+    (tmp_path / "points.csv").write_text("3,0\n3,1\n")
+    scenario = hop(target={"points": "points.csv"})
+    before = (tmp_path / output).read_text()
+    assert main([command, scenario, "--fleet", "fleet.yaml", "-o", output]) == 2
+    assert f"{output}: is an input" in capsys.readouterr().err
+    assert (tmp_path / output).read_text() == before
+
+
 def test_a_measured_start_comes_from_a_file(hop, tmp_path, capsys):
     (tmp_path / "now.csv").write_text("0,0\n0,1\n")
     assert main(["simulate", hop(initial="measured"), "--states", "now.csv", "--json"]) == 0

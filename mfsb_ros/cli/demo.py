@@ -13,30 +13,29 @@ from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from mfsb_ros.cli.arguments import DEFAULT_AGENTS
 from mfsb_ros.cli.main import main
-from mfsb_ros.cli.outputs import check_output
 from mfsb_ros.errors import InputError
 from mfsb_ros.files.examples import locate
+from mfsb_ros.files.outputs import check_outputs
 from mfsb_ros.files.scenario.reader import load_scenario
 from mfsb_ros.plotting.figures.formats import picture_format
 
 
 def demo(options: Namespace) -> int:
     """Plan, fly and report, over ROS 2 if it is there."""
-    scenario, agents = (
-        locate(options.scenario, "scenarios"),
-        1000 if options.agents is None else options.agents,
-    )
+    scenario = locate(options.scenario, "scenarios")
+    agents = DEFAULT_AGENTS if options.agents is None else options.agents
     if options.plot:
         picture_format(options.plot)  # refused now, and not after the flight
-        check_output(options.plot, [scenario])
+        check_outputs([options.plot], [scenario])
     if load_scenario(scenario).initial is None:
         raise InputError(
             "is 'measured', and the demo has no robots to measure", "initial", scenario
         )
     if find_spec("rclpy") and find_spec("mfsb_ros.msg"):
         print(f"Flying {agents} agents through the planner, controller and simulator nodes.")
-        print("The first run compiles the solver, which takes about half a minute.", flush=True)
+        print("The first run takes longer, since it compiles the solver.", flush=True)
         code = _over_ros(scenario, agents, options)
     else:
         print(

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import json
-import os
 from argparse import Namespace
 from dataclasses import asdict, replace
 
 import numpy as np
 
-from mfsb_ros.cli.outputs import check_output
+from mfsb_ros.cli.arguments import DEFAULT_AGENTS
 from mfsb_ros.cli.progress import showing
 from mfsb_ros.errors import InputError, MfsbError, in_file
 from mfsb_ros.files import plan as plan_file
 from mfsb_ros.files.disk import read_bytes, write_atomically
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.fleet.argument import fleet_for
+from mfsb_ros.files.outputs import check_outputs
 from mfsb_ros.files.recording import export
 from mfsb_ros.files.scenario.reader import load_scenario
 from mfsb_ros.files.shapes.points import read_table
@@ -38,15 +38,13 @@ _DISTURBANCES = ("lag", "delay", "loss", "pose_noise", "faults")
 
 def plan(options: Namespace) -> None:
     """Solve, save and sum up."""
-    path, output = locate(options.scenario, "scenarios"), options.output
-    if output and os.path.realpath(output) == os.path.realpath(path):
-        raise InputError("is the scenario itself; give the plan another name", file=output)
+    path = locate(options.scenario, "scenarios")
     scenario = load_scenario(path)
     fleet = _fleet(options, scenario)
-    _check_outputs(options, path, fleet, options.plot)
+    check_outputs([options.output, options.plot], _inputs(options, path, fleet))
     plan = _solve(options, scenario, fleet)
-    if output:
-        write_atomically(output, plan_file.encode(plan))
+    if options.output:
+        write_atomically(options.output, plan_file.encode(plan))
     _report(options, plan, None)
 
 
@@ -64,15 +62,17 @@ def simulate(options: Namespace) -> None:
         name: getattr(options, name) for name in _DISTURBANCES if getattr(options, name) is not None
     }
     real = fleet is not None and not fleet.is_ideal
-    for name in () if real else disturbances:
-        raise InputError("needs --fleet with real platforms", f"--{name.replace('_', '-')}")
+    if disturbances and not real:
+        flag = "--" + next(iter(disturbances)).replace("_", "-")
+        raise InputError("needs --fleet with real platforms", flag)
     if fleet is not None and options.agents is not None:
         raise InputError("cannot be given with --fleet, which has its own number", "--agents")
-    count = len(fleet) if fleet else 1000 if options.agents is None else options.agents
+    agents = DEFAULT_AGENTS if options.agents is None else options.agents
+    count = len(fleet) if fleet else agents
     if options.export is not None:
         export.export_format(options.export)
         export.check_size(count)
-    _check_outputs(options, path, fleet, options.plot, options.export)
+    check_outputs([options.plot, options.export], _inputs(options, path, fleet))
     if stored and options.states:
         raise InputError("needs a scenario: a plan has its start already", "--states")
     plan = with_fleet_warnings(stored, fleet) if stored else _solve(options, scenario, fleet)
@@ -112,12 +112,8 @@ def _fleet(options: Namespace, scenario: Scenario) -> Fleet | None:
     return fleet_for(options.fleet, scenario) if options.fleet else None
 
 
-def _check_outputs(
-    options: Namespace, path: str, fleet: Fleet | None, *outputs: str | None
-) -> None:
-    inputs = [path, fleet.source if fleet else "", options.states or ""]
-    for output in filter(None, outputs):
-        check_output(output, inputs)
+def _inputs(options: Namespace, path: str, fleet: Fleet | None) -> list[str]:
+    return [path, fleet.source if fleet else "", options.states or ""]
 
 
 def _export(path: str, fleet: Fleet | None, samples: list[Array]) -> tuple[str, ...]:
@@ -143,7 +139,8 @@ def _solve(options: Namespace, scenario: Scenario, fleet: Fleet | None) -> PlanD
 
 def _states(path: str, scenario: Scenario) -> tuple[Array, tuple[str, ...]]:
     """Return the states in a table, and what was guessed of it."""
-    position, size = list(scenario.position_indices), scenario.dynamics.state_size
+    position = list(scenario.position_indices)
+    size = scenario.dynamics.state_size
     rows, guesses = read_table(path, tuple(sorted({len(position), size})), has_velocities=True)
     return rows if rows.shape[1] == size else rows @ np.eye(size)[position], guesses
 
@@ -152,13 +149,12 @@ def _report(options: Namespace, plan: PlanData, flight: Flight | None) -> None:
     if flight is not None:
         plan = plan.with_warnings(*plan.report.warnings, *flight.warnings)
     if options.json:
-        print(json.dumps(plan_facts(plan) | (asdict(flight.scores) if flight else {}), indent=2))
+        scores = asdict(flight.scores) if flight else {}
+        print(json.dumps(plan_facts(plan) | scores, indent=2))
     else:
-        print(
-            "\n".join(
-                describe_plan(plan) + (describe_flight(plan, flight.scores) if flight else [])
-            )
-        )
+        print(*describe_plan(plan), sep="\n")
+        if flight is not None:
+            print(*describe_flight(plan, flight.scores), sep="\n")
     if options.plot:
         from mfsb_ros.plotting.figures.figure import draw  # brings Matplotlib
 

@@ -29,7 +29,8 @@ def showing(title: str) -> Iterator[Callable[[str | float], None]]:
             if isinstance(news, str):
                 bar.set_description_str(f"{title}: {news}", refresh=False)
             else:
-                bar.bar_format, bar.n = "{l_bar}{bar}| {elapsed}<{remaining}", min(news, 1.0)
+                bar.bar_format = "{l_bar}{bar}| {elapsed}<{remaining}"
+                bar.n = min(news, 1.0)
             bar.update(0)
 
         yield show

@@ -27,10 +27,12 @@ def request(options: Namespace) -> None:
     with _client(options) as client:
         if options.verb != "status":
             given = {key: value for key, value in vars(options).items() if key in _ARGUMENTS}
-            given |= {"robots": ",".join(given["robots"])} if "robots" in given else {}
+            if "robots" in given:
+                given["robots"] = ",".join(given["robots"])
             print(getattr(client, options.verb)(**given))
             return
-        status, problems = client.status(), client.problems()
+        status = client.status()
+        problems = client.problems()
     if options.json:
         print(json.dumps(asdict(status) | {"problems": problems}, indent=2))
         return
@@ -82,10 +84,11 @@ def discover(options: Namespace) -> None:
     if options.output and os.path.lexists(options.output):
         raise InputError("exists already, and is left as it is", file=options.output)
     with _needing_ros():
-        from mfsb_ros.nodes.graph_scan import take_survey
-    text = fleet_text(take_survey(values.positive(options.timeout, "--timeout")))
+        from mfsb_ros.nodes.graph_scan import scan_graph
+    text = fleet_text(scan_graph(values.positive(options.timeout, "--timeout")))
     if not options.output:
-        return print(text, end="")
+        print(text, end="")
+        return
     write_atomically(options.output, text.encode())
     print(f"wrote {options.output}; settle its {text.count('# UNKNOWN')} lines marked UNKNOWN")
 

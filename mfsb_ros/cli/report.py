@@ -13,7 +13,7 @@ import numpy as np
 from mfsb_ros.cli.progress import showing
 from mfsb_ros.files.examples import locate
 from mfsb_ros.files.fleet.reader import load_fleet
-from mfsb_ros.files.recording.missions import Record
+from mfsb_ros.files.recording.missions import Recording
 from mfsb_ros.model import values
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.plotting.figures.figure import draw
@@ -27,7 +27,7 @@ def report(options: Namespace) -> None:
     bag = Path(options.bag)
     picture = options.plot or re.sub(r"\.(db3|mcap)(\.zstd)?$", "", bag.resolve().name) + ".png"
     picture_format(picture)
-    record = Record(bag, options.namespace)
+    record = Recording(bag, options.namespace)
     fleet = load_fleet(locate(options.fleet, "fleets")) if options.fleet else record.fleet
     count = len(record.missions)
     number = count if options.mission is None else options.mission

@@ -16,10 +16,15 @@ def gazebo(options: Namespace) -> None:
     """Write a world for a scenario and a fleet."""
     from mfsb_ros.files.gazebo.export import export
 
-    settings = options.release, options.seed, options.platform or ""
-    air = {"weightless": options.weightless, "wind": options.wind}
     paths, warnings = export(
-        options.scenario, options.fleet, Path(options.output), *settings, **air
+        options.scenario,
+        options.fleet,
+        Path(options.output),
+        options.release,
+        options.seed,
+        options.platform or "",
+        weightless=options.weightless,
+        wind=options.wind,
     )
     for line in warnings:
         print(f"warning: {line}", file=sys.stderr)
@@ -31,12 +36,14 @@ def rviz(options: Namespace) -> None:
     import numpy as np
 
     from mfsb_ros.files.fleet.argument import fleet_for
+    from mfsb_ros.files.outputs import check_outputs
     from mfsb_ros.files.rviz import rviz_text
     from mfsb_ros.files.scenario.reader import load_scenario
     from mfsb_ros.geometry.view import View
 
     scenario = load_scenario(locate(options.scenario, "scenarios"))
     fleet = fleet_for(options.fleet, scenario) if options.fleet else None
+    check_outputs([options.output], [scenario.source, fleet.source if fleet else ""])
     measured = fleet.robots if fleet and scenario.initial is None else ()
     origins = np.reshape([robot.origin[:3] for robot in measured if robot.origin], (-1, 3))
     text = rviz_text(fleet.frame if fleet else "map", View.of(scenario, origins).camera())
@@ -50,9 +57,8 @@ def examples(options: Namespace) -> None:
         for kind in ("scenarios", "fleets"):
             print(f"{kind}:")
             for name, path in listed(kind).items():
-                print(
-                    f"  {name:<13}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}"
-                )
+                summary = path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")
+                print(f"  {name:<13}{summary}")
         return
     for source in sorted(path for path in config_folder().rglob("*") if path.is_file()):
         copy = options.folder / source.relative_to(config_folder())

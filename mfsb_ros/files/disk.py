@@ -9,10 +9,10 @@ import shutil
 import stat
 from pathlib import Path
 
-from mfsb_ros.errors import InputError
+from mfsb_ros.errors import InputError, in_file
+from mfsb_ros.files.guards import MEGABYTE, check_bytes
 
 PathLike = str | os.PathLike[str]
-MEGABYTE = 2**20
 
 # The UTF-32 marks come first: the little-endian one begins with UTF-16's.
 _MARKS = (
@@ -34,8 +34,8 @@ def read_bytes(path: PathLike, most: int) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot be read: {reason}", file=os.fspath(path)) from None
-    if len(data) > most:
-        raise InputError(f"is larger than the limit of {most // MEGABYTE} MB", file=os.fspath(path))
+    with in_file(path):
+        check_bytes(len(data), most)
     return bytes(data)
 
 

@@ -12,7 +12,8 @@ from typing import Any
 import yaml
 
 from mfsb_ros.errors import InputError, in_file
-from mfsb_ros.files.disk import MEGABYTE, PathLike, decode, read_bytes
+from mfsb_ros.files.disk import PathLike, decode, read_bytes
+from mfsb_ros.files.guards import MEGABYTE, check_bytes, check_count
 
 MAX_BYTES = 8 * MEGABYTE
 MAX_DEPTH = 32
@@ -53,7 +54,8 @@ class _Loader(_Base):
 
     def _as_typed(self, node: Any) -> Any:
         """Return letters to spell as a string, though they look like a number, a flag or a list."""
-        start, end = node.start_mark, node.end_mark
+        start = node.start_mark
+        end = node.end_mark
         if isinstance(node, yaml.ScalarNode):
             typed = node.value
         elif node.flow_style and start.line == end.line and self.lines:
@@ -82,8 +84,7 @@ def read_document(path: PathLike) -> Any:
 
 def parse_document(text: str) -> Any:
     """Return the value of some YAML or JSON."""
-    if len(text) > MAX_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_BYTES // MEGABYTE} MB")
+    check_bytes(len(text), MAX_BYTES)
     try:
         _check_size(text)
         if text.lstrip().startswith("{"):
@@ -94,12 +95,11 @@ def parse_document(text: str) -> Any:
         documents = [d for d in yaml.load_all(text, _Loader) if d is not None]
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
-        line = text.split("\n")[mark.line : mark.line + 1] if mark else []
-        tab = line and "\t" in line[0]
-        cause = "YAML is indented with spaces, not tabs" if tab else error.problem
-        raise InputError(
-            f"is not valid YAML: {cause}", f"line {mark.line + 1}" if mark else ""
-        ) from None
+        if mark is None:
+            raise InputError(f"is not valid YAML: {error.problem}") from None
+        has_tab = any("\t" in line for line in text.split("\n")[mark.line : mark.line + 1])
+        cause = "YAML is indented with spaces, not tabs" if has_tab else error.problem
+        raise InputError(f"is not valid YAML: {cause}", f"line {mark.line + 1}") from None
     except InputError:
         raise
     except (yaml.YAMLError, ValueError, TypeError, KeyError, AttributeError) as error:
@@ -116,9 +116,8 @@ def mapping(value: Any, schema: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"expected keys such as '{known[0]}:', got {reprlib.repr(value)}")
     for key in value:
         if key not in known:
-            near = difflib.get_close_matches(str(key), known, 1) or [
-                name for name in known if name.lower() == str(key).lower()
-            ]
+            near = difflib.get_close_matches(str(key), known, 1)
+            near += [name for name in known if name.lower() == str(key).lower()]
             hint = f"did you mean '{near[0]}'?" if near else f"the keys here are {', '.join(known)}"
             raise InputError(f"is not a known key; {hint}", str(key)[:80])
     given = {key: item for key, item in value.items() if item is not None}
@@ -189,5 +188,4 @@ def _check_size(text: str) -> None:
         count += sizes.get(event.anchor or "", 1) if isinstance(event, yaml.AliasEvent) else 1
         if len(open_nodes) > MAX_DEPTH:
             raise InputError(f"is nested deeper than the limit of {MAX_DEPTH} levels")
-        if count > MAX_VALUES:
-            raise InputError(f"holds more than the limit of {MAX_VALUES} values, aliases included")
+        check_count(count, MAX_VALUES, "values, aliases included")

@@ -20,7 +20,8 @@ class PersistentState:
     def __init__(self, kind: str, *names: str) -> None:
         home = Path(os.environ.get("ROS_HOME") or os.path.expanduser("~/.ros"))
         key = hashlib.sha256(repr(names).encode()).hexdigest()[:16]
-        self.path, self.problem = home / "mfsb_ros" / f"{kind}_{key}", ""
+        self.path = home / "mfsb_ros" / f"{kind}_{key}"
+        self.problem = ""
         self.value: Any = None
         try:
             if os.path.exists(self.path):
@@ -35,6 +36,7 @@ class PersistentState:
                 write_atomically(self.path, json.dumps(value).encode())
             elif self.value and not value:
                 self.path.unlink(missing_ok=True)
-            self.value, self.problem = value, ""
+            self.value = value
+            self.problem = ""
         except (InputError, OSError) as error:
             self.problem = f"a restart will not know of it: {error}"

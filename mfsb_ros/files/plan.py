@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from mfsb_ros.errors import InputError, under_key
-from mfsb_ros.files.disk import MEGABYTE
+from mfsb_ros.files.guards import MEGABYTE, check_bytes, refusing
 from mfsb_ros.files.scenario.explicit import explicit_form
 from mfsb_ros.files.scenario.reader import parse_scenario
 from mfsb_ros.model.occupancy import OccupancyMap
@@ -74,15 +74,13 @@ def decode(data: bytes) -> PlanData:
     """Undo ``encode``. Whatever is wrong with ``data`` raises ``InputError``."""
     if not is_plan(data):
         raise InputError("is not a plan file; 'mfsb plan SCENARIO -o PLAN' writes one")
-    try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            if sum(entry.file_size for entry in archive.zip.infolist()) > MAX_BYTES:
-                raise InputError(f"unpacks to more than the limit of {MAX_BYTES // MEGABYTE} MB")
-            return _plan(archive)
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(f"is a damaged plan file ({type(error).__name__}: {error})") from None
+    with (
+        refusing(*_DAMAGE, cause="is a damaged plan file", quote=True),
+        np.load(io.BytesIO(data), allow_pickle=False) as archive,
+    ):
+        size = sum(entry.file_size for entry in archive.zip.infolist())
+        check_bytes(size, MAX_BYTES, unpacked=True)
+        return _plan(archive)
 
 
 def _plan(archive: Any) -> PlanData:
@@ -106,8 +104,8 @@ def _plan(archive: Any) -> PlanData:
     report = header["report"]
     report |= {name: tuple(map(str, report[name])) for name in ("dropped", "warnings")}
     residuals = Residuals(**{name: float(value) for name, value in report["residuals"].items()})
-    fleet = header.get("robots", 0), archive.get("starts")
-    plan = PlanData(scenario, tuple(legs), Report(**report | {"residuals": residuals}), *fleet)
+    report = Report(**report | {"residuals": residuals})
+    plan = PlanData(scenario, tuple(legs), report, header.get("robots", 0), archive.get("starts"))
     for index, leg in enumerate(legs):  # wild gains would show only in flight
         with np.errstate(all="ignore"):
             error = leg.covariance_error(leg.transitions(scenario.dynamics))

@@ -18,6 +18,7 @@ def rviz_text(frame: str, camera: dict[str, Any]) -> str:
     manager["Views"]["Current"] |= camera
     cell = 10.0 ** math.floor(math.log10(camera["Distance"] / 4))
     grid = next(display for display in manager["Displays"] if display["Name"] == "Grid")
-    grid["Cell Size"], grid["Plane Cell Count"] = cell, 2 * math.ceil(camera["Distance"] / cell)
+    grid["Cell Size"] = cell
+    grid["Plane Cell Count"] = 2 * math.ceil(camera["Distance"] / cell)
     grid["Offset"] = {axis: cell * round(camera["Focal Point"][axis] / cell) for axis in "XY"}
     return yaml.safe_dump(settings, sort_keys=False)

@@ -20,7 +20,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from mfsb_ros import InputError
 from mfsb_ros.files.recording.bag import BagWriter, read_bag
 from mfsb_ros.files.recording.bag.topic import LEADING_FIELDS
-from mfsb_ros.files.recording.missions import Record
+from mfsb_ros.files.recording.missions import Recording
 
 ROOT = Path(__file__).parents[2]
 STORED = ROOT / "test/data/bag_v1"
@@ -173,7 +173,7 @@ def test_strings_of_other_nodes_are_no_fleet_and_no_plan(tmp_path):
         INSERT INTO messages VALUES (NULL, 98, 0, x'{string(json.dumps({"robots": 9})).hex()}');
         INSERT INTO messages VALUES (NULL, 99, 0, x'{string("ready").hex()}');
     """
-    assert len(Record(changed(tmp_path, script)).fleet) == 3
+    assert len(Recording(changed(tmp_path, script)).fleet) == 3
 
 
 @pytest.mark.parametrize(
@@ -211,6 +211,9 @@ def test_what_is_wrong_is_named(tmp_path):
     file.write_bytes(b"#ROSBAG V2.0\n")
     with pytest.raises(InputError, match=r"bag\.db3: cannot be read as a bag: .* ROS 1"):
         words(file.parent)
+    in_xcdr2 = f"UPDATE messages SET data = x'0007{string('?')[2:].hex()}'"
+    with pytest.raises(InputError, match="a message on /fleet is not in plain CDR"):
+        list(read_bag(changed(tmp_path / "other", in_xcdr2), ["fleet"]))
     file.unlink()
     with pytest.raises(InputError, match=r"metadata\.yaml: lists the file bag\.db3, which is miss"):
         words(file.parent)

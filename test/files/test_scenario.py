@@ -12,8 +12,8 @@ import mfsb_ros
 from mfsb_ros.cli.writing import schema_text
 from mfsb_ros.files.examples import examples
 from mfsb_ros.files.fleet.reader import load_fleet
+from mfsb_ros.files.nav2_map import read_map
 from mfsb_ros.files.scenario.explicit import explicit_form
-from mfsb_ros.files.shapes.images import read_map
 from mfsb_ros.files.shapes.points import read_table
 
 TEXT = (

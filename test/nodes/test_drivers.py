@@ -24,7 +24,7 @@ from mfsb_ros.nodes.convert.interfaces import message_type
 from mfsb_ros.nodes.convert.maps import MapFeed
 from mfsb_ros.nodes.runtime.base import header
 from mfsb_ros.nodes.visualizer.markers import MarkerSender
-from mfsb_ros.plotting.markers.shape import Shape
+from mfsb_ros.plotting.markers.marker import MarkerData
 
 # Messages with the layouts of motion_capture_tracking's and mocap4r2's.
 LAYOUTS = {
@@ -36,9 +36,8 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.parametrize("little_endian", [True, False])
-@pytest.mark.parametrize("state", states.NAMED)
-def test_named_bodies_are_read_from_their_bytes(state, little_endian):
+def named_bodies(state, stamp, frame, poses, little_endian=True):
+    """Return the bytes of a driver's message, made by rosbags. ``poses`` are rows, by name."""
     store = get_typestore(Stores.ROS2_JAZZY)
     for name, fields in LAYOUTS.items():
         store.register(get_types_from_msg(fields.replace(", ", "\n"), f"mocap/msg/{name}"))
@@ -46,7 +45,6 @@ def test_named_bodies_are_read_from_their_bytes(state, little_endian):
     def make(kind, *fields):
         return store.types[kind.replace("/", "/msg/")](*fields)
 
-    poses = {"r" * (count + 1): np.arange(7.0) + count for count in range(9)}
     markers, bodies = [], []
     for name, row in poses.items():
         point = make("geometry_msgs/Point", *row[:3])
@@ -54,12 +52,18 @@ def test_named_bodies_are_read_from_their_bytes(state, little_endian):
         marked = make("mocap/Marked", name, markers, pose)
         bodies.append(marked if state == "rigid_bodies" else make("mocap/Named", name, pose))
         markers = [*markers, make("mocap/Marker", 0, 7, name[1:], point)]
-    head = make("std_msgs/Header", make("builtin_interfaces/Time", 5, 0), "mocap")
+    head = make("std_msgs/Header", make("builtin_interfaces/Time", int(stamp), 0), frame)
     message = make("mocap/NamedPoses", head, bodies)
     if state == "rigid_bodies":
         message = make("mocap/RigidBodies", head, 1, bodies)
-    data = bytes(store.serialize_cdr(message, message.__msgtype__, little_endian=little_endian))
+    return bytes(store.serialize_cdr(message, message.__msgtype__, little_endian=little_endian))
 
+
+@pytest.mark.parametrize("little_endian", [True, False])
+@pytest.mark.parametrize("state", states.NAMED)
+def test_named_bodies_are_read_from_their_bytes(state, little_endian):
+    poses = {"r" * (count + 1): np.arange(7.0) + count for count in range(9)}
+    data = named_bodies(state, 5, "mocap", poses, little_endian)
     assert states.parse_named(data, state) == {
         name: states.Reading(5.0, "mocap", tuple(row[:3]), tuple(row[3:]))
         for name, row in poses.items()
@@ -70,24 +74,29 @@ def test_named_bodies_are_read_from_their_bytes(state, little_endian):
 def single_markers(state, names):
     """Return the messages, by topic, of bodies at (1, 2, 3) that have no orientation."""
     one = PoseStamped(header=header(time.time(), "map"))
-    states.fill_pose(
-        one.pose.position,
-        one.pose.orientation,
-        states.Reading(0.0, "", (1.0, 2.0, 3.0), (math.nan,) * 4),
-    )
+    row = (1.0, 2.0, 3.0, *[math.nan] * 4)
+    reading = states.Reading(0.0, "", row[:3], row[3:])
+    states.fill_pose(one.pose.position, one.pose.orientation, reading)
     if state == "pose":
         return {f"/{name}/pose": one for name in names}
     if state == "pose_array":
         return {"/poses": PoseArray(header=one.header, poses=[one.pose] * len(names))}
     field, key, body = states.NAMED[state]
+    if not has_package(body):
+        return {"/poses": named_bodies(state, time.time(), "map", dict.fromkeys(names, row))}
     bodies = [message_type(body)(**{key: name}, pose=one.pose) for name in names]
     return {"/poses": message_type(states.TYPES[state])(header=one.header, **{field: bodies})}
 
 
+def has_package(kind):
+    return find_spec(kind.split("/")[0]) is not None
+
+
 @pytest.mark.parametrize("state", ["pose", "pose_array", *states.NAMED])
-def test_a_single_marker_does_for_all_who_need_no_orientation(graph, state):
-    if not find_spec(package := states.TYPES[state].split("/")[0]):
-        pytest.skip(f"needs {package}")
+def test_a_single_marker_does_for_all_who_need_no_orientation(graph, state, monkeypatch):
+    if not has_package(states.TYPES[state]):
+        # DDS carries bytes under any type's name, and the feed reads only the bytes.
+        monkeypatch.setitem(states.TYPES, state, states.TYPES["pose_array"])
     source = {"state": state, "state_timeout": 60}
     source |= {} if state == "pose" else {"state_topic": "/poses"}
     robots = [{"name": "cf", "platform": "drone", "command_frame": "world"}, "cart"]
@@ -99,7 +108,8 @@ def test_a_single_marker_does_for_all_who_need_no_orientation(graph, state):
         for some in (fleet.robots, fleet.tracked_bodies)
     ]
     messages = single_markers(state, ["cf", "cart", "hat"])
-    senders = {t: graph.node.create_publisher(type(m), t, 1) for t, m in messages.items()}
+    kind = message_type(states.TYPES[state])
+    senders = {topic: graph.node.create_publisher(kind, topic, 1) for topic in messages}
 
     def have_all_come():
         for topic, message in messages.items():
@@ -143,7 +153,7 @@ def test_a_grid_of_probabilities_gets_advice(graph):
 def test_glass_is_as_opaque_in_rviz_as_it_should_be(graph):
     heard = graph.listen(MarkerArray, "markers", best_effort())
     sender = MarkerSender(graph.node.create_publisher(MarkerArray, "markers", 1), "map")
-    glass = Shape("obstacles", "TRIANGLE_LIST", np.eye(3), 1.0, (0.5, 0.5, 0.5, 0.25))
+    glass = MarkerData("obstacles", "TRIANGLE_LIST", np.eye(3), 1.0, (0.5, 0.5, 0.5, 0.25))
     graph.until(lambda: sender.update([glass]) or heard)
     (marker,) = heard[0].markers
     assert marker.color.a == 0.25  # at one, rviz would not blend

@@ -43,7 +43,7 @@ def show():
 
 @pytest.fixture
 def short_movies(monkeypatch):
-    monkeypatch.setattr(movies, "_SECONDS", (0.3, 0.3))
+    monkeypatch.setattr(movies, "_MOST_SECONDS", 0.3)
 
 
 def seen(points, direction):

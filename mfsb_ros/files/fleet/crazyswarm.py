@@ -66,7 +66,8 @@ def as_fleet_document(document: Section, source: str, fleet_keys: Collection[str
 
 def _drones(document: Section) -> dict[str, dict[str, Section]]:
     """Return the sections that hold for each enabled drone, by their keys, its own first."""
-    types, drones = _section(document, "robot_types"), {}
+    types = _section(document, "robot_types")
+    drones = {}
     robots = _section(document, "robots")
     for name in robots:
         with under_key("robots"):

@@ -28,7 +28,7 @@ class GraphScan:
     trees: dict[str, TransformTree] = field(default_factory=dict)  # of each tf topic
 
     def without_hidden(self) -> GraphScan:
-        """Return this survey with only the topics that ``ros2 topic list`` shows."""
+        """Return this scan with only the topics that ``ros2 topic list`` shows."""
         parts = vars(self).values()
         return GraphScan(*({t: v for t, v in part.items() if not is_hidden(t)} for part in parts))
 
@@ -51,17 +51,17 @@ def is_hidden(topic: str) -> bool:
     return "/_" in topic
 
 
-def find_drives(survey: GraphScan) -> tuple[list[Drive], list[str]]:
+def find_drives(scan: GraphScan) -> tuple[list[Drive], list[str]]:
     """Return the robots, and the command topics that seem to be of a robot's part or of a group."""
     topics: dict[str, str] = {}
     for leaf in _COMMANDS:
-        for topic in sorted(t for t in survey.commands if t.endswith(f"/{leaf}")):
+        for topic in sorted(t for t in scan.commands if t.endswith(f"/{leaf}")):
             if _VELOCITY_PLUGIN in topic or not _OTHER_PLUGINS.search(topic):
                 topics.setdefault(_PLUMBING.sub("", topic.removesuffix(f"/{leaf}")), topic)
     spaces = set(topics)
     for outer in sorted(topics, key=len, reverse=True):
         if inner := {space for space in spaces if space.startswith(f"{outer}/")}:
-            spaces -= _no_robots(outer, inner, survey)
+            spaces -= _no_robots(outer, inner, scan)
     last_names = Counter(_last(space) for space in spaces)
     drives = []
     for space in spaces:
@@ -71,12 +71,12 @@ def find_drives(survey: GraphScan) -> tuple[list[Drive], list[str]]:
     return drives, sorted(topics[space] for space in topics.keys() - spaces)
 
 
-def own_topics(drive: Drive, drives: list[Drive], survey: GraphScan) -> list[str]:
+def own_topics(drive: Drive, drives: list[Drive], scan: GraphScan) -> list[str]:
     """Return the sources that bear a robot's name. One without a namespace gets all the rest."""
     if drive.namespace and len(drives) > 1:
-        return [topic for topic in survey.sources if _mentions(topic, drive.name)]
+        return [topic for topic in scan.sources if _mentions(topic, drive.name)]
     others = [other.name for other in drives if other != drive]
-    return [t for t in survey.sources if not any(_mentions(t, name) for name in others)]
+    return [t for t in scan.sources if not any(_mentions(t, name) for name in others)]
 
 
 def bodies_of(name: str, bodies: Iterable[Any]) -> list[str]:
@@ -88,32 +88,32 @@ def bodies_of(name: str, bodies: Iterable[Any]) -> list[str]:
     return sorted(alike, key=lambda body: (body != name, body != f"{name}.{name}", body))
 
 
-def _no_robots(outer: str, inner: set[str], survey: GraphScan) -> set[str]:
+def _no_robots(outer: str, inner: set[str], scan: GraphScan) -> set[str]:
     """Of listeners in nested namespaces, return those that are a group's or a robot's parts.
 
     Inside a robot they are such as its base or the inputs of its ``twist_mux``. The poses tell.
     """
-    located = {space for space in inner if _is_located(space, survey)}
-    odometry = [topic for topic, kind in survey.sources.items() if kind == "odometry"]
+    located = {space for space in inner if _is_located(space, scan)}
+    odometry = [topic for topic, kind in scan.sources.items() if kind == "odometry"]
     has_odometry = any(
         topic.startswith(f"{outer}/") and not any(_mentions(topic, _last(s)) for s in inner)
         for topic in odometry
     )
     if outer:
-        is_robot = len(located) < 2 and (has_odometry or _is_located(outer, survey))
+        is_robot = len(located) < 2 and (has_odometry or _is_located(outer, scan))
         return inner if is_robot else {outer}
     if not has_odometry:
         return {outer}
-    return set() if survey.bodies else inner - located  # an array may hold anybody's pose
+    return set() if scan.bodies else inner - located  # an array may hold anybody's pose
 
 
-def _is_located(space: str, survey: GraphScan) -> bool:
+def _is_located(space: str, scan: GraphScan) -> bool:
     """Return whether a topic of poses, a body or a frame bears a namespace's name."""
     name = _last(space)
-    frames = (frame for tree in survey.trees.values() for frame in tree.links)
+    frames = (frame for tree in scan.trees.values() for frame in tree.links)
     return (
-        any(_mentions(topic, name) for topic in survey.sources)
-        or any(bodies_of(name, bodies) for bodies in survey.bodies.values())
+        any(_mentions(topic, name) for topic in scan.sources)
+        or any(bodies_of(name, bodies) for bodies in scan.bodies.values())
         or any(f"{frame}/".startswith((f"{name}/", f"{name}_base")) for frame in frames)
     )
 

@@ -158,6 +158,18 @@ def load_fleet(source: PathLike | Mapping[str, Any]) -> Fleet:
     """Read a fleet from a YAML or JSON file, or from a mapping with the same keys.
 
     Crazyswarm2's ``crazyflies.yaml`` is read as a fleet of Crazyflies.
+
+    Args:
+        source: The file's path, or the mapping. Lengths are in metres, times in seconds and angles
+            in radians.
+
+    Returns:
+        The checked fleet, with each robot's defaults filled in. Its ``len`` is the number of
+        robots.
+
+    Raises:
+        InputError: If it cannot be read, is malformed or is over a size limit. The error names the
+            file, the key and the cause.
     """
     if isinstance(source, Mapping):
         return _fleet(source, "")
@@ -198,7 +210,8 @@ def _fleet(document: Any, source: str) -> Fleet:
 
 
 def _robots(entries: list[Any], defaults: dict[str, Any]) -> list[Robot]:
-    robots, alike = [], Robot.maker(**defaults)
+    robots = []
+    alike = Robot.maker(**defaults)
     for index, entry in enumerate(entries):
         own = {"name": entry}
         if not isinstance(entry, str):
@@ -217,7 +230,8 @@ def _tracked_body(entry: Any, index: int) -> Robot:
     with under_key(f"tracked_bodies[{index}]"):
         given = mapping({"name": entry} if isinstance(entry, str) else entry, TRACKED_BODY)
         usual: dict[str, Any] = {"state": "pose", "radius": 0.3, "max_speed": 1.5}
-        usual |= {"base_frame": "{name}"} if given.get("state") == "tf" else {}
+        if given.get("state") == "tf":
+            usual["base_frame"] = "{name}"
         return Robot(**usual | given, platform="holonomic", command_topic=f"_unused/body{index}")
 
 

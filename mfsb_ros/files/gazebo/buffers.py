@@ -12,7 +12,8 @@ from mfsb_ros.model.fleet import Fleet
 
 RECEIVE_BUFFER = Path("/proc/sys/net/core/rmem_default")
 _DATAGRAM = 800  # bytes of the buffer that one announcement takes
-_TOPICS = 3, 2  # that a robot's odometry announces, and that a differential drive adds
+_ODOMETRY_TOPICS = 3  # that each robot announces
+_DRIVE_TOPICS = 2  # that a differential drive adds
 _SPARE = 4  # times what is needed, to advise
 
 
@@ -23,7 +24,7 @@ def buffer_warnings(fleet: Fleet) -> list[str]:
     except (OSError, ValueError):  # this is not Linux
         return []
     wheeled = int((fleet.each("platform") == "diff_drive").sum())
-    needed = _DATAGRAM * (_TOPICS[0] * len(fleet) + _TOPICS[1] * wheeled)
+    needed = _DATAGRAM * (_ODOMETRY_TOPICS * len(fleet) + _DRIVE_TOPICS * wheeled)
     if needed <= size:
         return []
     return [

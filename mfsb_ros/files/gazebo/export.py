@@ -19,9 +19,10 @@ from mfsb_ros.files.fleet.reader import fleet_form
 from mfsb_ros.files.gazebo import quadrotor
 from mfsb_ros.files.gazebo.buffers import buffer_warnings
 from mfsb_ros.files.gazebo.parts import Topics, resting_height
-from mfsb_ros.files.gazebo.run import FILES
+from mfsb_ros.files.gazebo.run import BRIDGE_FILE, FLEET_FILE, WORLD_FILE
 from mfsb_ros.files.gazebo.sdf import RELEASES, Release
 from mfsb_ros.files.gazebo.world import world_text
+from mfsb_ros.files.outputs import check_outputs
 from mfsb_ros.files.scenario.reader import load_scenario
 from mfsb_ros.geometry.spacing import spaced
 from mfsb_ros.model import values
@@ -56,7 +57,8 @@ def export(
     """Write ``world.sdf``, ``bridge.yaml`` and ``fleet.yaml``. A fleet may be just a number."""
     release = RELEASES[values.choice(release_name, "release", tuple(RELEASES))]
     scenario = load_scenario(locate(scenario_name, "scenarios"))
-    fleet, warnings = fleet_for(fleet_name, scenario, platform), []
+    fleet = fleet_for(fleet_name, scenario, platform)
+    warnings = []
     if scenario.awaits_map:
         raise InputError("needs a 'file' to build the world from", "map", scenario.source)
     if fleet.has_drones and not weightless and _goes_underground(scenario):
@@ -72,18 +74,15 @@ def export(
     start = place(scenario, fleet, rng) if weightless else _on_the_ground(scenario, fleet, rng)
     robots = tuple(_as_simulated(robot, weightless=weightless) for robot in fleet.robots)
     fleet = replace(fleet, robots=robots, tracked_bodies=())
-    world = world_text(scenario, fleet, start, breeze, release)
-    contents = world, _yaml(_bridge(fleet, release)), _yaml(fleet_form(fleet))
-    texts = dict(zip(FILES, contents, strict=True))
-    for name in texts:
-        for source in (fleet.source, scenario.source):
-            if source and (folder / name).resolve() == Path(source).resolve():
-                raise InputError(
-                    f"would be overwritten by {name}; choose another folder", file=source
-                )
-    for name, text in texts.items():
-        write_atomically(folder / name, text.encode())
-    return Exported([folder / name for name in texts], warnings + buffer_warnings(fleet))
+    texts = {
+        folder / WORLD_FILE: world_text(scenario, fleet, start, breeze, release),
+        folder / BRIDGE_FILE: _yaml(_bridge(fleet, release)),
+        folder / FLEET_FILE: _yaml(fleet_form(fleet)),
+    }
+    check_outputs(texts, [scenario.source, fleet.source])
+    for path, text in texts.items():
+        write_atomically(path, text.encode())
+    return Exported(list(texts), warnings + buffer_warnings(fleet))
 
 
 def _goes_underground(scenario: Scenario) -> bool:
@@ -146,7 +145,7 @@ def _as_simulated(robot: Robot, *, weightless: bool) -> Robot:
         command_frame="body",
         when_idle="zeros",
         enable_topic=f"{robot.command_topic}_enable" if has_rotors else None,
-        latency=max(robot.latency, quadrotor.LATENCY * has_rotors),
+        latency=max(robot.latency, quadrotor.LATENCY) if has_rotors else robot.latency,
     )
 
 

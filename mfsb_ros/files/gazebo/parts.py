@@ -9,7 +9,8 @@ from mfsb_ros.files.gazebo.sdf import add, add_shape
 
 MASS = 2.0  # kilograms, of a body
 DARK = 0.1, 0.1, 0.1
-_BLUE, _ORANGE = (0.0, 0.45, 0.7), (0.9, 0.6, 0.0)
+_BLUE = (0.0, 0.45, 0.7)
+_ORANGE = (0.9, 0.6, 0.0)
 _THICKNESS = 0.3  # of a body, in radii
 
 
@@ -67,7 +68,8 @@ def add_body(
     The part of it that is seen has ``hull`` times the ``radius``.
     """
     body = add_link(model, "base_link", [0, 0, height, 0, 0, 0], MASS, radius, weight_at)
-    thickness, seen = _THICKNESS * radius, hull * radius
+    thickness = _THICKNESS * radius
+    seen = hull * radius
     disc = {"cylinder": {"radius": radius, "length": thickness}}
     add_shape(body, "body", disc, [0] * 6, friction=friction)
     disc = {"cylinder": {"radius": seen, "length": thickness}}

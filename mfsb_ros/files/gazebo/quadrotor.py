@@ -9,7 +9,8 @@ from mfsb_ros.files.gazebo.parts import DARK, MASS, Topics, add_body, add_link, 
 from mfsb_ros.files.gazebo.sdf import GRAVITY, Release, add, add_plugin, add_shape
 from mfsb_ros.model.robot import Robot
 
-_ARM, _BLADE = 0.6, 0.38  # in radii: from the centre to a rotor, and from there to its tip
+_ARM = 0.6  # radii from the centre to a rotor
+_BLADE = 0.38  # radii from there to its tip
 _ROTOR_MASS = 0.005  # kilograms
 _HOVERING = 500.0  # rad/s of a rotor; it is drawn ten times slower, or the steps would alias it
 _THRUST = MASS * GRAVITY / 4 / _HOVERING**2  # newtons for each (rad/s)²
@@ -60,8 +61,10 @@ def _add_rotor(
     model: Element, release: Release, radius: float, topics: Topics, index: int
 ) -> dict[str, str | float]:
     """Add a rotor with its motor, and return what the controller needs to know of it."""
-    name, angle = f"rotor_{index}", (index + 0.5) * math.pi / 2
-    joint, is_clockwise = f"{name}_joint", index % 2 == 1
+    name = f"rotor_{index}"
+    angle = (index + 0.5) * math.pi / 2
+    joint = f"{name}_joint"
+    is_clockwise = index % 2 == 1
     centre = [_ARM * radius * math.cos(angle), _ARM * radius * math.sin(angle), 0.2 * radius]
     link = add_link(model, name, [*centre, 0, 0, 0], _ROTOR_MASS, _BLADE * radius)
     blade = {"box": {"size": [2 * _BLADE * radius, 0.12 * radius, 0.02 * radius]}}

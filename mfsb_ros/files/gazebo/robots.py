@@ -19,7 +19,8 @@ def add_robot(
     world: Element, release: Release, robot: Robot, index: int, pose: list[float], frame: str
 ) -> None:
     """Add a model that takes a twist in its body frame, and reports its true pose."""
-    model, topics = add(world, "model", {"pose": pose}, name=robot.name), Topics.of(index)
+    model = add(world, "model", {"pose": pose}, name=robot.name)
+    topics = Topics.of(index)
     if robot.platform == "diff_drive":
         _wheeled(model, release, robot, topics.command)
     elif robot.has_motor_switch:
@@ -40,7 +41,8 @@ def add_robot(
 
 
 def _wheeled(model: Element, release: Release, robot: Robot, topic: str) -> None:
-    wheel, half_track = 0.3 * robot.radius, 0.65 * robot.radius
+    wheel = 0.3 * robot.radius
+    half_track = 0.65 * robot.radius
     axle = wheel - _BEDDED
     # On three points, with its weight low and between them, it does not rock even in long steps.
     body = add_body(model, robot.radius, axle, weight_at=(-0.15 * robot.radius, 0, -0.8 * wheel))

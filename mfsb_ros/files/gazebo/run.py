@@ -10,7 +10,9 @@ from typing import Any
 
 from mfsb_ros.files.gazebo.sdf import RELEASES
 
-FILES = "world.sdf", "bridge.yaml", "fleet.yaml"
+WORLD_FILE = "world.sdf"
+BRIDGE_FILE = "bridge.yaml"
+FLEET_FILE = "fleet.yaml"
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class GazeboRun:
     @property
     def bridge_file(self) -> str:
         """The ``config_file`` of ``ros_gz_bridge``."""
-        return str(self.folder / FILES[1])
+        return str(self.folder / BRIDGE_FILE)
 
     def export_arguments(self) -> list[str]:
         """Return the arguments of ``mfsb`` that write the files."""
@@ -50,14 +52,14 @@ class GazeboRun:
     def commands(self) -> dict[str, list[str]]:
         """Return the command of the server, and that of the window if there is one, by name."""
         supervised = [sys.executable, "-m", "mfsb_ros.nodes.launching.supervisor", *self.program]
-        commands = {"gazebo": [*supervised, "-s", "-r", str(self.folder / FILES[0])]}
+        commands = {"gazebo": [*supervised, "-s", "-r", str(self.folder / WORLD_FILE)]}
         if not self._is_true("headless"):
             commands["gazebo_gui"] = [*supervised, "-g"]
         return commands
 
     def common_parameters(self) -> dict[str, Any]:
         """Return what every node of this package is given."""
-        return {"fleet": str(self.folder / FILES[2]), "use_sim_time": True}
+        return {"fleet": str(self.folder / FLEET_FILE), "use_sim_time": True}
 
     def nodes(self) -> dict[str, dict[str, Any]]:
         """Return the parameters that no argument can change, by node."""

@@ -71,7 +71,8 @@ def add_shape(
     """Add a shape. It is seen if it has a ``colour``, and collides if it has a ``friction``."""
     shape = {"pose": pose, "geometry": geometry}
     if colour is not None:
-        rgba, opacity = (*colour[:3], 1.0), (*colour, 1.0)[3]
+        rgba = (*colour[:3], 1.0)
+        opacity = colour[3] if len(colour) == 4 else 1.0
         look = {
             "material": {"emissive": rgba} if glows else {"ambient": rgba, "diffuse": rgba},
             "transparency": 1 - opacity,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -10,11 +9,13 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from mfsb_ros.files.gazebo.sdf import Release, add
+from mfsb_ros.geometry.outlines import corners
 from mfsb_ros.geometry.view import View
 
 _OPENING = 50.0  # degrees of the camera's view, from left to right
 _ASPECT = 1.4  # of the picture, less what the panels hide, in a window of the default size
-_PITCHES = 1.1, 0.5  # radians under the horizon: for a flat scenario, and in 3-D
+_PITCH_2D = 1.1  # radians under the horizon
+_PITCH_3D = 0.5
 _FILLED = 0.96  # of the picture
 _UNSEEN = (
     "GzSceneManager",
@@ -68,12 +69,12 @@ def add_window(world: Element, release: Release, view: View) -> None:
 
 def camera_pose(view: View) -> list[float]:
     """Return the nearest pose, south of ``view`` and looking down at it, that shows all of it."""
-    pitch = _PITCHES[view.is_solid]
+    pitch = _PITCH_3D if view.is_solid else _PITCH_2D
     ahead = np.array([0.0, math.cos(pitch), -math.sin(pitch)])
     up = np.array([0.0, math.sin(pitch), math.cos(pitch)])
     centre = (view.low + view.high) / 2
-    corners = np.array(list(itertools.product(*zip(view.low, view.high, strict=True)))) - centre
-    corners[corners[:, 2] > 0, 1] = 0.0  # little happens along the top's near edge
-    across = np.maximum(np.abs(corners[:, 0]), _ASPECT * np.abs(corners @ up))
-    distance = (across / (_FILLED * math.tan(math.radians(_OPENING / 2))) - corners @ ahead).max()
+    box = corners(view.low, view.high) - centre
+    box[box[:, 2] > 0, 1] = 0.0  # little happens along the top's near edge
+    across = np.maximum(np.abs(box[:, 0]), _ASPECT * np.abs(box @ up))
+    distance = (across / (_FILLED * math.tan(math.radians(_OPENING / 2))) - box @ ahead).max()
     return [*(centre - distance * ahead), 0.0, pitch, math.pi / 2]

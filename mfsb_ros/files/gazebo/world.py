@@ -22,10 +22,13 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.simulation.placement import Placement
 
 # Seconds. Gazebo's work is for each step, and so is that of every node that reads its clock.
-_STEP, _ROTOR_STEP = 0.025, 0.0125
+_STEP = 0.025
+_ROTOR_STEP = 0.0125
 _WALL = 0.01  # metres: the thickness of a polygon's sides
 _HEADROOM = 2.0  # metres by which obstacles outreach the drones, where there is no ceiling
-_GROUND, _STONE, _GLASS = (0.8, 0.8, 0.78), (0.42, 0.44, 0.48), (0.42, 0.44, 0.48, 0.45)
+_GROUND = (0.8, 0.8, 0.78)
+_STONE = (0.42, 0.44, 0.48)
+_GLASS = (0.42, 0.44, 0.48, 0.45)
 
 Solid = tuple[dict[str, Any], list[float]]  # a geometry, and its x, y and yaw
 
@@ -38,7 +41,8 @@ def world_text(
     # A body whose velocity is set would sink by g·dt² at every step.
     has_weight = has_rotors or "diff_drive" in fleet.each("platform")
     root = ElementTree.Element("sdf", version="1.8")
-    air = {"gravity": [0, 0, -GRAVITY * has_weight], "wind": {"linear_velocity": [*wind, 0]}}
+    gravity = GRAVITY if has_weight else 0.0
+    air = {"gravity": [0, 0, -gravity], "wind": {"linear_velocity": [*wind, 0]}}
     top = add(root, "world", air, name="mfsb")
     pace = {"max_step_size": _ROTOR_STEP if has_rotors else _STEP, "real_time_factor": 1}
     add(top, "physics", pace, name="default", type="ignored")

@@ -15,6 +15,7 @@ import numpy as np
 from mfsb_ros.errors import InputError
 from mfsb_ros.files.disk import PathLike, write_atomically
 from mfsb_ros.numerics.arrays import Array
+from mfsb_ros.numerics.vectors import to_3d
 from mfsb_ros.simulation.sampling import SAMPLE_RATE
 
 MAX_PATHS = 100_000
@@ -125,6 +126,4 @@ def _escaped(letter: str) -> str:
 
 def _coordinates(positions: Array) -> tuple[float, ...]:
     """Return x, y and z of each row in turn, to the millimetre. Missing axes are 0."""
-    full = np.zeros((len(positions), 3))
-    full[:, : positions.shape[1]] = positions
-    return tuple((full.round(3) + 0.0).ravel().tolist())  # the sum turns -0.0 into 0.0
+    return tuple((to_3d(positions).round(3) + 0.0).ravel().tolist())  # the sum turns -0.0 into 0.0

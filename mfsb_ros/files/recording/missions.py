@@ -24,11 +24,12 @@ _ENDS = (Phase.ARRIVED, Phase.STOPPED, Phase.EMERGENCY)
 _LATE = 1.0  # seconds of missing states, from which the scores are in doubt
 
 
-class Record:
+class Recording:
     """One swarm's part of a bag. ``namespace`` picks among several."""
 
     def __init__(self, path: Path, namespace: str = "") -> None:
-        self._path, self._plans = path, dict[str, bytes]()
+        self._path = path
+        self._plans: dict[str, bytes] = {}
         self.fleet: Fleet | None = None
         with in_file(path):
             heard = list(read_bag(path, ("status", "plan", "flown_plan", "fleet")))
@@ -53,7 +54,9 @@ class Record:
 
     def frames(self, mission: Mission) -> list[Frame]:
         """Return the swarm's states during a mission. If they begin late, that is its problem."""
-        frames, efforts, shares = [], dict[float, float](), dict[str, Any]()
+        frames = []
+        efforts: dict[float, float] = {}
+        shares: dict[str, Any] = {}
         names: tuple[str, ...] = ()
         with in_file(self._path):
             for topic, message in read_bag(self._path, ("shares", "states", "commands")):
@@ -78,10 +81,8 @@ class Record:
             if len(frames) < 2:
                 raise InputError("holds no states of that mission; record 'shares' or 'states'")
         if (gap := frames[0].stamp - mission.began) > _LATE:
-            mission.problems["record"] = (
-                0.0,
-                f"record: it lacks the first {gap:.1f} s of the states",
-            )
+            problem = f"record: it lacks the first {gap:.1f} s of the states"
+            mission.problems["record"] = 0.0, problem
         return [frame._replace(effort=efforts.get(frame.stamp, 0.0)) for frame in frames]
 
     def _topic(self, leaf: str) -> str:
@@ -120,18 +121,26 @@ def _chosen(found: set[str], wanted: str) -> str:
 def _missions(statuses: list[Any]) -> list[Mission]:
     """Split the first controller's statuses at each start. A replan is none, even at the target."""
     missions: list[Mission] = []
-    replanning, stamp = False, 0.0
+    replanning = False
+    stamp = 0.0
     for status in (status for status in statuses if status.controller == statuses[0].controller):
-        before, stamp, last = stamp, _seconds(status), missions[-1] if missions else None
-        resumed, replanning = replanning and status.phase == Phase.RUNNING, bool(status.replan)
+        before = stamp
+        stamp = _seconds(status)
+        last = missions[-1] if missions else None
+        resumed = replanning and status.phase == Phase.RUNNING
+        replanning = bool(status.replan)
         if last is None or (last.outcome in _ENDS and not resumed):
             same = last and last.outcome == Phase.ARRIVED and status.plan == last.plans[-1][1]
             if status.phase != Phase.RUNNING or same:
                 continue
-            missions.append(last := Mission(status.controller, max(stamp - status.elapsed, before)))
-        last.ended, last.outcome, last.reason = stamp, status.phase, status.reason
+            last = Mission(status.controller, max(stamp - status.elapsed, before))
+            missions.append(last)
+        last.ended = stamp
+        last.outcome = status.phase
+        last.reason = status.reason
         if not status.plan:
-            last.outcome, last.reason = Phase.STOPPED, "the controller restarted"
+            last.outcome = Phase.STOPPED
+            last.reason = "the controller restarted"
         elif not last.plans or status.plan != last.plans[-1][1]:
             last.plans.append((stamp, status.plan))
         for line in status.problems:

@@ -10,6 +10,7 @@ import numpy as np
 
 from mfsb_ros.errors import InputError, under_key
 from mfsb_ros.files.document import items, mapping, one_of
+from mfsb_ros.files.guards import check_count
 from mfsb_ros.files.scenario import schema
 from mfsb_ros.model import values
 from mfsb_ros.model.dynamics import Dynamics
@@ -46,7 +47,8 @@ class MixtureReader:
         entries = items(value, "", schema.MAX_COMPONENTS)
         if not entries:
             raise InputError("needs at least one component")
-        parts, weights = [], []
+        parts = []
+        weights = []
         for index, entry in enumerate(entries):
             with under_key(f"[{index}]"):
                 given = mapping(entry, schema.COMPONENT)
@@ -55,8 +57,7 @@ class MixtureReader:
                 weight = values.positive(given.pop("weight", 1), "weight", or_zero=True)
                 parts.append(self._entry(given, horizon, steps))
                 weights.append(weight * parts[-1].weights)
-        if sum(map(len, parts)) > schema.MAX_COMPONENTS:
-            raise InputError(f"has more than the limit of {schema.MAX_COMPONENTS} components")
+        check_count(sum(map(len, parts)), schema.MAX_COMPONENTS, "components")
         means, covariances = zip(*((part.means, part.covariances) for part in parts), strict=True)
         firsts = np.cumsum([0, *map(len, parts[:-1])]).tolist()
         shapes = [
@@ -75,16 +76,21 @@ class MixtureReader:
         for key in given:
             if key != kind and key not in _COMPANIONS[kind]:
                 raise InputError(f"does not go with '{kind}'", key)
-        size, position = self.dynamics.state_size, list(self.position)
+        size = self.dynamics.state_size
+        position = list(self.position)
         shapes: tuple[Shape, ...] = ()
         if kind in ("position", "mean"):
             centre = values.array(given[kind], kind, (size if kind == "mean" else len(position),))
-            weights, centres, spreads = np.ones(1), centre[None], self._covariance(given)[None]
+            weights = np.ones(1)
+            centres = centre[None]
+            spreads = self._covariance(given)[None]
         else:
             from mfsb_ros.files.shapes.reader import fit_shape  # brings Pillow
 
             fitted = fit_shape(kind, given, len(position), self.folder)
-            weights, centres, spreads = fitted.weights, fitted.means, fitted.covariances
+            weights = fitted.weights
+            centres = fitted.means
+            spreads = fitted.covariances
             shapes = fitted.shapes
 
         means = np.zeros((len(weights), size))
@@ -104,8 +110,10 @@ class MixtureReader:
         covariances[np.ix_(range(len(weights)), position, position)] = spreads
         # A spread of zero asks for the tightest that there is.
         assumed = np.einsum("kii->ki", covariances) == 0
-        assumed[:, position] |= bool(shapes) and "spread" not in given
-        assumed[:, np.delete(np.arange(size), position)] |= "velocity_spread" not in given
+        if shapes and "spread" not in given:
+            assumed[:, position] = True
+        if "velocity_spread" not in given:
+            assumed[:, np.delete(np.arange(size), position)] = True
         return Mixture(weights, means, covariances, shapes, assumed)
 
     def _covariance(self, given: dict[str, Any]) -> Array:
@@ -117,7 +125,8 @@ class MixtureReader:
         return values.covariance(matrix, "covariance", size)
 
     def _spread(self, given: dict[str, Any], key: str) -> Array:
-        value, count = given[key], len(self.position)
+        value = given[key]
+        count = len(self.position)
         spreads = values.array(value, key, (count,)) if isinstance(value, list) else [value] * count
         return np.array([values.positive(spread, key, or_zero=True) for spread in spreads])
 

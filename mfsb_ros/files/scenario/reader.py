@@ -36,8 +36,16 @@ DEFAULT_NOISE = 0.02
 def load_scenario(source: PathLike | Mapping[str, Any]) -> Scenario:
     """Read a scenario from a YAML or JSON file, or from a mapping with the same keys.
 
-    Paths in a file are relative to it; in a mapping, to the working folder.
-    Raises ``InputError`` with the file, the key and the cause.
+    Args:
+        source: The file's path, or the mapping. Lengths are in metres, times in seconds and angles
+            in radians. Paths in a file are relative to it; in a mapping, to the working folder.
+
+    Returns:
+        The checked scenario, with its map read and a mixture fitted to each shape.
+
+    Raises:
+        InputError: If it, or a file that it names, cannot be read, is malformed or is over a size
+            limit. The error names the file, the key and the cause.
     """
     if isinstance(source, Mapping):
         return parse_scenario(source, Path())
@@ -70,7 +78,7 @@ def parse_scenario(
             routes.append(_route(entry, index, position, dynamics.state_size))
     map_topic, map_file = _map(given.get("map"))
     if map_file is not None:
-        from mfsb_ros.files.shapes.images import read_map  # brings Pillow
+        from mfsb_ros.files.nav2_map import read_map  # brings Pillow
 
         occupancy = read_map(beside(folder, map_file, "map.file" if map_topic else "map"))
     world = _world(given, occupancy)
@@ -109,8 +117,8 @@ def parse_goals(given: dict[str, Any], reader: MixtureReader) -> tuple[Goal, ...
     if "mission" not in given:
         return (_goal(single, reader),)
     heading = single.pop("heading", None)
-    for key in single:
-        raise InputError("belongs in each leg of 'mission'", key)
+    if single:
+        raise InputError("belongs in each leg of 'mission'", next(iter(single)))
     if heading is not None:
         checked_heading(heading)
     goals = []
@@ -146,12 +154,10 @@ def _dynamics(given: dict[str, Any], folder: Path | None) -> tuple[Dynamics, tup
         matrices = {}
         for key, value in mapping(given["dynamics"], schema.DYNAMICS).items():
             with under_key(key):
-                varies = isinstance(value, Mapping)
-                matrices[key] = (
-                    Schedule(**mapping(value, schema.SCHEDULE))
-                    if varies
-                    else Schedule.constant(value)
-                )
+                if isinstance(value, Mapping):
+                    matrices[key] = Schedule(**mapping(value, schema.SCHEDULE))
+                else:
+                    matrices[key] = Schedule.constant(value)
         size = matrices["A"].shape[0]
         zero = Schedule.constant(np.zeros((size, size)))
         dynamics = Dynamics(*(matrices.get(key, zero) for key in ("A", "A_mean", "B", "D")))
@@ -161,7 +167,8 @@ def _dynamics(given: dict[str, Any], folder: Path | None) -> tuple[Dynamics, tup
 
 def _dimensions(given: Any, folder: Path | None) -> int:
     """Return the length of the first ``position`` in a file; else 3 if it has heights, else 2."""
-    pending, entries = [given.get(key) for key in ("initial", "target", "mission")], []
+    pending = [given.get(key) for key in ("initial", "target", "mission")]
+    entries = []
     while pending:
         value = pending.pop(0)
         if isinstance(value, list):
@@ -190,11 +197,11 @@ def _is_in_space(entry: Mapping[str, Any]) -> bool:
 
 
 def _route(entry: Any, index: int, position: tuple[int, ...], size: int) -> Route:
-    given, walls = mapping(entry, schema.ROUTE), []
-    for place, item in enumerate(
-        items(given.get("half_spaces", []), "half_spaces", schema.MAX_WALLS)
-    ):
-        with under_key(f"half_spaces[{place}]"):
+    given = mapping(entry, schema.ROUTE)
+    walls = []
+    entries = items(given.get("half_spaces", []), "half_spaces", schema.MAX_WALLS)
+    for number, item in enumerate(entries):
+        with under_key(f"half_spaces[{number}]"):
             wall = mapping(item, schema.WALL)
             normal = values.array(wall["normal"], "normal", (None,))
             if len(normal) == len(position) < size:
@@ -206,18 +213,16 @@ def _route(entry: Any, index: int, position: tuple[int, ...], size: int) -> Rout
 
 def _world(given: dict[str, Any], occupancy: OccupancyMap | None) -> World | None:
     obstacles: list[Polygon | Circle] = []
-    for index, entry in enumerate(
-        items(given.get("obstacles", []), "obstacles", schema.MAX_OBSTACLES)
-    ):
+    entries = items(given.get("obstacles", []), "obstacles", schema.MAX_OBSTACLES)
+    for index, entry in enumerate(entries):
         with under_key(f"obstacles[{index}]"):
             shape = mapping(entry, schema.OBSTACLE)
             kind = one_of(shape, ("polygon", "circle"))
             with under_key(kind):
-                obstacles.append(
-                    Polygon(shape[kind])
-                    if kind == "polygon"
-                    else Circle(**mapping(shape[kind], schema.CIRCLE))
-                )
+                if kind == "polygon":
+                    obstacles.append(Polygon(shape[kind]))
+                else:
+                    obstacles.append(Circle(**mapping(shape[kind], schema.CIRCLE)))
     limits = {key: given[key] for key in ("bounds", "floor", "ceiling") if key in given}
     radius = given.get("robot_radius", 0.0)
     world = World(tuple(obstacles), occupancy, robot_radius=radius, **limits)

@@ -30,7 +30,7 @@ _LONGEST = 4  # words in the name of a column; more make a sentence
 class Column(NamedTuple):
     """Where an axis is in a table."""
 
-    place: int
+    number: int  # from 0
     sign: int = 1
 
 
@@ -40,10 +40,10 @@ def named_axes(cells: Sequence[str], line: int) -> dict[str, Column]:
     if ["e"] in names and ["n"] in names and ["x"] not in names:
         names = [[_INITIALS.get(word, word) for word in name] for name in names]
     found: dict[str, list[tuple[int, Column]]] = {}
-    for place, name in enumerate(names):
+    for index, name in enumerate(names):
         if meaning := _meaning(name):
             axis, sign, rank = meaning
-            found.setdefault(axis, []).append((rank, Column(place, sign)))
+            found.setdefault(axis, []).append((rank, Column(index, sign)))
     if "x" not in found or "y" not in found:
         return {}
     axes = {}
@@ -52,7 +52,7 @@ def named_axes(cells: Sequence[str], line: int) -> dict[str, Column]:
         if others and others[0][0] == best[0]:
             raise InputError(f"has two columns named {axis}", f"line {line}")
         axes[axis] = best[1]
-    if any(_sense(word) for word in names[axes["x"].place]):
+    if any(_sense(word) for word in names[axes["x"].number]):
         # Beside north and east, `vx` may be along either.
         return {axis: column for axis, column in axes.items() if not axis.startswith("v")}
     return axes
@@ -70,10 +70,13 @@ def _meaning(words: list[str]) -> tuple[str, int, int] | None:
     if len(letters) > 1 or len(senses) > 1 or any(map(_NO_POSITION.fullmatch, words)):
         return None
     is_velocity = bool(letters) and letters[0].startswith("v")
-    if senses and not is_velocity:  # `x_north` says more than `x`
-        return *senses[0], 2 * bool(others) + (not letters)
+    rank = 2 if others else 0
+    if senses and not is_velocity:
+        axis, sign = senses[0]
+        return axis, sign, rank if letters else rank + 1  # `x_north` says more than `north`
     if letters:
-        return "v" * is_velocity + re.findall("[xyz]", letters[0])[0], 1, 2 * bool(others)
+        axis = re.findall("[xyz]", letters[0])[0]
+        return f"v{axis}" if is_velocity else axis, 1, rank
     return None
 
 

@@ -12,20 +12,20 @@ from pathlib import Path
 import numpy as np
 
 from mfsb_ros.errors import InputError, in_file
-from mfsb_ros.files.disk import MEGABYTE, decode, read_bytes
+from mfsb_ros.files.disk import decode, read_bytes
+from mfsb_ros.files.guards import MEGABYTE, check_bytes, check_count, refusing
 from mfsb_ros.files.shapes import meshes
-from mfsb_ros.files.shapes.points import read_table
+from mfsb_ros.files.shapes.points import HEADER_LINES, read_table
 from mfsb_ros.model.values import LARGEST
 from mfsb_ros.numerics.arrays import Array
 
 MAX_BYTES = 256 * MEGABYTE
 MAX_POINTS = 10_000_000
 _MOST_UNPACKED = 1024 * MEGABYTE
-_MOST_FIELDS = 10_000  # numbers for each point
+_MOST_FIELDS = 10_000
 _PLAIN = (".xyz", ".xyzn", ".xyzrgb", ".pts", ".asc")  # x, y and z come first in each row
 _UNREAD = (".las", ".laz", ".e57", ".dae", ".fbx", ".npy", ".npz", ".xlsx", ".xls", ".ods")
 _HEADER = re.compile(r"\b(p?x|east\w*|north\w*|units?|[mck]m|in|ft)(\b|_)", re.IGNORECASE)
-_TOO_MANY = f"has more than the limit of {MAX_POINTS} points"
 _DAMAGED = "is damaged, or is not in the PCD format"
 
 
@@ -63,8 +63,7 @@ def _plain(data: bytes) -> Array | None:
     text = decode(data)
     if re.match(r"\s*[^\s\d+.-]", text) and _HEADER.search(text[:2000]):
         return None
-    if text.count("\n") > MAX_POINTS + 100:
-        raise InputError(_TOO_MANY)
+    check_count(text.count("\n") - HEADER_LINES, MAX_POINTS, "points")
     text = re.sub(r"(?m)^ *\d+ *$", "", text)  # PTS counts the points of each scan
     try:
         return _columns(text.encode(), (0, 1, 2))
@@ -88,9 +87,10 @@ def _pcd(data: bytes) -> Array:
     end = re.search(rb"(?m)^DATA[ \t]+\w+[ \t\r]*\n", data[:MEGABYTE])
     if end is None:
         raise InputError(_DAMAGED)
-    lines, body = data[: end.end()].decode("ascii", "replace").splitlines(), data[end.end() :]
+    lines = data[: end.end()].decode("ascii", "replace").splitlines()
+    body = data[end.end() :]
     header = {words[0]: words[1:] for words in map(str.split, lines) if words}
-    try:
+    with refusing(ValueError, LookupError, TypeError, RuntimeError, struct.error, cause=_DAMAGED):
         # pypcd4 knows only version 0.7, which added keys to the older ones.
         fields = header.get("FIELDS") or header["COLUMNS"]
         ones = ["1"] * len(fields)
@@ -108,11 +108,10 @@ def _pcd(data: bytes) -> Array:
         )
         if not set("xyz") <= set(fields):
             raise InputError(f"has no fields x, y and z, but {' '.join(fields)[:80]}")
-        if metadata.points > MAX_POINTS:
-            raise InputError(_TOO_MANY)
+        check_count(metadata.points, MAX_POINTS, "points")
+        check_count(sum(metadata.count), _MOST_FIELDS, "numbers for each point")
         size = metadata.points * np.dot(metadata.size, metadata.count).item()
-        if size > _MOST_UNPACKED or sum(metadata.count) > _MOST_FIELDS:
-            raise InputError(f"unpacks to more than the limit of {_MOST_UNPACKED // MEGABYTE} MB")
+        check_bytes(size, _MOST_UNPACKED, unpacked=True)
         if header["DATA"] == ["ascii"]:  # pypcd4 takes no tabs, and no space at the end of a row
             starts = np.cumsum([0, *metadata.count])
             points = _columns(body, tuple(starts[fields.index(axis)] for axis in "xyz"))
@@ -122,10 +121,6 @@ def _pcd(data: bytes) -> Array:
             stream = io.BytesIO(metadata.compose_header().encode() + body)
             rows = pypcd4.PointCloud.from_fileobj(io.BufferedReader(stream)).pc_data
             points = np.column_stack([rows[axis] for axis in "xyz"]).astype(float)
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, RuntimeError, struct.error):
-        raise InputError(_DAMAGED) from None
     if len(points) != metadata.points:
         raise InputError(f"is damaged: it has {len(points)} of its {metadata.points} points")
     return points

@@ -15,7 +15,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont, features
 
 from mfsb_ros.errors import InputError
-from mfsb_ros.files.disk import MEGABYTE, beside, read_bytes
+from mfsb_ros.files.disk import beside, read_bytes
+from mfsb_ros.files.guards import MEGABYTE, check_count, refusing
 from mfsb_ros.model import values
 from mfsb_ros.model.occupancy import MAX_CELLS
 from mfsb_ros.numerics.arrays import Mask
@@ -41,7 +42,8 @@ def lettering(text: Any, font: Any = None, folder: Path | None = None) -> Mask:
         raise InputError(f"must have 1 to {MAX_LETTERS} letters, got {text[:40]!r}", "text")
     path = _font_file(_DEFAULT_FONT if font is None else font, folder)
     data = read_bytes(path, MAX_FONT_BYTES)
-    try:
+    damaged = f"{path.name!r} is damaged, or is not an outline font"
+    with refusing(OSError, RuntimeError, Image.DecompressionBombError, cause=damaged, key="font"):
         known = ft2font.FT2Font(str(path)).get_charmap()
         face = ImageFont.truetype(io.BytesIO(data), _FONT_SIZE)
         for letter in text.replace("\n", ""):
@@ -52,8 +54,6 @@ def lettering(text: Any, font: Any = None, folder: Path | None = None) -> Mask:
                     "text",
                 )
         mask = _drawn(text, face)
-    except (OSError, RuntimeError, Image.DecompressionBombError):
-        raise InputError(f"{path.name!r} is damaged, or is not an outline font", "font") from None
     if not mask.any():
         raise InputError(f"{text!r} draws nothing", "text")
     return mask
@@ -74,9 +74,9 @@ def _drawn(text: str, face: ImageFont.FreeTypeFont) -> Mask:
     box = ImageDraw.Draw(Image.new("L", (1, 1))).textbbox((0, 0), text, face, align="center")
     left, top, right, bottom = map(int, box)
     size = (right - left + 2 * _BORDER, bottom - top + 2 * _BORDER)
-    if size[0] * size[1] > 2 * MAX_CELLS:
-        raise InputError(f"takes more than the limit of {2 * MAX_CELLS} pixels", "text")
-    canvas, corner = Image.new("L", size), (_BORDER - left, _BORDER - top)
+    check_count(size[0] * size[1], 2 * MAX_CELLS, "pixels", "text")
+    canvas = Image.new("L", size)
+    corner = (_BORDER - left, _BORDER - top)
     ImageDraw.Draw(canvas).text(corner, text, fill=255, font=face, align="center")
     return np.asarray(canvas)[::-1] >= _HALF
 

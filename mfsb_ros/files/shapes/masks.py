@@ -10,9 +10,9 @@ from PIL import Image, ImageChops, ImageOps
 from scipy import ndimage
 
 from mfsb_ros.errors import InputError, in_file
-from mfsb_ros.files.disk import read_bytes
+from mfsb_ros.files.guards import refusing
 from mfsb_ros.files.shapes import svg
-from mfsb_ros.files.shapes.images import MAX_BYTES, decode_picture
+from mfsb_ros.files.shapes.images import read_picture
 from mfsb_ros.numerics.arrays import Mask
 
 # Levels and contrasts are of 255. A contrast is the largest difference in red, green or blue.
@@ -50,7 +50,8 @@ def read_mask(path: Path, invert: bool | None = None) -> tuple[Mask, tuple[str, 
                 guesses.append("has parts that are more than half clear, which were left out")
         else:
             figure, guesses = _on_colour(picture.convert("RGB"))
-            figure, rest = figure & opaque, ~figure & opaque
+            rest = ~figure & opaque
+            figure &= opaque
         mask = rest if invert else figure
         if not mask.any():
             raise InputError("is of one colour, so there is nothing to cover")
@@ -60,7 +61,7 @@ def read_mask(path: Path, invert: bool | None = None) -> tuple[Mask, tuple[str, 
 
 def _read(path: Path) -> tuple[Image.Image, tuple[str, ...]]:
     """Return a bitmap in RGBA, the way up that a viewer shows it."""
-    picture = decode_picture(read_bytes(path, MAX_BYTES))
+    picture = read_picture(path)
     notes: tuple[str, ...] = ()
     is_photo = picture.format in ("JPEG", "MPO")
     with suppress(Exception):  # damaged tags or later frames leave the first one whole
@@ -72,10 +73,8 @@ def _read(path: Path) -> tuple[Image.Image, tuple[str, ...]]:
     if picture.mode.startswith(("I", "F")):  # more than eight bits, which `convert` would clip
         levels = np.nan_to_num(np.asarray(picture, dtype=np.float32), posinf=0).clip(0)
         picture = Image.fromarray((levels * (255 / (levels.max() or 1))).astype(np.uint8))
-    try:
+    with refusing(ValueError, cause=f"has {picture.mode} colours; save it in RGB"):
         return picture.convert("RGBA"), notes
-    except ValueError:
-        raise InputError(f"has {picture.mode} colours; save it in RGB") from None
 
 
 def _on_clear(picture: Image.Image, opaque: Mask) -> tuple[Mask, Mask, list[str]]:
@@ -91,11 +90,8 @@ def _on_clear(picture: Image.Image, opaque: Mask) -> tuple[Mask, Mask, list[str]
     if not _is_notable(opaque & ~ink, ink):
         marks = _marks(picture, ink)
         if _is_notable(marks, ink):
-            return (
-                ink,
-                marks,
-                ["is a plate, which was covered whole; 'invert' covers what is on it"],
-            )
+            guess = "is a plate, which was covered whole; 'invert' covers what is on it"
+            return ink, marks, [guess]
         return ink, ~ink, []
     pieces, count = ndimage.label(ndimage.maximum_filter(opaque, 1 + int(_SEAM * max(ink.shape))))
     has_ink = np.zeros(count + 1, dtype=bool)
@@ -141,14 +137,17 @@ def _background(picture: Image.Image) -> tuple[Image.Image, float, list[str]]:
     is_rim = np.pad(np.zeros((_GRID - 2, _GRID - 2), dtype=bool), 1, constant_values=True)
     rim = samples[is_rim]
     distances = np.abs(rim[:, None] - rim).max(axis=2)
-    colour = np.median(rim[distances[(distances <= _ALIKE).sum(axis=1).argmax()] <= _ALIKE], axis=0)
+    is_alike = distances <= _ALIKE
+    commonest = is_alike.sum(axis=1).argmax()
+    colour = np.median(rim[is_alike[commonest]], axis=0)
     errors = np.abs(rim - colour).max(axis=1)
     field = np.broadcast_to(colour, samples.shape)
     if np.mean(errors <= _FLAT) < _MOST_OF_RIM:
         lit = _lighting(samples, is_rim)
         left = np.abs(rim - lit[is_rim]).max(axis=1)
         if np.quantile(left, _MOST_OF_RIM) < min(np.quantile(errors, _MOST_OF_RIM), 2 * _ALIKE):
-            field, errors = lit, left
+            field = lit
+            errors = left
     is_plain = np.mean(errors <= 2 * _ALIKE) >= _MOST_OF_RIM
     noise = float(np.quantile(errors[errors <= 2 * _ALIKE], 0.9))
 
@@ -156,7 +155,8 @@ def _background(picture: Image.Image) -> tuple[Image.Image, float, list[str]]:
     is_cropped = not is_plain and is_white[is_rim].mean() > _SOME_OF_RIM
     is_framed = is_white.mean() > _PAGE and field.mean() < _HALF
     if is_cropped or is_framed:
-        field, noise = np.broadcast_to(np.median(samples[is_white], axis=0), samples.shape), 0.0
+        field = np.broadcast_to(np.median(samples[is_white], axis=0), samples.shape)
+        noise = 0.0
     name = "#" + bytes(field.mean(axis=(0, 1)).round().clip(0, 255).astype(np.uint8)).hex()
     guesses = []
     is_paper = is_white[is_rim].mean() > 0.5

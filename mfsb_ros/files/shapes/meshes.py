@@ -14,16 +14,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfsb_ros.errors import InputError, in_file
-from mfsb_ros.files.disk import MEGABYTE, decode, read_bytes
+from mfsb_ros.files.disk import decode, read_bytes
+from mfsb_ros.files.guards import MEGABYTE, check_count, refusing
 from mfsb_ros.numerics.arrays import Array
 
 SUFFIXES = (".obj", ".stl", ".ply", ".off", ".glb", ".gltf")
 MAX_BYTES = 256 * MEGABYTE
 MAX_ELEMENTS = 10_000_000  # vertices, and triangles, with every copy in a scene counted
 _MOST_NODES = 20_000
+_ENTRIES_EACH = 6  # that an element may take in the accessors of a glTF file
 _Y_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])  # turns y to z, and glTF's front to -y
 _COMPRESSIONS = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
-_TOO_MANY = f"has more than the limit of {MAX_ELEMENTS} vertices or triangles"
+_ELEMENTS = "vertices or triangles"
 
 
 class Mesh(NamedTuple):
@@ -41,12 +43,9 @@ def read_mesh(path: Path) -> Mesh:
         if f".{kind}" not in SUFFIXES:
             raise InputError("is not an OBJ, STL, PLY, OFF, GLB or glTF file; export it as one")
         data = read_bytes(path, MAX_BYTES)
-        try:
+        # trimesh raises whatever its parsers run into.
+        with refusing(Exception, cause=f"is damaged, or is not in the {kind.upper()} format"):
             vertices, faces = _joined(_scene(_prepared(data, kind), kind))
-        except InputError:
-            raise
-        except Exception:  # trimesh raises whatever its parsers run into
-            raise InputError(f"is damaged, or is not in the {kind.upper()} format") from None
     if kind in ("glb", "gltf"):
         return Mesh(vertices @ _Y_UP.T, faces, (f"{path.name} has y up, so y was turned to z",))
     return Mesh(vertices, faces, ())
@@ -64,8 +63,7 @@ def _prepared(data: bytes, kind: str) -> bytes:
         return data[:8] + struct.pack("<I", 12 + len(rest)) + rest
     if kind == "ply":
         counts = re.findall(rb"element\s+\w+\s+(\d+)", data[: data.index(b"end_header")])
-        if max(map(int, counts)) > MAX_ELEMENTS:
-            raise InputError(_TOO_MANY)
+        check_count(max(map(int, counts)), MAX_ELEMENTS, _ELEMENTS)
         return data
     if kind == "stl" and len(data) == 84 + 50 * int.from_bytes(data[80:84], "little"):
         return data
@@ -90,10 +88,9 @@ def _gltf_geometry(text: bytes) -> bytes:
                 f"keeps its data in {buffer['uri'][:80]!r}, and other files are not opened; "
                 "export it as one GLB file"
             )
-    if len(tree.get("nodes", ())) > _MOST_NODES:
-        raise InputError(f"has more than the limit of {_MOST_NODES} nodes")
-    if sum(accessor["count"] for accessor in tree.get("accessors", ())) > 6 * MAX_ELEMENTS:
-        raise InputError(_TOO_MANY)
+    check_count(len(tree.get("nodes", ())), _MOST_NODES, "nodes")
+    entries = sum(accessor["count"] for accessor in tree.get("accessors", ()))
+    check_count(entries / _ENTRIES_EACH, MAX_ELEMENTS, _ELEMENTS)
     for key in ("images", "textures", "materials"):
         tree.pop(key, None)
     for mesh in tree.get("meshes", ()):
@@ -121,9 +118,11 @@ def _scene(data: bytes, kind: str) -> Any:
 def _joined(scene: Any) -> tuple[Array, np.ndarray]:
     placed = [scene.graph[node] for node in scene.graph.nodes_geometry]
     parts = [(transform, scene.geometry[name]) for transform, name in placed]
-    if sum(max(len(p.vertices), len(getattr(p, "faces", ()))) for _, p in parts) > MAX_ELEMENTS:
-        raise InputError(_TOO_MANY)
-    vertices, faces, count = [], [], 0
+    elements = sum(max(len(part.vertices), len(getattr(part, "faces", ()))) for _, part in parts)
+    check_count(elements, MAX_ELEMENTS, _ELEMENTS)
+    vertices = []
+    faces = []
+    count = 0
     for transform, part in parts:
         own = np.asarray(getattr(part, "faces", ()), dtype=np.int64).reshape(-1, 3)
         if own.size and not 0 <= own.min() <= own.max() < len(part.vertices):

@@ -10,7 +10,8 @@ import re
 import numpy as np
 
 from mfsb_ros.errors import InputError, in_file
-from mfsb_ros.files.disk import MEGABYTE, PathLike, decode, read_bytes
+from mfsb_ros.files.disk import PathLike, decode, read_bytes
+from mfsb_ros.files.guards import MEGABYTE, check_count
 from mfsb_ros.files.shapes.axes import Column, named_axes
 from mfsb_ros.files.shapes.units import column_scales, is_unit, plain_words
 from mfsb_ros.model.values import LARGEST
@@ -18,6 +19,7 @@ from mfsb_ros.numerics.arrays import Array
 
 MAX_BYTES = 64 * MEGABYTE
 MAX_POINTS = 1_000_000
+HEADER_LINES = 100  # that a file may have beside its points
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
@@ -43,32 +45,19 @@ def read_table(
     """
     guesses: list[str] = []
     with in_file(path):
-        text = decode(read_bytes(path, MAX_BYTES)).replace("\u2212", "-")
-        numbered = list(enumerate(text.split("\n"), 1))
-        lines = [(n, line) for n, line in numbered if _has_content(line)]
-        if len(lines) > MAX_POINTS + 100:
-            raise InputError(f"has more than the limit of {MAX_POINTS} points")
-        if not lines:
-            raise InputError("holds no points")
-        delimiter = _delimiter([line for _, line in lines[-20:]])
-        rows = [(number, _cells(number, line, delimiter)) for number, line in lines]
-        first = _first_data(rows)
-        above = [
-            (number, _heading_cells(number, line, delimiter))
-            for number, line in numbered[: rows[first][0] - 1]
-            if line.strip(' \t\r,;|"#') and not line.startswith("sep=")
-        ]
-        body = [row for row in rows[first:] if not _is_summary(row[1])] or rows[first:]
-        header, axes = _header(above, body, {number for number, _ in rows[:first]}, widths)
+        rows, above, uncommented = _split(decode(read_bytes(path, MAX_BYTES)))
+        body = [row for row in rows if not _is_summary(row[1])] or rows
+        header, axes = _header(above, body, uncommented, widths)
         if header:
-            if widths[0] == 2 and _has_loose_height(names := dict(above)[header], axes):
-                height = names[axes.pop("z").place]
+            names = dict(above)[header]
+            if widths[0] == 2 and _has_loose_height(names, axes):
+                height = names[axes.pop("z").number]
                 guesses.append(f"the column {height[:40]!r} was left out; name it z for heights")
             picked = [axes[axis] for axis in axes if has_velocities or not axis.startswith("v")]
-            guesses += _name_guesses(dict(above)[header], axes)
+            guesses += _name_guesses(names, axes)
         else:
             body, picked = _unnamed(body, widths, has_velocities, guesses)
-        columns = [column.place for column in picked]
+        columns = [column.number for column in picked]
         if len(columns) not in widths:
             raise InputError(
                 f"has {len(columns)} columns of numbers, and {' or '.join(map(str, widths))} are "
@@ -76,21 +65,44 @@ def read_table(
                 f"line {body[0][0]}",
             )
         scales = column_scales(above, header, columns, max(len(cells) for _, cells in body))
-        table = [[_cell(number, cells, column) for column in columns] for number, cells in body]
-        marks = {mark for row in table for cell in row for mark in ".," if mark in cell}
-        if len(marks) == 2:
-            raise InputError("mixes '.' and ',' in its numbers, so the decimal mark is unclear")
-        points = np.array([[float(cell.replace(",", ".")) for cell in row] for row in table])
+        points = _numbers(body, columns)
         if _ends_in_totals(points):
             points = points[:-1]
             guesses.append(f"line {body[-1][0]} holds the sums of the others, and was left out")
-        points = points * scales * [column.sign for column in picked] + 0.0
+        points = points * scales * [column.sign for column in picked] + 0.0  # never -0.0
         return points, tuple(f"{os.path.basename(path)}: {guess}" for guess in guesses)
+
+
+def _split(text: str) -> tuple[list[Row], list[Row], set[int]]:
+    """Return the rows of data, those above them, and the lines of the latter without a ``#``."""
+    numbered = list(enumerate(text.replace("\u2212", "-").split("\n"), 1))
+    lines = [(number, line) for number, line in numbered if _has_content(line)]
+    check_count(len(lines) - HEADER_LINES, MAX_POINTS, "points")
+    if not lines:
+        raise InputError("holds no points")
+    delimiter = _delimiter([line for _, line in lines[-20:]])
+    rows = [(number, _cells(number, line, delimiter)) for number, line in lines]
+    first = _first_data(rows)
+    above = [
+        (number, _heading_cells(number, line, delimiter))
+        for number, line in numbered[: rows[first][0] - 1]
+        if line.strip(' \t\r,;|"#') and not line.startswith("sep=")
+    ]
+    return rows[first:], above, {number for number, _ in rows[:first]}
+
+
+def _numbers(body: list[Row], columns: list[int]) -> Array:
+    """Return some ``columns`` of the rows, with either decimal mark."""
+    table = [[_cell(number, cells, column) for column in columns] for number, cells in body]
+    marks = {mark for row in table for cell in row for mark in ".," if mark in cell}
+    if len(marks) == 2:
+        raise InputError("mixes '.' and ',' in its numbers, so the decimal mark is unclear")
+    return np.array([[float(cell.replace(",", ".")) for cell in row] for row in table])
 
 
 def _has_loose_height(names: list[str], axes: dict[str, Column]) -> bool:
     """Return whether a column such as ``height`` stands beside x and y, as in a flat table."""
-    letters = {axis: axis in names[column.place].lower() for axis, column in axes.items()}
+    letters = {axis: axis in names[column.number].lower() for axis, column in axes.items()}
     return letters["x"] and not letters.get("z", True)
 
 
@@ -140,10 +152,11 @@ def _first_data(rows: list[Row]) -> int:
             headed = True
             continue
         numeric = [cell for cell in cells if _NUMBER.fullmatch(cell) or _LOST.match(cell)]
+        if headed and (numeric or re.search(r"\d", "".join(cells))):
+            return index
         # A row with a number in it is data, so a typing slip in the first row is not a title.
-        if (headed and re.search(r"\d", "".join(cells))) or (
-            numeric and (is_last or headed or not (len(numeric) == 1 and _is_title(cells)))
-        ):
+        is_title = len(numeric) == 1 and _is_title(cells) and not is_last
+        if numeric and not is_title:
             return index
     raise InputError("holds no points")
 
@@ -167,9 +180,9 @@ def _header(
                     f"has more columns than the {len(cells)} of its header", f"line {number}"
                 )
         return line, axes
-    filled = [place for place, cell in enumerate(body[0][1]) if cell]
+    filled = [index for index, cell in enumerate(body[0][1]) if cell]
     for line, cells in reversed(above):
-        names_at = [cells[place] for place in filled if place < len(cells) and cells[place]]
+        names_at = [cells[index] for index in filled if index < len(cells) and cells[index]]
         is_header = len(names_at) >= max(2, len(filled) - 1) and not any(cells[filled[-1] + 1 :])
         if line in uncommented and is_header and not all(map(is_unit, names_at)):
             column_scales([(line, cells)], line, filled, len(cells))  # degrees have their own error
@@ -184,7 +197,7 @@ def _header(
 def _name_guesses(cells: list[str], axes: dict[str, Column]) -> list[str]:
     """Return a guess for each name that may or may not be a height."""
     if "z" in axes:
-        name = cells[axes["z"].place]
+        name = cells[axes["z"].number]
         return [f"the column {name!r} was taken for z"] if "height" in name.lower() else []
     doubtful = [cell for cell in cells if plain_words(cell) in (["depth"], ["h"], ["d"], ["u"])]
     return [f"the column {cell!r} was left out; name it z or down to use it" for cell in doubtful]
@@ -195,29 +208,30 @@ def _unnamed(
 ) -> tuple[list[Row], list[Column]]:
     """Return the rows and the columns of a table without names, and add to ``guesses``."""
     line, top = body[0]
-    numbering = [str(place) for place in range(len(top))]
+    numbering = [str(index) for index in range(len(top))]
     if len(body) > 1 and len(top) > 2 and top == ["", *numbering[:-1]]:  # pandas, with its index
-        return body[1:], [Column(place) for place in range(1, len(top))]
+        return body[1:], [Column(index) for index in range(1, len(top))]
     if len(body) > 1 and len(top) > 1 and top == numbering:  # pandas, or a point
         is_header = not any(cell.lstrip("-").isdigit() for _, row in body[1:] for cell in row)
         taken = "the numbers of the columns" if is_header else "a point"
         guesses.append(f"line {line} was taken for {taken}; a header x, y leaves no doubt")
-        body = body[is_header:]
-    places = sorted({place for _, row in body for place, cell in enumerate(row) if cell})
+        if is_header:
+            body = body[1:]
+    indices = sorted({index for _, row in body for index, cell in enumerate(row) if cell})
     firsts = [row[0] for _, row in body]
     counts = len(body) >= _FEWEST_COUNTED and firsts[0] in ("0", "1")
     counts = counts and firsts == [str(int(firsts[0]) + row) for row in range(len(body))]
-    if counts and len(places) not in widths and len(places) - 1 in widths:
+    if counts and len(indices) not in widths and len(indices) - 1 in widths:
         guesses.append("the first column counts the rows, and was left out")
-        places = places[1:]
-    elif counts and len(places) == 3:
+        indices = indices[1:]
+    elif counts and len(indices) == 3:
         guesses.append("the first column was taken for x; if it is an id, add the header id, x, y")
-    elif len(places) == 6 and 3 in widths and not has_velocities:
+    elif len(indices) == 6 and 3 in widths and not has_velocities:
         colours = [cell for _, row in body for cell in row[3:6]]
         if all(cell.isdecimal() and len(cell) < 4 for cell in colours):
             guesses.append("the last three columns were taken for colours, and left out")
-            places = places[:3]
-    return body, [Column(place) for place in places]
+            indices = indices[:3]
+    return body, [Column(index) for index in indices]
 
 
 def _is_summary(cells: list[str]) -> bool:
@@ -226,7 +240,8 @@ def _is_summary(cells: list[str]) -> bool:
 
 def _ends_in_totals(points: Array) -> bool:
     """Return whether the last row holds the sums of the others, and lies outside them all."""
-    rest, last = points[:-1], points[-1]
+    rest = points[:-1]
+    last = points[-1]
     if len(rest) < _FEWEST_SUMMED or not np.allclose(rest.sum(axis=0), last, rtol=1e-4, atol=1e-9):
         return False
     return bool((np.abs(last) > 1.5 * np.abs(rest).max(axis=0)).any())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -36,10 +37,12 @@ _SURFACE_SPREAD = 0.01  # and that about a surface, which has no thickness of it
 _LONE_SPREAD = 0.1  # metres, for a single point, which has no extent
 _MOST_KEPT = 50_000  # listed points, which is five for each robot of the largest fleet
 _OUTLINE_PIXELS = 2400  # along the longer side: finer than any fleet can draw
-_USUAL_SIZES = (0.3, 30.0)  # metres: a mesh outside them was hardly drawn at a swarm's size
+# Metres. A mesh outside this range was hardly drawn at a swarm's size.
+_SMALLEST_MESH = 0.3
+_LARGEST_MESH = 30.0
 
 
-class _Place(NamedTuple):
+class _Placement(NamedTuple):
     """Where a shape goes. Its own coordinates are multiplied by ``scale``, then ``shift``ed."""
 
     scale: float
@@ -91,7 +94,7 @@ def _points(
             "points",
         )
     points = points[:, :dimensions]
-    place = _place(given, points.min(axis=0), points.max(axis=0), dimensions)
+    place = _placement(given, points.min(axis=0), points.max(axis=0), dimensions)
     points = place.move(points)
     mixture = fit_points(points, _spread(given, points, _POINT_SPREAD), count, seed)
     if len(points) > _MOST_KEPT:
@@ -115,9 +118,9 @@ def _surface(
         points = sample_surface(triangles, _SURFACE_SAMPLES, np.random.default_rng(seed))
     low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
     size = (high - low).max()
-    if "width" not in given and not _USUAL_SIZES[0] <= size <= _USUAL_SIZES[1]:
+    if "width" not in given and not _SMALLEST_MESH <= size <= _LARGEST_MESH:
         guesses += (f"{path.name} was read in metres, and is {size:.3g} m long; 'width' scales it",)
-    place = _place(given, low, high, dimensions)
+    place = _placement(given, low, high, dimensions)
     points = place.move(points).round(_SURFACE_DECIMALS)
     mixture = fit_surface(points, _spread(given, points, _SURFACE_SPREAD), count, seed)
     shape = Shape(0, len(mixture), points, is_surface=True, guesses=guesses)
@@ -137,16 +140,19 @@ def _area(
     if kind == "polygon":
         with under_key(kind):
             outline = Polygon(given[kind]).outline()
-            points, area = _in_polygon(outline, rng), outline.area
+            points = _in_polygon(outline, rng)
+            area = outline.area
         low, high = np.reshape(outline.bounds, (2, 2))
     else:
         mask, guesses = _mask(kind, given, folder)
         if "width" not in given:
             raise InputError("is missing: say how many metres wide the shape is", "width")
         points, outline, high = _in_mask(mask, rng)
-        low, area = -high, float(mask.sum())
-    place = _place(given, low, high, dimensions)
-    points, outline = place.move(points), shapely.transform(outline, place.move)
+        low = -high
+        area = float(mask.sum())
+    place = _placement(given, low, high, dimensions)
+    points = place.move(points)
+    outline = shapely.transform(outline, place.move)
     spread = _spread(given, points, _AREA_SPREAD)
     mixture = fit_area(points, area * place.scale**2, spread, count, seed)
     shape = Shape(0, len(mixture), None, outline, place.altitude, place.plane, guesses=guesses)
@@ -163,9 +169,10 @@ def _mask(kind: str, given: dict[str, Any], folder: Path | None) -> tuple[Mask, 
     return read_mask(beside(folder, given[kind], kind), invert)
 
 
-def _place(given: dict[str, Any], low: Array, high: Array, dimensions: int) -> _Place:
+def _placement(given: dict[str, Any], low: Array, high: Array, dimensions: int) -> _Placement:
     """Return the place that the keys give to a shape whose box is from ``low`` to ``high``."""
-    middle, scale = (low + high) / 2, 1.0
+    middle = (low + high) / 2
+    scale = 1.0
     if "width" in given:
         extents = high - low
         # A shape that has no depth along x is as wide as it is along the next axis.
@@ -180,7 +187,7 @@ def _place(given: dict[str, Any], low: Array, high: Array, dimensions: int) -> _
         if plane != "xy":
             raise InputError("is only for a flat shape in 3-D", "plane")
         center = values.array(given.get("center", middle), "center", (dimensions,))
-        return _Place(scale, center - scale * middle)
+        return _Placement(scale, center - scale * middle)
 
     normal = PLANES[plane]
     center = np.insert(middle, normal, 0.0)
@@ -198,7 +205,9 @@ def _place(given: dict[str, Any], low: Array, high: Array, dimensions: int) -> _
         )
     elif len(said) == 2 and "center" in given:
         raise InputError("needs x, y and z for a shape that stands upright", "center")
-    return _Place(scale, np.delete(center, normal) - scale * middle, plane, float(center[normal]))
+    return _Placement(
+        scale, np.delete(center, normal) - scale * middle, plane, float(center[normal])
+    )
 
 
 def _spread(given: dict[str, Any], points: Array, share: float) -> float:
@@ -206,7 +215,7 @@ def _spread(given: dict[str, Any], points: Array, share: float) -> float:
     return values.positive(given.get("spread", usual), "spread")
 
 
-def _in_space(mixture: Mixture, place: _Place, shape: Shape) -> Mixture:
+def _in_space(mixture: Mixture, place: _Placement, shape: Shape) -> Mixture:
     """Return the mixture of ``shape``. A flat one in 3-D is as thick as its thinnest component."""
     if place.altitude is None:
         return replace(mixture, shapes=(shape,))
@@ -229,7 +238,8 @@ def _in_polygon(outline: shapely.Geometry, rng: np.random.Generator) -> Array:
 
 def _in_mask(mask: Mask, rng: np.random.Generator) -> tuple[Array, shapely.Geometry, Array]:
     """Return points of a mask, its outline and its upper corner, in pixels from its middle."""
-    columns, rows = np.flatnonzero(mask.any(axis=0)), np.flatnonzero(mask.any(axis=1))
+    columns = np.flatnonzero(mask.any(axis=0))
+    rows = np.flatnonzero(mask.any(axis=1))
     mask = mask[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     corner = np.array(mask.shape[::-1]) / 2
     marked = np.flatnonzero(mask)
@@ -240,7 +250,7 @@ def _in_mask(mask: Mask, rng: np.random.Generator) -> tuple[Array, shapely.Geome
 
 def _outline(mask: Mask) -> shapely.Geometry:
     """Return the outline in pixels. A large picture is coarsened, and keeps its thin lines."""
-    block = -(-max(mask.shape) // _OUTLINE_PIXELS)
+    block = math.ceil(max(mask.shape) / _OUTLINE_PIXELS)
     mask = np.pad(mask, [(0, -size % block) for size in mask.shape])
     coarse = mask.reshape(len(mask) // block, block, -1, block).any(axis=(1, 3))
     return shapely.transform(cell_outline(coarse), lambda points: block * points)

@@ -20,7 +20,8 @@ from xml.parsers import expat
 from PIL import Image
 
 from mfsb_ros.errors import InputError, in_file
-from mfsb_ros.files.disk import MEGABYTE, read_bytes
+from mfsb_ros.files.disk import read_bytes
+from mfsb_ros.files.guards import MEGABYTE, check_bytes, check_count, refusing
 from mfsb_ros.files.shapes.images import decode_picture
 
 SUFFIXES = (".svg", ".svgz")
@@ -108,30 +109,29 @@ def _local(name: str) -> str:
 def _unzipped(data: bytes) -> bytes:
     if not data.startswith(b"\x1f\x8b"):
         return data
-    try:
+    with refusing(OSError, EOFError, zlib.error, cause=_DAMAGED):
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
-    except (OSError, EOFError, zlib.error):
-        raise InputError(_DAMAGED) from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"unpacks to more than the limit of {MAX_BYTES // MEGABYTE} MB")
+    check_bytes(len(data), MAX_BYTES, unpacked=True)
     return data
 
 
 def _parsed(data: bytes, notes: dict[str, None]) -> ElementTree.Element:
     """Return the tree of elements. Expat opens no file itself, and is given none."""
-    builder, parser = ElementTree.TreeBuilder(), expat.ParserCreate(namespace_separator="}")
-    references, depth, count = data.count(b"&"), 0, 0
+    builder = ElementTree.TreeBuilder()
+    parser = expat.ParserCreate(namespace_separator="}")
+    references = data.count(b"&")
+    depth = 0
+    count = 0
 
     def qualified(name: str) -> str:
         return "{" + name if "}" in name else name
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth, count
-        depth, count = depth + 1, count + 1
-        if depth > MAX_DEPTH or count > MAX_ELEMENTS:
-            raise InputError(
-                f"has more than the limit of {MAX_ELEMENTS} elements or {MAX_DEPTH} levels"
-            )
+        depth += 1
+        count += 1
+        check_count(depth, MAX_DEPTH, "levels")
+        check_count(count, MAX_ELEMENTS, "elements")
         builder.start(qualified(tag), {qualified(key): v for key, v in attributes.items()})
 
     def end(tag: str) -> None:
@@ -152,16 +152,13 @@ def _parsed(data: bytes, notes: dict[str, None]) -> ElementTree.Element:
             notes[_not_followed(link[1])] = None
 
     parser.buffer_text = parser.specified_attributes = True
-    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
     parser.CharacterDataHandler = builder.data
     parser.EntityDeclHandler = entity
     parser.ProcessingInstructionHandler = instruction
-    try:
+    with refusing(expat.ExpatError, ValueError, LookupError, cause=_DAMAGED, quote=True):
         parser.Parse(data.lstrip(), True)
-    except InputError:
-        raise
-    except (expat.ExpatError, ValueError, LookupError) as error:
-        raise InputError(f"{_DAMAGED}: {error}") from None
     return builder.close()
 
 
@@ -170,14 +167,13 @@ def _embedded(link: str, notes: dict[str, None], nested: int) -> str:
     header, _, body = link.partition(",")
     data = unquote_to_bytes(body)
     if header.lower().rstrip().endswith("base64"):
-        try:
+        with refusing(ValueError, cause="has an embedded picture that is damaged"):
             data = base64.b64decode(data + b"==")
-        except ValueError:
-            raise InputError("has an embedded picture that is damaged") from None
     if "svg" in header.lower() or data.lstrip().startswith((b"<", b"\x1f\x8b")):
         if nested == _MOST_NESTED:
             raise InputError(f"embeds pictures deeper than the limit of {_MOST_NESTED} levels")
-        kind, data = "svg+xml", _self_contained(data, notes, nested + 1).encode()
+        kind = "svg+xml"
+        data = _self_contained(data, notes, nested + 1).encode()
     else:
         try:
             picture = decode_picture(data)
@@ -185,8 +181,10 @@ def _embedded(link: str, notes: dict[str, None], nested: int) -> str:
             raise InputError(f"has an embedded picture that {error.cause}") from None
         kind = (picture.format or "").lower().replace("mpo", "jpeg")
         if kind not in ("png", "jpeg", "gif", "webp"):
-            picture.convert("RGBA").save(stream := io.BytesIO(), "PNG")
-            kind, data = "png", stream.getvalue()
+            stream = io.BytesIO()
+            picture.convert("RGBA").save(stream, "PNG")
+            kind = "png"
+            data = stream.getvalue()
     return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
 
 
@@ -225,7 +223,6 @@ def _drawn(text: str, pixels: int) -> Image.Image:
     if "memory allocation" in said or "MemoryError" in said:
         raise InputError(f"needs more memory than the limit of {MAX_MEMORY // MEGABYTE} MB")
     if done.returncode:
-        raise InputError(
-            f"cannot be drawn: {said.splitlines()[-1][:200] if said else 'resvg failed'}"
-        )
+        reason = said.splitlines()[-1][:200] if said else "resvg failed"
+        raise InputError(f"cannot be drawn: {reason}")
     return decode_picture(done.stdout).convert("RGBA")

@@ -11,6 +11,7 @@ from mfsb_ros.errors import InputError
 from mfsb_ros.numerics.arrays import Array
 
 _METRE = "(met(er|re)[sn]?)"
+_INCH = 0.0254
 _LENGTHS = {
     f"m|{_METRE}": 1.0,
     f"mm|milli{_METRE}": 1e-3,
@@ -18,7 +19,7 @@ _LENGTHS = {
     f"dm|de[cz]i{_METRE}": 0.1,
     f"km|kilo{_METRE}": 1e3,
     f"[uµμ]m|microns?|micro{_METRE}": 1e-6,
-    "inch(es)?|zoll": 0.0254,
+    "inch(es)?|zoll": _INCH,
     "ft|feet|foot": 0.3048,
     "yd|yards?": 0.9144,
 }
@@ -51,32 +52,31 @@ def column_scales(
     for each column, gives each its unit. Any other gives all columns theirs, if it says something
     like "in mm" or "units: mm".
     """
-    own, common = dict[int, float](), 1.0
+    own: dict[int, float] = {}
+    common = 1.0
     for line, cells in above:
         text = " ".join(cells)
         said = re.search(r"(?:\bunits?\W+(?:are |is )?|\bin\s+|[(\[])([a-zµμ°]+)", text.lower())
         is_note = re.match(r"\W*units?\b", text.lower()) or sum(map(bool, cells)) < min(width, 2)
         is_note = is_note or any(len(_words(cell)) > _LONGEST for cell in cells)
         if line == header or (len(cells) == width and not is_note):
-            named = (column for column in columns if column < len(cells))
-            own |= {
-                column: scale
-                for column in named
-                if (scale := _scale(cells[column], line, line == header))
-            }
+            for column in columns:
+                if column < len(cells) and (scale := _scale(cells[column], line, line == header)):
+                    own[column] = scale
         elif said and _is_unit(said[1]):
             common = _scale(said[1], line)
-    # "x, y (mm)" gives the unit once for both.
-    common = next(iter(own.values())) if len(set(own.values())) == 1 else common
+    if len(scales := set(own.values())) == 1:  # "x, y (mm)" gives the unit once for both
+        common = scales.pop()
     return np.array([own.get(column, common) for column in columns])
 
 
 def _scale(name: str, line: int, is_name: bool = False) -> float:
     """Return the metres in the unit that a cell names, or 0 if it names none."""
-    words, bracketed = _words(name), _BRACKETED.search(name)
+    words = _words(name)
+    bracketed = _BRACKETED.search(name)
     lengths = [length for word in words if (length := _length(word))]
     if words[-1:] == ["in"] or words[-2:] == ["in", "s"]:
-        lengths.append(_LENGTHS["inch(es)?|zoll"])
+        lengths.append(_INCH)
     unknown = bracketed and bracketed[1] and not lengths and not _SENSE.fullmatch(bracketed[1])
     if words[:1] == ["px"] and is_name:
         words = words[1:]

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import difflib
+import secrets
 import time
 from types import SimpleNamespace
 from typing import Any
 
+import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.exceptions import InvalidNamespaceException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Header
 
-from mfsb_ros.errors import under_key
+from mfsb_ros.errors import InputError, under_key
 from mfsb_ros.nodes.runtime.settings import SETTINGS
 
 _THROTTLE = 2.0  # seconds between two complaints about one topic
@@ -46,11 +50,44 @@ def seconds_of(message: Any) -> float:
     return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec)
 
 
+def standalone_node(prefix: str, namespace: str = "") -> Node:
+    """Return a node with a context of its own, which leaves signals and other rclpy code alone."""
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    name = f"{prefix}_{secrets.token_hex(4)}"
+    try:
+        return Node(name, namespace=namespace, context=context, start_parameter_services=False)
+    except InvalidNamespaceException:
+        context.try_shutdown()
+        raise InputError(f"{namespace!r} is not a valid ROS name", "namespace") from None
+
+
+def given_parameters(node: Node) -> set[str]:
+    """Return the names of all parameters that a node was started with, declared or not."""
+    overrides = getattr(node, "_parameter_overrides", None)  # private to rclpy
+    if isinstance(overrides, dict):
+        return set(overrides)
+    # The public way costs a second node of the same name, which declares all that it is given.
+    twin = Node(
+        node.get_name(),
+        namespace=node.get_namespace(),
+        context=node.context,
+        enable_rosout=False,
+        start_parameter_services=False,
+        automatically_declare_parameters_from_overrides=True,
+    )
+    try:
+        return set(twin.get_parameters_by_prefix(""))
+    finally:
+        twin.destroy_node()
+
+
 class Every:
     """A timer that fires once in each ``interval`` of steady time."""
 
     def __init__(self, interval: float) -> None:
-        self._interval, self._next = interval, 0.0
+        self._interval = interval
+        self._next = 0.0
 
     def fire(self) -> bool:
         """Return whether it is time, and if so wait for the next."""
@@ -59,7 +96,8 @@ class Every:
             return False
         # It keeps its beat, but does not make up for beats that it has missed.
         self._next += self._interval
-        self._next = self._next if self._next > now else now + self._interval
+        if self._next <= now:
+            self._next = now + self._interval
         return True
 
     @property
@@ -89,7 +127,7 @@ class BaseNode(Node):
                 )
             setattr(self.settings, name, value)
         known = {name for settings in SETTINGS.values() for name in settings}
-        for name in set(self._parameter_overrides) - known:
+        for name in given_parameters(self) - known:
             for near in difflib.get_close_matches(name, SETTINGS[kind], 1, _ALIKE):
                 self.warn(f"the parameter '{name}' is not known; did you mean '{near}'?")
 
@@ -103,7 +141,7 @@ class BaseNode(Node):
         return 0.1
 
     def close(self) -> None:
-        """Say the last words, while the context still lives."""
+        """Send what must go out at the end, before the context shuts down."""
 
     def say(self, text: str) -> None:
         """Log a piece of news."""

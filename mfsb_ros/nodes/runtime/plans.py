@@ -23,7 +23,7 @@ Prepared = TypeVar("Prepared")
 
 
 @dataclass(frozen=True)
-class Arrival(Generic[Prepared]):
+class ReceivedPlan(Generic[Prepared]):
     """A plan that is ready for use."""
 
     id: str
@@ -32,12 +32,15 @@ class Arrival(Generic[Prepared]):
 
     @property
     def stamp(self) -> float:
-        """That of the states which it starts from."""
+        """When the states that it starts from were measured."""
         return seconds_of(self.message)
 
 
 class PlanFeed(Generic[Prepared]):
-    """A bad ``file`` raises at once. A bad message is logged and kept as ``problem``."""
+    """Unpacks and prepares plans on a worker thread.
+
+    A bad ``file`` raises at once. A bad message is logged and kept as ``problem``.
+    """
 
     def __init__(
         self,
@@ -46,11 +49,13 @@ class PlanFeed(Generic[Prepared]):
         prepare: Callable[[PlanData], Prepared],
         topic: str = "plan",
     ) -> None:
-        self._node, self._prepare, self._topic = node, prepare, topic
+        self._node = node
+        self._prepare = prepare
+        self._topic = topic
         self._pending: deque[Any] = deque(maxlen=4)
-        self._working: Future[Arrival[Prepared]] | None = None
+        self._working: Future[ReceivedPlan[Prepared]] | None = None
         self.problem = ""
-        self._stored: Arrival[Prepared] | None = None
+        self._stored: ReceivedPlan[Prepared] | None = None
         if file:
             with in_file(file):
                 data = read_bytes(file, plan_file.MAX_BYTES)
@@ -68,14 +73,15 @@ class PlanFeed(Generic[Prepared]):
             self._working = Future()
             self._working.set_result(self._stored)
 
-    def poll(self) -> Arrival[Prepared] | None:
+    def poll(self) -> ReceivedPlan[Prepared] | None:
         """Return the next plan, if one is ready."""
         if self._working is None and self._pending:
             message = self._pending.popleft()
             self._working = in_background(lambda: self._open(message))
         if self._working is None or not self._working.done():
             return None
-        done, self._working = self._working, None
+        done = self._working
+        self._working = None
         if error := done.exception():
             self.problem = f"the last one was refused: {error}"
             self._node.refuse(self._topic, error)
@@ -83,7 +89,7 @@ class PlanFeed(Generic[Prepared]):
         self.problem = ""
         return done.result()
 
-    def _open(self, message: Any) -> Arrival[Prepared]:
+    def _open(self, message: Any) -> ReceivedPlan[Prepared]:
         data = bytes(message.data)
         values.positive(message.handover, "handover", or_zero=True)
-        return Arrival(plan_id(data), self._prepare(plan_file.decode(data)), message)
+        return ReceivedPlan(plan_id(data), self._prepare(plan_file.decode(data)), message)

@@ -14,8 +14,8 @@ from mfsb_ros.plotting.figures.camera import Direction
 from mfsb_ros.plotting.figures.charts import add_charts
 from mfsb_ros.plotting.figures.perspective import Perspective
 from mfsb_ros.plotting.figures.sheet import Sheet
-from mfsb_ros.plotting.figures.swarms import Swarm, swarm_of
-from mfsb_ros.plotting.figures.walls import Walls
+from mfsb_ros.plotting.figures.swarms import SwarmArtist, swarm_of
+from mfsb_ros.plotting.figures.walls import WallOutlines
 from mfsb_ros.simulation.scoring.scores import Flight
 
 _TURN = 0.2  # of a leg, in which the camera turns to its target
@@ -23,7 +23,7 @@ _LEAST_FRAMES = 3  # of a leg, however short it is beside the others
 _TALLEST = 5.2  # inches
 
 
-class Moment(NamedTuple):
+class FrameSpec(NamedTuple):
     """What one frame shows."""
 
     leg: int
@@ -45,20 +45,23 @@ class Animation:
         self._numbers = titles.leg_numbers(plan)
         self._backdrop: Any = None  # the pixels of all that stands still
 
-    def moments(self, count: int) -> list[Moment]:
+    def moments(self, count: int) -> list[FrameSpec]:
         """Return about ``count`` evenly spaced moments, with the end of each leg among them."""
-        swarm, moments = self._swarm, [Moment(0, 0.0, False)]
+        swarm = self._swarm
+        moments = [FrameSpec(0, 0.0, False)]
         for leg, end in enumerate(swarm.ends[np.isfinite(swarm.ends)]):
             start = swarm.start_of(leg)
             frames = max(round(count * (end - start) / (swarm.duration or 1.0)), _LEAST_FRAMES)
-            moments += [Moment(leg, t, False) for t in np.linspace(start, end, frames + 1)[1:-1]]
-            moments.append(Moment(leg, end, True))
+            moments += [FrameSpec(leg, t, False) for t in np.linspace(start, end, frames + 1)[1:-1]]
+            moments.append(FrameSpec(leg, end, True))
         return moments
 
-    def frame(self, moment: Moment) -> Image.Image:
+    def frame(self, moment: FrameSpec) -> Image.Image:
         """Return the picture of a moment."""
-        canvas, panels = self._sheet.canvas, self._sheet.figure.axes
-        if (self._stage is not None and self._stage.set_up(moment)) or self._backdrop is None:
+        canvas = self._sheet.canvas
+        panels = self._sheet.figure.axes
+        has_changed = self._stage is not None and self._stage.set_up(moment)
+        if has_changed or self._backdrop is None:
             canvas.draw()
             self._backdrop = canvas.copy_from_bbox(self._sheet.figure.bbox)
         canvas.restore_region(self._backdrop)
@@ -70,7 +73,7 @@ class Animation:
             artist.remove()
         return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
-    def _draw_moving(self, moment: Moment) -> None:
+    def _draw_moving(self, moment: FrameSpec) -> None:
         clock = titles.seconds(moment.time, self._swarm.duration)
         if self._numbers[-1] > 1:
             clock = f"leg {self._numbers[moment.leg]} of {self._numbers[-1]}, {clock}"
@@ -85,10 +88,11 @@ class Animation:
 class _Stage:
     """The one scene of an animation, which holds the whole flight from every leg's direction."""
 
-    def __init__(self, sheet: Sheet, swarm: Swarm) -> None:
-        scenario, whole = swarm.plan.scenario, swarm.extent()
+    def __init__(self, sheet: Sheet, swarm: SwarmArtist) -> None:
+        scenario = swarm.plan.scenario
+        whole = swarm.extent()
         self._swarm = swarm
-        self._walls = Walls(swarm.plan)
+        self._walls = WallOutlines(swarm.plan)
         self._directions = [
             framing.flight_direction(scenario, goal.target, whole) for goal in scenario.goals
         ]
@@ -97,9 +101,10 @@ class _Stage:
         sheet.add_scenes([self._scene], 1, _TALLEST)
         self._set_up_for: tuple[int, Direction] | None = None
 
-    def set_up(self, moment: Moment) -> bool:
+    def set_up(self, moment: FrameSpec) -> bool:
         """Draw the scenery and the leg's target, and return whether they have changed."""
-        scene, direction = self._scene, self._direction(moment)
+        scene = self._scene
+        direction = self._direction(moment)
         if self._set_up_for == (moment.leg, direction):
             return False
         self._set_up_for = moment.leg, direction
@@ -111,13 +116,14 @@ class _Stage:
         self._swarm.draw_target(scene, moment.leg)
         return True
 
-    def draw_moving(self, moment: Moment) -> None:
+    def draw_moving(self, moment: FrameSpec) -> None:
         """Draw the walls in force and the swarm."""
         self._walls.draw(self._scene, self._swarm.plan_time(moment.leg, moment.time))
         self._swarm.draw_moment(self._scene, moment.leg, moment.time)
 
-    def _direction(self, moment: Moment) -> Direction:
-        leg, start = moment.leg, self._swarm.start_of(moment.leg)
+    def _direction(self, moment: FrameSpec) -> Direction:
+        leg = moment.leg
+        start = self._swarm.start_of(moment.leg)
         turning = _TURN * (self._swarm.ends[leg] - start)
         if leg == 0 or moment.time >= start + turning:
             return self._directions[leg]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ class Direction(NamedTuple):
     elevation: float
 
     def towards(self, other: Direction, share: float) -> Direction:
-        """Return the direction that is a ``share`` of the way to the ``other``."""
+        """Return the direction that is a ``share`` of the turn to the ``other``."""
         return Direction(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))
 
 
@@ -63,11 +62,6 @@ def _turned(normal: Array, degrees: float) -> float:
     """Return the azimuth of a normal, turned towards the corner between -y and +x."""
     azimuth = float(np.degrees(np.arctan2(normal[1], normal[0])))
     return azimuth + (degrees if azimuth < -45 else -degrees)
-
-
-def corners(low: Array, high: Array) -> Array:
-    """Return the corners of a box."""
-    return np.array(list(itertools.product(*zip(low, high, strict=True))))
 
 
 class Camera:

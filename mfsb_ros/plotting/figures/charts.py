@@ -8,15 +8,14 @@ from matplotlib.axes import Axes
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.planning.check import planned_risk
 from mfsb_ros.plotting.figures.sheet import Sheet
-from mfsb_ros.plotting.figures.style import PALETTE, WALL, colours
+from mfsb_ros.plotting.figures.style import MOST_PATHS, PALETTE, WALL, colours
 from mfsb_ros.simulation.scoring.scores import Flight
-
-_PATHS = 120  # more flown paths than this hide each other
 
 
 def add_charts(sheet: Sheet, plan: PlanData, flight: Flight | None) -> list[Axes]:
     """Add the charts that the plan calls for, and return them."""
-    scenario, charts = plan.scenario, []
+    scenario = plan.scenario
+    charts = []
     if len(scenario.position_indices) == 1:
         charts.append(_line(sheet.add_chart(4.0), plan, flight))
     has_bodies = plan.robots if flight is None else flight.bodies
@@ -29,19 +28,16 @@ def _line(axes: Axes, plan: PlanData, flight: Flight | None) -> Axes:
     """A position of one coordinate is drawn against time."""
     axis = plan.scenario.position_indices[0]
     for leg in plan.legs:
-        times, spreads = (
-            np.linspace(leg.start, leg.end, leg.steps + 1),
-            2 * np.sqrt(leg.covariances[..., axis, axis]),
-        )
-        for mean, spread, colour in zip(
-            leg.means[..., axis], spreads, colours(leg.targets), strict=True
+        times = np.linspace(leg.start, leg.end, leg.steps + 1)
+        means = leg.means[..., axis]
+        spreads = 2 * np.sqrt(leg.covariances[..., axis, axis])
+        for low, high, colour in zip(
+            means - spreads, means + spreads, colours(leg.targets), strict=True
         ):
-            axes.fill_between(
-                times, mean - spread, mean + spread, color=colour, alpha=0.25, linewidth=0
-            )
+            axes.fill_between(times, low, high, color=colour, alpha=0.25, linewidth=0)
     if flight is not None:
         axes.plot(
-            flight.times, flight.paths[:, :_PATHS, 0], color="black", linewidth=0.4, alpha=0.3
+            flight.times, flight.paths[:, :MOST_PATHS, 0], color="black", linewidth=0.4, alpha=0.3
         )
     axes.set(xlabel="time (s)", ylabel="x (m)")
     return axes

@@ -43,5 +43,6 @@ def draw(
             still(plan, flight).savefig(buffer, format=suffix[1:], dpi=_DPI)
             data = buffer.getvalue()
         else:
-            data = (gif if suffix == ".gif" else mp4)(plan, flight, progress or (lambda _: None))
+            movie = gif if suffix == ".gif" else mp4
+            data = movie(plan, flight, progress or (lambda _: None))
     write_atomically(path, data)

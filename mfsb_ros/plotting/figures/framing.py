@@ -8,12 +8,13 @@ import numpy as np
 import shapely
 
 from mfsb_ros.geometry.ellipses import SIGMAS
+from mfsb_ros.geometry.outlines import components_outside
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.plotting.figures.camera import FACING, Direction, best_direction, corner_direction
 from mfsb_ros.plotting.figures.perspective import Perspective
-from mfsb_ros.plotting.figures.scene import Scene, own_components
+from mfsb_ros.plotting.figures.scene import Scene
 from mfsb_ros.plotting.figures.top_view import TopView
 
 _SMALL = 0.2  # of the whole flight's extent: a smaller target is lost in a picture of it
@@ -39,7 +40,7 @@ def gaussian_extremes(scenario: Scenario, means: Array, covariances: Array) -> A
 
 def target_points(scenario: Scenario, target: Mixture) -> Array:
     """Return positions that span a target as it is drawn."""
-    own = own_components(target)
+    own = components_outside(target, target.shapes)
     points = [gaussian_extremes(scenario, target.means[own], target.covariances[own])]
     for shape in target.shapes:
         if shape.points is None:
@@ -57,19 +58,14 @@ def is_small(points: Array, whole: Array) -> bool:
 def flight_direction(scenario: Scenario, target: Mixture, whole: Array) -> Direction:
     """Return the direction for a picture of the ``whole`` flight, on its way to a target."""
     if is_small(target_points(scenario, target), whole):
-        return _way_direction(whole)
+        return corner_direction(whole, OVERVIEW_ELEVATION)
     return target_direction(scenario, target, whole)
-
-
-def _way_direction(whole: Array) -> Direction:
-    """Return the direction that shows the way that a flight takes."""
-    return corner_direction(whole, OVERVIEW_ELEVATION)
 
 
 def target_direction(scenario: Scenario, target: Mixture, whole: Array) -> Direction:
     """Return the direction that shows a target. Gaussians have no front, and follow the flight."""
     if not target.shapes or whole.shape[1] < 3:
-        return _way_direction(whole)
+        return corner_direction(whole, OVERVIEW_ELEVATION)
     planes = {shape.plane if shape.points is None else None for shape in target.shapes}
     if len(planes) == 1 and (plane := planes.pop()):
         return FACING[plane]

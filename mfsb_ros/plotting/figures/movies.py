@@ -14,15 +14,19 @@ from PIL import Image
 
 from mfsb_ros.errors import MfsbError
 from mfsb_ros.model.plan import PlanData
-from mfsb_ros.plotting.figures.animation import Animation, Moment
+from mfsb_ros.plotting.figures.animation import Animation, FrameSpec
 from mfsb_ros.plotting.figures.formats import find_ffmpeg
 from mfsb_ros.simulation.scoring.scores import Flight
 
-_GIF_DPI, _MP4_DPI = 90, 120  # a GIF is coarser, to keep its file small
-_GIF_FRAME_MS, _MP4_FRAME_MS = 70, 40
-_SECONDS = 5.6, 28.0  # of motion: the least and the most
+_GIF_DPI = 90  # a GIF is coarser, to keep its file small
+_MP4_DPI = 120
+_GIF_FRAME_MS = 70
+_MP4_FRAME_MS = 40
+_LEAST_SECONDS = 5.6  # of motion
+_MOST_SECONDS = 28.0
 _LEG_SECONDS = 2.8
-_REST_MS, _LAST_REST_MS = 700, 1500
+_REST_MS = 700
+_LAST_REST_MS = 1500
 _GIF_COLOURS = 128  # in one palette for all frames, so that they do not flicker
 _PALETTE_FRAMES = 5
 
@@ -65,19 +69,17 @@ def mp4(plan: PlanData, flight: Flight | None, progress: Callable[[float], None]
         # If ffmpeg ends early, its log says why.
         with suppress(BrokenPipeError), ffmpeg:
             assert ffmpeg.stdin is not None
-            for frame, duration in zip(
-                _frames(animation, moments, progress), durations, strict=True
-            ):
+            frames = _frames(animation, moments, progress)
+            for frame, duration in zip(frames, durations, strict=True):
                 ffmpeg.stdin.writelines([frame.tobytes()] * round(duration / _MP4_FRAME_MS))
         if ffmpeg.wait() or not video.exists():
             log.seek(0)
-            raise MfsbError(
-                f"{command[0]} failed: {log.read()[-300:].decode(errors='replace').strip()}"
-            )
+            said = log.read()[-300:].decode(errors="replace").strip()
+            raise MfsbError(f"{command[0]} failed: {said}")
         return video.read_bytes()
 
 
-def _palette(animation: Animation, moments: list[Moment]) -> Image.Image:
+def _palette(animation: Animation, moments: list[FrameSpec]) -> Image.Image:
     chosen = np.linspace(0, len(moments) - 1, _PALETTE_FRAMES).astype(int)
     pixels = np.vstack([np.asarray(animation.frame(moments[index])) for index in chosen])
     found, counts = np.unique(pixels.reshape(-1, 3) @ [1 << 16, 1 << 8, 1], return_counts=True)
@@ -97,16 +99,16 @@ def _ffmpeg_command(size: tuple[int, int], video: Path) -> list[str]:
 
 def _timeline(
     animation: Animation, plan: PlanData, frame_ms: int
-) -> tuple[list[Moment], list[int]]:
+) -> tuple[list[FrameSpec], list[int]]:
     """Return the moments to show, and the milliseconds for which each is shown."""
-    seconds = np.clip(_LEG_SECONDS * len(plan.legs), *_SECONDS)
+    seconds = np.clip(_LEG_SECONDS * len(plan.legs), _LEAST_SECONDS, _MOST_SECONDS)
     moments = animation.moments(round(1000 * seconds / frame_ms))
     durations = [_REST_MS if moment.ends_leg else frame_ms for moment in moments[:-1]]
     return moments, [*durations, _LAST_REST_MS]
 
 
 def _frames(
-    animation: Animation, moments: list[Moment], progress: Callable[[float], None]
+    animation: Animation, moments: list[FrameSpec], progress: Callable[[float], None]
 ) -> Iterator[Image.Image]:
     for done, moment in enumerate(moments, 1):
         yield animation.frame(moment)

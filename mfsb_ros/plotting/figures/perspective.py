@@ -18,14 +18,18 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 from scipy.spatial import cKDTree
 
+from mfsb_ros.geometry.outlines import at_height, corners, rings
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.shape import Shape
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.plotting.figures.camera import Camera, Direction, corners
-from mfsb_ros.plotting.figures.scene import Scene, rings
+from mfsb_ros.plotting.figures.camera import Camera, Direction
+from mfsb_ros.plotting.figures.scene import Scene
 from mfsb_ros.plotting.figures.style import SHAPE, SOLID
 
-_FLOOR, _GRID, _SHADOW, _LABEL = "#f3f4f6", "#d5d8dd", "#d3d6db", "#555555"
+_FLOOR = "#f3f4f6"
+_GRID = "#d5d8dd"
+_SHADOW = "#d3d6db"
+_LABEL = "#555555"
 _MARGIN = 0.08  # of the extent, by which the floor reaches past what is shown
 _NARROWEST = 0.3  # the floor's shorter side over the extent
 _PADDING = 0.085  # of the picture, around the floor: room for its numbers
@@ -121,7 +125,7 @@ class Perspective(Scene):
         return lowest - 2 * _MARGIN * self._extent
 
     def _on_floor(self, points: Array) -> Array:
-        return np.column_stack([points[:, :2], np.full(len(points), self._least[2])])
+        return at_height(points, self._least[2])
 
     @property
     def _obstacle_rings(self) -> list[Array]:
@@ -186,11 +190,12 @@ class Perspective(Scene):
         step = outward * [1.3, 1.0] / self._points_per_metre
         style = {"ha": "center", "va": "center", "fontsize": 7, "color": _LABEL}
         for tick in self._ticks(axis):
-            place = edge[0].copy()
-            place[axis] = tick
-            self.axes.text(*self.project(place) + 7 * step, f"{tick + 0.0:.8g}", **style)
+            point = edge[0].copy()
+            point[axis] = tick
+            self.axes.text(*self.project(point) + 7 * step, f"{tick + 0.0:.8g}", **style)
         name = self.project(edge).mean(axis=0) + 21 * step
-        self.axes.text(*name, f"{'xyz'[axis]} (m)", rotation=90 * (axis == 2), **style)
+        rotation = 90 if axis == 2 else 0
+        self.axes.text(*name, f"{'xyz'[axis]} (m)", rotation=rotation, **style)
 
 
 @lru_cache(maxsize=2)  # an animation asks at each turn of the camera

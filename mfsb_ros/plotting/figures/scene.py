@@ -6,13 +6,13 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from mfsb_ros.geometry.ellipses import SIGMAS
+from mfsb_ros.geometry.outlines import components_outside, rings
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.shape import Shape
@@ -21,7 +21,8 @@ from mfsb_ros.numerics.matrices import root, sandwich, transposed
 from mfsb_ros.plotting.figures.style import SHAPE, START
 
 _ANGLES = np.linspace(0.0, 2 * np.pi, 33)  # enough for an outline to look round
-_LEAST_MARKER = 1.6, 6.0  # points across: in the largest crowd, and among a few
+_CROWD_MARKER = 1.6  # points across: the smallest marker in the largest crowd
+_LONE_MARKER = 6.0  # and among a few
 _CROWDING = 0.2  # the share of a panel's side that a square grid of the least markers takes
 _VECTORS = 2000  # markers, above which a PDF or an SVG holds them as an image
 
@@ -65,7 +66,7 @@ class Scene(ABC):
 
     @property
     def aspect(self) -> float:
-        """Its height over its width."""
+        """The height over the width."""
         width, height = self.high - self.low
         return float(height / width)
 
@@ -95,7 +96,7 @@ class Scene(ABC):
 
         A listed point shows around a robot of that ``radius``.
         """
-        own = own_components(mixture)
+        own = components_outside(mixture, mixture.shapes)
         if own:
             outlines = self._outlines(mixture.means[own], mixture.covariances[own])
             self._add(PolyCollection(outlines, color=SHAPE, zorder=0.5))
@@ -122,7 +123,8 @@ class Scene(ABC):
         return self.project(centres)[:, None] + circle @ transposed(roots)
 
     def _least_marker(self, count: int) -> float:
-        return float(np.clip(_CROWDING * self._side / np.sqrt(count), *_LEAST_MARKER))
+        width = _CROWDING * self._side / np.sqrt(count)
+        return float(np.clip(width, _CROWD_MARKER, _LONE_MARKER))
 
     def _marker_widths(self, radii: Array) -> Array:
         return np.maximum(2 * radii * self._points_per_metre, self._least_marker(len(radii)))
@@ -141,15 +143,3 @@ class Scene(ABC):
 
     def _add(self, collection: Any) -> None:
         self.axes.add_collection(collection, autolim=False)
-
-
-def own_components(mixture: Mixture) -> list[int]:
-    """Return the components that were written as Gaussians, and fitted to no shape."""
-    fitted = {component for shape in mixture.shapes for component in shape.components}
-    return [component for component in range(len(mixture)) if component not in fitted]
-
-
-def rings(area: shapely.Geometry) -> list[Array]:
-    """Return the closed lines around an area and around its holes."""
-    found = shapely.get_rings(shapely.get_parts(shapely.normalize(area)))
-    return [shapely.get_coordinates(ring) for ring in found]

@@ -6,6 +6,8 @@ Matplotlib's own layout takes long for a hundred panels.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -15,11 +17,24 @@ from mfsb_ros.plotting.figures.scene import Scene
 from mfsb_ros.plotting.figures.top_view import TopView
 
 _HEADER = 0.62  # inches
-_ASPECTS = 0.15, 0.8  # the flattest and the tallest row of one scene
-# The inches that are kept free to the left, to the right, above and below a panel.
-_AROUND_NUMBERS = 0.7, 0.2, 0.3, 0.5
-_AROUND_SCALES = 0.3, 0.35, 0.3, 0.15  # a perspective has most of its numbers within
-_AROUND_PLAIN = 0.06, 0.06, 0.3, 0.06
+# The height of a row of scenes, over the width of one.
+_FLATTEST = 0.15
+_TALLEST_ALONE = 0.8
+_TALLEST_BESIDE = 1.2
+
+
+class _Margins(NamedTuple):
+    """The inches that are kept free around a panel."""
+
+    left: float
+    right: float
+    above: float
+    below: float
+
+
+_AROUND_NUMBERS = _Margins(0.7, 0.2, 0.3, 0.5)
+_AROUND_SCALES = _Margins(0.3, 0.35, 0.3, 0.15)  # a perspective has most of its numbers within
+_AROUND_PLAIN = _Margins(0.06, 0.06, 0.3, 0.06)
 
 
 class Sheet:
@@ -45,8 +60,10 @@ class Sheet:
         for first in range(0, len(scenes), columns):
             row = scenes[first : first + columns]
             aspect = max(scene.aspect for scene in row)
-            height = float(np.clip(aspect, _ASPECTS[0], _ASPECTS[1] if columns == 1 else 1.2))
-            height = min(height * width, tallest)
+            aspect = min(
+                max(aspect, _FLATTEST), _TALLEST_ALONE if columns == 1 else _TALLEST_BESIDE
+            )
+            height = min(aspect * width, tallest)
             for column, scene in enumerate(row):
                 axes = self._add(column * cell + left, self._height + above, width, height)
                 scene.attach(axes, (width, height), labelled=labelled)
@@ -61,7 +78,8 @@ class Sheet:
 
     def finish(self) -> None:
         """Give the figure its size, and all on it their places."""
-        width, height = self._width, self._height
+        width = self._width
+        height = self._height
         self.figure.set_size_inches(width, height)
         for axes, left, top, wide, high in self._panels:
             axes.set_position(

@@ -16,14 +16,16 @@ from mfsb_ros.plotting.figures.charts import add_charts
 from mfsb_ros.plotting.figures.scene import Scene
 from mfsb_ros.plotting.figures.sheet import Sheet
 from mfsb_ros.plotting.figures.style import WALL
-from mfsb_ros.plotting.figures.swarms import Swarm, swarm_of
+from mfsb_ros.plotting.figures.swarms import SwarmArtist, swarm_of
 from mfsb_ros.plotting.figures.top_view import TopView
-from mfsb_ros.plotting.figures.walls import Walls
+from mfsb_ros.plotting.figures.walls import WallOutlines
 from mfsb_ros.simulation.scoring.scores import Flight
 
 _NUMBERED = 3  # columns of panels, up to which their axes have room for numbers
 _LEAST_PANEL = 1.5  # inches across; the sheet grows to give each as much
-_OVERVIEW, _PANEL = 3.6, 3.4  # inches: the greatest heights, where a sheet has both
+# Inches: the greatest heights, where a sheet has both.
+_OVERVIEW = 3.6
+_PANEL = 3.4
 
 
 def still(plan: PlanData, flight: Flight | None) -> Figure:
@@ -42,9 +44,11 @@ def _columns(legs: int) -> int:
     return legs if legs <= _NUMBERED else math.ceil(math.sqrt(legs))
 
 
-def _add_scenes(sheet: Sheet, swarm: Swarm) -> None:
-    scenario, whole, walls = swarm.plan.scenario, swarm.extent(), Walls(swarm.plan)
-    to_3d = whole.shape[1] == 3
+def _add_scenes(sheet: Sheet, swarm: SwarmArtist) -> None:
+    scenario = swarm.plan.scenario
+    whole = swarm.extent()
+    walls = WallOutlines(swarm.plan)
+    is_3d = whole.shape[1] == 3
     # Of the plan's legs that share a number, the last is shown.
     shown = {number: leg for leg, number in enumerate(titles.leg_numbers(swarm.plan))}
     is_small = framing.is_small(framing.target_points(scenario, scenario.target), whole)
@@ -52,10 +56,10 @@ def _add_scenes(sheet: Sheet, swarm: Swarm) -> None:
     direction = Direction(azimuth, min(elevation, framing.OVERVIEW_ELEVATION))
     overview = framing.scene_of(scenario, whole, [direction])
     panels = []
-    if len(shown) > 1 or (scenario.target.shapes and (to_3d or is_small)):
+    if len(shown) > 1 or (scenario.target.shapes and (is_3d or is_small)):
         panels = [_close_up(swarm, leg, whole) for leg in shown.values()]
     # A perspective hides which side of an obstacle a path takes.
-    from_above: list[Scene] = [TopView(scenario, whole)] if to_3d and len(shown) == 1 else []
+    from_above: list[Scene] = [TopView(scenario, whole)] if is_3d and len(shown) == 1 else []
 
     sheet.add_scenes([overview], 1, _OVERVIEW if panels else np.inf)
     columns = _columns(max(len(panels + from_above), 1))
@@ -72,13 +76,13 @@ def _add_scenes(sheet: Sheet, swarm: Swarm) -> None:
         _draw_leg_end(scene, swarm, shown[number], f"leg {number}" if len(shown) > 1 else "the end")
 
 
-def _close_up(swarm: Swarm, leg: int, whole: Array) -> Scene:
+def _close_up(swarm: SwarmArtist, leg: int, whole: Array) -> Scene:
     scenario = swarm.plan.scenario
     direction = framing.target_direction(scenario, scenario.goals[leg].target, whole)
-    return framing.scene_of(scenario, swarm.final_places(leg), [direction])
+    return framing.scene_of(scenario, swarm.final_positions(leg), [direction])
 
 
-def _draw_leg_end(scene: Scene, swarm: Swarm, leg: int, name: str) -> None:
+def _draw_leg_end(scene: Scene, swarm: SwarmArtist, leg: int, name: str) -> None:
     scene.scenery()
     swarm.draw_target(scene, leg)
     end = swarm.ends[leg]
@@ -89,7 +93,7 @@ def _draw_leg_end(scene: Scene, swarm: Swarm, leg: int, name: str) -> None:
         scene.axes.set_title(f"{name}, {titles.seconds(end, swarm.duration)}", fontsize=9)
 
 
-def _add_legend(scene: Scene, swarm: Swarm, walls: Walls) -> None:
+def _add_legend(scene: Scene, swarm: SwarmArtist, walls: WallOutlines) -> None:
     keys = swarm.legend()
     if walls:
         keys.append(Line2D([], [], color=WALL, label="walls, while in force"))

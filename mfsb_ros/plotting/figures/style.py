@@ -1,4 +1,4 @@
-"""The colours that all pictures share."""
+"""The colours and limits that all pictures share."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ SOLID = "#5b6068"
 WALL = "#b2182b"
 SHAPE = "#f6dfae"
 START = "#b8bcc2"
+MOST_PATHS = 120  # more flown paths than this hide each other
 
 
 def colours(indices: Any) -> Array:

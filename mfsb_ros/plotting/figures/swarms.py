@@ -15,11 +15,10 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.plotting.figures.framing import gaussian_extremes, target_points
 from mfsb_ros.plotting.figures.scene import Scene
-from mfsb_ros.plotting.figures.style import PALETTE, SHAPE, START, WALL, colours
+from mfsb_ros.plotting.figures.style import MOST_PATHS, PALETTE, SHAPE, START, WALL, colours
 from mfsb_ros.simulation.scoring.leg_ends import leg_ends
 from mfsb_ros.simulation.scoring.scores import Bodies, Flight
 
-_PATHS = 120  # more flown paths than this hide each other
 _FEW = 12  # more ellipses than this hide the swarm
 _SPARSE = 60  # agents, up to which their paths are drawn darker
 _INSTANTS = 25  # of a leg or a flight, at which all has to fit in the picture
@@ -27,7 +26,7 @@ _ELLIPSES = 7  # along each bridge of a still
 _TAIL = 0.06  # of a leg, that an animation shows behind each robot
 
 
-def swarm_of(plan: PlanData, flight: Flight | None) -> Swarm:
+def swarm_of(plan: PlanData, flight: Flight | None) -> SwarmArtist:
     """Return what draws the ``flight``, or else the plan."""
     if flight is None:
         return PlannedFleet(plan) if plan.robots else PlannedAgents(plan)
@@ -36,8 +35,8 @@ def swarm_of(plan: PlanData, flight: Flight | None) -> Swarm:
     return FlownFleet(plan, flight, flight.bodies)
 
 
-class Swarm(ABC):
-    """Its times are on the flight's clock, or on the plan's if there is no flight."""
+class SwarmArtist(ABC):
+    """Draws a swarm. Its times are the flight's, or the plan's if there is no flight."""
 
     def __init__(self, plan: PlanData) -> None:
         self.plan = plan
@@ -70,7 +69,7 @@ class Swarm(ABC):
             ]
         return np.vstack(points)
 
-    def final_places(self, leg: int) -> Array:
+    def final_positions(self, leg: int) -> Array:
         """Return positions that span a leg's target, and the swarm at its end."""
         return target_points(self.plan.scenario, self.plan.scenario.goals[leg].target)
 
@@ -98,7 +97,7 @@ class Swarm(ABC):
         return now.means[:, 0], now.covariances[:, 0]
 
 
-class PlannedAgents(Swarm):
+class PlannedAgents(SwarmArtist):
     """The Gaussians of a plan for ideal agents."""
 
     _MEANS_ALPHA = 1.0
@@ -116,9 +115,9 @@ class PlannedAgents(Swarm):
         for index, leg in enumerate(self.plan.legs):
             tints = colours(leg.targets)
             times = np.linspace(leg.start, leg.end, _ELLIPSES + 2)[1:-1]
-            for time in times if len(leg.weights) <= _FEW and len(self.ends) <= _FEW else ():
-                now = self.plan.mixture(time)
-                scene.gaussians(now.means, now.covariances, colors=tints, linewidths=0.9)
+            if len(leg.weights) <= _FEW and len(self.ends) <= _FEW:
+                for now in map(self.plan.mixture, times):
+                    scene.gaussians(now.means, now.covariances, colors=tints, linewidths=0.9)
             means = leg.means[..., self._position]
             scene.lines(means, colors=tints, linewidths=0.8, alpha=self._MEANS_ALPHA)
             if index < len(self.ends) - 1 and not self.plan.scenario.goals[index].target.shapes:
@@ -140,7 +139,7 @@ class PlannedAgents(Swarm):
         ]
 
 
-class PlannedFleet(Swarm):
+class PlannedFleet(SwarmArtist):
     """The paths that a plan foresees: of each robot, or of the middle of each group."""
 
     def draw_whole(self, scene: Scene) -> None:
@@ -164,7 +163,7 @@ class PlannedFleet(Swarm):
         return [Patch(color=SHAPE, label="target"), paths]
 
 
-class _Flown(Swarm):
+class _Flown(SwarmArtist):
     """A swarm whose paths were recorded."""
 
     def __init__(self, plan: PlanData, flight: Flight) -> None:
@@ -180,16 +179,17 @@ class _Flown(Swarm):
         outmost = [*self._paths.min(axis=1).argmin(axis=0), *self._paths.max(axis=1).argmax(axis=0)]
         return np.vstack([super().extent(), *some, *self._paths[[*outmost, -1]]])
 
-    def final_places(self, leg: int) -> Array:
+    def final_positions(self, leg: int) -> Array:
         """Return the points of a leg's target, and the robots if they got that far."""
-        target = super().final_places(leg)
+        target = super().final_positions(leg)
         if np.isinf(self.ends[leg]):
             return target
-        return np.vstack([target, self._places(self.ends[leg])])
+        return np.vstack([target, self._positions(self.ends[leg])])
 
-    def _places(self, time: float) -> Array:
+    def _positions(self, time: float) -> Array:
         at = float(np.interp(time, self._times, np.arange(len(self._times))))
-        before, after = self._paths[int(at)], self._paths[int(np.ceil(at))]
+        before = self._paths[int(at)]
+        after = self._paths[int(np.ceil(at))]
         return np.asarray(before + at % 1 * (after - before))
 
 
@@ -204,15 +204,15 @@ class FlownAgents(_Flown, PlannedAgents):
         ends_in = target.responsibilities(flight.paths[-1]).argmax(axis=1)
         # The Gaussians that were fitted to a shape mean nothing to who drew it.
         self._is_shape = any(goal.target.shapes for goal in plan.scenario.goals)
-        self._tints = colours(0 * ends_in if self._is_shape else ends_in)
+        self._tints = colours(np.zeros_like(ends_in) if self._is_shape else ends_in)
         self._radii = np.zeros(len(ends_in))
 
     def draw_whole(self, scene: Scene) -> None:
         """Draw the plan, some of the paths, and all the starts and the ends."""
         super().draw_whole(scene)
         alpha = 0.5 if len(self._tints) <= _SPARSE else 0.16
-        paths = self._paths[:, :_PATHS].swapaxes(0, 1)
-        scene.lines(paths, colors=self._tints[:_PATHS], linewidths=0.6, alpha=alpha)
+        paths = self._paths[:, :MOST_PATHS].swapaxes(0, 1)
+        scene.lines(paths, colors=self._tints[:MOST_PATHS], linewidths=0.6, alpha=alpha)
         scene.starts(self._paths[0], self._radii)
         scene.robots(self._paths[-1], self._radii, self._tints)
 
@@ -220,7 +220,7 @@ class FlownAgents(_Flown, PlannedAgents):
         """Draw the agents, and the bridges' ellipses unless they would hide a shape."""
         if not self._is_shape:
             super().draw_moment(scene, leg, time)
-        scene.robots(self._places(time), self._radii, self._tints)
+        scene.robots(self._positions(time), self._radii, self._tints)
 
 
 class FlownFleet(_Flown):
@@ -235,9 +235,9 @@ class FlownFleet(_Flown):
         """Return the plan and the paths, with room for the bodies."""
         return self._with_bodies(super().extent())
 
-    def final_places(self, leg: int) -> Array:
+    def final_positions(self, leg: int) -> Array:
         """Return the target and the robots, with room for their bodies."""
-        return self._with_bodies(super().final_places(leg))
+        return self._with_bodies(super().final_positions(leg))
 
     def _with_bodies(self, points: Array) -> Array:
         radius = self._bodies.radii.max()
@@ -257,14 +257,15 @@ class FlownFleet(_Flown):
 
     def draw_moment(self, scene: Scene, leg: int, time: float) -> None:
         """Draw the robots, with short tails until the leg ends. Who is lost is known at the end."""
-        places, tints = self._places(time), self._tints
+        positions = self._positions(time)
+        tints = self._tints
         if time < min(self.ends[leg], self.duration):
             since = time - _TAIL * (self.ends[leg] - self.start_of(leg))
-            tails = np.stack([self._places(t) for t in np.linspace(since, time, 5)], axis=1)
+            tails = np.stack([self._positions(t) for t in np.linspace(since, time, 5)], axis=1)
             scene.lines(_some(tails), colors=PALETTE[4], linewidths=0.7)
         if time >= self.duration:
             tints = np.where(self._bodies.alive[:, None], tints, to_rgba_array(WALL))
-        scene.robots(places, self._bodies.radii, tints)
+        scene.robots(positions, self._bodies.radii, tints)
 
     def legend(self) -> list[Any]:
         """Name the target and the robots."""
@@ -281,7 +282,7 @@ def _outline(scene: Scene, mixture: Mixture, **style: Any) -> None:
 
 def _some(paths: Array) -> Array:
     """Return as many of a fleet's ``paths`` as can be told apart, from all over it."""
-    return paths[np.random.default_rng(0).permutation(len(paths))[:_PATHS]]
+    return paths[np.random.default_rng(0).permutation(len(paths))[:MOST_PATHS]]
 
 
 def _draw_paths(scene: Scene, paths: Array, legs: int) -> None:

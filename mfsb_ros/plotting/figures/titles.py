@@ -74,7 +74,9 @@ def score_line(plan: PlanData, flight: Flight | None) -> str:
 def seconds(time: float, whole: float | None = None) -> str:
     """Return a time, with as many decimals as suit the ``whole`` that it is a part of."""
     whole = time if whole is None else whole
-    return f"{time:.{3 if whole < 1 else 2 if whole < 10 else 1}f} s"
+    if whole < 1:
+        return f"{time:.3f} s"
+    return f"{time:.2f} s" if whole < 10 else f"{time:.1f} s"
 
 
 def _counted(count: int, noun: str) -> str:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import null_space
 
+from mfsb_ros.geometry.outlines import corners, position_walls
 from mfsb_ros.model.plan import PlanData
+from mfsb_ros.model.route import Wall
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.plotting.figures.camera import corners
 from mfsb_ros.plotting.figures.framing import gaussian_extremes
 from mfsb_ros.plotting.figures.scene import Scene
 from mfsb_ros.plotting.figures.style import WALL
@@ -15,18 +16,11 @@ from mfsb_ros.plotting.figures.style import WALL
 _INSTANTS = 5  # of a wall's window, whose Gaussians set how large it is drawn
 
 
-class Walls:
+class WallOutlines:
     """Each is a line in 2-D and a rectangle in 3-D, where the swarm passes it."""
 
     def __init__(self, plan: PlanData) -> None:
-        position = list(plan.scenario.position_indices)
-        self._outlines = [
-            (wall, _outline(plan, wall.normal[position], wall.offset, wall.during))
-            for route in plan.scenario.routes
-            for wall in route.walls
-            # A wall on velocities has no place in a picture of positions.
-            if np.count_nonzero(wall.normal[position]) == np.count_nonzero(wall.normal)
-        ]
+        self._outlines = [(wall, _outline(plan, wall)) for wall in position_walls(plan.scenario)]
 
     def __len__(self) -> int:
         return len(self._outlines)
@@ -37,14 +31,13 @@ class Walls:
         scene.lines(lines, colors=WALL, linewidths=2.5)
 
 
-def _outline(
-    plan: PlanData, normal: Array, offset: float, during: tuple[float, float] | None
-) -> Array:
+def _outline(plan: PlanData, wall: Wall) -> Array:
+    normal = wall.normal[list(plan.scenario.position_indices)]
     along = null_space(normal[None])
-    passing = map(plan.mixture, np.linspace(*(during or (0.0, plan.horizon)), _INSTANTS))
+    passing = map(plan.mixture, np.linspace(*(wall.during or (0.0, plan.horizon)), _INSTANTS))
     points = [gaussian_extremes(plan.scenario, now.means, now.covariances) for now in passing]
     reach = np.vstack(points) @ along
     box = corners(reach.min(axis=0), reach.max(axis=0))
     if len(box) == 4:
         box = box[[0, 1, 3, 2, 0]]
-    return normal * offset / (normal @ normal) + box @ along.T
+    return normal * wall.offset / (normal @ normal) + box @ along.T

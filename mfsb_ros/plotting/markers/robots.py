@@ -10,14 +10,15 @@ import numpy as np
 from mfsb_ros.control.estimation.tracked_bodies import Bodies
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.plotting.markers.shape import (
+from mfsb_ros.numerics.vectors import to_3d
+from mfsb_ros.plotting.markers.marker import (
     BLUE,
     ORANGE,
     PURPLE,
     RED,
     WHITE,
     Colour,
-    Shape,
+    MarkerData,
     circles,
     segments,
 )
@@ -30,22 +31,24 @@ _NOSE = (0.1, 0.1, 0.12, 1.0)
 _LETTERS = 7  # units
 
 
-def agents(places: Array, size: float) -> list[Shape]:
+def agents(positions: Array, size: float) -> list[MarkerData]:
     """Return ideal agents."""
-    kind, size = ("SPHERE_LIST", size) if len(places) <= _BALLS else ("POINTS", size / 2)
-    return [Shape("healthy robots", kind, places[np.isfinite(places).all(axis=1)], size, WHITE)]
+    known = positions[np.isfinite(positions).all(axis=1)]
+    if len(positions) > _BALLS:
+        return [MarkerData("healthy robots", "POINTS", known, size / 2, WHITE)]
+    return [MarkerData("healthy robots", "SPHERE_LIST", known, size, WHITE)]
 
 
-def trails(lines: Array, unit: float) -> Shape:
+def trails(lines: Array, unit: float) -> MarkerData:
     """Return where some have been, ``(robots, times, 3)``."""
-    return Shape("trails", "LINE_LIST", segments(lines), 0.6 * unit, (*ORANGE[:3], 0.6))
+    return MarkerData("trails", "LINE_LIST", segments(lines), 0.6 * unit, (*ORANGE[:3], 0.6))
 
 
 def robots(
     state: FleetState, names: Sequence[str], radii: Array, problems: Mapping[str, str], unit: float
-) -> list[Shape]:
+) -> list[MarkerData]:
     """Return a ball to scale for each robot that has been seen, with a stripe that points ahead."""
-    shapes = []
+    markers = []
     for number, radius in enumerate(np.unique(radii).tolist()):
         size = max(2 * radius, _SMALLEST * unit)
         kind = "POINTS" if size > 2 * radius else "SPHERE_LIST"
@@ -53,36 +56,38 @@ def robots(
             ("healthy robots", state.healthy, WHITE),
             ("stopped robots", state.known & ~state.healthy, RED),
         ):
-            places = state.positions[kept & (radii == radius)]
-            shapes.append(Shape(name, kind, places, size, colour, "", number))
+            positions = state.positions[kept & (radii == radius)]
+            markers.append(MarkerData(name, kind, positions, size, colour, "", number))
     tops = state.positions + radii[:, None] * [0, 0, 1.05]
-    ahead = radii[:, None] * np.column_stack([np.cos(state.yaws), np.sin(state.yaws), 0 * radii])
+    ahead = radii[:, None] * to_3d(np.column_stack([np.cos(state.yaws), np.sin(state.yaws)]))
     noses = segments(np.stack([tops, tops + ahead], axis=1))
-    noses = noses if len(names) <= _BALLS else noses[:0]  # too small to see in a crowd
-    shapes.append(Shape("headings", "LINE_LIST", noses, radii.min() / 2.5, _NOSE))
+    if len(names) > _BALLS:  # they are too small to see in a crowd
+        noses = noses[:0]
+    markers.append(MarkerData("headings", "LINE_LIST", noses, radii.min() / 2.5, _NOSE))
     troubled = np.flatnonzero(state.known & ~state.healthy).tolist()
     named = np.flatnonzero(state.known).tolist() if len(names) <= _NAMED else troubled[:_NAMED]
     for number, robot in enumerate(named):
-        text, colour = names[robot], BLUE if state.healthy[robot] else RED
+        text = names[robot]
+        colour = BLUE if state.healthy[robot] else RED
         if robot in troubled[:_EXPLAINED] and text in problems:
             text = textwrap.fill(f"{text}: {problems[text]}", 34)
-        shapes.append(_label("names", number, text, tops[robot], radii[robot], unit, colour))
-    return shapes
+        markers.append(_label("names", number, text, tops[robot], radii[robot], unit, colour))
+    return markers
 
 
-def tracked(bodies: Bodies, unit: float) -> list[Shape]:
+def tracked(bodies: Bodies, unit: float) -> list[MarkerData]:
     """Return the room that each tracked body is given, and its name."""
     rings = circles(bodies.positions, bodies.radii, 24)
     each = enumerate(zip(bodies.names, bodies.positions, bodies.radii, strict=True))
     return [
-        Shape("tracked bodies", "LINE_LIST", rings, 2 * unit, PURPLE),
+        MarkerData("tracked bodies", "LINE_LIST", rings, 2 * unit, PURPLE),
         *(_label("tracked names", number, *body, unit, PURPLE) for number, body in each),
     ]
 
 
 def _label(
-    name: str, number: int, text: str, place: Array, radius: float, unit: float, colour: Colour
-) -> Shape:
+    name: str, number: int, text: str, position: Array, radius: float, unit: float, colour: Colour
+) -> MarkerData:
     height = _LETTERS * unit
-    above = place + np.array([0, radius + 0.55 * height * (1 + text.count("\n")), radius])
-    return Shape(name, "TEXT_VIEW_FACING", above[None], height, colour, text, number)
+    above = position + np.array([0, radius + 0.55 * height * (1 + text.count("\n")), radius])
+    return MarkerData(name, "TEXT_VIEW_FACING", above[None], height, colour, text, number)

@@ -13,15 +13,20 @@ from pathlib import Path
 from typing import BinaryIO
 
 from mfsb_ros.files.recording.bag.compression import decompressed
-from mfsb_ros.files.recording.bag.topic import NominalVelocities, Topic
+from mfsb_ros.files.recording.bag.topic import Topic, TopicFilter
 
 MAGIC = b"\x89MCAP0\r\n"
-_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 0x02, 0x03, 0x04, 0x05, 0x06, 0x0F
+_FOOTER = 0x02
+_SCHEMA = 0x03
+_CHANNEL = 0x04
+_MESSAGE = 0x05
+_CHUNK = 0x06
+_DATA_END = 0x0F
 _RECORD = struct.Struct("<BQ")  # its opcode and its length
 _MESSAGE_HEADER = 22  # bytes: the channel, a sequence number and two times
 
 
-def messages(file: Path, wanted: NominalVelocities) -> Iterator[tuple[Topic, bytes]]:
+def messages(file: Path, wanted: TopicFilter) -> Iterator[tuple[Topic, bytes]]:
     """Yield the serialised messages of the ``wanted`` topics, in the order they were written."""
     schemas: dict[int, tuple[str, str]] = {}  # each type and its definition
     topics: dict[int, Topic] = {}
@@ -29,10 +34,12 @@ def messages(file: Path, wanted: NominalVelocities) -> Iterator[tuple[Topic, byt
         stream.seek(len(MAGIC))
         for opcode, record in _records(stream, file.stat().st_size):
             if opcode == _SCHEMA:
-                number, kind, encoding, text = _number(record, 2), *_texts(record, 3)
+                number = _number(record, 2)
+                kind, encoding, text = _texts(record, 3)
                 schemas[number] = kind, text if encoding == "ros2msg" else ""
             elif opcode == _CHANNEL:
-                number, schema = _number(record, 2), _number(record, 2)
+                number = _number(record, 2)
+                schema = _number(record, 2)
                 topic = Topic(_texts(record, 1)[0], *schemas.get(schema, ("", "")))
                 if wanted(topic):
                     topics[number] = topic
@@ -57,7 +64,8 @@ def _records(stream: BinaryIO, end: int) -> Iterator[tuple[int, BinaryIO]]:
 
 def _contents(chunk: BinaryIO) -> bytes:
     chunk.seek(24)  # past two times and a size
-    checksum, (compression,) = _number(chunk, 4), _texts(chunk, 1)
+    checksum = _number(chunk, 4)
+    (compression,) = _texts(chunk, 1)
     contents = decompressed(chunk.read(_number(chunk, 8)), compression)
     if checksum and checksum != zlib.crc32(contents):
         raise ValueError("a chunk of it is damaged")

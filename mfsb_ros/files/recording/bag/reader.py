@@ -13,7 +13,7 @@ import yaml
 from mfsb_ros.errors import InputError
 from mfsb_ros.files.recording.bag import mcap, sqlite
 from mfsb_ros.files.recording.bag.compression import ZSTD_MAGIC, decompress_file, decompressed
-from mfsb_ros.files.recording.bag.topic import NominalVelocities, Topic, decoded
+from mfsb_ros.files.recording.bag.topic import Topic, TopicFilter, decoded
 
 _OURS = ("mfsb_ros/msg/", "std_msgs/msg/String")
 _STORAGE = re.compile(r"(.+?)(?:_(\d+))?\.(?:db3|mcap)(?:\.zstd)?")  # a name and a part's number
@@ -66,7 +66,7 @@ def _listed(metadata: Path) -> list[str]:
         return []
 
 
-def _messages(file: Path, wanted: NominalVelocities) -> Iterator[tuple[Topic, bytes]]:
+def _messages(file: Path, wanted: TopicFilter) -> Iterator[tuple[Topic, bytes]]:
     with file.open("rb") as stream:
         start = stream.read(len(sqlite.MAGIC))
     if start.startswith(sqlite.MAGIC):

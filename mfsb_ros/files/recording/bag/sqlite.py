@@ -10,12 +10,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from mfsb_ros.files.recording.bag.topic import NominalVelocities, Topic
+from mfsb_ros.files.recording.bag.topic import Topic, TopicFilter
 
 MAGIC = b"SQLite format 3\0"
 
 
-def messages(file: Path, wanted: NominalVelocities) -> Iterator[tuple[Topic, bytes]]:
+def messages(file: Path, wanted: TopicFilter) -> Iterator[tuple[Topic, bytes]]:
     """Yield the serialised messages of the ``wanted`` topics, in the order they were written."""
     with _address(file.resolve()) as uri, closing(sqlite3.connect(uri, uri=True)) as database:
         topics = {number: topic for number, topic in _topics(database).items() if wanted(topic)}

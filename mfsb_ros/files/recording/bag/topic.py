@@ -38,11 +38,13 @@ class Topic(NamedTuple):
     definition: str
 
 
-NominalVelocities = Callable[[Topic], bool]
+TopicFilter = Callable[[Topic], bool]
 
 
 def decoded(topic: Topic, data: bytes) -> Any:
     """Return a message. Any fields after those that are defined are left unread."""
+    if data[:2] not in (b"\0\0", b"\0\1"):  # XCDR2 would be read as other numbers
+        raise ValueError(f"a message on {topic.name} is not in plain CDR")
     types = _types(topic.kind, topic.definition)
     layout = types.get_msgdef(topic.kind)
     is_little_endian = data[1] & 1

@@ -52,11 +52,12 @@ _QOS = """\
   liveliness: 1
   liveliness_lease_duration: {{sec: 0, nsec: 0}}
   avoid_ros_namespace_conventions: false"""
-_TRANSIENT_LOCAL, _VOLATILE = 1, 2
+_TRANSIENT_LOCAL = 1
+_VOLATILE = 2
 
 
 @dataclass
-class _Topic:
+class _TopicEntry:
     number: int
     about: dict[str, str]
     messages: int = 0
@@ -72,7 +73,7 @@ class BagWriter:
         for kind, text in definitions.items():
             self._types.register(get_types_from_msg(text, kind))
         self._hashes: dict[str, str] = {}
-        self._topics: dict[str, _Topic] = {}
+        self._topics: dict[str, _TopicEntry] = {}
         if folder.exists():
             raise InputError(f"{folder} exists already, and is left as it is")
         try:
@@ -96,7 +97,7 @@ class BagWriter:
             }
             row = number, *about.values()
             self._database.execute("INSERT INTO topics VALUES (?, ?, ?, ?, ?, ?)", row)
-        self._topics[topic] = _Topic(number, about)
+        self._topics[topic] = _TopicEntry(number, about)
 
     def write(self, topic: str, data: bytes) -> None:
         """Add a serialised message, at the time of the wall clock."""

@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from mfsb_ros.errors import InputError
-from mfsb_ros.files.disk import beside
+from mfsb_ros.files.disk import PathLike, beside
 from mfsb_ros.files.document import read_document
 
 
-def check_output(output: str, inputs: Sequence[str]) -> None:
-    """Refuse an ``output`` that is a folder, one of the ``inputs``, or a file that they name."""
-    if os.path.isdir(output):
-        raise InputError("is a folder; give the name of a file", file=output)
-    if os.path.isfile(output) and any(map(Path(output).samefile, _files_read(inputs))):
-        raise InputError("is an input of this run; give the output another name", file=output)
+def check_outputs(outputs: Iterable[PathLike | None], inputs: Sequence[str]) -> None:
+    """Refuse an output that is a folder, one of the ``inputs``, or a file that they name."""
+    existing = []
+    for output in (os.fspath(path) for path in outputs if path):
+        if os.path.isdir(output):
+            raise InputError("is a folder; give the name of a file", file=output)
+        if os.path.isfile(output):
+            existing.append(output)
+    if not existing:
+        return
+    for file in _files_read(inputs):
+        for output in filter(file.samefile, existing):
+            raise InputError(
+                "is an input of this run, and would be overwritten; write elsewhere", file=output
+            )
 
 
 def _files_read(inputs: Sequence[str]) -> Iterator[Path]:
