@@ -7,26 +7,12 @@ from launch.actions import ExecuteProcess
 from launch_ros.actions import Node
 
 from mfsb_ros.files.gazebo.run import GazeboRun
-from mfsb_ros.files.gazebo.sdf import RELEASES
 from mfsb_ros.nodes.launching.actions import describe, ending, has_package, mfsb
-from mfsb_ros.nodes.launching.rules import FLAG
+from mfsb_ros.nodes.launching.rules import GAZEBO_ARGUMENTS
 
 
 def generate_launch_description():
-    return describe(
-        _nodes,
-        "robots.yaml",
-        scenario=("course", "A scenario file or an example's name."),
-        fleet=("", "A fleet file or an example's name, in place of `robots`."),
-        robots=("12", "Without a fleet: how many robots."),
-        platform=("", "Without a fleet: diff_drive, holonomic or drone. Default: what fits."),
-        weightless=("false", "Drones have no rotors and no weight, and start in the air.", FLAG),
-        wind=("", "Its velocity in m/s, as x,y. Default: none."),
-        headless=("false", "Run Gazebo's server without its window.", FLAG),
-        release=("harmonic", "Gazebo's.", tuple(RELEASES)),
-        seed=("0", "Of the robots' places."),
-        autostart=("true", "Start once all is ready.", FLAG),
-    )
+    return describe(_nodes, "robots.yaml", **GAZEBO_ARGUMENTS)
 
 
 def _nodes(launch):

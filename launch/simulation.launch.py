@@ -13,7 +13,7 @@ def generate_launch_description():
         agents=("", "Without a fleet: how many ideal agents. Default: 1000."),
         interface=("", "Without a fleet: array (the default), or topics for each agent."),
         policy=("", "Without a fleet: weighted (the default), sampled or assigned."),
-        seed=("", "Of all random draws. Default: 0."),
+        seed=("", "The seed of all random draws. Default: 0."),
         lockstep=("true", "Step on /clock, so that load changes nothing; else in real time.", FLAG),
         speed=("1.0", "In lockstep, the most simulated seconds a second; 0 is no limit."),
         autostart=("", "Start once all is ready. Default: true."),

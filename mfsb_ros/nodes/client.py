@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-import secrets
 import signal
 import threading
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import rclpy
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from mfsb_ros import msg
 from mfsb_ros.action import SendSwarm
-from mfsb_ros.errors import InputError, MfsbError
-from mfsb_ros.mission.drones.autopilots import LANDING, STOPPED_TO_LAND, TOLD_TO_LAND
-from mfsb_ros.mission.phase import Phase
+from mfsb_ros.errors import MfsbError
+from mfsb_ros.mission.drones.autopilots import TOLD_TO_LAND
+from mfsb_ros.mission.drones.landing_watch import has_landing_begun
 from mfsb_ros.mission.status import Status
 from mfsb_ros.nodes.convert.messages import is_answerable
-from mfsb_ros.nodes.runtime.base import latched
+from mfsb_ros.nodes.runtime.base import latched, standalone_node
 from mfsb_ros.srv import Altitude, ManageRobots
 
 __all__ = ["Client"]
@@ -32,27 +28,27 @@ _GONE = 2.0  # seconds of silence
 
 
 class Client:
-    """Finds the nodes in ``namespace`` within ``timeout`` seconds. A refusal raises ``MfsbError``.
+    """Commands a running swarm through its planner and controllers.
 
-    It has a ROS context of its own, so it works beside any other rclpy code.
+    It has a ROS context of its own, so it works beside any other rclpy code. Use it in a ``with``
+    statement, or call ``close``.
+
+    Args:
+        namespace: The namespace of the swarm's nodes.
+        timeout: The seconds to wait for a node to be heard, or to answer. It does not limit how
+            long a mission may take.
+
+    Raises:
+        InputError: If ``namespace`` is not a valid ROS name.
     """
 
     def __init__(self, namespace: str = "", timeout: float = 10.0) -> None:
-        self._timeout, self._context = timeout, rclpy.Context()
-        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
-        try:
-            self._node = Node(
-                f"mfsb_client_{secrets.token_hex(4)}",
-                namespace=namespace,
-                context=self._context,
-                start_parameter_services=False,
-            )
-        except rclpy.exceptions.InvalidNamespaceException:
-            self._context.try_shutdown()
-            raise InputError(f"{namespace!r} is not a valid ROS name", "namespace") from None
+        self._timeout = timeout
+        self._node = standalone_node("mfsb_client", namespace)
+        self._context = self._node.context
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self._node)
-        self._heard: dict[str, tuple[float, Any]] = {}
+        self._heard: dict[str, tuple[float, Status]] = {}
         self._node.create_subscription(msg.Status, "status", self._on_status, latched(20))
         self._action = ActionClient(self._node, SendSwarm, "send_swarm")
 
@@ -63,67 +59,177 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        """Leave the network. A mission goes on."""
+        """Leave the network. A mission that is running goes on."""
         self._executor.shutdown()
         self._action.destroy()
         self._node.destroy_node()
         self._context.try_shutdown()
 
     def status(self) -> Status:
-        """Return how the mission stands, as the first controller by name sees it."""
-        return Status.of(self._statuses()[0])
+        """Return how the mission stands.
+
+        Returns:
+            The fields of ``Status.msg``, such as ``phase``, ``elapsed`` in seconds and the share
+            that has ``arrived``. Of several controllers, the first by name is asked.
+
+        Raises:
+            MfsbError: If no controller is heard within the timeout.
+        """
+        return self._statuses()[0]
 
     def problems(self) -> list[str]:
-        """Return what all controllers say is wrong."""
+        """Return what all controllers say is wrong.
+
+        Returns:
+            Sorted lines of the form ``name: problem``, where the name is a robot's or a topic's.
+
+        Raises:
+            MfsbError: If no controller is heard within the timeout.
+        """
         return sorted({line for status in self._statuses() for line in status.problems})
 
     def start(self) -> str:
-        """Start the plan that is loaded. This and the next five return the new phase."""
+        """Start the plan that is loaded.
+
+        Returns:
+            The new phase.
+
+        Raises:
+            MfsbError: If the controller refuses, as it does without a plan or without its robots,
+                or if it does not answer within the timeout.
+        """
         return self._request("start")
 
     def pause(self) -> str:
-        """Hold the swarm, and the plan's time."""
+        """Hold the swarm where it is, and stop the plan's time.
+
+        Returns:
+            The new phase.
+
+        Raises:
+            MfsbError: If the controller refuses, or does not answer within the timeout.
+        """
         return self._request("pause")
 
     def resume(self) -> str:
-        """Go on after a pause."""
+        """Go on after a pause.
+
+        Returns:
+            The new phase.
+
+        Raises:
+            MfsbError: If the controller refuses, or does not answer within the timeout.
+        """
         return self._request("resume")
 
     def stop(self) -> str:
-        """End the mission."""
-        return self._request("stop")
+        """End the mission. Every controller that is heard is told.
+
+        Returns:
+            The new phase.
+
+        Raises:
+            MfsbError: If a controller refuses, or does not answer within the timeout.
+        """
+        return self._request("stop", to_all=True)
 
     def emergency_stop(self) -> str:
-        """Stop, and refuse to move until ``release``."""
-        return self._request("emergency_stop")
+        """Stop, and refuse to move until ``release``. Every controller that is heard is told.
+
+        Returns:
+            The new phase.
+
+        Raises:
+            MfsbError: If a controller refuses, or does not answer within the timeout.
+        """
+        return self._request("emergency_stop", to_all=True)
 
     def release(self) -> str:
-        """Clear the emergency stop."""
+        """Clear the emergency stop.
+
+        Returns:
+            The new phase.
+
+        Raises:
+            MfsbError: If the controller refuses, or does not answer within the timeout.
+        """
         return self._request("release")
 
     def retire(self, robots: str) -> str:
-        """Take robots out of service. This and the next five return what was done."""
-        return self._tell_all("retire", ManageRobots, robots=robots)
+        """Take robots out of service. The others still avoid them.
+
+        Args:
+            robots: Their names, separated by commas. ``*`` is a wildcard.
+
+        Returns:
+            What was done, in words.
+
+        Raises:
+            MfsbError: If a controller refuses, or does not answer within the timeout.
+        """
+        return self._manage("retire", robots=robots)
 
     def forget(self, robots: str) -> str:
-        """Retire robots, and say that they are off the floor."""
-        return self._tell_all("forget", ManageRobots, robots=robots)
+        """Retire robots that have been taken off the floor, so that they are no longer avoided.
+
+        Args:
+            robots: Their names, separated by commas. ``*`` is a wildcard.
+
+        Returns:
+            What was done, in words.
+
+        Raises:
+            MfsbError: If a controller refuses, or does not answer within the timeout.
+        """
+        return self._manage("forget", robots=robots)
 
     def restore(self, robots: str) -> str:
-        """Put robots back in service, and vouch for their poses."""
-        return self._tell_all("restore", ManageRobots, robots=robots)
+        """Put robots back in service, and clear their faults.
+
+        Args:
+            robots: Their names, separated by commas. ``*`` is a wildcard.
+
+        Returns:
+            What was done, in words.
+
+        Raises:
+            MfsbError: If a controller refuses, or does not answer within the timeout.
+        """
+        return self._manage("restore", robots=robots)
 
     def place(self, robot: str, pose: Sequence[float]) -> str:
-        """Say where a robot stands: x, y and yaw, or x, y, z and yaw, in the fleet's frame."""
-        done = self._tell_all("place", ManageRobots, robots=robot, pose=[float(x) for x in pose])
+        """Say where a robot stands.
+
+        Args:
+            robot: Its name.
+            pose: Its x, y and yaw, or its x, y, z and yaw, in the fleet's frame. The units are
+                metres and radians.
+
+        Returns:
+            What was done, in words.
+
+        Raises:
+            MfsbError: If a controller refuses or does not answer, or if none drives the robot.
+        """
+        done = self._manage("place", robots=robot, pose=[float(x) for x in pose])
         if not done:
             raise MfsbError(f"cannot place: no controller that is heard drives {robot}")
         return done
 
     def takeoff(self, height: float = 0.0, *, robots: str = "", force: bool = False) -> str:
-        """Check the drones, and have them take off; 0 is their usual height.
+        """Check the drones, and have them take off. It does not wait for them to climb.
 
-        The arguments of this and of ``land`` are the fields of ``Altitude.srv``.
+        Args:
+            height: The height to climb to, in metres. At 0, it is the platform's usual one.
+            robots: The drones' names, separated by commas, with ``*`` as a wildcard. If it is
+                empty, all drones are meant.
+            force: Whether to take off whatever the ceiling, and whatever is above them.
+
+        Returns:
+            What was done, in words.
+
+        Raises:
+            MfsbError: If a check fails, a controller does not answer, or there is no such drone.
         """
         return self._fly("takeoff", height, robots, force)
 
@@ -131,6 +237,19 @@ class Client:
         """Stop the mission, spread the drones out if need be, and return when they begin to land.
 
         An interruption leaves the landing to go on; ``stop`` cancels it.
+
+        Args:
+            height: The height to come down to, in metres. At 0, it is the platform's usual one.
+            robots: The drones' names, separated by commas, with ``*`` as a wildcard. If it is
+                empty, all drones are meant.
+            force: Whether to go straight down, whatever is under them.
+
+        Returns:
+            What was done, in words.
+
+        Raises:
+            MfsbError: If the landing is refused or cancelled, a controller does not answer, or
+                there is no such drone.
         """
         return self._fly("land", height, robots, force)
 
@@ -146,16 +265,40 @@ class Client:
         width: float = 0.0,
         feedback: Callable[[Any], None] | None = None,
     ) -> str:
-        """Send the swarm off, and return when it has arrived. An interruption cancels the goal.
+        """Plan from where the robots are, send them off, and return when they have arrived.
 
-        The arguments are the fields of ``SendSwarm.action``.
+        With no ``mission``, ``position`` or ``text``, the goal is the scenario's own. An
+        interruption cancels the goal.
+
+        Args:
+            mission: YAML with a scenario's ``target``, ``horizon`` and ``steps``, or its
+                ``mission``.
+            position: The centre of one round target, or of ``text``, in metres.
+            spread: The standard deviation of that round target, in metres. At 0, it fits the fleet.
+            horizon: The seconds in which to reach ``position`` or ``text``. At 0, it is automatic.
+            folder: Where the files that ``mission`` names are, on the planner's host.
+            text: Letters to spell, around ``position`` or else where the swarm is.
+            width: The width of ``text`` in metres. At 0, it fits the fleet.
+            feedback: A function that is called with each feedback message, which has ``phase``,
+                ``message``, ``elapsed``, ``horizon`` and ``arrived``.
+
+        Returns:
+            The planner's account of the arrival.
+
+        Raises:
+            MfsbError: If the goal is refused, fails or is replaced, or if the planner is not heard
+                within the timeout.
         """
         self._wait(self._action.server_is_ready, "no planner is heard")
         goal = SendSwarm.Goal(
-            mission=mission, folder=folder, spread=float(spread), horizon=float(horizon)
+            mission=mission,
+            folder=folder,
+            position=[float(value) for value in position],
+            spread=float(spread),
+            horizon=float(horizon),
+            text=text,
+            width=float(width),
         )
-        goal.text, goal.width = text, float(width)
-        goal.position = [float(value) for value in position]
         sent = self._action.send_goal_async(
             goal, feedback and (lambda news: feedback(news.feedback))
         )
@@ -180,18 +323,17 @@ class Client:
             raise MfsbError(result.message)
         return str(result.message)
 
-    def _request(self, verb: str) -> str:
-        """Ask one controller, which tells the others. A stop goes to all that are heard."""
-        names = [status.controller for status in self._statuses()]
-        return str(self._call(names if "stop" in verb else names[:1], verb, Trigger)[0].message)
+    def _request(self, verb: str, *, to_all: bool = False) -> str:
+        """Ask one controller, which tells the others; or all, where that must not be relied on."""
+        names = self._controllers()
+        return str(self._call(names if to_all else names[:1], verb, Trigger)[0].message)
 
-    def _tell_all(self, verb: str, kind: Any, **fields: Any) -> str:
-        names = [status.controller for status in self._statuses()]
-        return _messages(self._call(names, verb, kind, **fields))
+    def _manage(self, verb: str, **fields: Any) -> str:
+        return _messages(self._call(self._controllers(), verb, ManageRobots, **fields))
 
     def _fly(self, verb: str, height: float, robots: str, force: bool) -> str:
         fields = {"height": float(height), "robots": robots, "force": bool(force)}
-        names = [status.controller for status in self._statuses()]
+        names = self._controllers()
         responses = self._ask(names, verb, Altitude, **fields)
         # A client that has only just begun may not have heard every controller yet.
         missed = {peer for response in responses for peer in response.peers} - set(names)
@@ -203,25 +345,10 @@ class Client:
             why = f"no controller that is heard drives {robots}"
             raise MfsbError(f"cannot {verb}: {why if robots else 'the fleet has no drones'}")
         if any(response.pending for response in responses):
-            self._await_landing()
+            while not has_landing_begun(self._statuses()):
+                self._spin(0.02)
             return f"{done}; {TOLD_TO_LAND}"
         return done
-
-    def _await_landing(self) -> None:
-        while True:
-            statuses = self._statuses()
-            for line in (line for status in statuses for line in status.problems):
-                name, _, problem = line.partition(": ")
-                if name == LANDING:
-                    raise MfsbError(f"cannot land: {problem}")
-            latest = max(statuses, key=lambda status: status.decided)
-            phase, reason = latest.phase, latest.reason
-            if reason == TOLD_TO_LAND:
-                return
-            if not latest.decided:
-                raise MfsbError("cannot land: the controller has restarted")
-            if phase in (Phase.STOPPED, Phase.EMERGENCY) and reason != STOPPED_TO_LAND:
-                raise MfsbError(f"the landing is cancelled: {reason}")
 
     def _call(self, controllers: list[str], verb: str, kind: Any, **fields: Any) -> list[Any]:
         responses = self._ask(controllers, verb, kind, **fields)
@@ -247,7 +374,10 @@ class Client:
                 self._node.destroy_client(client)
         return [calls[client].result() for client in clients]
 
-    def _statuses(self) -> list[Any]:
+    def _controllers(self) -> list[str]:
+        return [status.controller for status in self._statuses()]
+
+    def _statuses(self) -> list[Status]:
         """Return each controller's status, with what has queued up since the last call read."""
         asked = time.monotonic()
         self._wait(
@@ -260,7 +390,7 @@ class Client:
 
     def _on_status(self, message: Any) -> None:
         if is_answerable(message):
-            self._heard[message.controller] = time.monotonic(), message
+            self._heard[message.controller] = time.monotonic(), Status.of(message)
 
     def _wait(self, condition: Callable[[], bool], failure: str) -> None:
         deadline = time.monotonic() + self._timeout
@@ -277,7 +407,8 @@ class Client:
         """Hold Ctrl-C back until rclpy is done: in mid-spin it could leave the executor deaf."""
         usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if not usual or threading.current_thread() is not threading.main_thread():
-            return self._executor.spin_once(timeout_sec=seconds)
+            self._executor.spin_once(timeout_sec=seconds)
+            return
         held: list[int] = []
         signal.signal(signal.SIGINT, lambda number, _: held.append(number))
         try:

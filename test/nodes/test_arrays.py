@@ -4,32 +4,17 @@ import json
 import signal
 
 import numpy as np
-import pytest
 import ros_graph  # noqa: F401 (it skips these tests without ROS)
 from support import HOP, solved
 
 # isort: split
-from geometry_msgs.msg import Point, Pose, PoseArray
-from rclpy.serialization import deserialize_message, serialize_message
+from geometry_msgs.msg import PoseArray
 
 from mfsb_ros import msg
 from mfsb_ros.cli.main import main
-from mfsb_ros.nodes.convert import states
-from mfsb_ros.nodes.runtime.base import header
 
 ARRAYS = {"platform": "holonomic", "state": "pose_array", "command": "array", "state_timeout": 2}
 FAR = {"target": {"position": [200, 0], "spread": 1}, "horizon": 200, "noise": 0.01}
-
-
-@pytest.mark.parametrize("frame", ["", "map", "odom", "a/long/frame"])
-def test_the_bytes_of_a_pose_array_are_those_of_rclpy(frame):
-    poses = [Pose(position=Point(x=float(x), y=2.0, z=3.0)) for x in range(3)]
-    message = PoseArray(header=header(7.5, frame), poses=poses)
-    data = serialize_message(message)
-    stamp, found, rows = states.parse_pose_array(data)
-    assert (stamp, found, rows[2].tolist()) == (7.5, frame, [2, 2, 3, 0, 0, 0, 1])
-    assert deserialize_message(states.serialised_pose_array(7.5, frame, rows), PoseArray) == message
-    assert not any(len(states.parse_pose_array(data[:cut])[2]) for cut in range(len(data) - 8))
 
 
 def test_two_controllers_and_a_watchdog_share_the_array_of_commands(graph, capsys, monkeypatch):

@@ -148,7 +148,7 @@ def test_ideal_agents_leave_a_standard_bag(graph, hop, capsys):
 @pytest.mark.parametrize("state", ["named_poses", "rigid_bodies"])
 def test_arrays_of_named_bodies(graph, state):
     package = TYPES[state].split("/")[0]
-    pytest.importorskip(package, reason=f"needs {package}")
+    pytest.importorskip(package, reason=f"the simulator needs {package} to send this type")
     fleet = {"robots": 2, "defaults": {"state": state, "max_speed": 1, "state_timeout": 1.5}}
     files = {"fleet": graph.file("fleet.json", fleet), "scenario": graph.file("hop.json", HOP)}
     graph.start("planner", **files)

@@ -6,12 +6,9 @@ import pytest
 
 from mfsb_ros.cli.main import parser
 from mfsb_ros.files.gazebo.run import GazeboRun
-from mfsb_ros.nodes.launching.rules import ends_launch, node_parameters
+from mfsb_ros.nodes.launching.rules import ends_launch, gazebo_arguments, node_parameters
 
-GIVEN = {
-    "scenario": "007", "fleet": "", "robots": "12", "platform": "", "weightless": "false",
-    "wind": "", "headless": "false", "release": "harmonic", "seed": "3", "autostart": "False",
-}  # fmt: skip
+GIVEN = gazebo_arguments(scenario="007", seed="3", autostart="False")
 
 
 def run(**given):

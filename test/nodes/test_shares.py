@@ -15,7 +15,7 @@ from mfsb_ros.errors import InputError
 from mfsb_ros.mission.controller.peers import PeerState
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.mission.state import MissionState
-from mfsb_ros.nodes.convert.shares import parse_share, serialised_share
+from mfsb_ros.nodes.convert.shares import peer_state, serialised_share, share_fields
 
 ROBOTS = FleetState.at_rest(np.array([[1.0, 2, 3], [np.nan] * 3, [4, 5, 6]]))
 ORDER = MissionState(
@@ -24,6 +24,10 @@ ORDER = MissionState(
 BODIES = Bodies(("cart",), np.ones((1, 3)), np.zeros((1, 3)), np.array([0.5]))
 CENSUS = Census(np.array([1.5, 0.5]), np.array([7, -1, 0]), np.array([0.0, 8, 9]))
 NAMES = "r0", "r1", "röbot"
+
+
+def parse_share(data):
+    return peer_state(share_fields(data, {}))
 
 
 @pytest.mark.parametrize("name", ["/a", "/left", "/the/second"])
@@ -46,6 +50,8 @@ def test_rclpy_reads_and_writes_the_same(name, flying):
             column.tolist() for column in CENSUS
         ]
     assert serialised_share(parse_share(serialize_message(message)), "map") == data
+    with pytest.raises(InputError, match="not in plain CDR"):
+        parse_share(b"\0\7" + data[2:])
     for cut in range(len(data)):
         with pytest.raises(InputError):
             parse_share(data[:cut])

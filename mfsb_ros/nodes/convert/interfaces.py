@@ -1,4 +1,4 @@
-"""Message classes by name. Another project's package is imported only when it is needed."""
+"""Message and service classes by name. A package is imported only when it is needed."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ def message_type(
     name: str, fleet: Fleet | None = None, robot: Robot | None = None, setting: str = ""
 ) -> Any:
     """Return the class of a type such as ``nav_msgs/msg/Odometry``, for a robot's ``setting``."""
-    package, _, kind = name.split("/")
+    package, folder, kind = name.split("/")
     try:
-        return getattr(importlib.import_module(f"{package}.msg"), kind)
+        return getattr(importlib.import_module(f"{package}.{folder}"), kind)
     except (ImportError, AttributeError):
         where = (fleet.key_of(robot, setting), fleet.source) if fleet and robot else ()
         raise InputError(f"needs the ROS package {package}; build and source it", *where) from None

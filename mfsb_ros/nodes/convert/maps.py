@@ -10,6 +10,7 @@ from nav_msgs.msg import OccupancyGrid
 
 from mfsb_ros.errors import InputError
 from mfsb_ros.model.occupancy import MAX_CELLS, MapTopic, OccupancyMap
+from mfsb_ros.model.values import as_typed
 from mfsb_ros.nodes.runtime.base import BaseNode, best_effort, latched, seconds_of
 from mfsb_ros.nodes.runtime.inbox import Inbox
 from mfsb_ros.numerics.arrays import Mask
@@ -19,10 +20,12 @@ _MANY = 0.05  # of the cells that are more likely free than not
 
 
 class MapFeed:
-    """A bad message is logged and kept as ``problem``, and the last good map holds."""
+    """Hears maps. A bad one is logged and kept as ``problem``, and the last good one holds."""
 
     def __init__(self, node: BaseNode, source: MapTopic, frame: str) -> None:
-        self._node, self.source, self._frame = node, source, frame.lstrip("/")
+        self._node = node
+        self.source = source
+        self._frame = frame.lstrip("/")
         topics = [(source.topic, OccupancyGrid)]
         # Map servers latch, and a latched subscriber hears no other kind of publisher.
         self._inboxes = [Inbox(node, topics, qos) for qos in (best_effort(), latched())]
@@ -36,17 +39,20 @@ class MapFeed:
         if not messages:
             return None
         try:
-            new, old = self._read(max(messages, key=seconds_of)), self._latest
+            new = self._read(max(messages, key=seconds_of))
+            old = self._latest
         except InputError as error:
             self.problem = f"the last map on {self.source.topic} was refused: {error}"
             self._node.refuse(self.source.topic, error)
             return None
-        self.problem, self._latest = "", new
+        self.problem = ""
+        self._latest = new
         same = old and old.has_grid_of(new) and np.array_equal(old.blocked, new.blocked)
         return None if same else new
 
     def _read(self, message: Any) -> OccupancyMap:
-        info, frame = message.info, message.header.frame_id.lstrip("/")
+        info = message.info
+        frame = message.header.frame_id.lstrip("/")
         if frame != self._frame:
             raise InputError(f"is {frame!r}, and the fleet's is {self._frame!r}", "frame_id")
         if not 0 < info.width * info.height == len(message.data) <= MAX_CELLS:
@@ -61,8 +67,9 @@ class MapFeed:
         if advice and not self._advised:
             self._advised = True
             self._node.warn(f"the map on {self.source.topic} may have false walls: {advice}")
-        place, turn = info.origin.position, info.origin.orientation
-        origin = np.array([place.x, place.y, 2 * math.atan2(turn.z, turn.w)])
+        corner = info.origin.position
+        turn = info.origin.orientation
+        origin = np.array([corner.x, corner.y, 2 * math.atan2(turn.z, turn.w)])
         return OccupancyMap(blocked, round(info.resolution, 7), origin)  # it is a float32
 
     def _advice(self, cells: np.ndarray, blocked: Mask) -> str:
@@ -71,8 +78,9 @@ class MapFeed:
         share = (floor & blocked).sum() / max(floor.sum(), 1)
         if share < _MANY:
             return ""
+        threshold = as_typed(self.source.free_thresh)
         return (
-            f"'free_thresh: {self.source.free_thresh:g}' blocks {share:.0%} of the cells that are "
+            f"'free_thresh: {threshold}' blocks {share:.0%} of the cells that are "
             "more likely free than not; set it to 0.5 for a grid of probabilities such as "
             "Cartographer's, or to 0.99 for a costmap"
         )

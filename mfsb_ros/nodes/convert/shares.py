@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 from dataclasses import fields
 from types import SimpleNamespace
 from typing import Any
@@ -18,7 +17,7 @@ from mfsb_ros.mission.phase import SHARED, Phase
 from mfsb_ros.mission.state import MissionState
 from mfsb_ros.model import values
 from mfsb_ros.msg import Share
-from mfsb_ros.nodes.convert.cdr import Reader, Writer
+from mfsb_ros.nodes.convert.cdr import DAMAGE, Reader, Writer
 from mfsb_ros.nodes.runtime.base import BaseNode, best_effort
 from mfsb_ros.nodes.runtime.inbox import Inbox
 from mfsb_ros.numerics.arrays import Array
@@ -40,11 +39,12 @@ class ShareFeed:
         self._names: dict[str, tuple[str, ...]] = {}  # that each controller listed last
 
     def latest(self, ignored: int | None = None) -> list[PeerState]:
-        """Return the newest of what each has said since, but for the instance ``ignored``."""
-        messages, states = {}, []
+        """Return each controller's newest share since the last call, but for one instance's."""
+        messages = {}
+        states = []
         for _, data in self._inbox.drain():
             try:
-                message = _fields(data, self._names)
+                message = share_fields(data, self._names)
             except InputError as error:
                 self._node.refuse("shares", error)
                 continue
@@ -55,7 +55,7 @@ class ShareFeed:
                 messages[message.controller, message.instance] = message
         for message in messages.values():
             try:
-                states.append(_peer_state(message))
+                states.append(peer_state(message))
             except InputError as error:
                 self._node.refuse("shares", error)
         return states
@@ -63,7 +63,9 @@ class ShareFeed:
 
 def serialised_share(peer: PeerState, frame: str) -> bytes:
     """Return a ``Share``, in the order of its fields."""
-    out, order, robots = Writer(), peer.mission, peer.robots
+    out = Writer()
+    order = peer.mission
+    robots = peer.robots
     rows = np.column_stack([robots.positions, robots.velocities, robots.ahead, robots.yaws])
     rows[~robots.known] = np.nan
     out.header(peer.stamp, frame)
@@ -91,17 +93,14 @@ def serialised_share(peer: PeerState, frame: str) -> bytes:
     return out.message()
 
 
-def parse_share(data: bytes) -> PeerState:
-    """Undo ``serialised_share``. A malformed message raises ``InputError``."""
-    return _peer_state(_fields(data, {}))
-
-
-def _fields(data: bytes, likely: dict[str, tuple[str, ...]]) -> Any:
+def share_fields(data: bytes, likely: dict[str, tuple[str, ...]]) -> Any:
     """Return the fields of a ``Share``, given the names that each controller is likely to list."""
-    share, order = SimpleNamespace(), SimpleNamespace()
+    share = SimpleNamespace()
+    order = SimpleNamespace()
     try:
         read = Reader(data)
-        share.stamp, share.controller = read.header()[0], read.text()
+        share.stamp, _ = read.header()
+        share.controller = read.text()
         share.names = read.texts(likely.get(share.controller, ()))
         share.rows, share.healthy, share.total = map(read.sequence, ("f8", "u1", "f8"))
         (order.stamp,) = read.numbers("d", 8)
@@ -109,19 +108,24 @@ def _fields(data: bytes, likely: dict[str, tuple[str, ...]]) -> Any:
         order.began, order.elapsed, order.legs = read.numbers("2dI", 8)
         order.bridges = read.sequence("i4")
         order.halted, order.released, order.rostered = read.numbers("3d", 8)
-        order.retired, order.forgotten = read.texts(), read.texts()
-        share.order, share.doubts = order, read.sequence("f8")
-        (share.leaving,), (share.instance,) = read.numbers("?", 1), read.numbers("Q", 8)
-        share.body_names, share.bodies = read.texts(), read.sequence("f8")
+        order.retired = read.texts()
+        order.forgotten = read.texts()
+        share.order = order
+        share.doubts = read.sequence("f8")
+        (share.leaving,) = read.numbers("?", 1)
+        (share.instance,) = read.numbers("Q", 8)
+        share.body_names = read.texts()
+        share.bodies = read.sequence("f8")
         share.masses, share.cells, share.ways = map(read.sequence, ("f8", "i4", "f8"))
-    except (struct.error, IndexError, ValueError):
-        raise InputError("it is cut short") from None
+    except DAMAGE:
+        raise InputError("it is cut short, or is not in plain CDR") from None
     return share
 
 
-def _peer_state(message: Any) -> PeerState:
+def peer_state(message: Any) -> PeerState:
     """Check the fields of a ``Share``, and return them as plain data."""
-    count, order = len(message.names), message.order
+    count = len(message.names)
+    order = message.order
     if len(message.rows) != count * _WIDTH or len(message.healthy) != count:
         raise InputError(f"do not fit the {count} names", "rows")
     if len(order.bridges) % max(order.legs, 1) or order.legs > max(len(order.bridges), 100):
@@ -132,17 +136,19 @@ def _peer_state(message: Any) -> PeerState:
         if not abs(getattr(order, name)) < _LATEST:
             raise InputError("is not a time in seconds", f"order.{name}")
     rows = np.array(message.rows, dtype=np.float64).reshape(count, _WIDTH)
-    is_near, seen = np.abs(rows) < _FARTHEST, np.ones(count, dtype=bool)
+    is_near = np.abs(rows) < _FARTHEST
+    seen = np.ones(count, dtype=bool)
     if not is_near.all():
         seen = is_near.all(axis=1)
         rows[~seen] = np.nan
     bridges = np.array(order.bridges, dtype=np.int64)
-    bridges = (
-        bridges.reshape(order.legs, -1)
-        if len(bridges) and order.legs
-        else bridges[:0].reshape(0, 0)
-    )
-    positions, velocities, ahead = rows[:, :3], rows[:, 3:6], rows[:, 6:9]
+    if len(bridges) and order.legs:
+        bridges = bridges.reshape(order.legs, -1)
+    else:
+        bridges = np.zeros((0, 0), dtype=np.int64)
+    positions = rows[:, :3]
+    velocities = rows[:, 3:6]
+    ahead = rows[:, 6:9]
     healthy = np.array(message.healthy, dtype=bool) & seen
     robots = FleetState.reported(positions, velocities, rows[:, 9], ahead, healthy)
     if len(message.doubts):
@@ -152,7 +158,8 @@ def _peer_state(message: Any) -> PeerState:
         drift = np.maximum(values.array(doubts[:, 0], "doubts", (count,)), 0.0)
         claiming = np.flatnonzero(np.isfinite(doubts[:, 1]))
         claiming = claiming[(np.abs(doubts[claiming, 1:]) < _FARTHEST).all(axis=1)]
-        robots.drift[:], robots.claimed[claiming] = drift, doubts[claiming, 1:]
+        robots.drift[:] = drift
+        robots.claimed[claiming] = doubts[claiming, 1:]
     bodies = _finite(message.bodies, "bodies")
     if len(bodies) != _BODY * len(message.body_names):
         raise InputError(f"do not fit the {len(message.body_names)} names", "bodies")
@@ -173,12 +180,13 @@ def _peer_state(message: Any) -> PeerState:
 
 
 def _census_of(message: Any) -> Census:
-    cells, ways = np.array(message.cells, dtype=np.int64), np.array(message.ways, dtype=np.float64)
-    if len(cells) not in (0, len(message.names)) or len(ways) != len(cells):
+    cells = np.array(message.cells, dtype=np.int64)
+    distances = np.array(message.ways, dtype=np.float64)
+    if len(cells) not in (0, len(message.names)) or len(distances) != len(cells):
         raise InputError(f"do not fit the {len(message.names)} names", "cells")
     masses = _finite(message.masses, "masses")
-    ways = np.where(ways < _FARTHEST, np.maximum(ways, 0.0), _FARTHEST)
-    return Census(np.maximum(masses, 0.0), np.maximum(cells, -1), ways)
+    distances = np.where(distances < _FARTHEST, np.maximum(distances, 0.0), _FARTHEST)
+    return Census(np.maximum(masses, 0.0), np.maximum(cells, -1), distances)
 
 
 def _finite(numbers: Array, key: str) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from mfsb_ros.control.estimation.estimator import Readings
 from mfsb_ros.control.estimation.transforms import Transform
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
-from mfsb_ros.nodes.convert.cdr import LITTLE_ENDIAN, Reader
+from mfsb_ros.nodes.convert.cdr import DAMAGE, Reader, Writer
 from mfsb_ros.nodes.convert.interfaces import message_type
 from mfsb_ros.nodes.runtime.base import header
 from mfsb_ros.numerics.arrays import Array
@@ -31,7 +30,10 @@ NAMED = {
     "named_poses": ("poses", "name", "motion_capture_tracking_interfaces/msg/NamedPose"),
     "rigid_bodies": ("rigidbodies", "rigid_body_name", "mocap4r2_msgs/msg/RigidBody"),
 }
-_MARKER = 8, 24  # bytes of a mocap4r2 marker before its name, and after it
+_MARKER_HEAD = 8  # bytes of a mocap4r2 marker before its name
+_MARKER_TAIL = 24  # and after it
+_POSE = "7d"  # a position and a quaternion
+_POSE_AND_VELOCITY = "7d288x3d"  # of odometry, with the pose's covariance between them
 _STILL = (0.0, 0.0, 0.0)
 
 
@@ -53,42 +55,50 @@ def state_type(robot: Robot, fleet: Fleet) -> Any:
 def parse(data: bytes, state: str) -> Reading:
     """Read odometry, or any message that begins with a header and a pose. Damage reads as NaN."""
     try:
-        stamp, frame = (fields := Reader(data)).header()
+        fields = Reader(data)
+        stamp, frame = fields.header()
         if state == "odometry":
             fields.text()  # the child frame
-        numbers = fields.numbers("7d288x3d" if state == "odometry" else "7d", 8)  # a covariance
-    except (struct.error, IndexError):
+            numbers = fields.numbers(_POSE_AND_VELOCITY, 8)
+            return Reading(stamp, frame, numbers[:3], numbers[3:7], numbers[7:])
+        pose = fields.numbers(_POSE, 8)
+        return Reading(stamp, frame, pose[:3], pose[3:])
+    except DAMAGE:
         return Reading(0.0, "", (np.nan,) * 3, (np.nan,) * 4, (np.nan,) * 3)
-    return Reading(stamp, frame, numbers[:3], numbers[3:7], numbers[7:] or _STILL)
 
 
 def parse_transforms(data: bytes, *, static: bool) -> dict[str, Transform]:
     """Read a ``TFMessage``, by the child frame. A damaged one holds nothing."""
     links = {}
     try:
-        for _ in range((fields := Reader(data)).numbers("I", 4)[0]):
-            (stamp, parent), child, pose = fields.header(), fields.text(), fields.numbers("7d", 8)
+        fields = Reader(data)
+        for _ in range(fields.count()):
+            stamp, parent = fields.header()
+            child = fields.text()
+            pose = fields.numbers(_POSE, 8)
             stamp = np.inf if static else stamp
             links[child.lstrip("/")] = Transform(parent.lstrip("/"), stamp, pose[:3], pose[3:])
-    except (struct.error, IndexError):
+    except DAMAGE:
         return {}
     return links
 
 
 def parse_named(data: bytes, state: str) -> dict[str, Reading]:
     """Read an array of named poses, by each body's name. A damaged one holds nothing."""
-    readings, has_markers = {}, state == "rigid_bodies"
+    readings = {}
+    has_markers = state == "rigid_bodies"
     try:
-        stamp, frame = (fields := Reader(data)).header()
+        fields = Reader(data)
+        stamp, frame = fields.header()
         if has_markers:
-            fields.numbers("I", 4)  # the frame's number
-        for _ in range(fields.numbers("I", 4)[0]):
+            fields.count()  # the frame's number
+        for _ in range(fields.count()):
             name = fields.text()
             if has_markers:  # Vicon's driver gives each body those of all before it too
-                fields.skip_labelled(*_MARKER)
-            pose = fields.numbers("7d", 8)
+                fields.skip_labelled(_MARKER_HEAD, _MARKER_TAIL)
+            pose = fields.numbers(_POSE, 8)
             readings[name] = Reading(stamp, frame, pose[:3], pose[3:])
-    except (struct.error, IndexError):
+    except DAMAGE:
         return {}
     return readings
 
@@ -96,18 +106,19 @@ def parse_named(data: bytes, state: str) -> dict[str, Reading]:
 def parse_pose_array(data: bytes) -> tuple[float, str, Array]:
     """Return the stamp, the frame and the poses ``(bodies, 7)``. A damaged message has none."""
     try:
-        stamp, frame = (fields := Reader(data)).header()
-        return stamp, frame, fields.table(fields.numbers("I", 4)[0], 7)
-    except (struct.error, IndexError, ValueError):
+        fields = Reader(data)
+        stamp, frame = fields.header()
+        return stamp, frame, fields.sequence("f8", 7).reshape(-1, 7)
+    except DAMAGE:
         return 0.0, "", np.zeros((0, 7))
 
 
 def serialised_pose_array(stamp: float, frame: str, poses: Array) -> bytes:
-    """Undo ``parse_pose_array``, for at least one pose."""
-    name, time = frame.encode() + b"\0", header(stamp, frame).stamp
-    body = struct.pack("<iII", time.sec, time.nanosec, len(name)) + name
-    body += bytes(-len(body) % 4) + struct.pack("<I", len(poses))
-    return LITTLE_ENDIAN + body + bytes(-len(body) % 8) + poses.astype("<f8").tobytes()
+    """Undo ``parse_pose_array``."""
+    out = Writer()
+    out.header(stamp, frame)
+    out.sequence("f8", poses, 7)
+    return out.message()
 
 
 def collected(readings: dict[int, Reading]) -> Readings:

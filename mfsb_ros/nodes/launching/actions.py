@@ -50,7 +50,7 @@ def describe(
     }
     declared = [
         DeclareLaunchArgument(
-            name, default_value=default, description=text, choices=next(iter(choices), None)
+            name, default_value=default, description=text, choices=choices[0] if choices else None
         )
         for name, (default, text, *choices) in arguments.items()
     ]
@@ -126,8 +126,12 @@ class Launch:
 
     def observers(self, **fixed: Any) -> list[Node]:
         """Return the recorder, and what rviz needs, as far as they are asked for."""
-        recorder = [self.node("recorder", vital=False, **fixed)] if self.flag("record") else []
-        return recorder + (self._view(**fixed) if self.flag("rviz") else [])
+        nodes = []
+        if self.flag("record"):
+            nodes.append(self.node("recorder", vital=False, **fixed))
+        if self.flag("rviz"):
+            nodes += self._view(**fixed)
+        return nodes
 
     def _view(self, **fixed: Any) -> list[Node]:
         """Return the visualizer, rviz, and a transform that makes the fixed frame exist."""
@@ -146,7 +150,8 @@ class Launch:
         file = str(config_folder() / "swarm.rviz")
         if scenario := self.given["scenario"] or self._scenario_of_params_file():
             file = str(self.folder / "swarm.rviz")
-            mfsb("rviz", scenario, "-o", file, *["--fleet", fleet] * bool(fleet))
+            fleet_option = ["--fleet", fleet] if fleet else []
+            mfsb("rviz", scenario, "-o", file, *fleet_option)
         anchor = ["--frame-id", frame, "--child-frame-id", "mfsb_anchor"]
         settings = ["-d", file, "-f", frame]
         return [

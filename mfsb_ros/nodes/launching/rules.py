@@ -7,12 +7,31 @@ from collections.abc import Mapping
 from typing import Any
 
 from mfsb_ros.errors import InfeasibleError, InputError
+from mfsb_ros.files.gazebo.sdf import RELEASES
 from mfsb_ros.nodes.runtime.settings import SETTINGS
 
 FLAG = ("true", "false", "True", "False")
+# The default, the description and any choices of each argument of `gazebo.launch.py`.
+GAZEBO_ARGUMENTS: dict[str, tuple[Any, ...]] = {
+    "scenario": ("course", "A scenario file or an example's name."),
+    "fleet": ("", "A fleet file or an example's name, in place of `robots`."),
+    "robots": ("12", "Without a fleet: how many robots."),
+    "platform": ("", "Without a fleet: diff_drive, holonomic or drone. Default: what fits."),
+    "weightless": ("false", "Drones have no rotors and no weight, and start in the air.", FLAG),
+    "wind": ("", "The wind's velocity in m/s, as x,y. Default: none."),
+    "headless": ("false", "Run Gazebo's server without its window.", FLAG),
+    "release": ("harmonic", "The release of Gazebo.", tuple(RELEASES)),
+    "seed": ("0", "The seed of the robots' starting positions."),
+    "autostart": ("true", "Start once all is ready.", FLAG),
+}
 _ON_ROS_TIME = ("controller", "watchdog")  # following a simulator's clock costs much of a core
 _BAD_INPUT = InputError.exit_code, InfeasibleError.exit_code
 _INTERRUPTED = -signal.SIGINT, 128 + signal.SIGINT  # Ctrl-C may reach a node before the launch
+
+
+def gazebo_arguments(**given: str) -> dict[str, str]:
+    """Return the arguments that ``gazebo.launch.py`` has when it is ``given`` these."""
+    return {name: default for name, (default, *_) in GAZEBO_ARGUMENTS.items()} | given
 
 
 def node_parameters(

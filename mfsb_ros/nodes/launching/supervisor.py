@@ -20,7 +20,8 @@ def main(command: list[str]) -> int:
     asked: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: asked.append(number))
-    parent, child = os.getppid(), subprocess.Popen(command, start_new_session=True)
+    parent = os.getppid()
+    child = subprocess.Popen(command, start_new_session=True)
     while child.poll() is None and not asked and os.getppid() == parent:
         time.sleep(0.05)
     code = child.returncode or 0

@@ -49,7 +49,7 @@ _NESTED = re.compile(r"(\w+)/(\w+)")
 _TF = states.TYPES["tf"]
 
 
-class _Topic(NamedTuple):
+class _Recorded(NamedTuple):
     name: str
     kind: str
     qos: QoSProfile
@@ -61,9 +61,10 @@ class RecorderNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("recorder")
         fleet = fleet_of(self.settings)
-        topics = [_Topic(name, kind, latched(_DEPTH)) for name, kind in _LATCHED.items()]
-        topics += [_Topic(name, kind, best_effort(_DEPTH)) for name, kind in _PASSING.items()]
-        topics += _robot_topics(fleet) if fleet else []
+        topics = [_Recorded(name, kind, latched(_DEPTH)) for name, kind in _LATCHED.items()]
+        topics += [_Recorded(name, kind, best_effort(_DEPTH)) for name, kind in _PASSING.items()]
+        if fleet is not None:
+            topics += _robot_topics(fleet)
         by_name = {self.resolve_topic_name(topic.name): topic for topic in topics}
         definitions = _definitions({topic.kind for topic in topics})
         folder = Path(self.settings.bag or time.strftime("mfsb_%Y_%m_%d-%H_%M_%S")).expanduser()
@@ -107,7 +108,7 @@ class RecorderNode(BaseNode):
         self.say(f"the record is complete; 'mfsb report {folder}' sums it up")
 
 
-def _robot_topics(fleet: Fleet) -> list[_Topic]:
+def _robot_topics(fleet: Fleet) -> list[_Recorded]:
     """Return the robots' topics. One that several share has a queue for them all."""
     everyone = (*fleet.robots, *fleet.tracked_bodies)
     uses = [(robot.command_topic, commands.TYPES[robot.command]) for robot in fleet.robots]
@@ -117,13 +118,15 @@ def _robot_topics(fleet: Fleet) -> list[_Topic]:
         if robot.correction_topic:
             uses.append((robot.correction_topic, states.CORRECTION))
     # Each robot sends its own transforms, but an array holds all robots in one message.
-    senders = {use: count if use[1] == _TF else 1 for use, count in Counter(uses).items()}
+    senders = {
+        (name, kind): count if kind == _TF else 1 for (name, kind), count in Counter(uses).items()
+    }
     depth = min(max(_BACKLOG // sum(senders.values()), 1), _DEPTH)
     topics = []
     for (name, kind), count in senders.items():
-        topics.append(_Topic(name, kind, best_effort(depth * count)))
+        topics.append(_Recorded(name, kind, best_effort(depth * count)))
         if kind == _TF:
-            topics.append(_Topic(f"{name}_static", kind, latched(_DEPTH + count)))
+            topics.append(_Recorded(f"{name}_static", kind, latched(_DEPTH + count)))
     return topics
 
 
@@ -131,7 +134,8 @@ def _definitions(kinds: set[str]) -> dict[str, str]:
     """Return the ``.msg`` text of some types and of all that they hold, by the type's name."""
     texts: dict[str, str] = {}
     while kinds := kinds - texts.keys():
-        package, _, name = (kind := kinds.pop()).split("/")
+        kind = kinds.pop()
+        package, _, name = kind.split("/")
         fields = " ".join(message_type(kind).get_fields_and_field_types().values())
         texts[kind] = (get_package_share_path(package) / f"msg/{name}.msg").read_text("utf-8")
         kinds |= {f"{package}/msg/{name}" for package, name in _NESTED.findall(fields)}

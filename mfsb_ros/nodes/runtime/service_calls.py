@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-import importlib
 import time
 from collections import deque
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from mfsb_ros.errors import InputError
 from mfsb_ros.mission.drones.autopilots import Call
+from mfsb_ros.nodes.convert.interfaces import message_type
 from mfsb_ros.nodes.runtime.base import BaseNode
 
 _HEAD_START = 0.02  # seconds after which the next call is made, even with no answer to the last
-_PATIENCE = 3.0  # seconds after which a call counts as unanswered
+_ANSWER_TIMEOUT = 3.0  # seconds after which a call counts as unanswered
 
 
 @dataclass(frozen=True)
-class _Sent:
+class _SentCall:
     robot: int
     service: str
     future: Any
@@ -28,16 +30,14 @@ class ServiceCalls:
     """Clients for the ``expected`` calls are made now, so that they are connected when needed."""
 
     def __init__(self, node: BaseNode, expected: Iterable[Call]) -> None:
-        self._node, self._clients = node, dict[str, Any]()
+        self._node = node
+        self._clients: dict[str, Any] = {}
         self._queues: dict[int, deque[Call]] = {}
-        self._sent: list[_Sent] = []
+        self._sent: list[_SentCall] = []
         for call in expected:
-            package, _, name = call.type.split("/")
-            try:
-                kind = getattr(importlib.import_module(f"{package}.srv"), name)
-            except (ImportError, AttributeError):
-                continue  # it is needed only if the call is made
-            self._clients[call.service] = node.create_client(kind, call.service)
+            with suppress(InputError):  # the package is needed only if the call is made
+                kind = message_type(call.type)
+                self._clients[call.service] = node.create_client(kind, call.service)
 
     def obstacle(self, call: Call) -> str:
         """Return why a call cannot be made, or nothing."""
@@ -52,16 +52,18 @@ class ServiceCalls:
 
     def step(self) -> bool:
         """Make the calls that are due, warn of any that fail, and return whether more wait."""
-        now, waiting = time.monotonic(), []
+        now = time.monotonic()
+        waiting = []
         for sent in self._sent:
             if sent.future.done():
                 if not getattr(sent.future.result(), "success", True):
                     self._node.warn(f"{sent.service} has refused")
-            elif now - sent.time > _PATIENCE:
+            elif now - sent.time > _ANSWER_TIMEOUT:
                 self._node.warn(f"{sent.service} does not answer")
             else:
                 waiting.append(sent)
-        self._sent, busy = waiting, {s.robot for s in waiting if now - s.time < _HEAD_START}
+        self._sent = waiting
+        busy = {s.robot for s in waiting if now - s.time < _HEAD_START}
         for robot, queue in self._queues.items():
             if queue and robot not in busy:
                 self._send(robot, queue.popleft(), now)
@@ -69,11 +71,12 @@ class ServiceCalls:
 
     def _send(self, robot: int, call: Call, now: float) -> None:
         if obstacle := self.obstacle(call):
-            return self._node.warn(obstacle)
+            self._node.warn(obstacle)
+            return
         client = self._clients[call.service]
-        request = client.srv_type.Request()
+        request = message_type(call.type).Request()
         _fill(request, call.fields)
-        self._sent.append(_Sent(robot, call.service, client.call_async(request), now))
+        self._sent.append(_SentCall(robot, call.service, client.call_async(request), now))
 
 
 def _fill(message: Any, fields: dict[str, Any]) -> None:

@@ -17,7 +17,7 @@ from mfsb_ros.model.fleet import POLICIES, Fleet
 
 @dataclass(frozen=True)
 class Setting:
-    """The type is that of the default."""
+    """One parameter of a node. Its type is that of the default."""
 
     default: bool | int | float | str
     description: str
@@ -28,15 +28,15 @@ class Setting:
     @property
     def constraints(self) -> str:
         """What it may be, in words."""
-        if isinstance(self.default, bool | str):
-            return ", ".join(self.options) or (
-                "text" if isinstance(self.default, str) else "true, false"
-            )
-        return (
-            f"{self.low:g} or more"
-            if math.isinf(self.high)
-            else f"{self.low:g} to {self.high:.10g}"
-        )
+        if self.options:
+            return ", ".join(self.options)
+        if isinstance(self.default, str):
+            return "text"
+        if isinstance(self.default, bool):
+            return "true, false"
+        if math.isinf(self.high):
+            return f"{values.as_typed(self.low)} or more"
+        return f"{values.as_typed(self.low)} to {values.as_typed(self.high)}"
 
     def checked(self, value: Any, key: str) -> Any:
         """Return ``value`` in the right type: ROS would refuse ``1`` for a double."""

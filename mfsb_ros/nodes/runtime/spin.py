@@ -9,9 +9,11 @@ import signal
 import sys
 import threading
 import traceback
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from mfsb_ros.errors import MfsbError
+
+_FIXED_TIMEOUT = 0.002  # seconds between two steps, where the timeout cannot follow the node
 
 
 def run(name: str) -> NoReturn:
@@ -50,7 +52,7 @@ def run(name: str) -> NoReturn:
 
 def _spin(name: str, stopping: list[int]) -> int:
     import rclpy
-    from rclpy.executors import SingleThreadedExecutor, TimeoutObject
+    from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
     gc.disable()  # it would spend a fifth of the imports' time, and find nothing
@@ -61,14 +63,20 @@ def _spin(name: str, stopping: list[int]) -> int:
         return 0
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
-        node, executor = getattr(module, f"{name.capitalize()}Node")(), SingleThreadedExecutor()
+        node = getattr(module, f"{name.capitalize()}Node")()
+        executor = SingleThreadedExecutor()
+        timeout = _adjustable_timeout(executor)
+        if timeout is None:
+            node.warn("this rclpy has no adjustable timeout, so the node wakes more than it needs")
         executor.add_node(node)
-        # With a new timeout at each call, rclpy starts over, and a busy topic starves the others.
-        patience = TimeoutObject(0.0)
         try:
             while not stopping and not node.finished:
-                patience.timeout = node.step()
-                executor.spin_once(timeout_sec=patience)
+                seconds = node.step()
+                if timeout is None:
+                    executor.spin_once(timeout_sec=_FIXED_TIMEOUT)
+                else:
+                    timeout.timeout = seconds
+                    executor.spin_once(timeout_sec=timeout)
         finally:
             node.close()
             executor.shutdown()
@@ -76,3 +84,23 @@ def _spin(name: str, stopping: list[int]) -> int:
     finally:
         rclpy.try_shutdown()
     return 0
+
+
+def _adjustable_timeout(executor: Any) -> Any:
+    """Return a timeout that ``spin_once`` takes and that can be changed in place, or None.
+
+    With another timeout at each call, rclpy starts its round anew, and a busy topic starves the
+    others. It does not document that ``spin_once`` takes a ``TimeoutObject``, so that is tried.
+    """
+    try:
+        timeout = _timeout_object()
+        executor.spin_once(timeout_sec=timeout)
+    except (ImportError, AttributeError, TypeError):
+        return None
+    return timeout
+
+
+def _timeout_object() -> Any:
+    from rclpy.executors import TimeoutObject
+
+    return TimeoutObject(0.0)

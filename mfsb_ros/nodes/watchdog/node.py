@@ -1,6 +1,7 @@
-"""Light enough for the robot itself: it needs rclpy, NumPy and PyYAML.
+"""Stops robots whose commands have ceased.
 
-It needs this package's built messages only for robots whose commands come in an array.
+It is light enough for the robot itself: it needs rclpy, NumPy and PyYAML. It needs this package's
+built messages only for robots whose commands come in an array.
 """
 
 from __future__ import annotations
@@ -30,7 +31,8 @@ class WatchdogNode(BaseNode):
                 raise InputError("is needed", "fleet")
             chosen = np.flatnonzero(fleet.select(self.settings.robots))
         self._robots = [fleet.robots[index] for index in chosen]
-        self._feed, self._outbox = CommandFeed(self, fleet, chosen, 5), Outbox(self, fleet, chosen)
+        self._feed = CommandFeed(self, fleet, chosen, 5)
+        self._outbox = Outbox(self, fleet, chosen)
         self._timeout = CommandTimeout(self._robots, self.settings.timeout, time.monotonic())
         self._calls = ServiceCalls(self, [c for r in self._robots for c in hand_back_calls(r)])
         self._due = Every(1 / self.settings.rate)

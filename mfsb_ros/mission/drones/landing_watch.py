@@ -1,0 +1,27 @@
+"""How a landing that was asked for stands, to someone who only hears the controllers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from mfsb_ros.errors import MfsbError
+from mfsb_ros.mission.drones.autopilots import LANDING, STOPPED_TO_LAND, TOLD_TO_LAND
+from mfsb_ros.mission.phase import Phase
+from mfsb_ros.mission.status import Status
+
+
+def has_landing_begun(statuses: Sequence[Status]) -> bool:
+    """Return whether the drones are told to land. Raise ``MfsbError`` if they no longer will be."""
+    for status in statuses:
+        for line in status.problems:
+            name, _, problem = line.partition(": ")
+            if name == LANDING:
+                raise MfsbError(f"cannot land: {problem}")
+    latest = max(statuses, key=lambda status: status.decided)
+    if latest.reason == TOLD_TO_LAND:
+        return True
+    if not latest.decided:
+        raise MfsbError("cannot land: the controller has restarted")
+    if latest.phase in (Phase.STOPPED, Phase.EMERGENCY) and latest.reason != STOPPED_TO_LAND:
+        raise MfsbError(f"the landing is cancelled: {latest.reason}")
+    return False
