@@ -9,9 +9,10 @@ import shapely
 import mfsb_ros
 from benchmarks.cases import box
 from benchmarks.race.jobs import ROBOT, apart
-from mfsb_ros.control.guidance.settling.navigation import KEPT
-from mfsb_ros.control.guidance.settling.parking import ARRIVED
-from mfsb_ros.mission.controller.fleet_controller import FleetController
+from mfsb_ros.control.estimation.measurements import Measurements
+from mfsb_ros.control.guidance.stopped import KEPT
+from mfsb_ros.policy.arrival import ROBOT_TOLERANCE
+from mfsb_ros.mission.controller.robot_controller import RobotController
 from mfsb_ros.mission.planner.goal_tracker import ENOUGH, GoalTracker, Step
 from mfsb_ros.mission.planner.in_process import InProcessPlanner
 from mfsb_ros.numerics.vectors import to_3d
@@ -102,15 +103,13 @@ def mission(seed, faulty=True):
     faults = _faults(rng, len(fleet), own_frames, wheels, is_windy) + mismatches if faulty else ()
     robots = Robots(fleet, to_3d(starts), yaws, Disturbances(**ROUGH, faults=faults), rng)
     plan = mfsb_ros.solve(scenario, fleet=fleet, states=np.pad(starts, ((0, 0), (0, 2))))
-    controller = FleetController("controller", fleet, PERIOD, autostart=True)
+    controller = RobotController("controller", fleet, PERIOD, autostart=True)
     planner, goal = InProcessPlanner(controller, plan), GoalTracker(0.0, [], patience=PATIENCE)
     contacts, alarms, status, ended = Contacts(scenario, fleet), {}, None, LIMIT
     step, reason, verdict, trail = Step.WAIT, "", None, []
     while robots.time < ended:
         now = 1 + robots.time
-        for readings in robots.transmit(now):
-            controller.estimator.observe(now, readings)
-        robots.command(np.arange(len(fleet)), controller.tick(now))
+        robots.command(np.arange(len(fleet)), controller.tick(now, Measurements(robots.transmit(now))))
         robots.advance(PERIOD)
         contacts.note(robots.positions)
         trail.append(robots.positions[:, :2])
@@ -147,7 +146,7 @@ def _judged(scenario, controller, status, trail, began, faults):
             stretches += [shapely.LineString([onset[robot], true[robot]]) for robot in robots]
 
     # The rule of arrival goes by reported poses. It holds in truth if those are as good as it asks.
-    tolerance = ARRIVED * fleet.margin
+    tolerance = ROBOT_TOLERANCE * fleet.margin
     counted = ~fleet.named((*status.missing, *status.late)) & (not status.on_time)
     errors = np.linalg.norm(controller.fleet_state.positions[:, :2] - true, axis=1)
     inside = shapely.dwithin(shapely.box(*TARGET), shapely.points(true), tolerance)

@@ -3,6 +3,9 @@ string IDLE="idle"  # nothing has been started yet
 string RUNNING="running"
 string PAUSED="paused"
 string STOPPED="stopped"
+uint8 NO_LANDING=0
+uint8 LANDING_WAITS=1  # for the drones to come to rest, or to be flown apart
+uint8 LANDING_BEGUN=2  # the drones have been told to land
 
 float64 stamp    # the greatest holds
 string author
@@ -18,3 +21,4 @@ float64 released
 float64 rostered    # the stamp of the next two; the greatest holds
 string[] retired    # robots that a person has taken out of service
 string[] forgotten  # those of them that are off the floor, and so are not avoided
+uint8 landing       # whether the mission was stopped to land; one of the constants above

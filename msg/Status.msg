@@ -28,3 +28,4 @@ string[] missing   # the robots that are not healthy
 string[] late      # the healthy ones that do not stand in the target, unless `on_time`
 string[] out_of_service  # those of `missing` that only a person can bring back
 uint32 resets      # how often the simulator has been reset since this controller began
+uint8 landing      # as in Order.msg

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from enum import Enum
+from enum import Enum, IntEnum
 
 
 class Phase(str, Enum):
@@ -19,6 +19,14 @@ class Phase(str, Enum):
 
     def __str__(self) -> str:
         return str(self.value)
+
+
+class LandingStop(IntEnum):
+    """Whether a mission was stopped to land. These are the constants of ``Order.msg``."""
+
+    NONE = 0
+    WAITING = 1
+    BEGUN = 2
 
 
 # The phases that controllers agree on. The others are what one of them makes of its robots.

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mfsb_ros.mission.status import TOO_MANY_STRAYS
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.policy.agents import AgentPolicy
 from mfsb_ros.policy.arrival import NEARLY_ALL, agents_arrived
 
 _JUDGED = 1000  # ideal agents that progress is estimated from
-_TOO_MANY_STRAYS = 0.1
 _PATIENCE = 2.0  # seconds for which a reason to replan must last
 _OVERTIME = 10.0  # seconds past the horizon that latecomers get
 _GRACE = 15.0  # seconds for a planner to close the gaps in a formation, if there is one
@@ -48,7 +48,7 @@ class Progress:
             return "some robots cannot get on" if self.strayed and not self.is_formed else ""
         if self.joined or (self.left and (self.formation or self.overtime < 0)):
             return f"{self.left} robots left and {self.joined} joined"
-        if self.strayed > (0.0 if self.formation else _TOO_MANY_STRAYS) and self.overtime < 0:
+        if self.strayed > (0.0 if self.formation else TOO_MANY_STRAYS) and self.overtime < 0:
             return f"{self.strayed:.0%} of the swarm has strayed from the plan"
         if self.overtime > _OVERTIME and not self.is_formed:
             return "some robots have not arrived"

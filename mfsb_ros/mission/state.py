@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from mfsb_ros.mission.phase import Phase
+from mfsb_ros.mission.phase import LandingStop, Phase
 from mfsb_ros.numerics.arrays import Indices
 
 VERBS = ("start", "pause", "resume", "stop", "emergency_stop", "release")
 ROBOT_VERBS = ("retire", "forget", "restore", "place")
+TOLD_TO_LAND = "the drones are told to land"
 _TICK = 1e-3  # seconds by which a new decision outranks the last, whatever the clock says
 _UNASKED_TICK = 1e-5  # the same, for one that nobody asked for
 _SHORT = 1e-4  # seconds before a break at which the plan's time waits, still on the same leg
@@ -44,6 +45,7 @@ class MissionState:
     rostered: float = 0.0
     retired: tuple[str, ...] = ()  # robots that a person has taken out of service
     forgotten: tuple[str, ...] = ()  # those of them that are off the floor
+    landing: int = LandingStop.NONE
 
 
 class Mission:
@@ -104,7 +106,7 @@ class Mission:
         stamp = self.state.stamp + _UNASKED_TICK
         self._decide(now, plan=plan_id, bridges=bridges, began=now - elapsed, elapsed=elapsed)
         if self.phase != Phase.PAUSED:
-            self._decide(now, phase=Phase.RUNNING, reason="")
+            self._decide(now, phase=Phase.RUNNING, reason="", landing=LandingStop.NONE)
         if not asked:
             self.state = replace(self.state, stamp=stamp)
 
@@ -126,9 +128,17 @@ class Mission:
         self.require(Phase.PAUSED)
         self._decide(now, phase=Phase.RUNNING, reason="", began=now - self.state.elapsed)
 
-    def stop(self, now: float, reason: str) -> None:
+    def stop(self, now: float, reason: str, landing: LandingStop = LandingStop.NONE) -> None:
         """End the mission."""
-        self._decide(now, phase=Phase.STOPPED, reason=reason, elapsed=self.elapsed(now))
+        elapsed = self.elapsed(now)
+        self._decide(now, phase=Phase.STOPPED, reason=reason, elapsed=elapsed, landing=landing)
+
+    def stop_to_land(self, now: float, *, has_begun: bool = False) -> None:
+        """End the mission for a landing, which waits unless it ``has_begun``."""
+        if has_begun:
+            self.stop(now, TOLD_TO_LAND, LandingStop.BEGUN)
+        else:
+            self.stop(now, "stopped to land", LandingStop.WAITING)
 
     def emergency_stop(self, now: float) -> None:
         """End the mission, and refuse any other until ``release``."""

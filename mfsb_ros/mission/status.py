@@ -45,6 +45,7 @@ class Status:
     problems: tuple[str, ...] = ()
     controller: str = ""
     resets: int = 0
+    landing: int = 0  # a ``LandingStop``
 
     @classmethod
     def of(cls, message: Any) -> Status:

@@ -46,7 +46,7 @@ def test_a_robots_true_response_is_found_and_flown(seed):
     ]
     delay, gain, skew = rng.integers(0, 10) * PERIOD, rng.uniform(0.6, 1.3), rng.uniform(-0.9, 0.9)
     controller, miss = drive(platform, frame, delay, gain=gain, skew=skew, seed=seed)
-    learnt = controller.calibration.learnt
+    learnt = controller.health.calibration.learnt
     assert learnt.gains[0] == pytest.approx(gain * np.exp(1j * skew), abs=0.06)
     assert learnt.delays[0] + learnt.lags[0] == pytest.approx(delay + 0.075, abs=0.08)
     assert miss < 0.08

@@ -10,6 +10,7 @@ from support import HOP, solved
 from benchmarks import faults as study
 from benchmarks.cases import box
 from mfsb_ros import InputError, load_fleet
+from mfsb_ros.control.estimation.measurements import Measurements
 from mfsb_ros.control.faults.detector import FaultDetector
 from mfsb_ros.control.faults.settings import DetectorSettings
 from mfsb_ros.control.history import History
@@ -79,7 +80,7 @@ def test_miswired_motors_are_found_within_a_margin_and_stay_so_after_a_stop(hop,
     bench = flying(hop, MOCAP, f"{fault}_motors:r1")
     bench.robots.yaws[1] = 0.0 if fault == "reversed" else 0.5
     bench.run(0.1)
-    bench.controller.check.clear_fault(1)  # the turn by hand is not the fault that is meant
+    bench.controller.health.detector.clear_fault(1)  # the turn by hand is not the fault that is meant
     assert farthest(bench, 1, 6) < 0.15
     assert cause in bench.controller.problems()["r1"]
     bench.controller.request("stop")
@@ -179,9 +180,19 @@ def test_a_robot_in_an_obstacle_holds_up_nobody():
     )
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 404])  # the last restarts odometry in the first turn
-def test_random_faults_bring_no_contact_and_no_lie(seed):
-    assert not study.flaws(study.mission(seed))
+@pytest.mark.parametrize(
+    ("seed", "ending"),
+    [
+        pytest.param(0, Step.SUCCEED, id="one of twelve has swapped motors"),
+        pytest.param(1, Step.SUCCEED, id="half are late and one drifts"),
+        pytest.param(9, Step.SUCCEED, id="half are weak and one is carried off"),
+        pytest.param(2, Step.FAIL, id="one of nine dies, which is too many"),
+        pytest.param(404, Step.FAIL, id="odometry restarts in the first turn"),
+    ],
+)
+def test_a_faulty_mission_ends_as_it_should_with_no_contact(seed, ending):
+    outcome = study.mission(seed)
+    assert (outcome.step, study.flaws(outcome)) == (ending, [])
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -209,8 +220,7 @@ def test_commands_in_flight_count_when_ticks_come_faster_than_the_rate(hop):
     start, speed = controller.now, bench.robots.velocities[0]
     for seconds in 0.001 * np.arange(1, 700):
         places = readings.positions + speed * (seconds - 0.05)
-        controller.estimator.observe(start + seconds, replace(readings, positions=places))
-        controller.tick(start + seconds)
+        controller.tick(start + seconds, Measurements([replace(readings, positions=places)]))
     assert controller.fleet_state.ahead[0, 0] == pytest.approx(0.6 * 0.4, rel=0.05)
 
 

@@ -16,6 +16,7 @@ from visualization_msgs.msg import MarkerArray
 
 from mfsb_ros import load_fleet
 from mfsb_ros.control.estimation.estimator import StateEstimator
+from mfsb_ros.control.estimation.measurements import Intake
 from mfsb_ros.control.estimation.tracked_bodies import TrackedBodies
 from mfsb_ros.model.occupancy import MapTopic
 from mfsb_ros.nodes.controller.state_feed import StateFeed
@@ -102,7 +103,9 @@ def test_a_single_marker_does_for_all_who_need_no_orientation(graph, state, monk
     robots = [{"name": "cf", "platform": "drone", "command_frame": "world"}, "cart"]
     tracked = [source | {"name": "hat"}]
     fleet = load_fleet({"defaults": source, "robots": robots, "tracked_bodies": tracked})
-    estimators = StateEstimator(fleet), TrackedBodies(fleet).estimator
+    bodies = TrackedBodies(fleet)
+    estimators = StateEstimator(fleet), bodies.estimator
+    intakes = Intake(fleet, estimators[0], are_commanded=True), bodies.intake
     feeds = [
         StateFeed(graph.node, fleet, dict(enumerate(some)))
         for some in (fleet.robots, fleet.tracked_bodies)
@@ -120,8 +123,8 @@ def test_a_single_marker_does_for_all_who_need_no_orientation(graph, state, monk
 
     graph.until(have_all_come)
     now = time.time()
-    for feed, estimator in zip(feeds, estimators, strict=True):
-        feed.deliver(now, estimator)
+    for feed, intake, estimator in zip(feeds, intakes, estimators, strict=True):
+        intake.take(now, feed.take())
         assert estimator.healthy(now)[0]
         assert estimator.positions[0].tolist() == [1, 2, 3]
     assert not estimators[0].healthy(now)[1]

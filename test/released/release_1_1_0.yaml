@@ -129,6 +129,10 @@ graph:
     subscribes: *ceiling
 
 interfaces:
+  msg/Order.msg:
+    - float64 stamp, string author, string phase, string reason, string plan, float64 began,
+      float64 elapsed, uint32 legs, int32[] bridges, float64 halted, float64 released,
+      float64 rostered, string[] retired, string[] forgotten, uint8 landing
   msg/Share.msg:
     - std_msgs/Header header, string controller, string[] names, float64[] rows, bool[] healthy,
       float64[] total, Order order, float64[] doubts, bool leaving, uint64 instance,
@@ -138,7 +142,7 @@ interfaces:
       string loaded, float64 elapsed, float64 horizon, uint32 robots, uint32 healthy,
       float64 arrived, float64 strayed, string replan, float64 decided, string[] problems,
       float64 remaining, bool on_time, string[] missing, string[] late, string[] out_of_service,
-      uint32 resets
+      uint32 resets, uint8 landing
   srv/Altitude.srv:
     - float64 height, string robots, bool force
     - bool success, string message, bool pending, string[] peers

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.control.estimation.estimator import StateEstimator
+from mfsb_ros.control.estimation.measurements import Intake
 from mfsb_ros.control.state import Stopped
 from mfsb_ros.geometry.surroundings import Planes
 from mfsb_ros.model.fleet import Fleet
@@ -69,6 +70,7 @@ class TrackedBodies:
     def __init__(self, fleet: Fleet) -> None:
         self.fleet = Fleet(fleet.tracked_bodies, fleet.frame, source=fleet.source)
         self.estimator = StateEstimator(self.fleet)
+        self.intake = Intake(self.fleet, self.estimator, are_commanded=False)
         self._ages = _PoseAges(self.fleet)
 
     def at(self, now: float, forgotten: Collection[str]) -> Bodies:

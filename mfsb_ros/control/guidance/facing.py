@@ -40,7 +40,7 @@ class Facing:
         is_wheeled = fleet.each("platform") == "diff_drive"
         free = able & ~(is_wheeled & (speeds > _PARKED * fleet.each("max_speed")))
 
-        times = np.maximum(_SETTLING, np.maximum(state.latencies, fleet.each("latency")))
+        times = np.maximum(_SETTLING, state.worst_latencies(fleet))
         tops = np.minimum(self._top_rates, state.top_turn_rates)
         rates = np.where(self._turning, np.clip(errors / times, -tops, tops), 0.0)
         return replace(

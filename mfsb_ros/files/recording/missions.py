@@ -18,7 +18,7 @@ from mfsb_ros.mission.phase import Phase
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.simulation.scoring.replay import Frame, Mission
+from mfsb_ros.simulation.scoring.replay import Frame, RecordedMission
 
 _ENDS = (Phase.ARRIVED, Phase.STOPPED, Phase.EMERGENCY)
 _LATE = 1.0  # seconds of missing states, from which the scores are in doubt
@@ -52,7 +52,7 @@ class Recording:
                 raise InputError("was flown, and is not in the bag; record 'plan' too")
             return plan_file.decode(self._plans[name])
 
-    def frames(self, mission: Mission) -> list[Frame]:
+    def frames(self, mission: RecordedMission) -> list[Frame]:
         """Return the swarm's states during a mission. If they begin late, that is its problem."""
         frames = []
         efforts: dict[float, float] = {}
@@ -118,9 +118,9 @@ def _chosen(found: set[str], wanted: str) -> str:
     return options.pop()
 
 
-def _missions(statuses: list[Any]) -> list[Mission]:
+def _missions(statuses: list[Any]) -> list[RecordedMission]:
     """Split the first controller's statuses at each start. A replan is none, even at the target."""
-    missions: list[Mission] = []
+    missions: list[RecordedMission] = []
     replanning = False
     stamp = 0.0
     for status in (status for status in statuses if status.controller == statuses[0].controller):
@@ -133,7 +133,7 @@ def _missions(statuses: list[Any]) -> list[Mission]:
             same = last and last.outcome == Phase.ARRIVED and status.plan == last.plans[-1][1]
             if status.phase != Phase.RUNNING or same:
                 continue
-            last = Mission(status.controller, max(stamp - status.elapsed, before))
+            last = RecordedMission(status.controller, max(stamp - status.elapsed, before))
             missions.append(last)
         last.ended = stamp
         last.outcome = status.phase

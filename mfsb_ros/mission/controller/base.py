@@ -291,6 +291,7 @@ class BaseController(ABC, Generic[Prepared]):
             on_time=progress.on_time,
             late=progress.late,
             resets=self._resets,
+            landing=int(state.landing),
             **roll_call._asdict(),
         )
 

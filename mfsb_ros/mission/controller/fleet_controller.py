@@ -148,9 +148,6 @@ class FleetController(BaseController[Prepared]):
         self.fleet_state = FleetState.unknown(len(fleet))  # as of the last tick
         self.tracked = TrackedBodies(fleet) if fleet.tracked_bodies else None
         self._intake = Intake(self._reporting, self.estimator, are_commanded=True)
-        if self.tracked is not None:
-            bodies, estimator = self.tracked.fleet, self.tracked.estimator
-            self._body_intake = Intake(bodies, estimator, are_commanded=False)
         self._platforms = Platforms(fleet, self.period)
         self._peers = Peers(fleet, self.own)
         self._bodies = Bodies()
@@ -180,7 +177,7 @@ class FleetController(BaseController[Prepared]):
         """Return the robots as they report themselves, and the commands on their way to them."""
         self._intake.take(now, readings)
         if self.tracked is not None:
-            self._body_intake.take(now, bodies)
+            self.tracked.intake.take(now, bodies)
             self._bodies = self.tracked.at(now, self.mission.state.forgotten)
         latencies = self.health.calibration.latencies
         sent = self._platforms.advance(now, self.estimator.stamps, latencies)

@@ -7,12 +7,7 @@ from typing import Any, NamedTuple
 
 from mfsb_ros.model.robot import TAKEOFF_HEIGHT, Robot
 
-# The messages have no field for the cause of a stop. So these reasons are codes, like the phases:
-# other controllers and clients compare them, and their wording must never change.
-STOPPED_TO_LAND = "stopped to land"  # while a landing waits
-TOLD_TO_LAND = "the drones are told to land"  # when it has made its calls
-LANDING_STOPS = STOPPED_TO_LAND, TOLD_TO_LAND
-LANDING = "landing"  # the name under which one that fails later is listed among the problems
+LANDING = "landing"  # the name under which a landing that fails later is a problem
 
 _CLIMB = 0.25  # mean m/s of a Crazyflie that takes off or lands; its peak is about twice that
 _SHORTEST = 2.0  # seconds that either takes

@@ -10,7 +10,6 @@ import numpy as np
 from mfsb_ros.mission.controller.fleet_controller import FleetController
 from mfsb_ros.mission.drones.airspace import Airspace
 from mfsb_ros.mission.drones.answers import grouped, joined
-from mfsb_ros.mission.drones.autopilots import STOPPED_TO_LAND, TOLD_TO_LAND
 from mfsb_ros.mission.drones.landing import (
     Landing,
     LandingCancelledError,
@@ -77,7 +76,7 @@ class Lander:
             refusals += self._stuck(air, spreading)
             lines = self._begin_landing(air, spreading, height, now)
         elif not refused and controller.mission.phase in (Phase.RUNNING, Phase.PAUSED):
-            controller.mission.stop(controller.now, STOPPED_TO_LAND)
+            controller.mission.stop_to_land(controller.now)
 
         skipped = {drone: why for drone, why in skipped.items() if own[drone]}
         lines += grouped(self._fleet, {drone: why.value for drone, why in skipped.items()})
@@ -188,7 +187,7 @@ class Lander:
         """Tell this controller's part of ``drones`` to land, and say so."""
         controller = self._controller
         # Even with no mission on, this ends a goal that is being planned, which would lift them.
-        controller.mission.stop(controller.now, TOLD_TO_LAND if drones.any() else STOPPED_TO_LAND)
+        controller.mission.stop_to_land(controller.now, has_begun=bool(drones.any()))
         for drone in np.flatnonzero(drones & controller.own).tolist():
             self._orders.land(drone, height)
         return self._verdict(drones, "told to land")

@@ -13,9 +13,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from mfsb_ros.mission.controller.fleet_controller import FleetController
-from mfsb_ros.mission.drones.autopilots import LANDING_STOPS, STOPPED_TO_LAND
 from mfsb_ros.mission.drones.spreading import Spreading
-from mfsb_ros.mission.phase import Phase
+from mfsb_ros.mission.phase import LandingStop, Phase
 from mfsb_ros.numerics.arrays import Mask
 
 _NEWS = 0.6  # seconds in which the planner hears of a stop, and of who takes part
@@ -75,16 +74,19 @@ class Landing:
         self._halted = controller.mission.state.halted
         self._mission = ""  # the goal that is about to be sent
         self._goal: Future[str] | None = None
+        self._sent_under = 0.0  # the stamp of the mission's state when that goal was sent
+        self._failed = 0.0  # when it was first seen to have failed
         self._flights = 0
         self._looks = 0
         self._left_out: list[str] = []
-        controller.mission.stop(controller.now, STOPPED_TO_LAND)
+        controller.mission.stop_to_land(controller.now)
 
     def step(self, now: float, survey: Callable[[], Spreading], dimensions: int) -> bool:
         """Return whether the time to land has come, or raise ``LandingError``."""
         mission = self._controller.mission
         is_stopped = mission.state.phase == Phase.STOPPED
-        is_overruled = is_stopped and mission.state.reason not in LANDING_STOPS
+        # A planner stops the swarm after a goal has failed, and that failure is the true reason.
+        is_overruled = is_stopped and mission.state.landing == LandingStop.NONE and not self._failed
         if is_overruled or mission.state.halted != self._halted:
             raise LandingCancelledError(mission.state.reason)
         if self._controller.leaving and (self._goal or self._mission or not is_stopped):
@@ -99,6 +101,7 @@ class Landing:
             self._due = now + self._stopping
         elif now >= self._due and self._mission:
             self._goal = self._planner.send(self._mission)
+            self._sent_under = mission.state.stamp
             self._mission = ""
         elif now >= self._due:
             spreading = survey()
@@ -138,14 +141,20 @@ class Landing:
     def _follow(self, goal: Future[str], now: float) -> None:
         if not goal.done():
             if not self._planner.is_heard():
-                self._controller.mission.stop(self._controller.now, STOPPED_TO_LAND)
+                self._controller.mission.stop_to_land(self._controller.now)
                 raise LandingError("the planner has gone")
             return
         # Another controller may have been asked later, and have stopped this flight for that.
-        if (failure := goal.result()) and failure not in LANDING_STOPS:
+        state, failure = self._controller.mission.state, goal.result()
+        was_stopped_to_land = state.landing != LandingStop.NONE and state.stamp > self._sent_under
+        if failure and not was_stopped_to_land:
+            self._failed = self._failed or now
+            if now - self._failed < _NEWS:  # the news of that stop may still be on its way
+                return
             raise LandingError(f"the drones could not be spread out: {failure}")
+        self._failed = 0.0
         if not failure:
             self._flights += 1
         self.close()
-        self._controller.mission.stop(self._controller.now, STOPPED_TO_LAND)
+        self._controller.mission.stop_to_land(self._controller.now)
         self._due = now + self._stopping

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from mfsb_ros.errors import MfsbError
-from mfsb_ros.mission.drones.autopilots import LANDING, STOPPED_TO_LAND, TOLD_TO_LAND
-from mfsb_ros.mission.phase import Phase
+from mfsb_ros.mission.drones.autopilots import LANDING
+from mfsb_ros.mission.phase import LandingStop, Phase
 from mfsb_ros.mission.status import Status
 
 
@@ -18,10 +18,10 @@ def has_landing_begun(statuses: Sequence[Status]) -> bool:
             if name == LANDING:
                 raise MfsbError(f"cannot land: {problem}")
     latest = max(statuses, key=lambda status: status.decided)
-    if latest.reason == TOLD_TO_LAND:
+    if latest.landing == LandingStop.BEGUN:
         return True
     if not latest.decided:
         raise MfsbError("cannot land: the controller has restarted")
-    if latest.phase in (Phase.STOPPED, Phase.EMERGENCY) and latest.reason != STOPPED_TO_LAND:
+    if latest.phase in (Phase.STOPPED, Phase.EMERGENCY) and latest.landing == LandingStop.NONE:
         raise MfsbError(f"the landing is cancelled: {latest.reason}")
     return False

@@ -20,7 +20,7 @@ from mfsb_ros.mission.status import STATUS_RATE, Status, first_problems, problem
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.policy.feedback import Policy
+from mfsb_ros.policy.prepared import PreparedPlan
 
 _QUICKEST = 1.0  # seconds that a replan takes at least, so that a quick one repeats exactly
 
@@ -54,7 +54,7 @@ class DirectLink:
     def positions(self) -> tuple[Sequence[str], Array]:
         return self._controller.fleet.each("name").tolist(), self._controller.fleet_state.positions
 
-    def pack(self, plan: PlanData) -> Policy:
+    def pack(self, plan: PlanData) -> PreparedPlan:
         return self._controller.prepare(plan)
 
     def publish(self, publication: Publication) -> str:

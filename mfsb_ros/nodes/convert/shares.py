@@ -82,6 +82,7 @@ def serialised_share(peer: PeerState, frame: str) -> bytes:
     out.numbers("3d", 8, order.halted, order.released, order.rostered)
     out.texts(order.retired)
     out.texts(order.forgotten)
+    out.numbers("B", 1, order.landing)
     out.sequence("f8", np.column_stack([robots.drift, robots.claimed]))
     out.numbers("?", 1, peer.leaving)
     out.numbers("Q", 8, peer.instance)
@@ -110,6 +111,7 @@ def share_fields(data: bytes, likely: dict[str, tuple[str, ...]]) -> Any:
         order.halted, order.released, order.rostered = read.numbers("3d", 8)
         order.retired = read.texts()
         order.forgotten = read.texts()
+        (order.landing,) = read.numbers("B", 1)
         share.order = order
         share.doubts = read.sequence("f8")
         (share.leaving,) = read.numbers("?", 1)

@@ -23,7 +23,7 @@ _AWAY = 1e6  # metres
 
 
 @dataclass(eq=False)
-class Mission:
+class RecordedMission:
     """From a start to the arrival or the stop, in seconds on the controller's clock."""
 
     controller: str
@@ -45,7 +45,7 @@ class Frame(NamedTuple):
 
 
 def replay(
-    mission: Mission, plans: Sequence[PlanData], frames: Sequence[Frame], fleet: Fleet | None
+    mission: RecordedMission, plans: Sequence[PlanData], frames: Sequence[Frame], fleet: Fleet | None
 ) -> Flight:
     """Return the flight of a ``mission``, whose ``plans`` are in its order."""
     if frames[0].names and fleet is None:

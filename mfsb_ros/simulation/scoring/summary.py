@@ -10,7 +10,7 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.simulation.scoring.scores import FleetScores, Scores
 
 if TYPE_CHECKING:
-    from mfsb_ros.simulation.scoring.replay import Mission
+    from mfsb_ros.simulation.scoring.replay import RecordedMission
 
 _LISTED = 8
 _BRIDGE = "steers one Gaussian of the start to one of the target"
@@ -109,7 +109,7 @@ def describe_flight(plan: PlanData, scores: Scores) -> list[str]:
     return _aligned(rows)
 
 
-def describe_missions(missions: Sequence[Mission], scored: Mission) -> list[str]:
+def describe_missions(missions: Sequence[RecordedMission], scored: RecordedMission) -> list[str]:
     """Return a line for each mission of a record, and the problems of the one that is scored."""
     rows = []
     for number, mission in enumerate(missions, 1):
