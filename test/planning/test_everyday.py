@@ -7,10 +7,8 @@ from support import HOP, solved
 import mfsb_ros
 from benchmarks import cases
 from benchmarks.cases import box
-from benchmarks.everyday import clouds
 from benchmarks.random_problems import walled_problem
 from mfsb_ros.planning.risk.crossings import crossing_bound
-from mfsb_ros.planning.transport import Transport
 from mfsb_ros.policy.rollout import flown
 
 AUTO = {"limits": {"speed": 0.3}, "horizon": "auto", "steps": None}
@@ -148,11 +146,3 @@ def test_a_slow_rate_and_an_abrupt_split_are_warned_of(hop):
     split = solved(HOP | {"target": [spot(3, 2), spot(3, -2)], "steps": 15})
     assert "too abruptly" in warnings(split)
     assert not warnings(split, policy="sampled")
-
-
-def test_the_network_simplex_agrees_with_the_linear_program():
-    scenario = mfsb_ros.load_scenario(clouds(45))
-    costs = np.random.default_rng(0).random((45, 45))
-    transport = Transport(scenario.initial.weights, scenario.target.weights)
-    best = (transport._by_linear_program(costs) * costs).sum()
-    assert (transport.solve(costs) * costs).sum() == pytest.approx(best, rel=1e-8)

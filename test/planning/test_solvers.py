@@ -93,7 +93,7 @@ def test_solving_few_pairs_finds_the_optimum_of_all(monkeypatch):
     assert lazy == pytest.approx(solved(many_components(12, steps=30)).cost_bound, rel=1e-8)
 
 
-@pytest.mark.parametrize("columns", [30, 70], ids=["linear program", "network simplex"])
+@pytest.mark.parametrize("columns", [2, 25, 70])
 def test_the_transport_plan_agrees_with_the_whole_linear_program(columns):
     rng = np.random.default_rng(0)
     sources, targets, prices = (
@@ -106,7 +106,7 @@ def test_the_transport_plan_agrees_with_the_whole_linear_program(columns):
     for change in (0, 1e-6, 1e-2, 1):  # the last plan is kept only while it is the cheapest
         prices = prices + change * rng.random(prices.shape)
         best = linprog(prices.ravel(), A_eq=sums, b_eq=np.r_[sources, targets]).fun
-        assert (transport.solve(prices) * prices).sum() == pytest.approx(best, rel=1e-7)
+        assert (transport.solve(prices) * prices).sum() == pytest.approx(best, rel=1e-8)
 
 
 @pytest.mark.parametrize("method", ["newton", "sdp"])

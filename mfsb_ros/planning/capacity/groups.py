@@ -84,10 +84,6 @@ def transported(starts: Array, speeds: Array, cells: Cells) -> Groups:
 def _heads(costs: Array, sources: Indices, targets: Indices) -> Indices:
     """Return how many robots go from each source to each target."""
     total = sources.sum()
-    if total == len(sources) == len(targets):
-        heads = np.zeros(costs.shape, dtype=np.int64)
-        heads[linear_sum_assignment(costs)] = 1
-        return heads
     shares = Transport(sources / total, targets / total).solve(costs)
     return np.round(total * shares).astype(np.int64)
 

@@ -12,6 +12,7 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.threads import in_parallel
 from mfsb_ros.planning.capacity.cells import Cells, component_count
 from mfsb_ros.planning.capacity.places import find_places, free_space, is_exact, reachable_places
+from mfsb_ros.planning.transport import load_network_simplex
 
 
 def starts_of(scenario: Scenario, fleet: Fleet, count: int) -> tuple[Array, tuple[str, ...]]:
@@ -58,6 +59,7 @@ def target_cells(scenario: Scenario, fleet: Fleet, starts: Array) -> tuple[Cells
 
 def planned_cells(plan: PlanData, fleet: Fleet) -> tuple[Cells, ...]:
     """Return the cells of each of a plan's targets."""
+    load_network_simplex()  # a controller moves robots between cells, and no tick may wait for it
     return target_cells(plan.scenario, fleet, planned_starts(plan, fleet))
 
 
