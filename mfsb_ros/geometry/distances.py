@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.geometry.lattice import Lattice, Links
+from mfsb_ros.geometry.lattice import FloorGraph, Links
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.threads import in_halves
@@ -14,7 +14,7 @@ _BUCKETS = 256  # more pitches than the dearest link has
 _DETOUR = 1.028  # by which a way along the lattice's links may exceed the straight line
 
 
-def distance_fields(lattice: Lattice, goals: Indices, tolls: Array | None = None) -> Array:
+def distance_fields(lattice: FloorGraph, goals: Indices, tolls: Array | None = None) -> Array:
     """Return the metres from each node to each of the nodes ``goals``, ``(goals, nodes)``.
 
     A metre into a node counts as its entry of ``tolls`` ``(nodes,)``. A goal of -1 has no way.
@@ -32,7 +32,7 @@ def distance_fields(lattice: Lattice, goals: Indices, tolls: Array | None = None
     return fields
 
 
-def way_lengths(lattice: Lattice | None, fields: Array, goals: Array, points: Array) -> Array:
+def way_lengths(lattice: FloorGraph | None, fields: Array, goals: Array, points: Array) -> Array:
     """Return the metres from ``points`` to the ``goals`` of ``fields``, ``(points, goals)``.
 
     In the open this is the straight line, and not the lattice's longer way.
@@ -46,7 +46,7 @@ def way_lengths(lattice: Lattice | None, fields: Array, goals: Array, points: Ar
     return np.hypot(flat, np.linalg.norm(offsets[..., 2:], axis=2))
 
 
-def shortest_path(lattice: Lattice, start: Array, end: Array) -> Array:
+def shortest_path(lattice: FloorGraph, start: Array, end: Array) -> Array:
     """Return the nodes ``(nodes, 2)`` of the shortest way between two points of one floor."""
     node, last = lattice.attach(np.array([start, end]))
     field, path = distance_fields(lattice, np.array([last]))[0], [node]

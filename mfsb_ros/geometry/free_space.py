@@ -8,13 +8,14 @@ from copy import copy
 import numpy as np
 
 from mfsb_ros.geometry.clearance import clearances, edge_grid
-from mfsb_ros.geometry.lattice import Lattice
+from mfsb_ros.geometry.lattice import ClearanceCost, FloorGraph, floor_corners
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Mask
 
 _PASSING = 0.55  # of the margin, kept in a passage: a little more than the safety filter needs
 _ROOMY = 2.0  # margins, which a path keeps from the obstacles where it can
+_SQUEEZE = 0.5  # the extra cost of a metre with no clearance to spare
 _MOST_NODES = 400_000  # a larger floor gets a coarser lattice
 _MOST_DISTANCES = 60_000_000  # nodes times distance fields, four bytes each
 _QUICK_DISTANCES = 1_500_000  # the same, as long as so coarse a lattice still connects the floor
@@ -32,26 +33,23 @@ class FreeSpace:
     def __init__(
         self, world: World | None, fleet: Fleet, origins: Array, landmarks: Array, fields: int
     ) -> None:
-        self.spacing, self.stacking, self.margin = fleet.spacing, fleet.stacking, fleet.margin
-        self.radius = radius = float(fleet.each("radius").max())
-        # A scenario's own ``robot_radius`` holds if it asks for more room.
-        self.passing = max(radius + _PASSING * fleet.margin, world.robot_radius if world else 0.0)
-        self.standing = max(radius + fleet.margin, self.passing)
-        self.world = world and world.bare
-        self.grid, self.lattice = edge_grid(self.world), None
+        self.spacing = fleet.spacing
+        self.stacking = fleet.stacking
+        self.margin = fleet.margin
+        self.radius = float(fleet.each("radius").max())
+        # The metres from an obstacle that a centre needs to pass it, and to stand by it. A
+        # scenario's own ``robot_radius`` holds if it asks for more.
+        written = world.robot_radius if world else 0.0
+        self.passing = max(self.radius + _PASSING * fleet.margin, written)
+        self.standing = max(self.radius + fleet.margin, self.passing)
+        self.world = world.bare if world else None
+        self.grid = edge_grid(self.world)
         low, high = self.world.heights if self.world else (-math.inf, math.inf)
         inset = min(self.standing, (high - low) / 2)
         self.heights = low + inset, high - inset
+        self.lattice: FloorGraph | None = None
         if self.world is not None and len(self.world.edges):
-            points = np.vstack([origins[:, :2], landmarks])
-            corners, usable = self._corners(self.world, points), ~self.world.blocks(points)
-            finest = self._pitch(corners, _MOST_DISTANCES / fields)
-            quick = max(self._pitch(corners, max(_QUICK_DISTANCES / fields, _FEWEST_NODES)), finest)
-            wanted = self.passing + (_ROOMY - _PASSING) * fleet.margin
-            whole = Lattice.build(self.grid, corners, quick, self.passing, wanted)
-            if quick > finest and len(set(whole.regions(points[usable])) - {-1}) != 1:
-                whole = Lattice.build(self.grid, corners, finest, self.passing, wanted)
-            self.lattice = whole.around(origins[usable[: len(origins)]])
+            self.lattice = self._floor_graph(self.world, origins[:, :2], landmarks, fields)
 
     @property
     def passage(self) -> str:
@@ -71,7 +69,8 @@ class FreeSpace:
     def around(self, points: Array) -> FreeSpace:
         """Return the part that can be reached from ``points`` ``(points, dimensions)``."""
         part = copy(self)
-        part.lattice = self.lattice and self.lattice.around(points)
+        if self.lattice is not None:
+            part.lattice = self.lattice.around(points)
         return part
 
     def holds(self, points: Array) -> Mask:
@@ -93,8 +92,23 @@ class FreeSpace:
         area = np.prod(corners[1] - corners[0])
         return max(self.spacing / 2, math.sqrt(area / min(nodes, _MOST_NODES)))
 
-    def _corners(self, world: World, points: Array) -> Array:
-        if world.arena is not None:
-            return np.reshape(world.arena.bounds, (2, 2))
-        points, room = np.vstack([points, world.edges[:, 0]]), _AROUND * self.spacing
-        return np.array([points.min(axis=0) - room, points.max(axis=0) + room])
+    def _floor_graph(
+        self, world: World, origins: Array, landmarks: Array, fields: int
+    ) -> FloorGraph:
+        """Return a lattice that is quick to search, or a finer one if that leaves points apart."""
+        least = self.passing
+        wanted = least + (_ROOMY - _PASSING) * self.margin
+
+        def squeezing(gaps: Array) -> Array:
+            return 1 + _SQUEEZE * np.maximum(wanted - gaps, 0.0) / (wanted - least)
+
+        cost = ClearanceCost(least, wanted, squeezing)
+        points = np.vstack([origins, landmarks])
+        is_free = ~world.blocks(points)
+        corners = floor_corners(world, points, _AROUND * self.spacing)
+        finest = self._pitch(corners, _MOST_DISTANCES / fields)
+        quick = max(self._pitch(corners, max(_QUICK_DISTANCES / fields, _FEWEST_NODES)), finest)
+        floor = FloorGraph.build(self.grid, corners, quick, cost)
+        if quick > finest and len(set(floor.regions(points[is_free])) - {-1}) != 1:
+            floor = FloorGraph.build(self.grid, corners, finest, cost)
+        return floor.around(origins[is_free[: len(origins)]])

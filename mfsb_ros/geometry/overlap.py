@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-import shapely
 from scipy.special import ndtr, owens_t
 
+from mfsb_ros.geometry.clearance import edge_grid, edges_near
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import matvec, whitening
@@ -28,8 +28,7 @@ def blocked_share(world: World, means: Array, covariances: Array) -> Array:
     whiteners = whitening(covariances[:, :2, :2])
     for first in range(0, len(means), _BATCH):
         part = slice(first, first + _BATCH)
-        corners = np.hstack([means[part, :2] - box[part], means[part, :2] + box[part]])
-        owner, edge = world.edge_tree.query(shapely.box(*corners.T))
+        owner, edge = edges_near(edge_grid(world), means[part, :2], box[part])
         owner += first
         start, end = (
             matvec(whiteners[owner], world.edges[edge, i] - means[owner, :2]) for i in (0, 1)

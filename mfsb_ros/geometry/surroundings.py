@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 from copy import copy
-from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mfsb_ros.geometry.clearance import clearances, edge_grid
 from mfsb_ros.geometry.faces import Faces
-from mfsb_ros.geometry.raster import Raster
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import dots, norms, to_3d
 
 
 class Planes(NamedTuple):
-    """Each has an obstacle behind it."""
+    """Planes that each have an obstacle behind them."""
 
     owners: Indices  # (planes,): the robot that it is near
     normals: Array  # (planes, 3), toward the obstacle
@@ -31,16 +29,6 @@ class Obstacles(Protocol):
         """Return the planes within about ``reach`` of moves, whose ends are ``(robots, 3)``."""
 
 
-class _Edges(NamedTuple):
-    faces: Faces
-    raster: Raster
-
-
-@lru_cache(maxsize=2)  # a replan has the world of the last plan
-def _indexed(world: World) -> _Edges:
-    return _Edges(Faces(world), Raster(world))
-
-
 class LocalObstacles:
     """A scenario's obstacles at their true size: each robot brings its own radius.
 
@@ -50,11 +38,12 @@ class LocalObstacles:
     def __init__(self, scenario: Scenario | None) -> None:
         self.dimensions = len(scenario.position_indices) if scenario else 3
         self.world = scenario.world.bare if scenario and scenario.world else None
-        self._edges = _indexed(self.world) if self.world and len(self.world.edges) else None
+        self._grid = edge_grid(self.world)
+        self._faces = Faces(self.world) if self.world and len(self.world.edges) else None
         self._others: tuple[Obstacles, ...] = ()
 
     def including(self, *others: Obstacles) -> LocalObstacles:
-        """Return these surroundings, with the faces of ``others`` too."""
+        """Return these obstacles, with the faces of ``others`` too."""
         merged = copy(self)
         merged._others = (*self._others, *others)
         return merged
@@ -63,27 +52,24 @@ class LocalObstacles:
         """Return which centres ``(robots, 3)`` are in an obstacle, or outside the arena."""
         if self.world is None:
             return np.zeros(len(places), dtype=bool)
-        return (
-            self._edges.raster.blocks(places) if self._edges else self.world.blocks(places[:, :2])
-        )
+        return self.world.blocks(places[:, :2])
 
     def faces(self, starts: Array, ends: Array, reach: float) -> Planes:
         """Return the planes within about ``reach`` of moves, whose ends are ``(robots, 3)``."""
         parts = [Planes(np.zeros(0, dtype=np.int64), np.zeros((0, 3)), np.zeros(0))]
         parts += [other.faces(starts, ends, reach) for other in self._others]
-        if self._edges is not None:
-            near = np.flatnonzero(self._edges.raster.gaps(starts) <= reach + norms(ends - starts))
+        if self._faces is not None:
+            within = reach + norms(ends - starts)
+            near = np.flatnonzero(clearances(self._grid, starts, starts, within) < within)
             metrics = np.broadcast_to(np.eye(2), (len(near), 2, 2))
-            moves, normals, offsets = self._edges.faces.around(
-                starts[near, :2], ends[near, :2], metrics, reach
-            )
-            distances = offsets - dots(normals, starts[near[moves], :2])
-            parts.append(Planes(near[moves], to_3d(normals), distances))
+            found = self._faces.around(starts[near, :2], ends[near, :2], metrics, reach)
+            owners = near[found.owners]
+            distances = found.offsets - dots(found.normals, starts[owners, :2])
+            parts.append(Planes(owners, to_3d(found.normals), distances))
         if self.world is not None and self.dimensions == 3:
             for sign, height in zip((-1.0, 1.0), self.world.heights, strict=True):
                 distances = sign * (height - starts[:, 2])
                 near = np.flatnonzero(distances < reach)
-                parts.append(
-                    Planes(near, np.tile([0.0, 0.0, sign], (len(near), 1)), distances[near])
-                )
+                normals = np.tile([0.0, 0.0, sign], (len(near), 1))
+                parts.append(Planes(near, normals, distances[near]))
         return Planes(*map(np.concatenate, zip(*parts, strict=True)))

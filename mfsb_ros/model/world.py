@@ -162,11 +162,6 @@ class World:
         joined = (ring[:-1] == ring[1:]) & (points[:-1] != points[1:]).any(axis=1)
         return np.stack([points[:-1], points[1:]], axis=1)[joined]
 
-    @cached_property
-    def edge_tree(self) -> shapely.STRtree:
-        """A spatial index of ``edges``."""
-        return shapely.STRtree(shapely.linestrings(self.edges))
-
     def blocks(self, positions: Array) -> Mask:
         """Return which robots, centred at ``positions`` (any, 2 or 3), touch something."""
         with _PREPARED:
@@ -179,7 +174,8 @@ class World:
     def blocks_moves(self, starts: Array, ends: Array) -> Mask:
         """Return which straight moves touch something in the plane, however thin it is.
 
-        ``starts`` and ``ends`` are ``(moves, 2 or 3)``.
+        ``starts`` and ``ends`` are ``(moves, 2 or 3)``. This is for the scores of a simulation,
+        which must not rely on ``geometry.clearance``, as the planners and the controller do.
         """
         lines = shapely.linestrings(np.stack([starts[:, :2], ends[:, :2]], axis=1))
         with _PREPARED:

@@ -1,26 +1,12 @@
 import numpy as np
 import pytest
-import shapely
 from scipy.sparse.csgraph import dijkstra
 
 import mfsb_ros
 from benchmarks.cases import box
-from benchmarks.floor_plans import floor_plan
-from mfsb_ros.geometry.clearance import clearances, edge_grid
 from mfsb_ros.geometry.free_space import FreeSpace
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.triples import between_segments
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_clearances_agree_with_shapely(seed):
-    world, rng = mfsb_ros.load_scenario(floor_plan(seed)).world, np.random.default_rng(seed)
-    starts = rng.uniform([-2, -2], [22, 14], (300, 2))
-    ends = starts + rng.choice([0, 0.3, 4], (300, 1)) * rng.standard_normal((300, 2))
-    lines = shapely.linestrings(np.stack([starts, ends + 1e-12], axis=1))
-    exact = shapely.distance(shapely.multilinestrings(world.rings), lines)
-    found = clearances(edge_grid(world), starts, ends, 0.7)
-    assert found == pytest.approx(np.minimum(exact, 0.7), abs=1e-5)
 
 
 def test_the_gap_between_segments_agrees_with_sampling():

@@ -58,6 +58,16 @@ def test_an_automatic_route_is_as_good_as_one_by_hand(name):
     assert automatic <= 1.05 * written
 
 
+def test_a_slit_far_narrower_than_the_lattice_costs_the_same_in_any_arena():
+    def cost(side):
+        walls = [cases.box(2.5, -side, 4.5, 1), cases.box(2.5, 1.3, 4.5, side)]
+        room = {"bounds": [[-side, -side], [side, side]], "obstacles": walls}
+        target = {"position": [6, 0], "spread": 0.3}
+        return solved(HOP | room | {"target": target, "steps": 60, "noise": 0.01}).cost_bound
+
+    assert [cost(40), cost(100)] == pytest.approx([cost(8)] * 2, rel=0.02)
+
+
 def test_a_thin_wall_is_not_jumped():
     plan = solved(HOP | {"steps": 12, "obstacles": [cases.box(1.5, -2, 1.501, 2)]})
     assert mfsb_ros.simulate(plan, 2000).scores.ever_violated < 0.03

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfsb_ros.geometry.clearance import EdgeGrid, clearance, clearances
-from mfsb_ros.geometry.lattice import Lattice, Links
+from mfsb_ros.geometry.lattice import FloorGraph, Links
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.triples import plus, row
@@ -69,7 +69,7 @@ class _Floor(NamedTuple):
 class ReservationTable:
     """For bodies ``spacing`` apart, whose convoys want up to ``clearance`` metres."""
 
-    def __init__(self, lattice: Lattice, spacing: float, clearance: float) -> None:
+    def __init__(self, lattice: FloorGraph, spacing: float, clearance: float) -> None:
         self._lattice, self._spacing = lattice, spacing
         nodes, never = lattice.nodes, np.full(len(lattice.nodes), np.inf)
         rooms = clearances(lattice.grid, nodes, nodes, clearance)
@@ -115,7 +115,7 @@ class ReservationTable:
         angles = np.arctan2(ahead[:, 1], ahead[:, 0]) + np.pi / 2 + np.array(_ASKEW)[:, None]
         asides = np.stack([np.cos(angles), np.sin(angles)], axis=2)
         soundings = _soundings(
-            lattice.grid, to_3d(path), to_3d(asides), reach, 0.99 * lattice.least
+            lattice.grid, to_3d(path), to_3d(asides), reach, 0.99 * lattice.cost.least
         )
         # A lane beside a wall has half a body beyond its middle.
         widths = np.minimum(soundings + self._spacing / 2, reach).sum(axis=2)

@@ -81,7 +81,7 @@ class LegPlanner:
         if velocity:
             coasting[:, velocity] = step * np.eye(len(position))
         means, feedforward = tracked(transitions, coasting, position, weights, firsts, followed)
-        routes = routes or route_names(followed.swapaxes(0, 1), free.world, weights)
+        routes = routes or route_names(followed, free.world, weights)
         steering = Steering(
             scenario, groups, free, transitions, began + times, routes, means[..., position]
         )

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
+from mfsb_ros.geometry.clearance import blocked_moves
 from mfsb_ros.geometry.faces import Faces
 from mfsb_ros.geometry.overlap import blocked_share
 from mfsb_ros.model.world import World
@@ -109,7 +110,7 @@ class Corridors:
     def _regions(self, track: Track) -> tuple[np.ndarray, Array, Array]:
         """Return each face's step, normal and offset."""
         starts, ends = track.means[:-1, :2].copy(), track.means[1:, :2].copy()
-        blocked = self._world.blocks_moves(starts, ends)
+        blocked = blocked_moves(self._world, starts, ends)
         starts[blocked] = ends[blocked] = track.refuges[blocked]
         spread = track.covariances[:-1, :2, :2] + track.covariances[1:, :2, :2]
         step, normals, offsets = self._faces.around(starts, ends, face_metrics(spread))

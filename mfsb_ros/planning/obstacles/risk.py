@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mfsb_ros.geometry.clearance import blocked_moves
 from mfsb_ros.geometry.overlap import blocked_share
 from mfsb_ros.model.plan import Leg
 from mfsb_ros.model.scenario import Scenario
@@ -31,5 +32,5 @@ def obstacle_risk(scenario: Scenario, world: World, leg: Leg) -> Array:
         [blocked_share(world, *pair) for pair in zip(means, covariances, strict=True)]
     )
     for share, path in zip(shares, means, strict=True):
-        share[1:][world.blocks_moves(path[:-1], path[1:])] = 1.0
+        share[1:][blocked_moves(world, path[:-1], path[1:])] = 1.0
     return shares

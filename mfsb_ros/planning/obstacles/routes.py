@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr
 
+from mfsb_ros.geometry.clearance import blocked_moves
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.constraints.chance import ChanceConstraints
@@ -21,7 +22,7 @@ from mfsb_ros.planning.solvers.bridge import Solver, Task
 # them, for the weighted policy's error over a held step, and for chance in a finite swarm.
 _SPENT = 0.6
 _BULGE = 0.85  # the share above which the instants between steps get constraints too
-_TAUT = 0.95  # a roadmap's path is a little longer than the best of its kind
+_TAUT = 0.95  # a path on the floor graph is a little longer than the best of its kind
 _ROUGH = 2e-2  # the accuracy of a first corridor's cost, which is a few percent high anyway
 _ROUNDS = 15  # of rebuilding one corridor, at most
 _SETTLED = 5e-3  # the relative fall in cost that is worth another round
@@ -126,7 +127,7 @@ class ObstacleRoutes(Routes):
     def _rebuilt(self, key: Key, choice: Choice, solver: Solver, paths: MeanPaths) -> Choice | None:
         """Solve again in a corridor around the last solution, which also moves its timing."""
         track = self._track(choice)
-        if self._world.blocks_moves(track.means[:-1], track.means[1:]).any():
+        if blocked_moves(self._world, track.means[:-1], track.means[1:]).any():
             return None
         task = choice.again(self._constraints(key, track))
         return Choice(task, solver.alone(task, paths, PRICING))

@@ -6,7 +6,7 @@ import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.obstacles.corridor import Track, nearness
-from mfsb_ros.planning.obstacles.search import RoadmapPath
+from mfsb_ros.planning.obstacles.path_cache import FreePath
 from mfsb_ros.planning.problem import Problem
 
 _FIT = 3  # standard deviations that are to fit within the clearance
@@ -16,7 +16,7 @@ _OVER_MEAN = 1.1  # the top speed is at least this times the mean, so that the l
 _ROUNDS = 30  # of cutting off and making steeper, each of which undoes a little of the other
 
 
-def first_track(problem: Problem, source: int, target: int, path: RoadmapPath) -> Track:
+def first_track(problem: Problem, source: int, target: int, path: FreePath) -> Track:
     """Return a track along ``path``, with a spread that fits its clearance."""
     position, start, end = list(problem.scenario.position_indices), problem.initial, problem.target
     block = np.ix_(position, position)

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from scipy.special import ndtr, ndtri
 
 from mfsb_ros.errors import InfeasibleError
+from mfsb_ros.geometry.clearance import clearances, edge_grid
 from mfsb_ros.geometry.cover import area_samples
 from mfsb_ros.geometry.faces import Faces
 from mfsb_ros.geometry.fitting import fit_exactly
@@ -154,12 +154,8 @@ def _positions(mixture: Mixture, own: range, position: list[int]) -> tuple[Array
 def _is_cramped(world: World, fit: Mixture) -> bool:
     if world.blocks(fit.means).any():
         return True
-    if not len(world.edges):
-        return False
-    gaps = shapely.distance(shapely.multilinestrings(world.rings), shapely.points(fit.means[:, :2]))
-    return bool(
-        (gaps < _NEAR * np.sqrt(np.linalg.eigvalsh(fit.covariances[:, :2, :2])[:, 0])).any()
-    )
+    near = _NEAR * np.sqrt(np.linalg.eigvalsh(fit.covariances[:, :2, :2])[:, 0])
+    return bool((clearances(edge_grid(world), fit.means, fit.means, near) < near).any())
 
 
 def _renumbered(shapes: tuple[Shape, ...], index: int, count: int) -> tuple[Shape, ...]:

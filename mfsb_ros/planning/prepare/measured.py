@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import shapely
 from scipy.special import chdtri, ndtr
 
 from mfsb_ros.errors import InfeasibleError
+from mfsb_ros.geometry.clearance import TOUCHING, edge_grid, to_nearest_edge
 from mfsb_ros.geometry.faces import Faces
 from mfsb_ros.geometry.fitting import fit_points
 from mfsb_ros.model import values
@@ -115,23 +115,23 @@ def _clear_of(world: World, places: Array, margin: float) -> Array:
     places = places.copy()
     if places.shape[1] == 3:
         places[:, 2] = np.clip(places[:, 2], world.heights[0] + margin, world.heights[1] - margin)
-    for attempt in range(_PUSHES if len(world.edges) else 0):
-        points = shapely.points(places[:, :2])
-        lines = shapely.shortest_line(
-            points, world.edge_tree.geometries[world.edge_tree.nearest(points)]
-        )
-        nearest = shapely.get_coordinates(lines)[1::2]
-        away, blocked = places[:, :2] - nearest, world.blocks(places[:, :2])
-        gap = np.linalg.norm(away, axis=1)
-        for robot in np.flatnonzero(blocked & (gap > world.robot_radius) & (attempt == 0)):
+    if not len(world.edges):
+        return places
+    for attempt in range(_PUSHES):
+        toward = to_nearest_edge(edge_grid(world), places)
+        gap = np.linalg.norm(toward, axis=1)
+        blocked = world.blocks(places[:, :2])
+        inside = blocked & (gap > world.robot_radius + TOUCHING)
+        if attempt == 0 and inside.any():
+            robot = inside.argmax()
             raise InfeasibleError(
                 f"robot {robot} at {np.round(places[robot], 3).tolist()} is inside "
                 f"{world.nearest_key(places[robot, :2])}",
                 "initial",
             )
         moved = (blocked | (gap < _FAR_ENOUGH * margin)) & (gap > 0)
-        reach = np.where(blocked, -margin, margin)[moved] / gap[moved]
-        places[moved, :2] = nearest[moved] + reach[:, None] * away[moved]
+        beyond = np.where(blocked, margin, -margin)[moved]  # metres past the edge
+        places[moved, :2] += toward[moved] * (1 + beyond / gap[moved])[:, None]
     return places
 
 

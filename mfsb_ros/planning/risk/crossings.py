@@ -8,9 +8,9 @@ on their distribution at each instant, so the bound holds for every policy that 
 from __future__ import annotations
 
 import numpy as np
-import shapely
 from scipy.special import ndtr, ndtri
 
+from mfsb_ros.geometry.clearance import edge_grid, edges_near
 from mfsb_ros.geometry.overlap import blocked_share
 from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.model.route import Wall
@@ -112,7 +112,7 @@ class _Moves:
         block = np.ix_(range(len(self._middles)), plane, plane)
         middles, spreads = self._middles[:, plane], self._spreads[block]
         box = _REACH * np.sqrt(np.einsum("kii->ki", spreads))
-        move, edge = world.edge_tree.query(shapely.box(*(middles - box).T, *(middles + box).T))
+        move, edge = edges_near(edge_grid(world), middles, box)
         # In these coordinates a move's middle is a standard normal, and the free side is left.
         white = whitening(spreads)
         ties = (white @ self._ties[block] @ transposed(white))[move]
