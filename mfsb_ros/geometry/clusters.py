@@ -42,6 +42,7 @@ def clustered(points: Array, count: int, most: int, grid: EdgeGrid) -> Clusters:
         hidden = ~seen.any(axis=1)
         if not hidden.any() or len(centres) >= most:
             break
-        centres = np.vstack([centres, points[np.argmax(gaps[:, 0] * hidden)]])
+        furthest_hidden = np.where(hidden, gaps[:, 0], 0.0).argmax()
+        centres = np.vstack([centres, points[furthest_hidden]])
     used, labels = np.unique(near[np.arange(len(points)), seen.argmax(axis=1)], return_inverse=True)
     return Clusters(labels, centres[used])

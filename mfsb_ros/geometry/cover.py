@@ -24,9 +24,11 @@ _FEWEST_JOINED = 6  # fewer listed points are spots to gather at, not a figure
 def even_cover(samples: Array, count: int) -> Array:
     """Return ``count`` k-means centres of ``samples`` ``(samples, d)``, by Lloyd's algorithm."""
     centres = _halved(samples, count)
+    if count == 1:
+        return centres
     tree = cKDTree(samples, balanced_tree=False, compact_nodes=False)
     rounds = min(max(_MOST_QUERIES // len(samples), _FEWEST_ROUNDS), _ROUNDS)
-    for turn in range(rounds if count > 1 else 0):
+    for turn in range(rounds):
         if turn in _SNAPPED:  # a centre in the gap between two letters would stay there
             centres = samples[tree.query(centres)[1]]
         nearest = cKDTree(centres).query(samples)[1]
@@ -91,5 +93,6 @@ def _halved(samples: Array, count: int) -> Array:
 
 def _spread_evenly(count: int, dimensions: int) -> Array:
     """Return a Kronecker sequence in the unit cube, on the generalised golden ratio."""
-    ratio = np.roots([1, *[0] * (dimensions - 1), -1, -1]).real.max()
+    polynomial = np.r_[1.0, np.zeros(dimensions - 1), -1.0, -1.0]  # x^(d + 1) - x - 1
+    ratio = np.roots(polynomial).real.max()
     return (0.5 + np.arange(1, count + 1)[:, None] / ratio ** np.arange(1, dimensions + 1)) % 1

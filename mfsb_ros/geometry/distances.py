@@ -1,4 +1,4 @@
-"""The length of the shortest way from every node of a lattice to one of them."""
+"""Distance fields: the length of the shortest path from every node of a floor graph to one."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from mfsb_ros.numerics.threads import in_halves
 
 _THREADED = 100_000  # distances, from which a second thread pays
 _BUCKETS = 256  # more pitches than the dearest link has
-_DETOUR = 1.028  # by which a way along the lattice's links may exceed the straight line
+_DETOUR = 1.028  # by which a path along the lattice's links may exceed the straight line
 
 
 def distance_fields(lattice: FloorGraph, goals: Indices, tolls: Array | None = None) -> Array:
     """Return the metres from each node to each of the nodes ``goals``, ``(goals, nodes)``.
 
-    A metre into a node counts as its entry of ``tolls`` ``(nodes,)``. A goal of -1 has no way.
+    A metre into a node counts as its entry of ``tolls`` ``(nodes,)``. A goal of -1 has no path.
     """
     fields = np.full((len(goals), len(lattice.nodes)), np.inf, dtype=np.float32)
     factors = np.ones(len(lattice.nodes)) if tolls is None else tolls
@@ -32,10 +32,12 @@ def distance_fields(lattice: FloorGraph, goals: Indices, tolls: Array | None = N
     return fields
 
 
-def way_lengths(lattice: FloorGraph | None, fields: Array, goals: Array, points: Array) -> Array:
+def floor_distances(
+    lattice: FloorGraph | None, fields: Array, goals: Array, points: Array
+) -> Array:
     """Return the metres from ``points`` to the ``goals`` of ``fields``, ``(points, goals)``.
 
-    In the open this is the straight line, and not the lattice's longer way.
+    In the open this is the straight line, and not the lattice's longer path.
     """
     offsets = points[:, None] - goals
     flat = np.linalg.norm(offsets[..., :2], axis=2)
@@ -47,7 +49,7 @@ def way_lengths(lattice: FloorGraph | None, fields: Array, goals: Array, points:
 
 
 def shortest_path(lattice: FloorGraph, start: Array, end: Array) -> Array:
-    """Return the nodes ``(nodes, 2)`` of the shortest way between two points of one floor."""
+    """Return the nodes ``(nodes, 2)`` of the shortest path between two points of one floor."""
     node, last = lattice.attach(np.array([start, end]))
     field, path = distance_fields(lattice, np.array([last]))[0], [node]
     while (node := downhill(lattice.links, field, node)) != path[-1]:
@@ -57,7 +59,7 @@ def shortest_path(lattice: FloorGraph, start: Array, end: Array) -> Array:
 
 @kernel
 def downhill(links: Links, field: Array, node: int) -> int:
-    """Return the next node on the shortest way down a ``field``, or ``node`` at its bottom."""
+    """Return the next node on the shortest path down a ``field``, or ``node`` at its bottom."""
     best, least = node, np.inf
     for link in range(links.offsets[node], links.offsets[node + 1]):
         other = links.neighbours[link]
@@ -72,7 +74,10 @@ def _dijkstra(links: Links, tolls: Array, goal: int, width: float, field: Array)
     firsts, done = np.full(_BUCKETS, -1), np.zeros(len(field), dtype=np.bool_)
     nodes = np.empty(len(links.neighbours) + 1, dtype=np.int64)  # a linked list for each bucket
     nexts = np.empty(len(nodes), dtype=np.int64)
-    field[goal], firsts[0], nodes[0], nexts[0] = 0.0, 0, goal, -1
+    field[goal] = 0.0
+    firsts[0] = 0
+    nodes[0] = goal
+    nexts[0] = -1
     added, taken, bucket = 1, 0, 0
     while taken < added:
         entry = firsts[bucket % _BUCKETS]

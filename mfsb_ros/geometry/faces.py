@@ -28,8 +28,8 @@ class Faces:
 
     def __init__(self, world: World) -> None:
         self._edges = np.ascontiguousarray(world.edges.reshape(-1, 4))
-        padded = np.resize(np.arange(len(self._edges)), -(-len(self._edges) // _GROUP) * _GROUP)
-        padded[len(self._edges) :] = len(self._edges) - 1
+        groups = math.ceil(len(self._edges) / _GROUP)
+        padded = np.minimum(np.arange(groups * _GROUP), len(self._edges) - 1)
         corners = self._edges[padded].reshape(-1, 2 * _GROUP, 2)
         centres = (corners.min(axis=1) + corners.max(axis=1)) / 2
         radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
@@ -50,6 +50,11 @@ class Faces:
 
 @kernel
 def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach: float) -> Array:
+    """Return a row for each face: its move, the two coordinates of its normal, and its offset.
+
+    The nearest edge that is left gives the next face, and all others are cut to their part inside
+    it. Groups of edges join that work only as the search widens to their ``circles``.
+    """
     found, total = np.empty((8 * len(moves), 4)), 0
     waiting = np.empty(len(circles), dtype=np.int64)
     work = np.empty((len(edges), 8))  # an edge's open part; its distance, direction and offset
@@ -91,7 +96,8 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
             while held:
                 best = 0
                 for item in range(held):
-                    best = item if work[item, 4] < work[best, 4] else best
+                    if work[item, 4] < work[best, 4]:
+                        best = item
                 if work[best, 4] > beyond * least:
                     break  # a group that still waits may be nearer
                 if total == len(found):
@@ -132,7 +138,8 @@ def _clip(edge: Array, faces: Array) -> int:
         if a > 0 or b > 0:
             share, end = a / (a - b), 0 if a > 0 else 2
             x, y = edge[0] + share * (edge[2] - edge[0]), edge[1] + share * (edge[3] - edge[1])
-            edge[end], edge[end + 1], changed = x, y, 1
+            edge[end], edge[end + 1] = x, y
+            changed = 1
     return changed
 
 
@@ -140,7 +147,7 @@ def _clip(edge: Array, faces: Array) -> int:
 def _measure(edge: Array, move: Array, metric: Array) -> None:
     """Store in ``edge[4:]`` its distance from a move that does not cross it, and their face."""
     best, gx, gy = math.inf, 0.0, 0.0
-    for case in range(4):
+    for case in range(4):  # each end of the edge against the move, and then the reverse
         point, line, sign = (edge, move, 1.0) if case < 2 else (move, edge, -1.0)
         px, py = point[2 * (case % 2)] - line[0], point[2 * (case % 2) + 1] - line[1]
         lx, ly = line[2] - line[0], line[3] - line[1]
@@ -149,9 +156,11 @@ def _measure(edge: Array, move: Array, metric: Array) -> None:
         along = min(max((px * lx + py * ly) / (lx * lx + ly * ly + 1e-300), 0.0), 1.0)
         dx, dy = sign * (px - along * lx), sign * (py - along * ly)
         if dx * dx + dy * dy < best:
-            best, gx, gy = dx * dx + dy * dy, dx, dy
+            best = dx * dx + dy * dy
+            gx, gy = dx, dy
     nx, ny = metric[0, 0] * gx + metric[1, 0] * gy, metric[0, 1] * gx + metric[1, 1] * gy
     length = math.hypot(nx, ny)
     nx, ny = (nx / length, ny / length) if length else (1.0, 0.0)
-    edge[4], edge[5], edge[6] = math.sqrt(best), nx, ny
+    edge[4] = math.sqrt(best)
+    edge[5], edge[6] = nx, ny
     edge[7] = min(nx * edge[0] + ny * edge[1], nx * edge[2] + ny * edge[3])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from typing import NamedTuple
 
@@ -47,7 +48,12 @@ def fit_points(points: Array, spread: float, count: int | None, seed: int) -> Mi
         mixture, likelihood = fit_exactly(points, spread, tried, seed)
         parameters = tried * (1 + size + size * (size + 1) / 2)
         score = parameters * np.log(len(points)) - 2 * len(points) * likelihood
-        best, least, worse = (mixture, score, 0) if score < least else (best, least, worse + 1)
+        if score < least:
+            best = mixture
+            least = score
+            worse = 0
+        else:
+            worse += 1
         if worse == _PATIENCE:
             break
     assert best is not None
@@ -76,7 +82,7 @@ def fit_area(points: Array, area: float, spread: float, count: int | None, seed:
 
 def fit_surface(points: Array, spread: float, count: int | None, seed: int) -> Mixture:
     """Fit ``points`` ``(points, 3)`` of a surface, any stride of which is an even sample."""
-    points = points[:: -(-len(points) // _SAMPLE)]
+    points = points[:: math.ceil(len(points) / _SAMPLE)]
     count = count or min(_SURFACE_COUNT, len(np.unique(points, axis=0)))
     return fit_points(points, spread, count, seed)
 

@@ -31,7 +31,8 @@ def pairs_within(points: Array, reach: float) -> Indices:
     _group(slots, np.arange(len(points)), starts, order)
     search = points.take(order, axis=0), order, slots, starts, np.array(rows), float(reach)
     found = np.empty((2, _USUAL * len(points) + 1), dtype=np.int64)
-    if (count := _search(*search, found)) >= found.shape[1]:
+    count = _search(*search, found)
+    if count >= found.shape[1]:
         found = np.empty((2, count + 1), dtype=np.int64)
         _search(*search, found)
     first, second = found[0, :count], found[1, :count]

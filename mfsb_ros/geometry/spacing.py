@@ -30,7 +30,8 @@ def spaced(places: Array, samples: Array, free: FreeSpace) -> Array:
     spacing, squash = free.spacing * _ROUNDING, free.squash(places.shape[1])
     kept = np.ones(len(places), dtype=bool)
     for one, other in sorted(cKDTree(places * squash).query_pairs(spacing)):
-        kept[other] &= not kept[one]
+        if kept[one]:
+            kept[other] = False
     for index in np.flatnonzero(~kept):
         places[index], kept[index] = _beside(places[kept], places[index], free), True
     return places
@@ -44,6 +45,7 @@ def stacked_pairs(places: Array, free: FreeSpace) -> Indices:
 
 
 def _pushed_apart(places: Array, free: FreeSpace, shape: cKDTree | None) -> Array:
+    """Push overlapping places apart in free space, and keep them near the ``shape`` if given."""
     spacing, rng, places = free.spacing * _ROUNDING, np.random.default_rng(0), places.copy()
     squash = free.squash(places.shape[1])
     for _ in range(_ROUNDS):

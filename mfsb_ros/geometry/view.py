@@ -16,8 +16,10 @@ from mfsb_ros.numerics.vectors import to_3d
 _PADDING = 0.08  # of the extent, around all that happens on an open plane
 _SMALLEST = 4.0  # metres; a lone target says nothing of where a measured swarm stands
 _CAPTION = 60  # units of room behind the scene, for the text
-_OPENING, _ASPECT = math.radians(45), 1.25  # of rviz's camera, and of its view beside one panel
-_PITCHES = 1.55, 0.65  # radians over the floor: nearly from above, and aslant in 3-D
+_OPENING = math.radians(45)  # of rviz's camera
+_ASPECT = 1.25  # of its view, beside one panel
+_FROM_ABOVE = 1.55  # radians over the floor, for a flat scene
+_ASLANT = 0.65  # and for one in 3-D
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,21 +32,26 @@ class View:
     @classmethod
     def of(cls, scenario: Scenario | None, points: Array) -> View:
         """Return the box around a scenario, and around ``points`` ``(points, 3)``."""
-        parts, world = [points], scenario and scenario.world
+        parts = [points]
+        world = scenario.world if scenario else None
         if scenario is not None:
             position = scenario.position_indices
+            plane = position[:2] if len(position) > 1 else (position[0], position[0])
             for end in filter(None, (scenario.initial, *(g.target for g in scenario.goals))):
-                outlines = to_3d(ellipses(end, (position * 2)[:2]))
+                outlines = to_3d(ellipses(end, plane))
                 outlines[..., 2] = to_3d(end.means[:, position])[:, 2:]
                 parts.append(outlines.reshape(-1, 3))
         if world and len(world.bare.edges):
             parts.append(to_3d(world.bare.edges[:, 0]) + np.array([0, 0, world.floor or 0.0]))
         every = np.vstack(parts)
-        every = every if len(every) else np.zeros((1, 3))
+        if not len(every):
+            every = np.zeros((1, 3))
         low, high = every.min(axis=0), every.max(axis=0)
-        high[2] = max(high[2], world.ceiling or 0.0) if world else high[2]
+        if world:
+            high[2] = max(high[2], world.ceiling or 0.0)
         extent = (high - low).max()
-        padding = _PADDING * extent * (not world or world.arena is None)
+        is_open = world is None or world.arena is None
+        padding = _PADDING * extent if is_open else 0.0
         if scenario is None or (scenario.initial is None and not len(points)):
             padding = max(padding, (_SMALLEST - extent) / 2)
         flat = np.array([1.0, 1.0, 0.0]) * (padding if extent else _SMALLEST / 2)
@@ -75,7 +82,7 @@ class View:
         """Return the settings of rviz's orbit camera."""
         high = self.high + np.array([0, _CAPTION * self.unit, 0])
         centre, half = (self.low + high) / 2, (high - self.low) / 2
-        pitch = _PITCHES[self.is_solid]
+        pitch = _ASLANT if self.is_solid else _FROM_ABOVE
         sin, cos, opening = math.sin(pitch), math.cos(pitch), math.tan(_OPENING / 2)
         across = max(half[0] / _ASPECT, half[1] * sin + half[2] * cos)
         return {

@@ -126,7 +126,9 @@ class World:
     def solids(self) -> dict[str, shapely.Geometry]:
         """Each obstacle's footprint, under its file key."""
         solids = {f"obstacles[{i}]": shape.outline() for i, shape in enumerate(self.obstacles)}
-        return solids | ({} if self.map is None else {"map": self.map.outline()})
+        if self.map is not None:
+            solids["map"] = self.map.outline()
+        return solids
 
     @cached_property
     def arena(self) -> shapely.Geometry | None:

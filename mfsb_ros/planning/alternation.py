@@ -17,7 +17,7 @@ from mfsb_ros.errors import InfeasibleError
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.means import Field, MeanPaths, free_field
-from mfsb_ros.planning.problem import NoWayError
+from mfsb_ros.planning.problem import UnreachableError
 from mfsb_ros.planning.routes import FINAL, PRICING, Choice, Key, Routes
 from mfsb_ros.planning.solvers.bridge import Bridge, Solver, Task
 from mfsb_ros.planning.transport import Transport
@@ -54,19 +54,22 @@ class Alternation:
     def __init__(self, routes: Routes, solver: Solver, progress: Callable[[str], None]) -> None:
         self._routes, self._solver, self._progress = routes, solver, progress
         problem = self._problem = routes.problem
-        self._free = self._paths = MeanPaths(problem, free_field(problem))
+        self._free = MeanPaths(
+            problem, free_field(problem)
+        )  # in the field of a swarm with no walls
+        self._paths = self._free  # in the present field
         self._transport = Transport(problem.initial.weights, problem.target.weights)
         self._detours = routes.detours(self._paths)
         self._known: dict[Key, Choice] = {}
         self._surcharge: dict[Key, float] = {}  # a price, less that of the free mean path
         self._exact: set[Key] = set()  # priced in the present field
-        self._obstructions: dict[Key, str] = {}
-        self._final: dict[Bridge, ChanceConstraints] = {}
-        self._is_rough = (
-            problem.scenario.world is not None and not problem.scenario.dynamics.interacts
-        )
-        velocities = np.delete(problem.initial.means, problem.scenario.position_indices, axis=1)
-        self._speeds, self._early = np.linalg.norm(velocities, axis=1), set[Key]()
+        self._obstructions: dict[Key, str] = {}  # why each infeasible route is so
+        self._early: set[Key] = set()  # those of them that are obstructed soon after the start
+        self._final: dict[Bridge, ChanceConstraints] = {}  # solved to full accuracy, and for what
+        scenario = problem.scenario
+        self._is_rough = scenario.world is not None and not scenario.dynamics.interacts
+        velocities = np.delete(problem.initial.means, scenario.position_indices, axis=1)
+        self._speeds = np.linalg.norm(velocities, axis=1)
         self.iterations = 0
 
     def run(self) -> CandidatePlan:
@@ -76,12 +79,12 @@ class Alternation:
         routes = self._routes
         while len(tried) < _ROUNDS:
             keys, weights = self._cheapest()
-            mark = np.array(keys).tobytes() + np.round(weights, 9).tobytes()
+            fingerprint = np.array(keys).tobytes() + np.round(weights, 9).tobytes()
             best = min((candidate.cost for candidate in tried.values()), default=np.inf)
             promised = weights @ [self._known[key].bridge.cost(self._problem.step) for key in keys]
             # Corridors scatter by a percent, and chasing that is slow.
             worthwhile = _WORTHWHILE * best if self._is_rough else np.inf
-            if mark in tried or promised > worthwhile:
+            if fingerprint in tried or promised > worthwhile:
                 break
             for key in set(keys) - polished:
                 self._known[key] = routes.polish(key, self._known[key], self._solver, self._paths)
@@ -91,7 +94,7 @@ class Alternation:
             if not candidate.feasible:
                 self._drop_worst(candidate)
                 continue
-            tried[mark] = candidate
+            tried[fingerprint] = candidate
             self._progress(f"round {self.iterations}: cost bound {candidate.cost:.6g}")
             if candidate.cost > worthwhile:
                 break
@@ -115,8 +118,9 @@ class Alternation:
             paths = self._free
             if problem.scenario.dynamics.interacts and any(len(task.constraints) for task in tasks):
                 bridges = solver.together(tasks, weights, self._paths, FINAL)
-                means = np.array([b.path for b in bridges]), np.array([b.costate for b in bridges])
-                paths = MeanPaths(problem, Field.of_swarm(problem, weights, *means))
+                means = np.array([bridge.path for bridge in bridges])
+                costates = np.array([bridge.costate for bridge in bridges])
+                paths = MeanPaths(problem, Field.of_swarm(problem, weights, means, costates))
             else:
                 bridges = [self._finished(task) for task in tasks]
             choices = [Choice(*pair) for pair in zip(tasks, bridges, strict=True)]
@@ -140,12 +144,10 @@ class Alternation:
 
     def _finished(self, task: Task) -> Bridge:
         """Solve a task to full accuracy in the free field, unless that has been done."""
-        if (
-            task.near
-            and self._paths is self._free
-            and (not len(task.constraints) or self._final.get(task.near) is task.constraints)
-        ):
-            return task.near
+        if task.near is not None and self._paths is self._free:
+            is_final = self._final.get(task.near) is task.constraints
+            if is_final or not len(task.constraints):
+                return task.near
         bridge = self._solver.alone(task, self._free, FINAL)
         self._final[bridge] = task.constraints
         return bridge
@@ -163,8 +165,9 @@ class Alternation:
             pairs = np.nonzero(plan)
             chosen = prices[pairs].argmin(axis=1)
             keys = [Key(*indices) for indices in np.column_stack([*pairs, chosen]).tolist()]
-            for pair in np.transpose(pairs)[np.isinf(best[pairs])]:
-                raise self._no_route(*pair)
+            closed = np.transpose(pairs)[np.isinf(best[pairs])]
+            if len(closed):
+                raise self._no_route(*closed[0])
             self._solver.expect(key.pair for key in keys)
             # Moving starts first: one of those is the likeliest to have no way at all.
             for key in sorted(keys, key=lambda key: -self._speeds[key.source]):
@@ -177,6 +180,7 @@ class Alternation:
                 return keys, plan[pairs]
 
     def _prices(self, means: Array) -> Array:
+        """Return each route's price, or a lower bound on it, ``(sources, targets, routes)``."""
         surcharges = self._solver.covariance_bounds()[:, :, None] + self._detours
         for key, surcharge in self._surcharge.items():
             surcharges[key] = surcharge
@@ -224,6 +228,7 @@ class Alternation:
             self._record(key, choice, means)
 
     def _drop_worst(self, candidate: CandidatePlan) -> None:
+        """Close the route that breaks its constraints most, in an infeasible candidate."""
         field = candidate.paths.field
         over = [
             c.bridge.overshoot(c.task.constraints, field).max(initial=-np.inf)
@@ -246,11 +251,8 @@ class Alternation:
         why = "; ".join(reasons) or self._routes.closed_because(source, target)
         tried = {key for key in self._obstructions if key.pair == (source, target)}
         too_fast = bool(self._speeds[source] and tried and tried <= self._early)
-        kind = (
-            NoWayError
-            if too_fast or not self._routes.is_joined(source, target)
-            else InfeasibleError
-        )
+        is_hopeless = too_fast or not self._routes.is_joined(source, target)
+        kind = UnreachableError if is_hopeless else InfeasibleError
         return kind(
             f"cannot be reached from {self._problem.source_key(source)}: {why}",
             self._problem.target_key(target),

@@ -24,8 +24,8 @@ _ERROR = 2e-3  # standard deviations: above the solvers' tolerances, too small t
 _SLACK = 1.002  # on a risk, for the solvers' tolerances
 _BULGE = 1.02  # the same between the steps, where each further instant costs another solve
 _INSTANTS = 400  # between the steps of a leg, at which walls are looked at
-_MOST_PARTS = 64
-_MARGINAL_ERROR = 1e-7  # as a share of the swarm, for the linear program's tolerance
+_MOST_PARTS = 64  # of one step
+_MARGINAL_ERROR = 1e-7  # as a share of the swarm, for rounding in the transport plan
 
 
 class PlannedRisk(NamedTuple):
@@ -51,7 +51,8 @@ def check(problem: Problem, leg: Leg) -> Residuals:
     shares, loads = wall_risk(problem, leg, instants(problem))
     _require("the risk at a wall, over its budget,", loads.max(), _SLACK)
     risk = float(max(shares.max(), wall_risk(problem, leg, _between(leg).ravel()).shares.max()))
-    if (world := problem.scenario.world) is not None:
+    world = problem.scenario.world
+    if world is not None:
         inside = float((leg.weights @ obstacle_risk(problem.scenario, world, leg)).max())
         _require("the share in an obstacle", inside, obstacle_budget(problem.scenario))
         risk += inside
@@ -63,9 +64,8 @@ def check_plan(plan: PlanData) -> Residuals:
     residuals = combine([check(*pair) for pair in _problems(plan)])
     if plan.scenario.mission_risk is None:
         return residuals
-    _require(
-        "the share that ever touches", bound := crossing_bound(plan), plan.scenario.mission_risk
-    )
+    bound = crossing_bound(plan)
+    _require("the share that ever touches", bound, plan.scenario.mission_risk)
     return replace(residuals, mission_risk=bound)
 
 
@@ -84,11 +84,12 @@ def planned_risk(plan: PlanData) -> PlannedRisk:
 def combine(parts: Sequence[Residuals]) -> Residuals:
     """Return the worst of each residual."""
     worst = {name: max(getattr(part, name) for part in parts) for name in vars(parts[0])}
-    return Residuals(**worst | {"least_eigenvalue": min(p.least_eigenvalue for p in parts)})
+    worst["least_eigenvalue"] = min(part.least_eigenvalue for part in parts)
+    return Residuals(**worst)
 
 
 class WallRisk(NamedTuple):
-    """Each ``(instants,)``."""
+    """The risk at the walls of a leg. Each field is ``(instants,)``."""
 
     shares: Array  # past a wall
     loads: Array  # the fullest budget, a wall's own or the shared one, as a share of itself
@@ -109,12 +110,13 @@ def wall_risk(problem: Problem, leg: Leg, at: Array) -> WallRisk:
         for wall in scenario.route_named(name).walls:
             applies = wall.applies(leg.start + leg.step * at)
             deviation = np.sqrt(covariances[b] @ wall.normal @ wall.normal)
-            tail = applies * ndtr((means[b] @ wall.normal - wall.offset) / deviation)
+            tail = np.where(applies, ndtr((means[b] @ wall.normal - wall.offset) / deviation), 0.0)
             total += leg.weights[b] * tail
             if wall.risk is None:
                 sharing += leg.weights[b] * tail
             else:
-                loads, own = np.maximum(loads, tail / wall.risk), own + applies * wall.risk
+                loads = np.maximum(loads, tail / wall.risk)
+                own[applies] += wall.risk
         allowed += leg.weights[b] * np.maximum(shared_budget(scenario) - own, 0.0)
     return WallRisk(total, np.maximum(loads, sharing / (allowed + 1e-300)))
 
@@ -140,6 +142,7 @@ def _problems(plan: PlanData) -> Iterator[tuple[Problem, Leg]]:
 
 
 def _limit_risk(problem: Problem, leg: Leg) -> float:
+    """Return a bound on the share over a limit: that outside the largest ellipsoid within them."""
     limits, constraints = problem.scenario.limits, limit_constraints(problem)
     if limits is None:
         return 0.0

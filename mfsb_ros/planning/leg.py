@@ -17,8 +17,6 @@ from mfsb_ros.planning.routes import Routes
 from mfsb_ros.planning.solvers.bridge import Solver
 from mfsb_ros.planning.solvers.fast import FastSolver
 
-METHODS = ("newton", "sdp")
-
 
 class SolvedLeg(NamedTuple):
     """A checked leg, and how it was found."""
@@ -50,6 +48,7 @@ def solve_leg(
 
 
 def _solve(routes: Routes, solver: Solver, progress: Callable[[str], None]) -> SolvedLeg:
+    """Find the bridges and the transport plan, share the risk out anew, and check the result."""
     search = Alternation(routes, solver, progress)
     try:
         candidate = search.run()

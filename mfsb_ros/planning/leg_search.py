@@ -11,17 +11,18 @@ import numpy as np
 from mfsb_ros.errors import InfeasibleError, SolverError
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.plan import Leg, Report
 from mfsb_ros.model.scenario import Goal, Scenario
 from mfsb_ros.model.values import as_typed
 from mfsb_ros.model.world import World
 from mfsb_ros.planning.check import breaches
 from mfsb_ros.planning.constraints.walls import around
 from mfsb_ros.planning.leg import SolvedLeg, solve_leg
+from mfsb_ros.planning.obstacles.obstacle_routes import ObstacleRoutes
 from mfsb_ros.planning.obstacles.path_cache import PathCache
-from mfsb_ros.planning.obstacles.routes import ObstacleRoutes
 from mfsb_ros.planning.prepare.defaults import passage_noise, speed_noise, widened
 from mfsb_ros.planning.prepare.horizon import least_time, shortest
-from mfsb_ros.planning.problem import NoWayError, Problem, TooTightError
+from mfsb_ros.planning.problem import Problem, TooTightError, UnreachableError
 from mfsb_ros.planning.routes import Routes
 
 STEPS = 100  # of a leg that names none
@@ -33,11 +34,12 @@ _SPARE = 1.3  # an automatic horizon is about this times the least time
 _REFINEMENTS = 6  # solves of a leg at most, each with the walls at more instants between the steps
 
 
-class Solved(NamedTuple):
-    """A leg, and the goal that it meets."""
+class SolvedGoal(NamedTuple):
+    """A goal, and the checked leg that meets it."""
 
     goal: Goal  # with all that was left to the planner filled in
-    leg: SolvedLeg
+    leg: Leg
+    report: Report
 
 
 @dataclass(eq=False)
@@ -60,7 +62,7 @@ class LegSearch:
         horizon = goal.horizon or _SPARE * self._least_time(limits)
         return horizon / (goal.steps or self._steps * 2**_NOISE_DOUBLINGS)
 
-    def solve(self) -> Solved:
+    def solve(self) -> SolvedGoal:
         """Return the leg at its horizon, or at a short one that the limits allow."""
         horizon, limits = self._goal.horizon, self.scenario.limits
         if limits is not None and horizon is None:
@@ -69,7 +71,7 @@ class LegSearch:
         try:
             return self._at(horizon, fall_back=True)
         except InfeasibleError as error:
-            if limits is None or isinstance(error, TooTightError | NoWayError):
+            if limits is None or isinstance(error, TooTightError | UnreachableError):
                 raise
             try:
                 enough = shortest(self._probe, max(self._least_time(limits), horizon / _RETRY))[0]
@@ -87,17 +89,17 @@ class LegSearch:
 
     @property
     def _steps(self) -> int:
-        scenario = self.scenario
-        quick = (
-            scenario.world is None or scenario.initial is None
-        )  # robots wait for a measured plan
-        return self._goal.steps or (STEPS if quick else STEPS_AMONG_OBSTACLES)
+        if self._goal.steps:
+            return self._goal.steps
+        is_measured = self.scenario.initial is None  # robots wait for such a plan
+        return STEPS if self.scenario.world is None or is_measured else STEPS_AMONG_OBSTACLES
 
-    def _probe(self, horizon: float) -> Solved:
+    def _probe(self, horizon: float) -> SolvedGoal:
         self.progress(f"trying a horizon of {horizon:g} s")
         return self._at(horizon, fall_back=False)
 
-    def _at(self, horizon: float, *, fall_back: bool) -> Solved:
+    def _at(self, horizon: float, *, fall_back: bool) -> SolvedGoal:
+        """Solve at one horizon. Where the noise is in the way, widen or add what was left open."""
         scenario, goal, steps = self.scenario, self._goal, self._steps
         most, target = goal.steps or steps * 2**_DOUBLINGS, goal.target
         while steps < most and speed_noise(scenario, horizon / steps) > 1:
@@ -105,16 +107,12 @@ class LegSearch:
         while True:
             solved = replace(goal, target=target, horizon=horizon, steps=steps)
             goals = (*scenario.goals[: self.index], solved, *scenario.goals[self.index + 1 :])
+            filled = replace(scenario, goals=goals)
             try:
                 problem = Problem.build(
-                    replace(scenario, goals=goals),
-                    self.index,
-                    self.initial,
-                    self.start,
-                    horizon,
-                    steps,
+                    filled, self.index, self.initial, self.start, horizon, steps
                 )
-                return Solved(solved, self._refined(problem, fall_back))
+                return SolvedGoal(solved, *self._refined(problem, fall_back))
             except TooTightError:
                 wider = widened(
                     goal.target, scenario.dynamics, self.start + horizon, horizon / steps
@@ -125,7 +123,7 @@ class LegSearch:
                     raise
                 else:
                     target, steps = goal.target, 2 * steps
-            except NoWayError:
+            except UnreachableError:
                 raise
             except InfeasibleError:
                 clearance = self._path_cache.narrowest if scenario.world else np.inf
@@ -139,13 +137,13 @@ class LegSearch:
         """Solve, until the walls hold between the steps too."""
         problem, world = replace(problem, caution=self.caution), self.scenario.world
         for _ in range(_REFINEMENTS):
-            routes = (
-                Routes(problem)
-                if world is None
-                else ObstacleRoutes(problem, world, self._path_cache)
-            )
+            if world is None:
+                routes = Routes(problem)
+            else:
+                routes = ObstacleRoutes(problem, world, self._path_cache)
             solved = solve_leg(routes, self.method, self.progress, fall_back=fall_back)
-            if not len(broken := breaches(problem, solved.leg)):
+            broken = breaches(problem, solved.leg)
+            if not len(broken):
                 return solved
             problem = replace(problem, between=(*problem.between, *around(broken, problem)))
         raise SolverError("the walls could not be kept between the steps; use more steps")
@@ -163,6 +161,7 @@ class LegSearch:
         position = self.scenario.position_indices
         start, end = self.initial.marginal(position), self._goal.target.marginal(position)
         gaps = np.abs(start.means[:, None] - end.means)
-        if self.scenario.world is not None:
-            gaps[..., 0], gaps[..., 1] = self._path_cache.lengths, 0.0
+        if self.scenario.world is not None:  # the path's length stands for both axes of the plane
+            gaps[..., 0] = self._path_cache.lengths
+            gaps[..., 1] = 0.0
         return least_time(limits, start, end, np.linalg.norm(gaps, axis=2))

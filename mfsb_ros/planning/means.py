@@ -105,11 +105,12 @@ class MeanPaths:
         left = np.pad(self._starts, ((0, 0), (1, size)))
         left[:, 0] = 1.0
         right = np.pad(self._ends, ((0, 0), (1 + size, 0)))
-        alone = [
+        # A pair's mix of the responses is left + right, and its price is quadratic in that.
+        leaving, arriving = (
             ((side @ self._effort + self._coupling_costs) * side).sum(axis=1)
             for side in (left, right)
-        ]
-        return alone[0][:, None] + alone[1] + 2 * left @ self._effort @ right.T
+        )
+        return leaving[:, None] + arriving + 2 * left @ self._effort @ right.T
 
     def shift_effort(self, start: Array, end: Array) -> float:
         """Return the effort of moving each end by a draw from its covariance: a unit of cost.
@@ -122,9 +123,11 @@ class MeanPaths:
 
 
 def _steer(problem: Problem, own: Array, ends: Array, field: Field | None) -> tuple[Array, Array]:
-    """Solve for each row of ``ends``; ``field`` acts on the first alone.
+    """Return the path and the costate for each row ``[x_0, x_N]`` of ``ends`` ``(rows, 2 n)``.
 
-    The unknowns alternate ``x_0, p_1, x_1, ..., p_N, x_N``, with the commands eliminated.
+    With ``own = [A B]``, they minimise ``step Σ |u_k|²`` under ``x_{k+1} = A x_k + B u_k``, so
+    ``u_k = -Bᵀ p_{k+1} / (2 step)`` and ``p_k = Aᵀ p_{k+1}``. The unknowns alternate ``x_0, p_1,
+    x_1, ..., p_N, x_N``. The ``field`` adds its drive and its coupling cost to the first row alone.
     """
     size, steps, scale = problem.size, problem.steps, problem.scale
     drift, inputs = own[:, :, :size], own[:, :, size:]
@@ -159,8 +162,7 @@ def _steer(problem: Problem, own: Array, ends: Array, field: Field | None) -> tu
     solved = solve_banded((width, width), bands, known.reshape(len(ends), -1).T, check_finite=False)
     solved = solved.T.reshape(known.shape)
     costates = solved[:, dynamics] * unit / scale
-    commands = -(matvec(transposed(inputs), costates) + coupling_cost[..., size:]) / (
-        2 * problem.step
-    )
+    gradient = matvec(transposed(inputs), costates) + coupling_cost[..., size:]
+    commands = -gradient / (2 * problem.step)
     paths = np.concatenate([solved[:, :-1:2] * scale, commands], axis=2)
     return np.ascontiguousarray(paths), np.ascontiguousarray(costates)

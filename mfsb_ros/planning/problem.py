@@ -29,7 +29,7 @@ class TooTightError(InfeasibleError):
     """A target is tighter than the noise allows at this step length."""
 
 
-class NoWayError(InfeasibleError):
+class UnreachableError(InfeasibleError):
     """A leg cannot be flown, however much time it gets."""
 
 
@@ -114,6 +114,7 @@ class Problem:
         )
 
     def _check_controllable(self, own: Array, pair: str) -> None:
+        """Grow the subspace that commands reach, step by step, and refuse if it stays too small."""
         size, reach = self.size, np.zeros((self.size, 0))
         for matrix in own:
             scaled = matrix / self.scale[:, None]
@@ -136,21 +137,27 @@ class Problem:
         )
 
     def _check_noise(self) -> None:
+        """Refuse a target that is tighter than the last step's noise, which no command removes."""
         last, position = self.transitions.noise[-1], self.scenario.position_indices
         filled = np.linalg.eigvalsh(sandwich(whitening(self.target.covariances), last))[:, -1]
-        for component in np.flatnonzero((filled >= 1) & (self.target.weights > 0)):
-            shares = np.diag(last) / np.diag(self.target.covariances[component])
-            worst = int(shares.argmax())
-            axes = dict.fromkeys(
-                velocity_indices(self.scenario.dynamics, position) or (), "velocity"
-            )
-            name = (axes | dict.fromkeys(position, "position")).get(worst, f"coordinate {worst}")
-            spread = np.sqrt(self.target.covariances[component, worst, worst])
-            raise self.too_tight(
-                int(component),
-                f"the last step alone needs a spread of {spread * np.sqrt(filled[component]):.3g} "
-                f"in {name}, and the target allows {spread:.3g}",
-            )
+        tight = np.flatnonzero((filled >= 1) & (self.target.weights > 0))
+        if not len(tight):
+            return
+        component = int(tight[0])
+        variances = np.diag(self.target.covariances[component])
+        worst = int((np.diag(last) / variances).argmax())
+        if worst in position:
+            name = "position"
+        elif worst in (velocity_indices(self.scenario.dynamics, position) or ()):
+            name = "velocity"
+        else:
+            name = f"coordinate {worst}"
+        spread = np.sqrt(variances[worst])
+        raise self.too_tight(
+            component,
+            f"the last step alone needs a spread of {spread * np.sqrt(filled[component]):.3g} "
+            f"in {name}, and the target allows {spread:.3g}",
+        )
 
 
 def _check_size(scenario: Scenario, goal: int, initial: Mixture, steps: int) -> None:
@@ -170,6 +177,7 @@ def _check_size(scenario: Scenario, goal: int, initial: Mixture, steps: int) -> 
 
 
 def _scale(initial: Mixture, target: Mixture, position: list[int], horizon: float) -> Array:
+    """Return a typical standard deviation of each coordinate ``(n,)``, which is never zero."""
     both = np.concatenate([initial.covariances, target.covariances])
     scale = np.sqrt(np.abs(np.einsum("kii->ki", both)).max(axis=0))
     travel = np.linalg.norm((target.mean - initial.mean)[position])

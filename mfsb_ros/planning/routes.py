@@ -61,7 +61,7 @@ class Choice:
         )
 
     def obstructed_step(self, field: Field) -> int:
-        """Return the step at which it is."""
+        """Return the step of the constraint that makes this choice infeasible."""
         return int(self.task.constraints.step[self._worst(field)])
 
     def _worst(self, field: Field) -> int:
@@ -80,9 +80,8 @@ class Routes:
         self.names = [route.name for route in routes] or ["direct"]
         limits = limit_constraints(problem)
         # A route's walls come first, in their order: the allocation of risk relies on it.
-        self.constraints = [
-            ChanceConstraints.join([route.constraints, limits]) for route in self.written
-        ] or [limits]
+        walled = [ChanceConstraints.join([route.constraints, limits]) for route in self.written]
+        self.constraints = walled if routes else [limits]
 
     def route_of(self, key: Key) -> int:
         """Return the index of the hand-written route that a bridge follows."""

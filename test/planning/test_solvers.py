@@ -69,6 +69,11 @@ def test_with_walls_the_fast_solver_is_no_worse_than_the_sdp(seed):
     assert costs[0] <= 1.005 * costs[1]
 
 
+def test_auto_is_the_solver_that_reports_call_newton():
+    auto, newton = (solved(free_problem(0), method=m) for m in ("auto", "newton"))
+    assert (auto.report.method, auto.cost_bound) == ("newton", newton.cost_bound)
+
+
 def test_a_failure_falls_back_to_the_sdp_and_says_so(monkeypatch):
     def fail(*_):
         raise mfsb_ros.SolverError("stalled")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfsb_ros.geometry.clusters import Clusters, clustered
-from mfsb_ros.geometry.distances import distance_fields, way_lengths
+from mfsb_ros.geometry.distances import distance_fields, floor_distances
 from mfsb_ros.geometry.free_space import FreeSpace
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.planning.capacity.places import Places
@@ -15,14 +15,15 @@ from mfsb_ros.planning.capacity.places import Places
 MOST_BRIDGES = 200
 _ALWAYS = 8  # bridges that any fleet may have; otherwise half as many as robots
 _SHARE = 0.22  # components at each end for each robot; that leaves some to split at a wall
-_COMPONENTS = 3, 64  # the fewest and the most
+_FEWEST_COMPONENTS = 3
+_MOST_COMPONENTS = 64
 
 
 def component_count(robots: int, *, each: bool) -> int:
     """Return how many components an end of so many ``robots`` has; one for ``each``, or fewer."""
     if each or robots <= _ALWAYS:
         return robots
-    return int(np.clip(round(_SHARE * robots), *_COMPONENTS))
+    return int(np.clip(round(_SHARE * robots), _FEWEST_COMPONENTS, _MOST_COMPONENTS))
 
 
 def components(points: Array, free: FreeSpace, *, each: bool) -> Clusters:
@@ -36,7 +37,7 @@ def components(points: Array, free: FreeSpace, *, each: bool) -> Clusters:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The components of a target, and the way to each from anywhere on the floor."""
+    """The components of a target, and the distance to each from anywhere on the floor."""
 
     places: Places
     clusters: Clusters  # of the places
@@ -71,4 +72,4 @@ class Cells:
 
     def lengths(self, points: Array) -> Array:
         """Return the metres from ``points`` ``(points, d)`` to each centre, ``(points, cells)``."""
-        return way_lengths(self.free.lattice, self.fields, self.clusters.centres, points)
+        return floor_distances(self.free.lattice, self.fields, self.clusters.centres, points)

@@ -43,9 +43,7 @@ def check_fleet_legs(scenario: Scenario, legs: tuple[Leg, ...]) -> Residuals:
         drive = matvec(transitions.field, np.tensordot(leg.weights, paths, 1))
         missed = np.abs(matvec(transitions.own, paths) + drive - leg.means[:, 1:]) / spread[:, 1:]
         dynamics = max(float(missed.max()), leg.covariance_error(transitions))
-        terminal = max(
-            (_gap(leg, following) for following in legs[index + 1 : index + 2]), default=0.0
-        )
+        terminal = _gap(leg, legs[index + 1]) if index + 1 < len(legs) else 0.0
         for what, error, most in (
             ("in the dynamics", dynamics, _ERROR),
             ("at the ends", terminal, _JOINED),

@@ -1,7 +1,7 @@
 """The transport plan of a fleet: how many robots go from each component to each cell.
 
-This is equation (13) of the paper, with the squared length of the way as the cost of a pair. Under
-that cost, ways in the open do not cross (Turpin, Michael and Kumar, CAPT, 2014). The weights are
+This is equation (13) of the paper, with the squared length of the path as the cost of a pair. Under
+that cost, robots in the open do not meet (Turpin, Michael and Kumar, CAPT, 2014). The weights are
 head counts, so each pair gets a whole number of robots.
 """
 
@@ -48,7 +48,7 @@ class Groups(NamedTuple):
 
 
 def matching_costs(lengths: Array, slowness: Array, spacing: float) -> Array:
-    """Return the cost of ways of these ``lengths`` to robots with this relative ``slowness``."""
+    """Return the cost of paths of these ``lengths`` to robots with this relative ``slowness``."""
     return lengths**2 + (slowness**2 - 1) * np.maximum(lengths - _NEAR * spacing, 0.0) ** 2
 
 
@@ -61,14 +61,15 @@ def transported(starts: Array, speeds: Array, cells: Cells) -> Groups:
     closed = np.isinf(lengths)
     costs = matching_costs(np.where(closed, 0.0, lengths), slowness, free.spacing)
     costs[closed] = len(costs) * costs.max() + 1
-    heads = _heads(
-        _sums(costs, sources.labels) / sources.sizes[:, None], sources.sizes, targets.sizes
-    )
+    mean_costs = _sums(costs, sources.labels) / sources.sizes[:, None]
+    heads = _heads(mean_costs, sources.sizes, targets.sizes)
     source, cell = np.nonzero(heads)
     sizes = heads[source, cell]
 
     robots = _shared(sources.labels, source, sizes, costs[:, cell])
-    for robot in np.flatnonzero(closed[np.arange(len(starts)), cell[robots]]):
+    own = lengths[np.arange(len(starts)), cell[robots]]
+    if np.isinf(own).any():
+        robot = np.isinf(own).argmax()
         raise InfeasibleError(
             f"cannot be reached by the robot at {np.round(starts[robot], 3).tolist()}: the "
             f"obstacles leave it no way that is {free.passage}"
@@ -77,7 +78,6 @@ def transported(starts: Array, speeds: Array, cells: Cells) -> Groups:
     places = _shared(targets.labels, cell, sizes, cdist(positions, start.means, "sqeuclidean"))
     nearness = np.where(closed, 0.0, lengths).mean(axis=1) / speeds
     ranks = np.bincount(robots, nearness) / sizes
-    own = lengths[np.arange(len(starts)), cell[robots]]
     return Groups(robots, places, cell, start, _fitted(positions, places, free), own, ranks)
 
 
@@ -117,5 +117,6 @@ def _fitted(points: Array, pairs: Indices, free: FreeSpace) -> End:
 
 
 def _sums(rows: Array, labels: Indices) -> Array:
+    """Return the sum of the ``rows`` that have each label."""
     sizes = np.bincount(labels)
     return np.add.reduceat(rows[np.argsort(labels, kind="stable")], sizes.cumsum() - sizes)

@@ -3,39 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from mfsb_ros.errors import InfeasibleError
 from mfsb_ros.model.plan import Leg
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.model.transition import discretise
+from mfsb_ros.model.transition import Transitions, discretise
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.capacity.bridges import Steering, wall_sigmas
 from mfsb_ros.planning.capacity.cells import Cells
+from mfsb_ros.planning.capacity.covariances import BridgeCovariances, wall_sigmas
 from mfsb_ros.planning.capacity.groups import Groups
 from mfsb_ros.planning.capacity.notices import lateness
 from mfsb_ros.planning.capacity.pace import Pace
-from mfsb_ros.planning.capacity.routes import route_names
-from mfsb_ros.planning.capacity.timed_walls import along_routes
+from mfsb_ros.planning.capacity.route_names import route_names
+from mfsb_ros.planning.capacity.timed_walls import RoutesError, along_routes
 from mfsb_ros.planning.capacity.tracking import tracked
 from mfsb_ros.planning.capacity.traffic import Traffic, plan_traffic
-from mfsb_ros.planning.capacity.ways import Way
+from mfsb_ros.planning.capacity.trajectories import Trajectory
 from mfsb_ros.planning.prepare.rest import velocity_indices
 
 _STRIDE = 0.5  # spacings that a mean moves in a step, if the size of the plan allows
 _LONGEST_STEP = 0.5  # seconds, if the size of the plan allows: noise adds up within a step
-_STEPS = 24, 400, 2000  # the fewest; the most for many bridges, and for a few
-_STATES = 40_000  # steps times bridges, up to which they are a few
+_FEWEST_STEPS = 24
+_STATES = 40_000  # steps times bridges, which sets the most steps,
+_MOST_STEPS = 400, 2000  # within this range
 _LONGER = 1.0, 1.5, 2.25  # times its horizon, that a leg is given to keep to its routes
 
-Progress = Callable[[str], None]
 
-
-class Start(NamedTuple):
+class LegStart(NamedTuple):
     """Where a leg begins, each ``(robots, d)``."""
 
     positions: Array
@@ -48,93 +47,113 @@ class LegPlanner:
 
     scenario: Scenario
     index: int
-    start: Start
+    start: LegStart
     groups: Groups
     cells: Cells
     pace: Pace
     method: str
-    progress: Progress
+    progress: Callable[[str], None]
 
     def solve(self, began: float, caution: float) -> tuple[Leg, tuple[str, ...]]:
-        """Return the leg that begins at ``began`` seconds, and its warnings."""
-        scenario, groups, free = self.scenario, self.groups, self.cells.free
-        position, sizes = list(scenario.position_indices), groups.sizes
-        velocities = np.column_stack(
-            [np.bincount(groups.robots, v) for v in self.start.velocities.T]
-        )
-        velocities /= sizes[:, None]
-        sigmas = wall_sigmas(scenario, caution)
-        traffic = plan_traffic(groups, self.cells, self.pace, velocities, sigmas, self.progress)
-        ways, routes, horizon, warnings = self._scheduled(traffic, began, sigmas)
-        steps, told = self._steps(ways, horizon)
+        """Return the leg that begins at ``began`` seconds, and its warnings.
 
-        self.progress(f"steering {len(ways)} bridges")
-        step, weights = horizon / steps, sizes / sizes.sum()
+        It spends the share ``caution`` of the risk at an instant.
+        """
+        scenario, groups, free = self.scenario, self.groups, self.cells.free
+        weights = groups.sizes / groups.sizes.sum()
+        totals = [np.bincount(groups.robots, axis) for axis in self.start.velocities.T]
+        velocities = np.column_stack(totals) / groups.sizes[:, None]
+        sigmas = wall_sigmas(scenario, caution)
+
+        traffic = plan_traffic(groups, self.cells, self.pace, velocities, sigmas, self.progress)
+        trajectories, routes, horizon = self._scheduled(traffic, began, sigmas)
+        longest = max(trajectory.length for trajectory in traffic.trajectories)
+        too_short = lateness(scenario, self.index, horizon, longest)
+        steps, too_few = self._steps(trajectories, horizon)
+
+        self.progress(f"steering {len(trajectories)} bridges")
+        step = horizon / steps
         times = step * np.arange(steps + 1)
         transitions = discretise(scenario.dynamics, began + times[:-1], step)
-        firsts = np.zeros((len(ways), scenario.dynamics.state_size))
-        firsts[:, position] = groups.start.means
-        if velocity := velocity_indices(scenario.dynamics, scenario.position_indices):
-            firsts[:, velocity] = velocities
-        followed = np.array([way.at(times) for way in ways])
-        coasting = np.eye(firsts.shape[1])[position]
-        if velocity:
-            coasting[:, velocity] = step * np.eye(len(position))
-        means, feedforward = tracked(transitions, coasting, position, weights, firsts, followed)
-        routes = routes or route_names(followed, free.world, weights)
-        steering = Steering(
-            scenario, groups, free, transitions, began + times, routes, means[..., position]
+        followed = np.array([trajectory.at(times) for trajectory in trajectories])
+        means, feedforward = self._means(transitions, step, weights, velocities, followed)
+        if not scenario.routes:
+            routes = route_names(followed, free.world, weights)
+        positions = means[..., scenario.position_indices]
+        spreads = BridgeCovariances(
+            scenario, groups, free, transitions, began + times, routes, positions
         )
-        gains, covariances = steering.solve(self.method, caution)
+        gains, covariances = spreads.solve(self.method, caution)
         ends = self._sources(groups.start.means), self._targets()
         leg = Leg(began, step, weights, *ends, routes, means, covariances, feedforward, gains)
-        return leg, (*warnings, *told)
+        return leg, (*too_short, *too_few)
+
+    def _means(
+        self,
+        transitions: Transitions,
+        step: float,
+        weights: Array,
+        velocities: Array,
+        followed: Array,
+    ) -> tuple[Array, Array]:
+        """Return the means and the commands that stay near ``followed`` ``(bridges, N + 1, d)``."""
+        dynamics, position = self.scenario.dynamics, list(self.scenario.position_indices)
+        firsts = np.zeros((len(weights), dynamics.state_size))
+        firsts[:, position] = self.groups.start.means
+        coasting = np.eye(dynamics.state_size)[position]
+        velocity = velocity_indices(dynamics, self.scenario.position_indices)
+        if velocity:
+            firsts[:, velocity] = velocities
+            coasting[:, velocity] = step * np.eye(len(position))
+        return tracked(transitions, coasting, position, weights, firsts, followed)
 
     def _scheduled(
         self, traffic: Traffic, began: float, sigmas: float
-    ) -> tuple[list[Way], tuple[str, ...], float, tuple[str, ...]]:
-        """Return the ways, the names of their routes by hand, the horizon, and its warnings."""
+    ) -> tuple[list[Trajectory], tuple[str, ...], float]:
+        """Return the trajectories, the names of their routes by hand, and the horizon."""
         scenario, asked = self.scenario, self.scenario.goals[self.index].horizon
         delay = float(self.pace.delays.max()) + traffic.packing
         driving = float(traffic.finishes.max())
-        longest = max(
-            np.linalg.norm(np.diff(way.points, axis=0), axis=1).sum() for way in traffic.ways
-        )
-        for longer in _LONGER:
-            seconds = longer * max(driving, (asked or 0.0) - delay)
-            ways = [way.lasting(way.times[-1] * seconds / driving) for way in traffic.ways]
-            if not scenario.routes:
-                routes: tuple[str, ...] = ()
-                break
-            try:
-                slowed, span = traffic._replace(ways=ways), (began, began + seconds)
-                ways, routes = along_routes(scenario, slowed, self.groups, self.cells, span, sigmas)
-                break
-            except InfeasibleError:
-                if longer == _LONGER[-1]:
-                    raise
-        return (
-            ways,
-            routes,
-            seconds + delay,
-            lateness(scenario, self.index, seconds + delay, longest),
-        )
 
-    def _steps(self, ways: list[Way], horizon: float) -> tuple[int, tuple[str, ...]]:
-        """Return the number of steps. With too few, a mean would cut the corners of its way."""
+        def schedule(longer: float) -> tuple[list[Trajectory], tuple[str, ...], float]:
+            seconds = longer * max(driving, (asked or 0.0) - delay)
+            trajectories = [
+                trajectory.lasting(trajectory.times[-1] * seconds / driving)
+                for trajectory in traffic.trajectories
+            ]
+            routes: tuple[str, ...] = ()
+            if scenario.routes:
+                slowed, span = traffic._replace(trajectories=trajectories), (began, began + seconds)
+                trajectories, routes = along_routes(
+                    scenario, slowed, self.groups, self.cells, span, sigmas
+                )
+            return trajectories, routes, seconds + delay
+
+        for longer in _LONGER[:-1]:
+            with suppress(RoutesError):
+                return schedule(longer)
+        return schedule(_LONGER[-1])
+
+    def _steps(self, trajectories: list[Trajectory], horizon: float) -> tuple[int, tuple[str, ...]]:
+        """Return the number of steps, and any warning. With too few, a mean would cut corners."""
         speed = max(
-            (np.linalg.norm(np.diff(way.points, axis=0), axis=1) / np.diff(way.times)).max()
-            for way in ways
+            (
+                np.linalg.norm(np.diff(trajectory.points, axis=0), axis=1)
+                / np.diff(trajectory.times)
+            ).max()
+            for trajectory in trajectories
         )
-        most = np.clip(_STATES // len(ways), *_STEPS[1:])
-        needed = int(
-            np.clip(horizon * speed / (_STRIDE * self.cells.free.spacing), _STEPS[0], most)
-        )
+        most = np.clip(_STATES // len(trajectories), *_MOST_STEPS)
+        strides = horizon * speed / (_STRIDE * self.cells.free.spacing)
+        needed = int(np.clip(strides, _FEWEST_STEPS, most))
         usual = max(needed, int(min(horizon / _LONGEST_STEP, most)))
         asked = self.scenario.goals[self.index].steps
-        fewest = needed if self.cells.free.lattice is not None else _STEPS[0] // 2
-        if asked is None or asked >= fewest // 2:
-            return asked or usual, ()
+        if asked is None:
+            return usual, ()
+        has_corners = self.cells.free.lattice is not None
+        fewest = needed // 2 if has_corners else _FEWEST_STEPS // 4
+        if asked >= fewest:
+            return asked, ()
         key = self.scenario.key(self.index, "steps")
         return usual, (f"{key} is too few for the fleet's ways, so the plan has {usual} steps",)
 

@@ -16,7 +16,7 @@ _LATE = 1.02  # times the horizon that was asked for, from which the delay is wo
 def lateness(scenario: Scenario, index: int, needed: float, longest: float) -> tuple[str, ...]:
     """Return a warning if a leg takes longer than asked. Refuse if its own limits forbid that.
 
-    It takes ``needed`` seconds, and its longest way is so many metres.
+    It takes ``needed`` seconds, and its ``longest`` path is so many metres.
     """
     asked, limits = scenario.goals[index].horizon, scenario.limits
     if asked is None or needed <= _LATE * asked:
@@ -35,19 +35,18 @@ def lateness(scenario: Scenario, index: int, needed: float, longest: float) -> t
 
 def stretched_routes(solved: Scenario, written: Scenario) -> tuple[str, ...]:
     """Return a warning if the walls of the routes hold later than was ``written``."""
-    ends = (
-        max(
-            (wall.during[1] for route in s.routes for wall in route.walls if wall.during), default=0
-        )
-        for s in (solved, written)
-    )
-    now, then = ends
+    now, then = _last_closing(solved), _last_closing(written)
     if now <= then:
         return ()
     return (
         f"routes are too quick for the fleet, so the horizon and the times of their walls are "
         f"{now / then:.3g} times as long",
     )
+
+
+def _last_closing(scenario: Scenario) -> float:
+    walls = (wall for route in scenario.routes for wall in route.walls)
+    return max((wall.during[1] for wall in walls if wall.during), default=0.0)
 
 
 def unused_keys(scenario: Scenario, fleet: Fleet) -> tuple[str, ...]:

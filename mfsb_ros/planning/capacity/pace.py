@@ -10,7 +10,7 @@ from mfsb_ros.numerics.arrays import Array, Indices
 
 
 class Pace(NamedTuple):
-    """Each ``(robots,)``, or ``(bridges,)``."""
+    """In metres and seconds. Each field is ``(robots,)``, or ``(bridges,)``."""
 
     speeds: Array  # at which they cruise
     climbs: Array  # and the most that drones make upward, and downward
@@ -31,8 +31,12 @@ class Pace(NamedTuple):
     def slowest(self, groups: Indices) -> Pace:
         """Return the pace of each group, which is that of its slowest robots."""
         order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
-        picks = np.minimum, np.minimum, np.minimum, np.minimum, np.maximum, np.maximum
         firsts = sizes.cumsum() - sizes
         return Pace(
-            *(p.reduceat(column[order], firsts) for p, column in zip(picks, self, strict=True))
+            speeds=np.minimum.reduceat(self.speeds[order], firsts),
+            climbs=np.minimum.reduceat(self.climbs[order], firsts),
+            descents=np.minimum.reduceat(self.descents[order], firsts),
+            accelerations=np.minimum.reduceat(self.accelerations[order], firsts),
+            headways=np.maximum.reduceat(self.headways[order], firsts),
+            delays=np.maximum.reduceat(self.delays[order], firsts),
         )

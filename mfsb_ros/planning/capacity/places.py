@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,8 +26,9 @@ from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import root, sandwich, spectral
 from mfsb_ros.numerics.vectors import clip_norm
 
-_SAMPLES = 16, 40  # for each robot of a crowd, and of a few; with fewer, Lloyd's algorithm stalls
-_PLENTY = 20_000  # samples, beyond which each robot gets the smaller number
+_PLENTY = 20_000  # samples in all, as long as each robot gets
+_FEWEST_EACH = 16  # at least this many, below which Lloyd's algorithm stalls,
+_MOST_EACH = 40  # and at most this many
 _FEWEST_SAMPLES = 1000
 _TRIMMED = 0.03  # the share of a shape that may be out of reach without a warning
 _HOPELESS = 0.02  # with less than this share within reach, the shape is in the wrong place
@@ -83,14 +86,16 @@ def is_exact(mixture: Mixture, robots: int, spacing: float) -> bool:
     """
     points = 0
     for part in _parts(mixture):
-        first = part.components[0]
         if part.shape is None:
+            first = part.components[0]
             is_narrow = np.trace(mixture.covariances[first]) < spacing**2
             if not is_narrow or mixture.weights[first] * robots > 1.5:
                 return False
+            points += 1
         elif part.shape.points is None or part.shape.is_surface:
             return False
-        points += 1 if part.shape is None or part.shape.points is None else len(part.shape.points)
+        else:
+            points += len(part.shape.points)
     return points <= robots
 
 
@@ -124,11 +129,11 @@ def reachable_places(mixture: Mixture, starts: Array, free: FreeSpace, key: str)
 
 def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Places:
     """Return ``count`` places in a mixture of positions. Errors and warnings name ``key``."""
-    parts, each = _parts(mixture), int(np.clip(_PLENTY // count, *_SAMPLES))
+    parts, each = _parts(mixture), int(np.clip(_PLENTY // count, _FEWEST_EACH, _MOST_EACH))
     weights = np.array([mixture.weights[part.components].sum() for part in parts])
     # Among equals, an entry that is taken by an obstacle or a stopped robot goes empty first.
     blocked = ~free.holds(mixture.means[[part.components[0] for part in parts]])
-    heads = head_counts(weights * (1 - 1e-6 * blocked), count)
+    heads = head_counts(np.where(blocked, (1 - 1e-6) * weights, weights), count)
     names = [f"{key}[{index}]" if len(parts) > 1 else key for index in range(len(parts))]
     covers = {}
     for index in np.flatnonzero(heads).tolist():
@@ -142,31 +147,37 @@ def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Plac
         if points and key != "initial":
             _refuse_stacked(np.vstack(points), free)
         positions = spaced(ideal, samples, free)
-    moved = np.linalg.norm(positions - ideal, axis=1) > _MOVED * free.spacing
-    components, warnings = np.empty(count, dtype=np.int64), []
+    components = np.empty(count, dtype=np.int64)
+    warnings = []
     for index, cover in covers.items():
         own, among = owners == index, np.array(parts[index].components)
         components[own] = among[cdist(positions[own], mixture.means[among]).argmin(axis=1)]
-        if cover.blocked > _TRIMMED:
-            warnings.append(
-                f"{names[index]} is trimmed: {cover.blocked:.0%} of it is out of the robots' "
-                "reach, or too near an obstacle for their bodies"
-            )
-        if cover.widened or moved[own].mean() > _MANY:
-            warnings.append(
-                f"{names[index]} is too small for {heads[index]} of the robots, which stand "
-                f"{_apart(free, positions)}, so it is widened"
-            )
-        elif cover.points is not None and cover.blocked <= _TRIMMED:
-            off = np.linalg.norm(positions[own] - cover.points, axis=1)
-            if off.max() > _OFF_POINT * free.margin:
-                warnings.append(
-                    f"{names[index]} has {np.sum(off > _OFF_POINT * free.margin)} of its points "
-                    f"moved, by up to {off.max():.2g} m: with the fleet's 'margin', robots stand "
-                    f"{free.spacing:.3g} m apart and {free.standing:.3g} m from obstacles"
-                )
+        warnings += [f"{names[index]} {text}" for text in _changes(cover, positions[own], free)]
     following = _following(samples, ideal, positions, free)
     return Places(positions, components, owners, *following, tuple(warnings), *_areas(mixture))
+
+
+def _changes(cover: _Cover, positions: Array, free: FreeSpace) -> Iterator[str]:
+    """Say how the ``positions`` of one entry's robots differ from what was asked for."""
+    moved = np.linalg.norm(positions - cover.positions, axis=1) > _MOVED * free.spacing
+    if cover.blocked > _TRIMMED:
+        yield (
+            f"is trimmed: {cover.blocked:.0%} of it is out of the robots' reach, or too near an "
+            "obstacle for their bodies"
+        )
+    if cover.widened or moved.mean() > _MANY:
+        yield (
+            f"is too small for {len(positions)} of the robots, which stand "
+            f"{_apart(free, positions)}, so it is widened"
+        )
+    elif cover.points is not None and cover.blocked <= _TRIMMED:
+        off = np.linalg.norm(positions - cover.points, axis=1)
+        if off.max() > _OFF_POINT * free.margin:
+            yield (
+                f"has {np.sum(off > _OFF_POINT * free.margin)} of its points moved, by up to "
+                f"{off.max():.2g} m: with the fleet's 'margin', robots stand "
+                f"{free.spacing:.3g} m apart and {free.standing:.3g} m from obstacles"
+            )
 
 
 def _areas(mixture: Mixture) -> tuple[Any, str]:
@@ -181,6 +192,8 @@ def _areas(mixture: Mixture) -> tuple[Any, str]:
 
 @dataclass(frozen=True, eq=False)
 class _Cover:
+    """The places of one entry."""
+
     positions: Array  # in free space, and not yet a body apart
     samples: Array
     blocked: float  # the share of the entry that was left out
@@ -196,7 +209,8 @@ def _apart(free: FreeSpace, positions: Array) -> str:
 
 
 def _refuse_stacked(points: Array, free: FreeSpace) -> None:
-    if len(pairs := stacked_pairs(points, free)):
+    pairs = stacked_pairs(points, free)
+    if len(pairs):
         lower, upper = sorted(np.round(points[min(pairs.tolist())], 3).tolist(), key=lambda p: p[2])
         raise InfeasibleError(
             f"has {lower} in the downwash of {upper}, and {len(pairs) - 1} more such pairs. Drones "
@@ -213,6 +227,7 @@ def _parts(mixture: Mixture) -> list[_Part]:
 
 
 def _cover(mixture: Mixture, part: _Part, count: int, each: int, free: FreeSpace) -> _Cover:
+    """Return ``count`` places in one entry, from about so many samples for ``each``."""
     shape, first = part.shape, part.components[0]
     wanted = max(each * count, _FEWEST_SAMPLES)
     if shape is None:
@@ -230,7 +245,7 @@ def _cover(mixture: Mixture, part: _Part, count: int, each: int, free: FreeSpace
     if usable.sum() < count:
         return _evenly(line_samples(points, wanted), count, free)
     points = points[usable]
-    centres = even_cover(points[:: -(-len(points) // wanted)], count)
+    centres = even_cover(points[:: math.ceil(len(points) / wanted)], count)
     if len(points) <= _MATCHED * count:
         chosen = linear_sum_assignment(cdist(centres, points, "sqeuclidean"))[1]
     else:
@@ -295,6 +310,7 @@ def _widened(covariance: Array, count: int, spacing: float) -> Array:
 
 
 def _within_reach(samples: Array, free: FreeSpace) -> Array:
+    """Return the ``samples`` at which a robot can come and stand, or say why hardly any is so."""
     usable = free.holds(samples)
     if usable.mean() >= _HOPELESS:
         return samples[usable]

@@ -1,4 +1,8 @@
-"""Plan for robots with bodies: the transport plan, the traffic, and a bridge for each pair."""
+"""The planner for robots with bodies: the transport plan, the traffic, and a bridge for each pair.
+
+The transport plans depend only on the floor, so they are solved once. The traffic and the bridges
+(``leg``) are solved again where the routes, the mission's risk or the noise ask for it.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 
@@ -20,12 +23,13 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.threads import in_parallel
 from mfsb_ros.planning.capacity.check import check_fleet_legs, check_fleet_plan
 from mfsb_ros.planning.capacity.groups import transported
-from mfsb_ros.planning.capacity.leg import LegPlanner, Progress, Start
+from mfsb_ros.planning.capacity.leg import LegPlanner, LegStart
 from mfsb_ros.planning.capacity.notices import stretched_routes, unkept_risk, unused_keys
 from mfsb_ros.planning.capacity.pace import Pace
 from mfsb_ros.planning.capacity.targets import starts_of, target_cells
+from mfsb_ros.planning.capacity.timed_walls import RoutesError
 from mfsb_ros.planning.prepare.rest import velocity_indices
-from mfsb_ros.planning.risk.mission_risk import within_mission_risk
+from mfsb_ros.planning.risk.mission_risk import MissionRiskError, within_mission_risk
 
 _ROLLING = 0.25  # of its top speed; a lower measured one may be noise
 _STRETCHES = 1.5, 2.25, 3.4, 5.0  # of the routes' windows, beyond the fleet's own delay
@@ -33,50 +37,72 @@ _CALMER = 0.1  # of the default noise, which is assumed if that breaks the risk
 
 
 def solve_fleet(
-    scenario: Scenario,
+    written: Scenario,
+    states: Array | None,
     fleet: Fleet,
     pace: Pace,
     method: str,
-    states: Array | None,
-    progress: Progress,
+    progress: Callable[[str], None],
 ) -> PlanData:
     """Return the checked plan. ``states`` ``(robots, n)``, if given, replace the start."""
-    (start, warnings), written = _start(scenario, fleet, states), scenario
+    start, warnings = _start(written, fleet, states)
+    scenario = _prepared(written, fleet, states)
+    planners = _transported_legs(scenario, start, fleet, pace, method, progress)
+    for planner in planners:
+        warnings += planner.cells.places.warnings
+    warnings += unused_keys(scenario, fleet)
+
+    def solve(variant: Scenario) -> PlanData:
+        legs = [replace(planner, scenario=variant) for planner in planners]
+        cautious = partial(_plan, variant, legs, method, start.positions, warnings)
+        if variant.mission_risk is None:
+            return cautious(1.0)
+        return _within_mission_risk(cautious, variant.mission_risk)
+
+    scenario, plan = _within_routes(solve, scenario)
+    if scenario.noise_is_default and plan.report.residuals.risk > scenario.budget:
+        plan = solve(_calmer(scenario))
+    return plan.with_warnings(*plan.report.warnings, *stretched_routes(scenario, written))
+
+
+def _prepared(scenario: Scenario, fleet: Fleet, states: Array | None) -> Scenario:
+    """Return the scenario with obstacles inflated by the largest body, and the measured start."""
     if scenario.world is not None:
         radius = max(scenario.world.robot_radius, fleet.each("radius").max())
         scenario = replace(scenario, world=scenario.world.with_radius(radius))
     if states is not None:
-        fitted = states.mean(axis=0)[None], np.cov(states.T, bias=True)[None]
-        scenario = replace(scenario, initial=Mixture(np.ones(1), *fitted))
+        initial = Mixture(np.ones(1), states.mean(axis=0)[None], np.cov(states.T, bias=True)[None])
+        scenario = replace(scenario, initial=initial)
+    return scenario
 
-    legs, starts = [], start.positions
+
+def _transported_legs(
+    scenario: Scenario,
+    start: LegStart,
+    fleet: Fleet,
+    pace: Pace,
+    method: str,
+    progress: Callable[[str], None],
+) -> list[LegPlanner]:
+    """Return each leg with its transport plan, from the places in which the last one ended."""
     progress("covering the target")
-    for index, cells in enumerate(target_cells(scenario, fleet, starts)):
+    planners = []
+    for index, cells in enumerate(target_cells(scenario, fleet, start.positions)):
         with under_key(scenario.key(index, "target")):
             groups = transported(start.positions, pace.speeds, cells)
-        legs.append(LegPlanner(scenario, index, start, groups, cells, pace, method, progress))
-        warnings += cells.places.warnings
+        planners.append(LegPlanner(scenario, index, start, groups, cells, pace, method, progress))
         # Robots of one pair are alike, so any of its places will do for each.
+        robots = np.argsort(groups.robots, kind="stable")
+        places = np.argsort(groups.places, kind="stable")
         ends = np.empty_like(start.positions)
-        ends[np.argsort(groups.robots, kind="stable")] = cells.places.positions[
-            np.argsort(groups.places, kind="stable")
-        ]
-        start = Start(ends, 0 * ends)
-    warnings += unused_keys(scenario, fleet)
+        ends[robots] = cells.places.positions[places]
+        start = LegStart(ends, np.zeros_like(ends))
+    return planners
 
-    def solve(variant: Scenario) -> PlanData:
-        planners = [replace(leg, scenario=variant) for leg in legs]
-        cautious = partial(_plan, variant, planners, method, starts, warnings)
-        if variant.mission_risk is None:
-            return cautious(1.0)
-        return _within_mission_risk(cautious, variant)
 
-    scenario, plan = _within_routes(solve, scenario)
-    if scenario.noise_is_default and plan.report.residuals.risk > scenario.budget:
-        noise = scenario.dynamics.noise
-        calmer = replace(scenario.dynamics, noise=replace(noise, values=_CALMER * noise.values))
-        plan = solve(replace(scenario, dynamics=calmer))
-    return plan.with_warnings(*plan.report.warnings, *stretched_routes(scenario, written))
+def _calmer(scenario: Scenario) -> Scenario:
+    noise = replace(scenario.dynamics.noise, values=_CALMER * scenario.dynamics.noise.values)
+    return replace(scenario, dynamics=replace(scenario.dynamics, noise=noise))
 
 
 def _within_routes(
@@ -85,8 +111,8 @@ def _within_routes(
     """Return the scenario and its plan, on a slower clock if the routes are too quick."""
     try:
         return scenario, solve(scenario)
-    except InfeasibleError as error:
-        if error.key != "routes" or (scenario.limits and scenario.limits.speed):
+    except RoutesError:
+        if scenario.limits and scenario.limits.speed:
             raise
         needed = solve(replace(scenario, routes=(), mission_risk=None)).horizon
         delay = max(needed / (scenario.horizon or needed), 1.0)
@@ -101,25 +127,26 @@ def _stretched(scenario: Scenario, factor: float) -> Scenario:
     """Return the scenario with its horizons and its walls' windows so many times as long."""
 
     def later(wall: Wall) -> Wall:
-        return replace(
-            wall, during=wall.during and (factor * wall.during[0], factor * wall.during[1])
-        )
+        if wall.during is None:
+            return wall
+        opens, closes = wall.during
+        return replace(wall, during=(factor * opens, factor * closes))
 
     routes = tuple(
         replace(route, walls=tuple(map(later, route.walls))) for route in scenario.routes
     )
     goals = tuple(
-        replace(goal, horizon=goal.horizon and factor * goal.horizon) for goal in scenario.goals
+        goal if goal.horizon is None else replace(goal, horizon=factor * goal.horizon)
+        for goal in scenario.goals
     )
     return replace(scenario, routes=routes, goals=goals)
 
 
-def _within_mission_risk(solve: Callable[[float], PlanData], scenario: Scenario) -> PlanData:
+def _within_mission_risk(solve: Callable[[float], PlanData], budget: float) -> PlanData:
+    """Return the plan that keeps the mission's ``budget``, or else the usual one with a warning."""
     try:
-        return within_mission_risk(solve, cast(float, scenario.mission_risk))
-    except InfeasibleError as error:
-        if error.key != "mission_risk":
-            raise
+        return within_mission_risk(solve, budget)
+    except MissionRiskError as error:
         plan = solve(1.0)
         plan = replace(plan, report=replace(plan.report, residuals=check_fleet_plan(plan)))
         warning = (
@@ -136,7 +163,7 @@ def _plan(
     warnings: tuple[str, ...],
     caution: float,
 ) -> PlanData:
-    """Return the plan that spends the share ``caution`` of the risk at an instant."""
+    """Return the checked plan that spends the share ``caution`` of the risk at an instant."""
     legs: list[Leg] = []
     for leg, told in _solved(planners, caution):
         legs.append(leg)
@@ -172,20 +199,24 @@ def _solved(planners: list[LegPlanner], caution: float) -> Iterator[tuple[Leg, t
         yield leg, told
 
 
-def _start(scenario: Scenario, fleet: Fleet, states: Array | None) -> tuple[Start, tuple[str, ...]]:
-    position = list(scenario.position_indices)
+def _start(
+    scenario: Scenario, fleet: Fleet, states: Array | None
+) -> tuple[LegStart, tuple[str, ...]]:
+    """Return the robots' measured start, or an even cover of the scenario's, and any warnings."""
     if states is None:
         positions, warnings = starts_of(scenario, fleet, len(fleet))
-        return Start(positions, 0 * positions), warnings
-    positions, world = states[:, position], scenario.world and scenario.world.bare
-    for robot in np.flatnonzero(world.blocks(positions[:, :2])) if world else ():
-        where, obstacle = (
-            np.round(positions[robot], 3).tolist(),
-            world and world.nearest_key(positions[robot, :2]),
-        )
-        raise InfeasibleError(f"robot {robot} at {where} is inside {obstacle}", "initial")
+        return LegStart(positions, np.zeros_like(positions)), warnings
+    positions = states[:, scenario.position_indices]
+    if scenario.world is not None:
+        world = scenario.world.bare
+        inside = world.blocks(positions[:, :2])
+        if inside.any():
+            robot = inside.argmax()
+            where = np.round(positions[robot], 3).tolist()
+            obstacle = world.nearest_key(positions[robot, :2])
+            raise InfeasibleError(f"robot {robot} at {where} is inside {obstacle}", "initial")
     velocity = velocity_indices(scenario.dynamics, scenario.position_indices)
-    velocities = states[:, velocity] if velocity else 0 * positions
+    velocities = states[:, velocity] if velocity else np.zeros_like(positions)
     top, speeds = fleet.each("max_speed"), np.linalg.norm(velocities, axis=1)
-    kept = (speeds > _ROLLING * top) * top / np.maximum(speeds, top)
-    return Start(positions, velocities * kept[:, None]), ()
+    kept = np.where(speeds > _ROLLING * top, top / np.maximum(speeds, top), 0.0)
+    return LegStart(positions, velocities * kept[:, None]), ()

@@ -45,7 +45,7 @@ class _Request:
 
 def target_cells(scenario: Scenario, fleet: Fleet, starts: Array) -> tuple[Cells, ...]:
     """Return the cells of each leg's target, for robots that set out from ``starts``."""
-    world = scenario.world and (scenario.world.bare, scenario.world.robot_radius)
+    world = (scenario.world.bare, scenario.world.robot_radius) if scenario.world else None
     bodies = (
         fleet.spacing,
         fleet.stacking,

@@ -20,12 +20,16 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.capacity.cells import Cells
 from mfsb_ros.planning.capacity.groups import Groups
 from mfsb_ros.planning.capacity.traffic import Traffic
-from mfsb_ros.planning.capacity.ways import Way, straightened
+from mfsb_ros.planning.capacity.trajectories import Trajectory, straightened
 
 _LOOSENESS = 1.0, 0.5, 0.25, 0.0  # of its depth in the formation, that a bridge keeps from a wall
 _RESERVE = 0.9  # of its speed, that a bridge may need between two waypoints
-_SAMPLES = 50  # of a way, at which it is tried against the walls
-_PENALTY = 1e-3  # metres by which a solution may miss a constraint
+_SAMPLES = 50  # of a trajectory, at which it is tried against the walls
+_TOLERANCE = 1e-3  # metres by which a solution may miss a constraint
+
+
+class RoutesError(InfeasibleError):
+    """Some robots can keep none of the routes in the time that they have."""
 
 
 class Walls(NamedTuple):
@@ -58,55 +62,65 @@ def along_routes(
     cells: Cells,
     span: tuple[float, float],
     sigmas: float,
-) -> tuple[list[Way], tuple[str, ...]]:
-    """Return each bridge's way and the name of its route, over a ``span`` of the mission.
+) -> tuple[list[Trajectory], tuple[str, ...]]:
+    """Return each bridge's trajectory and the name of its route, over a ``span`` of the mission.
 
-    Raises ``InfeasibleError`` if a bridge can keep none of the routes.
+    Each takes the shortest route that it can keep. Raises ``RoutesError`` if there is none.
     """
-    began, count, free, places = span[0], len(traffic.ways), cells.free, cells.places.positions
-    best: list[tuple[float, Way, str] | None] = [None] * count
+    free, count = cells.free, len(traffic.trajectories)
+    covariances = (groups.start.covariances + groups.end.covariances) / 2
+    trajectories, names = list(traffic.trajectories), [""] * count
+    lengths = np.full(count, np.inf)
     for route in scenario.routes:
         walls = Walls.of(route, scenario.position_indices)
         events = np.unique(np.clip(np.r_[span, walls.opens, walls.closes], *span))
-        points = np.array([way.at(events - began) for way in traffic.ways])
+        points = np.array([trajectory.at(events - span[0]) for trajectory in traffic.trajectories])
         depths = (points @ walls.normals.T).max(axis=0) - points @ walls.normals.T
-        spreads = (groups.start.covariances + groups.end.covariances) / 2
-        spreads = np.sqrt(np.einsum("wa,bac,wc->bw", walls.normals, spreads, walls.normals))
-        for index, way in enumerate(traffic.ways):
-            speed, loose = _RESERVE * traffic.speeds[index], depths[index] + sigmas * spreads[index]
-            ends = places[groups.places == index] @ walls.normals.T + free.margin / 2
-            if (ends > walls.offsets)[:, walls.apply(np.array(span[1:]))[0]].any():
+        spreads = np.sqrt(np.einsum("wa,bac,wc->bw", walls.normals, covariances, walls.normals))
+        at_the_end = walls.apply(np.array(span[1:]))[0]
+        for index, trajectory in enumerate(traffic.trajectories):
+            places = cells.places.positions[groups.places == index]
+            if (places @ walls.normals.T + free.margin / 2 > walls.offsets)[:, at_the_end].any():
                 continue
-            if _keeps(way, walls, span, free.margin):
-                found: Way | None = way
-            else:
-                rooms = (free.margin * 1.5 + share * loose for share in _LOOSENESS)
-                tries = (_waypoints(points[index], events, walls, room, speed) for room in rooms)
-                corners = next((some for some in tries if some is not None), None)
-                found = None
-                if corners is not None:
-                    found = _joined(
-                        _freed(corners, events, walls, free), events - began, free, speed
-                    )
-            if found is not None and _keeps(found, walls, span, 0.0):
-                length = float(np.linalg.norm(np.diff(found.points, axis=0), axis=1).sum())
-                if (known := best[index]) is None or length < known[0] - free.margin:
-                    best[index] = length, found, route.name
-    chosen = [choice for choice in best if choice is not None]
-    if len(chosen) < count:
-        where = np.round(groups.start.means[best.index(None)], 2).tolist()
-        raise InfeasibleError(
+            found: Trajectory | None = trajectory
+            if not _keeps(trajectory, walls, span, free.margin):
+                loose = depths[index] + sigmas * spreads[index]
+                speed = _RESERVE * traffic.speeds[index]
+                found = _rerouted(points[index], events, walls, loose, speed, free)
+            if found is None or not _keeps(found, walls, span, 0.0):
+                continue
+            if found.length < lengths[index] - free.margin:
+                trajectories[index] = found
+                names[index] = route.name
+                lengths[index] = found.length
+    if np.isinf(lengths).any():
+        where = np.round(groups.start.means[lengths.argmax()], 2).tolist()
+        raise RoutesError(
             f"cannot be kept: the robots near {where} cannot stay inside the walls of any route "
             "on their way to the target, and in it",
             "routes",
         )
-    return [choice[1] for choice in chosen], tuple(choice[2] for choice in chosen)
+    return trajectories, tuple(names)
 
 
-def _keeps(way: Way, walls: Walls, span: tuple[float, float], room: float) -> bool:
+def _rerouted(
+    points: Array, events: Array, walls: Walls, loose: Array, speed: float, free: FreeSpace
+) -> Trajectory | None:
+    """Return a trajectory between the ends of ``points`` ``(events, d)``, inside the walls.
+
+    It keeps as much as it can of the ``loose`` ``(events, walls)`` metres from them.
+    """
+    for share in _LOOSENESS:
+        waypoints = _waypoints(points, events, walls, free.margin * 1.5 + share * loose, speed)
+        if waypoints is not None:
+            return _joined(_freed(waypoints, events, walls, free), events - events[0], free, speed)
+    return None
+
+
+def _keeps(trajectory: Trajectory, walls: Walls, span: tuple[float, float], room: float) -> bool:
     times = np.clip(np.r_[np.linspace(*span, _SAMPLES), walls.opens, walls.closes], *span)
-    excess = way.at(times - span[0]) @ walls.normals.T + room - walls.offsets
-    return not (excess[walls.apply(times)] > _PENALTY).any()
+    excess = trajectory.at(times - span[0]) @ walls.normals.T + room - walls.offsets
+    return not (excess[walls.apply(times)] > _TOLERANCE).any()
 
 
 def _waypoints(
@@ -130,38 +144,38 @@ def _waypoints(
 
     constraints = {"type": "ineq", "fun": slack}
     found = minimize(effort, points[1:-1].ravel(), method="SLSQP", constraints=constraints).x
-    return whole(found) if slack(found).min() > -_PENALTY else None
+    return whole(found) if slack(found).min() > -_TOLERANCE else None
 
 
 def _freed(waypoints: Array, events: Array, walls: Walls, free: FreeSpace) -> Array:
     """Return the ``waypoints``, those in an obstacle moved to free floor inside the walls."""
+    if free.lattice is None:
+        return waypoints
     moved = waypoints.copy()
+    applies = walls.apply(events)
     for index in np.flatnonzero(~free.holds(waypoints[1:-1])) + 1:
-        if free.lattice is not None:
-            spots = np.tile(waypoints[index], (len(free.lattice.nodes), 1))
-            spots[:, :2] = free.lattice.nodes
-            is_past = (spots @ walls.normals.T + free.margin > walls.offsets) & walls.apply(events)[
-                index
-            ]
-            spots = spots[~is_past.any(axis=1) & free.allows(spots, spots)]
-            if len(spots):
-                moved[index] = spots[np.square(spots - waypoints[index]).sum(axis=1).argmin()]
+        spots = np.tile(waypoints[index], (len(free.lattice.nodes), 1))
+        spots[:, :2] = free.lattice.nodes
+        is_past = (spots @ walls.normals.T + free.margin > walls.offsets) & applies[index]
+        spots = spots[~is_past.any(axis=1) & free.allows(spots, spots)]
+        if len(spots):
+            moved[index] = spots[np.square(spots - waypoints[index]).sum(axis=1).argmin()]
     return moved
 
 
-def _joined(waypoints: Array, times: Array, free: FreeSpace, speed: float) -> Way | None:
-    """Return the way around the obstacles through timed ``waypoints``, if ``speed`` allows it."""
+def _joined(waypoints: Array, times: Array, free: FreeSpace, speed: float) -> Trajectory | None:
+    """Return a trajectory around the obstacles through timed ``waypoints``, if ``speed`` allows."""
     if not free.holds(waypoints[1:-1]).all():
         return None
-    parts = [Way(times[:1], waypoints[:1])]
+    parts = [Trajectory(times[:1], waypoints[:1])]
     for index in range(len(times) - 1):
         corners = waypoints[index : index + 2]
         if free.lattice is not None and not free.allows(corners[:1], corners[1:])[0]:
             nodes = shortest_path(free.lattice, corners[0], corners[1])
             corners = straightened(corners[0], nodes, corners[1], free, free.standing)
-        way = (np.linalg.norm(np.diff(corners, axis=0), axis=1) + 1e-9).cumsum()
+        covered = (np.linalg.norm(np.diff(corners, axis=0), axis=1) + 1e-9).cumsum()
         seconds = times[index + 1] - times[index]
-        if way[-1] > speed / _RESERVE * seconds:
+        if covered[-1] > speed / _RESERVE * seconds:
             return None
-        parts.append(Way(times[index] + seconds * way / way[-1], corners[1:]))
-    return Way(*map(np.concatenate, zip(*parts, strict=True)))
+        parts.append(Trajectory(times[index] + seconds * covered / covered[-1], corners[1:]))
+    return Trajectory(*map(np.concatenate, zip(*parts, strict=True)))

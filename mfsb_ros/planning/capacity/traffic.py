@@ -1,4 +1,4 @@
-"""By which way each bridge goes, and when: a passage lets only so many bodies through."""
+"""Along which path each bridge goes, and when: a passage lets only so many bodies through."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from mfsb_ros.geometry.neighbours import pairs_within
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import root
 from mfsb_ros.numerics.vectors import to_3d
-from mfsb_ros.planning.capacity.bookings import Booking, Convoy, ReservationTable
 from mfsb_ros.planning.capacity.cells import Cells
 from mfsb_ros.planning.capacity.groups import Groups
 from mfsb_ros.planning.capacity.pace import Pace
-from mfsb_ros.planning.capacity.ways import Way, straightened, timed
+from mfsb_ros.planning.capacity.reservations import Convoy, Reservation, ReservationTable
+from mfsb_ros.planning.capacity.trajectories import Trajectory, straightened, timed
 
 _EARLY = 4.0  # headways by which a bridge sets out early, so that a door never stands idle
 _CLOSE = 1.2  # spacings; a place with four others this near lies inside a packed crowd
@@ -27,9 +27,9 @@ _RIM = 3**0.5  # standard deviations from the middle of an even spread to its ed
 
 
 class Traffic(NamedTuple):
-    """For each bridge."""
+    """The trajectory of each bridge, and when it is done."""
 
-    ways: list[Way]
+    trajectories: list[Trajectory]
     speeds: Array  # at which its slowest robot cruises
     finishes: Array  # seconds until its last robot is at the target
     packing: float  # and seconds more, for all, in which they close up in a dense target
@@ -57,21 +57,21 @@ def plan_traffic(
     convoys = [
         Convoy(*row) for row in zip(sizes / layers, pace.speeds, pace.headways, wanted, strict=True)
     ]
-    paths, bookings = _paths(groups, cells, convoys, progress)
+    paths, reservations = _paths(groups, cells, convoys, progress)
     pace = pace._replace(speeds=pace.speeds_along(paths))
     stretches = _stretches(groups, cells, paths)
-    ways, finishes = [], np.zeros(len(sizes))
-    for index, (path, booking) in enumerate(zip(paths, bookings, strict=True)):
-        way = timed(
+    trajectories, finishes = [], np.zeros(len(sizes))
+    for index, (path, reservation) in enumerate(zip(paths, reservations, strict=True)):
+        trajectory = timed(
             path, pace.speeds[index], pace.accelerations[index], velocities[index], free.spacing
         )
         needed = stretches[index] / pace.speeds[index]
-        way = way.lasting(max(way.times[-1], needed))
-        wait = booking.wait
+        trajectory = trajectory.lasting(max(trajectory.times[-1], needed))
+        wait = reservation.wait
         early = min(wait, _EARLY * pace.headways[index])
-        ways.append(way.delayed(wait - early, early, booking.queue))
-        finishes[index] = ways[-1].times[-1] + min(booking.passing / 2, wait)
-    return Traffic(ways, pace.speeds, finishes, _packing(cells, pace.speeds.min()))
+        trajectories.append(trajectory.delayed(wait - early, early, reservation.queue))
+        finishes[index] = trajectories[-1].times[-1] + min(reservation.passing / 2, wait)
+    return Traffic(trajectories, pace.speeds, finishes, _packing(cells, pace.speeds.min()))
 
 
 def _packing(cells: Cells, speed: float) -> float:
@@ -83,37 +83,36 @@ def _packing(cells: Cells, speed: float) -> float:
 
 def _paths(
     groups: Groups, cells: Cells, convoys: list[Convoy], progress: Callable[[str], None]
-) -> tuple[list[Array], list[Booking]]:
-    """Return the corners of each bridge's path, and its booking."""
+) -> tuple[list[Array], list[Reservation]]:
+    """Return the corners of each bridge's path, and its reservation."""
     free, lattice = cells.free, cells.free.lattice
     starts, ends = groups.start.means, groups.end.means
     paths = list(np.stack([starts, ends], axis=1))
-    bookings = [Booking(np.zeros(0, np.int64), 0.0, 1.0, 0.0)] * len(paths)
+    reservations = [Reservation(np.zeros(0, np.int64), 0.0, 1.0, 0.0)] * len(paths)
     wanted = np.array([convoy.clearance for convoy in convoys])
     if lattice is None or _are_open(starts, ends, wanted, free):
-        return paths, bookings
+        return paths, reservations
     firsts, lasts = lattice.attach(starts), lattice.attach(ends)
     speeds = np.array([convoy.speed for convoy in convoys])
     due = (cells.fields[groups.cells, firsts] / speeds).max()
-    floor = ReservationTable(lattice, free.spacing, wanted.max())
+    table = ReservationTable(lattice, free.spacing, wanted.max())
     for done, index in enumerate(np.argsort(groups.ranks, kind="stable")):
-        progress(f"booking the way of bridge {done + 1} of {len(paths)}")
+        progress(f"reserving the path of bridge {done + 1} of {len(paths)}")
         field = cells.fields[groups.cells[index]]
-        bookings[index] = floor.book(firsts[index], lasts[index], field, convoys[index], due)
-        nodes = lattice.nodes[bookings[index].nodes]
+        reservations[index] = table.reserve(firsts[index], lasts[index], field, convoys[index], due)
+        nodes = lattice.nodes[reservations[index].nodes]
         paths[index] = straightened(starts[index], nodes, ends[index], free, wanted[index])
-    return paths, bookings
+    return paths, reservations
 
 
 def _are_open(starts: Array, ends: Array, wanted: Array, free: FreeSpace) -> bool:
-    """Return whether no straight way is narrower than it wants to be, or than its ends are."""
+    """Return whether each straight line has the ``wanted`` clearance, or that of its ends."""
     along, first, last = (
         clearances(free.grid, a, b, wanted.max())
         for a, b in ((starts, ends), (starts, starts), (ends, ends))
     )
-    return bool(
-        (along >= np.maximum(0.9 * np.min([wanted, first, last], axis=0), free.passing)).all()
-    )
+    needed = np.maximum(0.9 * np.min([wanted, first, last], axis=0), free.passing)
+    return bool((along >= needed).all())
 
 
 def _layers(means: Array, groups: Groups, stacking: float) -> float:
@@ -125,7 +124,7 @@ def _layers(means: Array, groups: Groups, stacking: float) -> float:
 
 
 def _stretches(groups: Groups, cells: Cells, paths: list[Array]) -> Array:
-    """Return the longest way in each group: it may have to close up, or to spread out."""
+    """Return the most metres that a robot of each group drives, as it closes up or spreads out."""
     change = np.linalg.norm(
         root(groups.end.covariances) - root(groups.start.covariances), 2, (1, 2)
     )

@@ -57,9 +57,10 @@ def tube(
 
     if world is not None and len(world.bare.edges):
         parts.append(_obstacles(scenario, means, covariances))
-    for sign, height in zip((-1, 1), world.heights, strict=True) if world and size == 3 else ():
-        if math.isfinite(height):
-            add(np.array([0.0, 0.0, sign]), sign * height, np.array(True))
+    if world is not None and size == 3:
+        for sign, height in zip((-1, 1), world.heights, strict=True):
+            if math.isfinite(height):
+                add(np.array([0.0, 0.0, sign]), sign * height, np.array(True))
     for route in scenario.routes:
         for wall in route.walls:
             normal = wall.normal[list(scenario.position_indices)]
@@ -116,6 +117,7 @@ def fitted(covariances: Array, walls: Tube, knots: Indices, sigmas: float, least
 def with_room(covariances: Array, headings: Array, sizes: Indices, spacing: float) -> Array:
     """Return ``covariances`` ``(bridges, knots, d, d)``, lengthened until their bodies fit.
 
+    Bodies that are spread evenly over a length ``L`` have the variance ``L² / 12``.
     ``headings`` ``(bridges, knots, d)`` have unit length, or are zero where a bridge stands.
     """
     across = np.eye(headings.shape[2]) - headings[..., :, None] * headings[..., None, :]

@@ -101,7 +101,8 @@ class ChanceConstraints:
         """
         seen, steered = np.split(self.direction, [problem.size], axis=1)
         added = np.einsum("ri,rij,rj->r", seen, problem.transitions.noise[self.step - 1], seen)
-        least = np.sqrt(added * (self.step > 0) * ~steered.any(axis=1) + self.noise)
+        is_unavoidable = (self.step > 0) & ~steered.any(axis=1)
+        least = np.sqrt(np.where(is_unavoidable, added, 0.0) + self.noise)
         spare, normals = self.offset - self.quantile * least, np.c_[self.direction, self.field]
         order = np.lexsort((*np.abs(normals).T, self.step))
         one, other = order[:-1], order[1:]

@@ -23,9 +23,10 @@ _SIDES = 16  # of the polygon in the plane, which gives up 2% of the limit at wo
 
 def limit_constraints(problem: Problem) -> ChanceConstraints:
     """Return the constraints of the scenario's limits, at the start of every step."""
-    scenario, parts = problem.scenario, [ChanceConstraints.none(problem)]
+    scenario = problem.scenario
     if scenario.limits is None:
-        return parts[0]
+        return ChanceConstraints.none(problem)
+    parts = [ChanceConstraints.none(problem)]
     dimensions = len(scenario.position_indices)
     normals, reach = _polytope(dimensions)
     step = np.repeat(np.arange(problem.steps), len(normals))
@@ -34,14 +35,14 @@ def limit_constraints(problem: Problem) -> ChanceConstraints:
     for rate in scenario.limits.rates(scenario.dynamics, scenario.position_indices, middles):
         parts.append(
             ChanceConstraints(
-                step,
-                (normals @ rate.own).reshape(len(step), -1),
-                (normals @ rate.field).reshape(len(step), -1),
-                (BLUR * rate.limit / _TYPICAL_PARTS) ** 2 * ones,
-                np.sqrt(chdtri(dimensions, scenario.limits.risk)) * ones,
-                reach * rate.limit * ones,
-                problem.times[step],
-                np.full(len(step), f"limits.{rate.name}", dtype=object),
+                step=step,
+                direction=(normals @ rate.own).reshape(len(step), -1),
+                field=(normals @ rate.field).reshape(len(step), -1),
+                noise=(BLUR * rate.limit / _TYPICAL_PARTS) ** 2 * ones,
+                quantile=np.sqrt(chdtri(dimensions, scenario.limits.risk)) * ones,
+                offset=reach * rate.limit * ones,
+                time=problem.times[step],
+                label=np.full(len(step), f"limits.{rate.name}", dtype=object),
             )
         )
     return ChanceConstraints.join(parts)

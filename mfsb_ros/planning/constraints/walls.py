@@ -76,12 +76,7 @@ def route_constraints(problem: Problem, index: int) -> RouteConstraints:
             labels[wall[risk <= 0][0]],
         )
     constraints = ChanceConstraints.half_spaces(
-        problem,
-        at[instant],
-        normals[wall],
-        offsets[wall],
-        -ndtri(risk),
-        labels[wall],
+        problem, at[instant], normals[wall], offsets[wall], -ndtri(risk), labels[wall]
     )
     return RouteConstraints(constraints, wall, instant, shared, risk)
 
@@ -96,9 +91,10 @@ def _committed(
     committed, progress = np.zeros(sharing.shape), instants(problem) / problem.steps
     for end, mixture, fade in (0, problem.initial, 1 - progress), (-1, problem.target, progress):
         variances = np.einsum("wi,kij,wj->kw", normals, mixture.covariances, normals)
-        tails = sharing[:, end] * ndtr((mixture.means @ normals.T - offsets) / np.sqrt(variances))
+        tails = ndtr((mixture.means @ normals.T - offsets) / np.sqrt(variances))
+        tails[:, ~sharing[:, end]] = 0.0
         # A component that is past the whole risk has to take another route.
         taken = tails[tails.sum(axis=1) < left[end]].max(axis=0, initial=0.0)
         if taken.max(initial=0.0) * sharing[:, end].sum() > _CRAMPED * left[end]:
-            committed += np.outer(taken, fade) * sharing
-    return committed * (committed.sum(axis=0) < left)
+            committed += np.where(sharing, np.outer(taken, fade), 0.0)
+    return np.where(committed.sum(axis=0) < left, committed, 0.0)

@@ -31,7 +31,7 @@ _ROUNDING = 0.1  # of a spread's trace, added in every direction of its metric
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class Reference:
     """Where a bridge is expected at each step, in position coordinates."""
 
     means: Array  # (N + 1, d)
@@ -45,19 +45,19 @@ class Corridors:
     def __init__(self, problem: Problem, world: World) -> None:
         self._problem, self._world, self._faces = problem, world, Faces(world)
 
-    def constraints(self, track: Track, budget: float, parts: int) -> ChanceConstraints:
-        """Return constraints that keep all but ``budget`` of a bridge in ``track``'s corridor.
+    def constraints(self, reference: Reference, budget: float, parts: int) -> ChanceConstraints:
+        """Return constraints that keep all but ``budget`` of a bridge in ``reference``'s corridor.
 
         They stand at both ends of each step, and between them where it is cut into ``parts``.
         """
         problem, position = self._problem, list(self._problem.scenario.position_indices)
-        step, normals, offsets = self._regions(track)
-        budgets, committed = self._budgets(track, step, normals, offsets, budget)
+        step, normals, offsets = self._regions(reference)
+        budgets, committed = self._budgets(reference, step, normals, offsets, budget)
         pieces = []
         for share in np.linspace(0.0, 1.0, parts + 1):
             means, covariances = (
                 (1 - share) * part[step] + share * part[step + 1]
-                for part in (track.means, track.covariances)
+                for part in (reference.means, reference.covariances)
             )
             deviation = np.sqrt(np.einsum("ri,rij,rj->r", normals, covariances, normals))
             room = (offsets - (normals * means).sum(axis=1)) / deviation
@@ -78,17 +78,17 @@ class Corridors:
         return ChanceConstraints.join(pieces)
 
     def _budgets(
-        self, track: Track, step: Indices, normals: Array, offsets: Array, budget: float
+        self, reference: Reference, step: Indices, normals: Array, offsets: Array, budget: float
     ) -> tuple[Array, Array]:
         """Return the risk of each step, and the part of it that a given end has committed.
 
         No command changes an end at once, so near it each face must get the tail that the end has
         there. A face hides more than its obstacle, so together they may take more than the risk.
         """
-        middles = (track.means[:-1] + track.means[1:]) / 2
+        middles = (reference.means[:-1] + reference.means[1:]) / 2
         budgets, committed = np.full(len(middles), budget), np.zeros(len(middles))
         for end, own in (0, step == 0), (-1, step == len(middles) - 1):
-            mean, spread = track.means[end], track.covariances[end]
+            mean, spread = reference.means[end], reference.covariances[end]
             deviations = np.sqrt((normals[own] @ spread * normals[own]).sum(axis=1))
             log_tails = log_ndtr((normals[own] @ mean - offsets[own]) / deviations)
             tails = np.exp(log_tails)
@@ -107,14 +107,15 @@ class Corridors:
         # A measured component may be past the risk by itself, while the swarm as a whole keeps it.
         return float(min(_END_ROOM * taken, left / 2 if left > 0 else np.inf))
 
-    def _regions(self, track: Track) -> tuple[np.ndarray, Array, Array]:
+    def _regions(self, reference: Reference) -> tuple[np.ndarray, Array, Array]:
         """Return each face's step, normal and offset."""
-        starts, ends = track.means[:-1, :2].copy(), track.means[1:, :2].copy()
+        starts, ends = reference.means[:-1, :2].copy(), reference.means[1:, :2].copy()
         blocked = blocked_moves(self._world, starts, ends)
-        starts[blocked] = ends[blocked] = track.refuges[blocked]
-        spread = track.covariances[:-1, :2, :2] + track.covariances[1:, :2, :2]
+        starts[blocked] = reference.refuges[blocked]
+        ends[blocked] = reference.refuges[blocked]
+        spread = reference.covariances[:-1, :2, :2] + reference.covariances[1:, :2, :2]
         step, normals, offsets = self._faces.around(starts, ends, face_metrics(spread))
-        if track.means.shape[1] == 3:
+        if reference.means.shape[1] == 3:
             normals, every = np.pad(normals, ((0, 0), (0, 1))), np.arange(len(starts))
             for sign, height in zip((-1.0, 1.0), self._world.heights, strict=True):
                 if np.isfinite(height):
@@ -137,7 +138,7 @@ def _shares(step: Indices, log_needs: Array) -> Array:
 
 
 def _balanced_shares(step: Indices, log_tails: Array) -> Array:
-    """Share by the root of each tail: near faces get the risk, and those that press get even."""
+    """Return each face's share of its step's risk: a little for all, the rest by ``√tail``."""
     return (1 - _EVEN) * _shares(step, log_tails / 2) + _EVEN / np.bincount(step)[step]
 
 
@@ -146,9 +147,8 @@ def face_metrics(spreads: Array) -> Array:
 
     ``spreads`` are covariances in the plane. They and the metrics are ``(k, 2, 2)``.
     """
-    return whitening(
-        spreads + _ROUNDING * np.trace(spreads, axis1=1, axis2=2)[:, None, None] * np.eye(2)
-    )
+    traces = np.trace(spreads, axis1=1, axis2=2)[:, None, None]
+    return whitening(spreads + _ROUNDING * traces * np.eye(2))
 
 
 def gaussian_faces(world: World, faces: Faces, mean: Array, spread: Array) -> tuple[Array, Array]:

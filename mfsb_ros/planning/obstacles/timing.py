@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.obstacles.corridor import Track, nearness
+from mfsb_ros.planning.obstacles.corridor import Reference, nearness
 from mfsb_ros.planning.obstacles.path_cache import FreePath
 from mfsb_ros.planning.problem import Problem
 
@@ -16,8 +16,8 @@ _OVER_MEAN = 1.1  # the top speed is at least this times the mean, so that the l
 _ROUNDS = 30  # of cutting off and making steeper, each of which undoes a little of the other
 
 
-def first_track(problem: Problem, source: int, target: int, path: FreePath) -> Track:
-    """Return a track along ``path``, with a spread that fits its clearance."""
+def first_reference(problem: Problem, source: int, target: int, path: FreePath) -> Reference:
+    """Return a reference along ``path``, with a spread that fits its clearance."""
     position, start, end = list(problem.scenario.position_indices), problem.initial, problem.target
     block = np.ix_(position, position)
     distances = path.distances
@@ -29,16 +29,14 @@ def first_track(problem: Problem, source: int, target: int, path: FreePath) -> T
     share = np.linspace(0.0, 1.0, problem.steps + 1)[:, None]
     means = (1 - share) * start.means[source, position] + share * end.means[target, position]
     means[:, :2] = along(reached)
-    share = share[..., None]
-    covariances = (1 - share) * start.covariances[source][block] + share * end.covariances[target][
-        block
-    ]
+    first, last = start.covariances[source][block], end.covariances[target][block]
+    covariances = (1 - share[..., None]) * first + share[..., None] * last
     widest = np.sqrt(np.linalg.eigvalsh(covariances)[:, -1])
     fit = np.minimum(np.interp(reached, distances, path.clearance) / (_FIT * widest), 1.0)
     for given in 0, -1:  # the ends cannot be squeezed
         fit = np.maximum(fit, nearness(means, means[given], covariances[given]))
     covariances *= np.maximum(fit, _THINNEST)[:, None, None] ** 2
-    return Track(means, covariances, along((reached[:-1] + reached[1:]) / 2))
+    return Reference(means, covariances, along((reached[:-1] + reached[1:]) / 2))
 
 
 def _progress(problem: Problem, length: float) -> Array:

@@ -24,7 +24,8 @@ def widened(target: Mixture, dynamics: Dynamics, end: float, step: float) -> Mix
     if target.assumed is None:
         return target
     variances = np.einsum("kii->ki", target.covariances)
-    more = np.maximum(_deviations(dynamics, end, _HELD * step) ** 2 - variances, 0) * target.assumed
+    needed = _deviations(dynamics, end, _HELD * step) ** 2
+    more = np.where(target.assumed, np.maximum(needed - variances, 0), 0.0)
     if not more.any():
         return target
     return replace(target, covariances=target.covariances + more[..., None] * np.eye(more.shape[1]))
@@ -32,10 +33,8 @@ def widened(target: Mixture, dynamics: Dynamics, end: float, step: float) -> Mix
 
 def speed_noise(scenario: Scenario, step: float) -> float:
     """Return how many times too much one step's noise is for the speed limit."""
-    limits, velocity = (
-        scenario.limits,
-        velocity_indices(scenario.dynamics, scenario.position_indices),
-    )
+    limits = scenario.limits
+    velocity = velocity_indices(scenario.dynamics, scenario.position_indices)
     if limits is None or limits.speed is None or velocity is None:
         return 0.0
     added = _deviations(scenario.dynamics, 0.0, step)[list(velocity)].max()
@@ -51,9 +50,11 @@ def passage_noise(scenario: Scenario, step: float, clearance: float) -> float:
 def with_bearable_noise(scenario: Scenario, steps: list[float]) -> tuple[Scenario, tuple[str, ...]]:
     """Lower a default noise that the legs' shortest ``steps``, in seconds, could not hold."""
     excess = 0.0
-    for goal, step in zip(scenario.goals, steps, strict=True) if scenario.noise_is_default else ():
+    for goal, step in zip(scenario.goals, steps, strict=True):
         spreads = np.sqrt(np.einsum("kii->ki", goal.target.covariances))
-        written = (spreads > 0) & (True if goal.target.assumed is None else ~goal.target.assumed)
+        written = spreads > 0
+        if goal.target.assumed is not None:
+            written &= ~goal.target.assumed
         needed = np.broadcast_to(_deviations(scenario.dynamics, 0.0, 2 * step), spreads.shape)
         excess = max(
             excess,
@@ -76,7 +77,7 @@ def with_bearable_noise(scenario: Scenario, steps: list[float]) -> tuple[Scenari
         )
 
     goals = tuple(replace(goal, target=calmer(goal.target)) for goal in scenario.goals)
-    initial = scenario.initial and calmer(scenario.initial)
+    initial = None if scenario.initial is None else calmer(scenario.initial)
     warning = (
         "the default noise is too much for this job, so the plan assumes "
         f"{factor * old.values.max():g}; write 'noise' if you know it"
@@ -85,6 +86,7 @@ def with_bearable_noise(scenario: Scenario, steps: list[float]) -> tuple[Scenari
 
 
 def _deviations(dynamics: Dynamics, end: float, span: float) -> Array:
+    """Return the standard deviations ``(n,)`` that noise adds in ``span`` seconds up to ``end``."""
     with np.errstate(all="ignore"):
         noise = discretise(dynamics, np.array([max(end - span, 0.0)]), span).noise[0]
     return np.nan_to_num(np.sqrt(np.abs(np.diag(noise))), posinf=0.0)

@@ -61,13 +61,15 @@ def in_free_space(scenario: Scenario, mixture: Mixture, name: str, caution: floa
             if blocked > _TRIMMED:
                 warnings.append(f"{key} is trimmed: {blocked:.0%} of it is in an obstacle")
     overlaps = _overlaps(world, mixture, position)
-    for index in np.flatnonzero((overlaps > budget) & (mixture.weights > 0)):
+    is_over = (overlaps > budget) & (mixture.weights > 0)
+    if is_over.any():
+        index = int(is_over.argmax())
         centre = mixture.means[index, position]
         raise InfeasibleError(
             f"overlaps {world.nearest_key(centre)}: {100 * overlaps[index]:.3g}% of it is blocked "
             f"around {np.round(centre, 3).tolist()}, and the risk allows {100 * budget:.3g}%. "
-            + _remedy(world, mixture, int(index), position, budget),
-            mixture.key(name, int(index)),
+            + _remedy(world, mixture, index, position, budget),
+            mixture.key(name, index),
         )
     if mixture.weights @ overlaps > _USED_UP * budget:
         worst = int((mixture.weights * overlaps).argmax())
@@ -108,10 +110,11 @@ def _refitted(
     if samples is None:
         samples = shape.positions(area_samples(shape.area, _SAMPLES))
     free = ~world.blocks(samples)
-    if free.mean() < 1 - _HOPELESS:
+    blocked = 1 - float(free.mean())
+    if blocked > _HOPELESS:
         inside = samples[~free][len(samples[~free]) // 2]
         raise InfeasibleError(
-            f"overlaps {world.nearest_key(inside)}: {1 - free.mean():.0%} of it is blocked. Move "
+            f"overlaps {world.nearest_key(inside)}: {blocked:.0%} of it is blocked. Move "
             "it or make it smaller",
             key,
         )
@@ -124,31 +127,26 @@ def _refitted(
         if not _is_cramped(world, fitted):
             break
         fitted = fit_exactly(samples, least / 4, min(2 * len(fitted), most), 0).mixture
-    if fitted is fit:
-        return mixture, 1 - float(free.mean())
     kept = ~world.blocks(fitted.means)
-    if not kept.any():
-        return mixture, 1 - float(free.mean())
+    if fitted is fit or not kept.any():
+        return mixture, blocked
     # The new components keep the velocity and its spread of the old.
     rows = np.r_[: own.start, np.full(kept.sum(), own.start), own.stop : len(mixture)]
     new = np.arange(own.start, own.start + kept.sum())
-    weights, means, covariances = (
-        mixture.weights[rows],
-        mixture.means[rows],
-        mixture.covariances[rows],
-    )
+    weights = mixture.weights[rows]
+    means = mixture.means[rows]
+    covariances = mixture.covariances[rows]
     weights[new] = mixture.weights[own].sum() * fitted.weights[kept] / fitted.weights[kept].sum()
     means[np.ix_(new, position)] = fitted.means[kept]
     covariances[np.ix_(new, position, position)] = fitted.covariances[kept][:, :count, :count]
     shapes = _renumbered(mixture.shapes, index, len(new))
     assumed = None if mixture.assumed is None else mixture.assumed[rows]
-    return Mixture(weights, means, covariances, shapes, assumed), 1 - float(free.mean())
+    return Mixture(weights, means, covariances, shapes, assumed), blocked
 
 
 def _positions(mixture: Mixture, own: range, position: list[int]) -> tuple[Array, Array]:
-    return mixture.means[np.ix_(own, position)], mixture.covariances[
-        np.ix_(own, position, position)
-    ]
+    means = mixture.means[np.ix_(own, position)]
+    return means, mixture.covariances[np.ix_(own, position, position)]
 
 
 def _is_cramped(world: World, fit: Mixture) -> bool:
@@ -171,15 +169,17 @@ def _narrowed(
     faces, covariances = Faces(world), np.array(mixture.covariances)
     for component in mixture.shapes[index].components:
         mean, block = mixture.means[component, position], np.ix_([component], position, position)
+        if world.blocks(mean[None])[0]:
+            continue
         spread = covariances[block][0]
-        for _ in range(0 if world.blocks(mean[None])[0] else _NARROWINGS):
+        for _ in range(_NARROWINGS):
             normals, sigmas = gaussian_faces(world, faces, mean, spread)
-            if (tails := ndtr(-sigmas)).sum() <= allowed or not sigmas.min() > 0:
+            tails = ndtr(-sigmas)
+            if tails.sum() <= allowed or not sigmas.min() > 0:
                 break
-            wanted = -ndtri(allowed / 3)
-            scale, across = min(sigmas.min() / wanted, 0.95), spread @ normals[tails.argmax()]
-            spread = spread - (1 - scale**2) * np.outer(across, across) / (
-                across @ normals[tails.argmax()]
-            )
+            normal = normals[tails.argmax()]
+            scale = min(sigmas.min() / -ndtri(allowed / 3), 0.95)  # of the spread along it
+            across = spread @ normal
+            spread = spread - (1 - scale**2) * np.outer(across, across) / (across @ normal)
         covariances[block] = spread
     return replace(mixture, covariances=covariances)

@@ -11,7 +11,7 @@ from mfsb_ros.errors import InfeasibleError, SolverError
 from mfsb_ros.model.limits import Limits
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.problem import NoWayError, TooTightError
+from mfsb_ros.planning.problem import TooTightError, UnreachableError
 from mfsb_ros.planning.transport import Transport
 
 Result = TypeVar("Result")
@@ -32,8 +32,10 @@ def least_time(limits: Limits, start: Mixture, end: Mixture, lengths: Array) -> 
     lengths of the paths between their means.
     """
     plan = Transport(start.weights, end.weights).solve(lengths**2)
-    spreads = [np.sqrt(np.linalg.eigvalsh(m.covariances)[:, -1].clip(0)) for m in (start, end)]
-    reshaping = _EDGE * np.abs(spreads[0][:, None] - spreads[1]) + _SETTLING * spreads[1]
+    before, after = (
+        np.sqrt(np.linalg.eigvalsh(m.covariances)[:, -1].clip(0)) for m in (start, end)
+    )
+    reshaping = _EDGE * np.abs(before[:, None] - after) + _SETTLING * after
     length = (lengths + reshaping)[(plan > 0) & np.isfinite(lengths)].max(initial=1e-9)
     acceleration = limits.acceleration or np.inf
     top = min(limits.speed or np.inf, np.sqrt(length * acceleration))
@@ -52,13 +54,14 @@ def shortest(attempt: Callable[[float], Result], least: float) -> tuple[float, R
             result = attempt(high)
             break
         except (InfeasibleError, SolverError) as error:
-            if growth is None or isinstance(error, NoWayError | TooTightError):
+            if growth is None or isinstance(error, UnreachableError | TooTightError):
                 raise
             low, high = high, _rounded(growth * high)
     while low is not None and high > _CLOSE * low:
         middle = _rounded(np.sqrt(low * high))
         try:
-            high, result = middle, attempt(middle)
+            result = attempt(middle)
+            high = middle
         except (InfeasibleError, SolverError):
             low = middle
     return high, result

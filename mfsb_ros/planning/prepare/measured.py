@@ -66,14 +66,15 @@ def measured_start(scenario: Scenario, states: Any) -> Mixture:
         mean, scatter = group.mean(axis=0), np.atleast_2d(np.cov(group.T, bias=True))
         for shrink in _SHRINKS:
             covariance = scatter + np.diag((shrink * floor) ** 2)
-            if clear := room is None or room.holds(mean, covariance):
+            clear = room is None or room.holds(mean, covariance)
+            if clear:
                 break
         levels, axes = np.linalg.eigh(scatter[np.ix_(position, position)])
         if clear or levels[-1] < (_COINCIDENT * width) ** 2:
             mean, covariance = _within_speed(scenario, mean, covariance)
-            parts.append(
-                (len(group), *(room.braked(mean, covariance) if room else (mean, covariance)))
-            )
+            if room is not None:
+                mean, covariance = room.braked(mean, covariance)
+            parts.append((len(group), mean, covariance))
         else:
             side = (group - mean)[:, position] @ axes[:, -1] > 0
             pending += [group[side], group[~side]]
@@ -81,7 +82,7 @@ def measured_start(scenario: Scenario, states: Any) -> Mixture:
 
 
 class _Room:
-    """Judges a component as a corridor will. One that it cuts would be kicked far away."""
+    """Judges a component as a corridor will, which would push it hard if it cut through it."""
 
     def __init__(self, scenario: Scenario, world: World) -> None:
         self._world, self._faces, self._budget = world, Faces(world), obstacle_budget(scenario)

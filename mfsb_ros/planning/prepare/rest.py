@@ -40,10 +40,8 @@ def rest_spread(
     gentle = deviations[:, list(position)].max(axis=1) <= spread / _BLURRED
     if limits is not None and limits.speed is not None:
         # A wider spread of speeds would leave little of the limit for going anywhere.
-        gentle &= (
-            np.delete(deviations, position, axis=1).max(axis=1, initial=0)
-            <= limits.speed / _SPEED_PARTS
-        )
+        speeds = np.delete(deviations, position, axis=1).max(axis=1, initial=0)
+        gentle &= speeds <= limits.speed / _SPEED_PARTS
     return np.nan_to_num(deviations[max(int(gentle.sum()) - 1, 0)])
 
 

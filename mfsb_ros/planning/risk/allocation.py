@@ -66,7 +66,7 @@ def _ideal(
         candidate.weights, candidate.choices, walls, risks, strict=True
     ):
         slope, used = _usage(candidate, choice, risk)
-        rate = np.bincount(route.wall, slope)[route.wall] * route.shared
+        rate = np.where(route.shared, np.bincount(route.wall, slope)[route.wall], 0.0)
         # A wall that costs nothing keeps a little more than it uses, so that it stays free.
         idle = np.where(rate < _IDLE * candidate.cost, np.minimum(risk, _IDLE_MARGIN * used), 0.0)
         kept = np.where(route.shared, np.maximum(idle, _LEAST_KEPT * risk), risk)

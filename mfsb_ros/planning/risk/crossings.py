@@ -33,7 +33,9 @@ def crossing_bound(plan: PlanData) -> float:
     # A swarm may be pinched thin against a wall for a moment, which few instants would miss. The
     # paths of agents with no velocity are rough: more instants would only count more returns.
     smooth = velocity_indices(plan.scenario.dynamics, plan.scenario.position_indices)
-    for parts in _PARTS[1:] if smooth else ():
+    if not smooth:
+        return bound
+    for parts in _PARTS[1:]:
         coarse, bound = bound, _bound(plan, parts)
         if abs(bound - coarse) <= _SETTLED * bound:
             break
@@ -41,27 +43,25 @@ def crossing_bound(plan: PlanData) -> float:
 
 
 def _bound(plan: PlanData, parts: int) -> float:
+    """Return the bound, with each step cut into so many ``parts``."""
     scenario, total = plan.scenario, 0.0
     position, world = list(scenario.position_indices), scenario.world
-    walls = [] if world is None or len(position) < 3 else _heights(scenario, world)
+    heights = [] if world is None or len(position) < 3 else _heights(scenario, world)
+    walls = [wall for route in scenario.routes for wall in route.walls]
+    window_ends = np.array([end for wall in walls for end in wall.during or ()])
     for leg in plan.legs:
-        ends = [end for route in scenario.routes for w in route.walls for end in w.during or ()]
-        at = np.r_[
-            np.arange(leg.steps * parts + 1) / parts, (np.array(ends) - leg.start) / leg.step
-        ]
+        is_first = leg is plan.legs[0]
+        at = np.r_[np.arange(leg.steps * parts + 1) / parts, (window_ends - leg.start) / leg.step]
         at = np.unique(np.round(at.clip(0, leg.steps), 10))
         means, covariances, loops = leg.moments(scenario.dynamics, at)
         seconds = leg.start + leg.step * at
         for b, name in enumerate(leg.routes):
-            moves = _Moves(
-                means[b], covariances[b], _next(scenario, leg, at, b, covariances[b], loops[b])
-            )
+            cross = _cross_covariances(scenario, leg, at, b, covariances[b], loops[b])
+            moves = _Moves(means[b], covariances[b], cross)
             own = scenario.route_named(name).walls if scenario.routes else ()
-            share = sum(
-                moves.through(wall, seconds, leg is plan.legs[0]) for wall in (*own, *walls)
-            )
+            share = sum(moves.through(wall, seconds, is_first) for wall in (*own, *heights))
             if world is not None and len(world.edges):
-                share += moves.into(world, position[:2], leg is plan.legs[0])
+                share += moves.into(world, position[:2], is_first)
             total += leg.weights[b] * min(share, 1.0)
     return min(float(total), 1.0)
 
@@ -72,7 +72,7 @@ def _heights(scenario: Scenario, world: World) -> list[Wall]:
     return [Wall(sign * up, sign * height) for sign, height in pairs if np.isfinite(height)]
 
 
-def _next(
+def _cross_covariances(
     scenario: Scenario, leg: Leg, at: Array, bridge: int, covariances: Array, loops: Array
 ) -> Array:
     """Return the covariance of each instant's state with the one before, ``(moves, n, n)``."""
@@ -103,9 +103,11 @@ class _Moves:
         tails = ndtr(
             (self._means @ normal - wall.offset) / np.sqrt(self._covariances @ normal @ normal)
         )
+        share = flux[applies[:-1] & applies[1:]].sum()
         # One that was open when the leg began has been counted since the leg before.
-        is_new = applies.any() and (is_first or not applies[0])
-        return float(flux[applies[:-1] & applies[1:]].sum() + is_new * tails[applies.argmax()])
+        if applies.any() and (is_first or not applies[0]):
+            share += tails[applies.argmax()]
+        return float(share)
 
     def into(self, world: World, plane: list[int], is_first: bool) -> float:
         """Return the entries into the obstacles, with the share that starts in one."""
@@ -127,10 +129,11 @@ class _Moves:
         steps = matvec(white, self._steps[:, plane])[move] + matvec(ties, points)
         variance = (matvec(scatter, normals) * normals).sum(axis=1)
         onward = _positive_part((steps * normals).sum(axis=-1), variance).mean(axis=0)
-        first = self._means[:1, plane], self._covariances[np.ix_([0], plane, plane)]
-        return float(
-            _density(height) * (high - low) @ onward + is_first * blocked_share(world, *first)[0]
-        )
+        share = _density(height) * (high - low) @ onward
+        if is_first:
+            spread = self._covariances[np.ix_([0], plane, plane)]
+            share += blocked_share(world, self._means[:1, plane], spread)[0]
+        return float(share)
 
 
 def _positive_part(mean: Array, variance: Array) -> Array:

@@ -11,42 +11,53 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.planning.risk.crossings import crossing_bound
 
 _AIM = 0.72  # of the budget; the rest is for the held steps, and for chance in a finite swarm
-_KEPT = 0.6, 0.8  # a bound between these shares of the budget ends the search
+_MOST_USED = 0.8  # of the budget: a plan with a higher bound is unsafe
+_LEAST_USED = 0.6  # and one with a lower bound is more careful than it need be
 _TRIES = 7
 _SLOPE = 0.9  # the bound goes about with this power of the risk at an instant
 _LEAST = 1e-6  # of the risk at an instant
-_STUCK = 0.9  # a bound that keeps this share of itself does not come from the way
+_STUCK = 0.9  # a bound that keeps this share of itself comes from the ends, not from the paths
+
+
+class MissionRiskError(InfeasibleError):
+    """No plan that was found keeps ``mission_risk``."""
 
 
 def within_mission_risk(solve: Callable[[float], PlanData], budget: float) -> PlanData:
     """Return the plan of the greatest caution at which the bound keeps ``budget``.
 
-    ``solve`` takes the share of the risk at an instant that it may spend.
+    ``solve`` takes the *caution*, which is the share of the risk at an instant that it may spend.
     """
-    caution, safe, unsafe, failure = 1.0, None, None, None
-    low, high, last = _LEAST, 1.0, math.inf
+    caution = 1.0
+    low, high = _LEAST, 1.0  # the bracket of the caution
+    safe, failure = None, None
+    last = math.inf  # the bound of the last unsafe plan
     for _ in range(_TRIES):
         try:
             plan = solve(caution)
         except (InfeasibleError, SolverError) as error:
-            if unsafe is None:
+            if math.isinf(last):
                 raise
-            low, failure, caution = caution, error, math.sqrt(caution * high)
+            failure = error
+            low = caution
+            caution = math.sqrt(low * high)
             continue
         bound = crossing_bound(plan)
-        if bound <= _KEPT[1] * budget:
+        if bound <= _MOST_USED * budget:
             safe, low = _with_bound(plan, bound), caution
-            if unsafe is None or bound >= _KEPT[0] * budget:
+            if math.isinf(last) or bound >= _LEAST_USED * budget:
                 break
         else:
             if safe is None and bound > _STUCK * last and caution < high / 2:
                 break
-            unsafe, high, last = bound, caution, bound
+            high = caution
+            last = bound
         caution *= (_AIM * budget / max(bound, 1e-300)) ** (1 / _SLOPE)
-        caution = caution if low < caution < high else math.sqrt(low * high)
+        if not low < caution < high:
+            caution = math.sqrt(low * high)
     if safe is None:
         cause = f"; with less, {failure.key}: {failure.cause}" if failure else ""
-        raise InfeasibleError(
+        raise MissionRiskError(
             f"cannot be kept: the safest plan lets {100 * last:.2g}% touch something{cause}. Raise "
             "it, or give the start, the target and the passages more room",
             "mission_risk",

@@ -45,7 +45,8 @@ class FastSolver:
         free = self._free(task, paths)
         if not len(task.constraints) or free.overshoot(task.constraints, paths.field).max() <= 0:
             return free
-        if (pinched := task.constraints.pinched(self._problem)).any():
+        pinched = task.constraints.pinched(self._problem)
+        if pinched.any():
             return replace(free, multipliers=pinched.astype(float), feasible=False)
         return self._constrained([task], None, paths, tolerance)[0]
 
@@ -65,17 +66,18 @@ class FastSolver:
     def _free(self, task: Task, paths: MeanPaths) -> Bridge:
         sweep, mean = self._sweep(task), paths.between(task.source, task.target)
         return Bridge(
-            mean.path,
-            mean.costate,
-            sweep.gains,
-            sweep.covariances,
-            np.zeros(len(task.constraints)),
-            True,
+            path=mean.path,
+            costate=mean.costate,
+            gains=sweep.gains,
+            covariances=sweep.covariances,
+            multipliers=np.zeros(len(task.constraints)),
+            feasible=True,
         )
 
     def _constrained(
         self, tasks: Sequence[Task], weights: Array | None, paths: MeanPaths, tolerance: float
     ) -> list[Bridge]:
+        """Try a warm start, then a cold one, and last one that may break constraints at a price."""
         program = Program(self._problem, self._layout, tasks, paths.field, weights)
         units = [self._unit(task, paths) for task in tasks]
         known = [task.near.restart if task.near else None for task in tasks]
@@ -103,9 +105,8 @@ class FastSolver:
         """Return a cost that is typical of shaping this bridge's spread, and never zero."""
         sweep = self._sweep(task)
         shift = paths.shift_effort(sweep.covariances[0], sweep.covariances[-1])
-        return (
-            feedback_cost(self._problem.step, sweep.gains, sweep.covariances) + _SHIFT_SHARE * shift
-        )
+        feedback = feedback_cost(self._problem.step, sweep.gains, sweep.covariances)
+        return feedback + _SHIFT_SHARE * shift
 
     def _barrier(self, task: Task, unit: float, paths: MeanPaths) -> float:
         """Return a first barrier, from a guess at what the walls will cost."""

@@ -13,7 +13,8 @@ from mfsb_ros.planning.solvers.sdp import LEAST_EIGENVALUE, run
 
 _ROUNDS = 4  # each is scaled by the covariances of the one before
 _ROUNDER = 0.01  # of each variance: added to scales so thin that Clarabel failed
-_ACCURATE, _ACCEPTABLE = 1e-5, 1e-2  # in the whitened end
+_ACCURATE = 1e-5  # the error in the whitened end that needs no further round
+_ACCEPTABLE = 1e-2  # and that above which there is no solution
 
 
 def steer(own: Array, noise: Array, step: float, start: Array, end: Array) -> Array | None:

@@ -11,7 +11,7 @@ from mfsb_ros.errors import SolverError
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.planning.problem import Problem
 from mfsb_ros.planning.solvers.descent import ACCEPTABLE
-from mfsb_ros.planning.solvers.steering import Steering
+from mfsb_ros.planning.solvers.steering import CovarianceSteering
 
 _MOST_UPDATES = 10_000_000  # of bounds; after that, a pair bounds only its own row and column
 
@@ -34,7 +34,9 @@ class Newton:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._steering = Steering(problem.transitions.own, problem.transitions.noise, problem.step)
+        self._steering = CovarianceSteering(
+            problem.transitions.own, problem.transitions.noise, problem.step
+        )
         self._starts, self._ends = problem.initial.covariances, problem.target.covariances
         self._start_kinds, self._end_kinds = _kinds(self._starts), _kinds(self._ends)
         self._solved: dict[tuple[int, int], Sweep] = {}

@@ -33,6 +33,6 @@ def feedback_gains(own: Array, cones: Array) -> Array:
     wanted = root(loop @ transposed(loop) + sandwich(reach, injected))
     left, _, right = np.linalg.svd(wanted @ loop)
     usable = levels > _RANK * levels[:, :1]
-    undo = transposed(inputs) * (usable / np.where(usable, levels, 1.0))[:, None, :]
+    undo = transposed(inputs) * (1 / np.where(usable, levels, np.inf))[:, None, :]
     stretch = undo @ (wanted @ left @ right - loop) @ transposed(axes)
     return np.ascontiguousarray((response + stretch) @ inverse)

@@ -69,7 +69,8 @@ class SdpSolver:
         if weights is not None:
             scale = np.tile(blocks[0].scale, problem.steps)
             moved = cp.Variable(len(swarm))
-            swarm, coupling_cost = swarm + cp.multiply(scale, moved), 0 * coupling_cost
+            swarm = swarm + cp.multiply(scale, moved)
+            coupling_cost = np.zeros_like(coupling_cost)  # the joint program has it already
             mean = sum(share * block.path for share, block in zip(shares, blocks, strict=True))
             rules.append(cp.multiply(1 / scale, swarm - mean) == 0)
         unit = float(np.mean([block.unit for block in blocks]))
@@ -106,8 +107,10 @@ class SdpSolver:
                 raise problem.too_tight(tasks[0].target, "the semidefinite program is infeasible")
             raise SolverError("Clarabel did not converge")
         bridges = [b.read(unit / s, feasible) for s, b in zip(shares, blocks, strict=True)]
+        if not (walled and feasible):
+            return bridges
         total = shares @ [bridge.cost(problem.step) for bridge in bridges]
-        for _ in range(_ROUNDS if walled and feasible else 0):
+        for _ in range(_ROUNDS):
             before, value = value, attempt(cost / unit, 0.0)
             if value is None:
                 break
@@ -179,9 +182,8 @@ class _Block:
         change = self.path - self.free
         feedback = np.tile(np.diag(is_command).ravel(), steps).astype(float) @ self.cones
         squares = self.scale[-1] ** 2 * cp.sum_squares(self.moved[commands])
-        return (
-            step * (feedback + squares) + (2 * step * commands * self.free + coupling_cost) @ change
-        )
+        slope = np.where(commands, 2 * step * self.free, 0.0) + coupling_cost
+        return step * (feedback + squares) + slope @ change
 
     def dynamics(self, swarm: cp.Expression | Array) -> list[cp.Constraint]:
         """Return ``Z ⪰ 0``, the moments and the two ends: equations (26b) to (26e) of the paper.
@@ -189,7 +191,8 @@ class _Block:
         The rule of the means is kept, for ``read`` to take its multipliers from.
         """
         problem = self.problem
-        own, (steps, size, width) = problem.transitions.own, problem.transitions.own.shape
+        own = problem.transitions.own
+        steps, size, width = own.shape
         i, j = np.tril_indices(size)
         state = np.eye(size, width)
 
@@ -213,9 +216,10 @@ class _Block:
         units = np.tile(problem.scale[i] * problem.scale[j], steps + 1)
         error = chain(onward, now) @ self.cones - added[:, i, j].ravel()
         # Pinched flatter than Clarabel's tolerance, a covariance would give no usable gain.
-        ends = np.array([self.start, self.end]) / np.outer(problem.scale, problem.scale)
-        walled = bool(len(self.task.constraints))
-        floor = min(_FLOOR, _END_SHARE * np.linalg.eigvalsh(ends).min()) * walled
+        floor = 0.0
+        if len(self.task.constraints):
+            scaled = np.array([self.start, self.end]) / np.outer(problem.scale, problem.scale)
+            floor = min(_FLOOR, _END_SHARE * np.linalg.eigvalsh(scaled).min())
         least = floor * state.T @ state
         definite = [
             cp.reshape(self.mirror @ self.entries[k], (width, width), order="C") >> least
@@ -249,7 +253,8 @@ class _Block:
     def read(self, unit: float, feasible: bool) -> Bridge:
         """Return the last solution; ``unit`` turns its multipliers into costs."""
         problem = self.problem
-        own, (steps, size, width) = problem.transitions.own, problem.transitions.own.shape
+        own = problem.transitions.own
+        steps, size, width = own.shape
         cones = self.cones.value.reshape(steps, width, width)
         units = np.outer(self.scale, self.scale)  # Clarabel's cones hold only to its tolerance
         definite = units * spectral(cones / units, lambda e: np.maximum(e, LEAST_EIGENVALUE))

@@ -10,8 +10,8 @@ from mfsb_ros.planning.solvers import riccati
 from mfsb_ros.planning.solvers.descent import Descents, descend
 
 
-class Steering:
-    """Finds Newton's method its starting points, and runs it.
+class CovarianceSteering:
+    """Newton's method on the terminal multiplier, from the best of a few guesses.
 
     ``own`` ``(N, n, n + m)`` and ``noise`` ``(N, n, n)`` are steps of ``step`` seconds.
     """
@@ -43,11 +43,10 @@ class Steering:
         ``near`` holds a multiplier for each, from a similar pair. The ends are positive definite.
         """
         whiteners = whitening(ends)
-        guesses = [
-            self._closed_form(starts, ends),
-            *([] if near is None else [near]),
-            transposed(whiteners) @ whiteners,  # stabilises any horizon
-        ]
+        guesses = [self._closed_form(starts, ends)]
+        if near is not None:
+            guesses.append(near)
+        guesses.append(transposed(whiteners) @ whiteners)  # stabilises any horizon
         return descend(
             self.own, self.noise, self.step, starts, ends, whiteners, np.stack(guesses, axis=1)
         )
@@ -72,7 +71,7 @@ class Steering:
 
 
 def _least_eigenvalue(matrix: Array) -> float:
-    """Return it for a product of positive semidefinite matrices, or zero if that overflowed."""
+    """Return the least eigenvalue of a product of semidefinite matrices, or 0 if it overflowed."""
     if not np.isfinite(matrix).all():
         return 0.0
     return max(float(np.linalg.eigvals(matrix).real.min()), 0.0)

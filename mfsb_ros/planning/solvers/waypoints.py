@@ -12,7 +12,7 @@ from mfsb_ros.numerics.threads import in_halves
 from mfsb_ros.planning.solvers import riccati
 from mfsb_ros.planning.solvers.descent import ACCEPTABLE
 from mfsb_ros.planning.solvers.noise_floor import NoiseFloor
-from mfsb_ros.planning.solvers.steering import Steering
+from mfsb_ros.planning.solvers.steering import CovarianceSteering
 
 _MARGIN = 1.02  # times the noise floor: on the floor itself the multiplier is infinite
 _WIDENINGS = 1e-4, 1e-2, 1.0  # of each variance and of the floor, added in turn after a failure
@@ -64,20 +64,21 @@ def _steer(
         own, noise = np.array(transitions.own[first:last]), np.array(transitions.noise[first:last])
         key = own.tobytes() + noise.tobytes()
         if key not in pieces:
-            pieces[key] = _Piece(Steering(own, noise, float(step)), method, len(wanted))
+            pieces[key] = _Piece(CovarianceSteering(own, noise, float(step)), method, len(wanted))
         piece = pieces[key]
         piece.solve(starts, wanted[:, knot])
         gains[:, first:last] = piece.gains
         riccati.propagate(own, noise, piece.gains, covariances, first)
         # Starting from the aim, and not from its rounded result, lets equal pieces be recognised.
-        exact = piece.met[:, None, None] & (method == "newton")
-        starts = np.where(exact, piece.aims, covariances[:, last])
+        starts = covariances[:, last].copy()
+        if method == "newton":
+            starts[piece.met] = piece.aims[piece.met]
 
 
 class _Piece:
     """The steps between two knots, and the last solution of each bridge over such steps."""
 
-    def __init__(self, steering: Steering, method: str, bridges: int) -> None:
+    def __init__(self, steering: CovarianceSteering, method: str, bridges: int) -> None:
         self._steering, self._method = steering, method
         self._floor = NoiseFloor(steering.own, steering.noise)
         steps, size, width = steering.own.shape
@@ -112,7 +113,8 @@ class _Piece:
                 self.gains[bridge] = gains if gains is not None else 0.0
             return
         found = steering.solve(starts, aims, self._multipliers[bridges])
-        met = self.met[bridges] = found.misses < ACCEPTABLE
+        met = found.misses < ACCEPTABLE
+        self.met[bridges] = met
         self.gains[bridges] = found.gains
         self._multipliers[bridges[met]] = found.values[met, -1]
 

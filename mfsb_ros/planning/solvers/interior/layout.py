@@ -69,6 +69,7 @@ class Layout:
         ``Z`` is as wide as ``outer``: a stage's, or a state's.
         """
         count = outer.shape[-1] * (outer.shape[-1] + 1) // 2
-        (i, j), (a, b) = self.pairs[-self.packed :].T[..., None], self.pairs[-count:].T
+        i, j = self.pairs[-self.packed :].T[..., None]
+        a, b = self.pairs[-count:].T
         products = outer[..., i, a] * outer[..., j, b] + outer[..., i, b] * outer[..., j, a]
         return products * np.outer(self._weights[-self.packed :], self._weights[-count:]) / 2

@@ -29,8 +29,10 @@ _RESTART_RESIDUAL = 1e-2  # a point to restart from all but keeps the dynamics
 _BEND_WEIGHT = 10  # on the tangents' error in the gap: later moves gain more than the next one
 
 # When to give up. The hard attempt does so early, as the gentle one comes after it.
-_HARD_ITERATIONS, _GENTLE_ITERATIONS = 50, 300
-_HARD_JAMS, _GENTLE_JAMS = 2, 20  # short steps in a constraint
+_HARD_ITERATIONS = 50
+_GENTLE_ITERATIONS = 300
+_HARD_JAMS = 2  # short steps in a row
+_GENTLE_JAMS = 20
 _SHORT_STEP = 0.1  # of a full Newton step
 _NO_STEP = 1e-9  # a step this short moves nothing
 
@@ -63,8 +65,11 @@ def minimise(
     point, constraints = _first_point(program, starts, unit, gently), program.constraints
     roots = program.moments(point.stages, program.field(point.stages, point.costates)).deviation
     base = program.cost(point.stages) + unit
-    remaining, restart, soft, jammed = 1.0, None, gently, 0
-    hopeless: tuple[Point, Mask] | None = None
+    remaining = 1.0  # the share of the first residual
+    soft = gently  # whether constraints may still be broken at a price
+    jammed = 0  # short steps in a row
+    restart = None  # a central point, from which a similar task can start
+    hopeless: tuple[Point, Mask] | None = None  # evidence of infeasibility, and what it breaks
     for _ in range(_GENTLE_ITERATIONS if gently else _HARD_ITERATIONS):
         room, deviation = program.moments(point.stages, program.field(point.stages, point.costates))
         over = constraints.quantile * deviation - room
@@ -88,22 +93,22 @@ def minimise(
                     break
             if not penalty:
                 point = point.hardened(-over, _PENALTY * cost / deviation)
-                soft, hopeless = False, hopeless if cost > _WILD * base else None
+                soft = False
+                if not cost > _WILD * base:
+                    hopeless = None
             elif centred:
                 point, remaining = point.with_duals_raised(_PRICE_RISE), 1.0
         if not soft:
             if remaining < _RESTART_RESIDUAL and gap < _RESTART_GAP * cost and restart is None:
                 restart = point
             if remaining < max(tolerance, _ROUGH) and gap < tolerance * cost:
-                bridges = _bridges(
-                    program, point, restart or point, np.zeros(len(constraints), bool)
-                )
-                rough = tolerance > _ROUGH
-                if (
-                    (over < _ROUGH_OVERSHOOT * deviation).all()
-                    if rough
-                    else _exact(program, bridges)
-                ):
+                unbroken = np.zeros(len(constraints), dtype=bool)
+                bridges = _bridges(program, point, restart or point, unbroken)
+                if tolerance > _ROUGH:
+                    is_solved = bool((over < _ROUGH_OVERSHOOT * deviation).all())
+                else:
+                    is_solved = _exact(program, bridges)
+                if is_solved:
                     return bridges
         feedback = float((point.stages @ program.layout.slope).sum()) + unit
         weight = (feedback + point.gaps().cones + point.multipliers @ deviation) / program.count
@@ -117,7 +122,8 @@ def minimise(
         point = point.moved(step, length)
         remaining *= 1 - length
     if hopeless is not None:
-        return _bridges(program, hopeless[0], None, hopeless[1])
+        point, broken = hopeless
+        return _bridges(program, point, None, broken)
     raise SolverError("the interior-point method stalled")
 
 
@@ -178,15 +184,15 @@ def _bridges(program: Program, point: Point, restart: Point | None, broken: Mask
             state = Restart(restart.stages[own], restart.duals[own], restart.costates[own], barrier)
         bridges.append(
             Bridge(
-                np.ascontiguousarray(point.stages[own, layout.path]),
-                point.costates[own, layout.packed :],
-                gains[b],
-                riccati.forward(
+                path=np.ascontiguousarray(point.stages[own, layout.path]),
+                costate=point.costates[own, layout.packed :],
+                gains=gains[b],
+                covariances=riccati.forward(
                     problem.transitions.own, problem.transitions.noise, gains[b], start
                 ),
-                multipliers[program.owner == b],
-                not broken[program.owner == b].any(),
-                state,
+                multipliers=multipliers[program.owner == b],
+                feasible=not broken[program.owner == b].any(),
+                restart=state,
             )
         )
     return bridges

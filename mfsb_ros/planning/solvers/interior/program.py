@@ -43,11 +43,9 @@ class Program:
         owner = np.repeat(np.arange(len(tasks)), [len(task.constraints) for task in tasks])
         stage = owner * problem.steps + constraints.step
         self.order = np.argsort(stage, kind="stable")
-        self.constraints, self.stage, self.owner = (
-            constraints[self.order],
-            stage[self.order],
-            owner[self.order],
-        )
+        self.constraints = constraints[self.order]
+        self.stage = stage[self.order]  # of each constraint, counted through all bridges
+        self.owner = owner[self.order]  # and its bridge
         self.row_starts = np.searchsorted(self.stage, np.arange(len(tasks) * problem.steps + 1))
         self.squares = np.zeros((len(constraints), layout.length))
         self.squares[:, layout.cone] = layout.squares(self.constraints.direction)
@@ -225,10 +223,12 @@ class Linearisation:
             images.append(residual - (average(*response) / scale).ravel())
             basis = np.transpose(images)
             if not np.isfinite(basis).all():
-                return stages, costates, 0 * shift
+                return stages, costates, np.zeros_like(shift)
             mix = np.linalg.lstsq(basis, wanted, rcond=None)[0]
             residual = wanted - basis @ mix
             if np.linalg.norm(residual) <= _KRYLOV_TOLERANCE * np.linalg.norm(wanted):
                 break
-        added = [np.tensordot(mix, parts, 1) for parts in zip(*responses, strict=True)]
-        return stages + added[0], costates + added[1], added[2]
+        more_stages, more_costates, shift = (
+            np.tensordot(mix, parts, 1) for parts in zip(*responses, strict=True)
+        )
+        return stages + more_stages, costates + more_costates, shift

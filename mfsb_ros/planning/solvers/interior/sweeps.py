@@ -90,8 +90,9 @@ def substitute(
                 vector[j] -= factor[i, j] * solved
     for stage in range(len(factors)):
         k, factor, vector = stage % steps, factors[stage], change[stage]
-        for i in range(tail if k > 0 else 0):
-            vector[head + i] = carried[i]
+        if k > 0:  # a bridge's start is given
+            for i in range(tail):
+                vector[head + i] = carried[i]
         for i in range(head - 1, -1, -1):
             total = reduced[stage, i]
             for j in range(np.uint64(i + 1), np.uint64(length)):

@@ -1,4 +1,4 @@
-"""Make the ways of the traffic into covariance-steering bridges under the scenario's dynamics."""
+"""The covariances and the gains of a fleet's bridges: covariance steering inside their tubes."""
 
 from __future__ import annotations
 
@@ -18,7 +18,8 @@ from mfsb_ros.planning.solvers.riccati import forward
 from mfsb_ros.planning.solvers.waypoints import steer_through
 
 POSE_SPREAD = 0.15  # margins: the spread of a single robot, which is about that of its pose
-_KNOTS_APART = 3.0, 2.0  # spacings and spreads of way from one knot to the next, at least
+_KNOT_SPACINGS = 3.0  # of path from one knot to the next, at least,
+_KNOT_SPREADS = 2.0  # and so many spreads of the target's cells
 _FEWEST_STEPS = 4  # between two knots, which feedback needs to set a whole covariance
 _NOISE_STEPS = 3.0  # steps' worth of noise that every covariance allows for
 _THINNEST = 0.1  # of a single robot's spread, below which a wall narrows nothing
@@ -30,12 +31,14 @@ _STILL = 1e-3  # margins in a step
 def wall_sigmas(scenario: Scenario, caution: float) -> float:
     """Return the standard deviations that a bridge keeps from a wall at this share of the risk."""
     risks = [wall.risk for route in scenario.routes for wall in route.walls if wall.risk]
-    risk = min([scenario.risk or (0.5 if risks else DEFAULT_RISK), *risks])
+    if scenario.risk:
+        risks.append(scenario.risk)
+    risk = min(risks, default=DEFAULT_RISK)
     return max(float(-ndtri(caution * risk)), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Steering:
+class BridgeCovariances:
     """The covariance part of the bridges of one leg, whose ``means`` are known."""
 
     scenario: Scenario
@@ -56,8 +59,8 @@ class Steering:
         pose = (POSE_SPREAD * self.free.margin) ** 2 * np.eye(moves.shape[2])
         first, last = self.groups.start.covariances + pose, self.groups.end.covariances + pose
         # A bridge that goes nowhere changes its spread evenly in time.
-        way = np.pad((lengths + _STILL * self.free.margin).cumsum(axis=1), ((0, 0), (1, 0)))
-        loose = free_covariances(first, last, way / way[:, -1:]) + self._drift()
+        covered = np.pad((lengths + _STILL * self.free.margin).cumsum(axis=1), ((0, 0), (1, 0)))
+        loose = free_covariances(first, last, covered / covered[:, -1:]) + self._drift()
         knots = self._knots(lengths.max(), last)
         walls = tube(scenario, self.times, self.routes, self.means, loose)
         headings = moves / np.maximum(lengths, _STILL * self.free.margin)[..., None]
@@ -94,7 +97,7 @@ class Steering:
     def _knots(self, stride: float, covariances: Array) -> Indices:
         """Return the steps at which the covariances are prescribed."""
         steps, spread = len(self.times) - 1, math.sqrt(np.median(covariances[:, 0, 0]))
-        metres = max(_KNOTS_APART[0] * self.free.spacing, _KNOTS_APART[1] * spread)
+        metres = max(_KNOT_SPACINGS * self.free.spacing, _KNOT_SPREADS * spread)
         pieces = int(min(steps * stride / metres, steps / _FEWEST_STEPS))
         return np.round(np.linspace(0, steps, max(pieces, 1) + 1)).astype(np.int64)
 

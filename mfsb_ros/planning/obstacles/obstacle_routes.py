@@ -10,10 +10,10 @@ from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.constraints.chance import ChanceConstraints
 from mfsb_ros.planning.means import Field, MeanPaths
-from mfsb_ros.planning.obstacles.corridor import Corridors, Track
+from mfsb_ros.planning.obstacles.corridor import Corridors, Reference
 from mfsb_ros.planning.obstacles.path_cache import MAX_PATHS, PathCache
 from mfsb_ros.planning.obstacles.risk import PARTS, obstacle_budget
-from mfsb_ros.planning.obstacles.timing import first_track
+from mfsb_ros.planning.obstacles.timing import first_reference
 from mfsb_ros.planning.problem import Problem
 from mfsb_ros.planning.routes import PRICING, Choice, Key, Routes
 from mfsb_ros.planning.solvers.bridge import Solver, Task
@@ -42,7 +42,8 @@ class ObstacleRoutes(Routes):
         plane = self._position[:2]
         gaps = problem.initial.means[:, None, plane] - problem.target.means[:, plane]
         self._squares = (gaps**2).sum(axis=2)  # of the straight distance of each pair
-        prefixes = [f"{route.name}, " for route in problem.scenario.routes] or [""]
+        written = problem.scenario.routes
+        prefixes = [f"{route.name}, " for route in written] if written else [""]
         # The check reads the hand-written route back from the part before ", way ".
         self.names = [f"{prefix}way {i + 1}" for prefix in prefixes for i in range(MAX_PATHS)]
 
@@ -81,8 +82,8 @@ class ObstacleRoutes(Routes):
     def explore(self, key: Key, solver: Solver, paths: MeanPaths) -> Choice:
         """Solve a route for the first time."""
         path = self._path_cache.between(key.source, key.target)[key.route % MAX_PATHS]
-        track = first_track(self.problem, key.source, key.target, path)
-        task = Task(key.source, key.target, self._constraints(key, track))
+        reference = first_reference(self.problem, key.source, key.target, path)
+        task = Task(key.source, key.target, self._constraints(key, reference))
         choice = Choice(task, solver.alone(task, paths, _ROUGH))
         while not choice.bridge.feasible:  # the first guess at the timing may be to blame
             trial = self._rebuilt(key, choice, solver, paths)
@@ -99,7 +100,8 @@ class ObstacleRoutes(Routes):
             if trial is None or not trial.bridge.feasible:
                 break
             gain = 1 - trial.bridge.cost(step) / choice.bridge.cost(step)
-            choice = trial if gain > 0 else choice
+            if gain > 0:
+                choice = trial
             if gain < _SETTLED:
                 break
         return choice
@@ -108,7 +110,7 @@ class ObstacleRoutes(Routes):
         """Return constraints for the instants between the steps, if a solution is unsafe there."""
         if key in self._subdivided:
             return None
-        finer = self._corridors.constraints(self._track(choice), self._budget, PARTS)
+        finer = self._corridors.constraints(self._reference(choice), self._budget, PARTS)
         room, deviation = choice.bridge.moments(finer, field)
         part = np.round(PARTS * (finer.time - self.problem.times[finer.step]) / self.problem.step)
         risks = np.zeros((self.problem.steps, PARTS + 1))
@@ -126,35 +128,39 @@ class ObstacleRoutes(Routes):
 
     def _rebuilt(self, key: Key, choice: Choice, solver: Solver, paths: MeanPaths) -> Choice | None:
         """Solve again in a corridor around the last solution, which also moves its timing."""
-        track = self._track(choice)
-        if blocked_moves(self._world, track.means[:-1], track.means[1:]).any():
+        reference = self._reference(choice)
+        if blocked_moves(self._world, reference.means[:-1], reference.means[1:]).any():
             return None
-        task = choice.again(self._constraints(key, track))
+        task = choice.again(self._constraints(key, reference))
         return Choice(task, solver.alone(task, paths, PRICING))
 
     def _detour(self, lengths: Array, squares: Array, paths: MeanPaths) -> Array:
         """Return the effort that ``lengths`` add to a straight line; it goes with the square."""
         plane, shift = self._position[:2], np.zeros((self.problem.size, self.problem.size))
         shift[plane, plane] = 0.5  # a shift of unit length, in no particular direction
-        per_square = min(paths.shift_effort(shift, 0 * shift), paths.shift_effort(0 * shift, shift))
+        still = np.zeros_like(shift)
+        per_square = min(paths.shift_effort(shift, still), paths.shift_effort(still, shift))
         limits, taut = self.problem.scenario.limits, _TAUT * lengths
         if limits is not None and limits.speed is not None:
             farthest = limits.speed * self.problem.step * self.problem.steps
             taut = np.where(taut > farthest, np.inf, taut)
         return per_square * np.maximum(taut**2 - squares, 0.0)
 
-    def _constraints(self, key: Key, track: Track) -> ChanceConstraints:
+    def _constraints(self, key: Key, reference: Reference) -> ChanceConstraints:
         parts = PARTS if key in self._subdivided else 1
-        corridor = self._corridors.constraints(track, self._budget, parts)
+        corridor = self._corridors.constraints(reference, self._budget, parts)
         return ChanceConstraints.join([self.constraints[self.route_of(key)], corridor])
 
-    def _track(self, choice: Choice) -> Track:
+    def _reference(self, choice: Choice) -> Reference:
         end = self.problem.target.means[choice.task.target]
         means = np.vstack([choice.bridge.path[:, : self.problem.size], end])[:, self._position]
         covariances = choice.bridge.covariances[:, self._position][:, :, self._position]
-        return Track(means, covariances, means[:-1, :2])
+        return Reference(means, covariances, means[:-1, :2])
 
 
 def _violation(choice: Choice, paths: MeanPaths) -> float:
+    """Return the standard deviations by which a choice breaks its constraints, all added up."""
+    if choice.bridge.feasible:
+        return 0.0
     over = choice.bridge.overshoot(choice.task.constraints, paths.field)
-    return 0.0 if choice.bridge.feasible else float(np.maximum(over, 0.0).sum())
+    return float(np.maximum(over, 0.0).sum())

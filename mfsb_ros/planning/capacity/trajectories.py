@@ -1,4 +1,4 @@
-"""The way of a bridge's mean: a path with few corners, and the time along it."""
+"""The trajectory of a bridge's mean: a path with few corners, and the time along it."""
 
 from __future__ import annotations
 
@@ -15,33 +15,42 @@ _STRAIGHTENED = 0.4  # of its clearance, by which a path may be moved sideways
 _ROUNDED = 2.0  # spacings over which a robot takes a corner
 
 
-class Way(NamedTuple):
-    """It stands at its first point before its first time, and at its last after its last."""
+class Trajectory(NamedTuple):
+    """A timed polyline. Before its first time and after its last, it stands still."""
 
     times: Array  # (samples,) seconds, increasing
     points: Array  # (samples, d)
+
+    @property
+    def length(self) -> float:
+        """Its metres."""
+        return float(np.linalg.norm(np.diff(self.points, axis=0), axis=1).sum())
 
     def at(self, times: Array) -> Array:
         """Return its points ``(times, d)``."""
         return np.column_stack([np.interp(times, self.times, axis) for axis in self.points.T])
 
-    def lasting(self, seconds: float) -> Way:
-        """Return this way, slowed down evenly so that it ends after so many ``seconds``."""
-        return Way(self.times * seconds / self.times[-1], self.points)
+    def lasting(self, seconds: float) -> Trajectory:
+        """Return it slowed down evenly, so that it ends after so many ``seconds``."""
+        return Trajectory(self.times * seconds / self.times[-1], self.points)
 
-    def delayed(self, waiting: float, queueing: float, queue: float) -> Way:
+    def delayed(self, waiting: float, queueing: float, queue: float) -> Trajectory:
         """Return it with seconds of ``waiting`` at the start, and of ``queueing`` up to a queue.
 
         The ``queue`` is a share of its time.
         """
         done = np.minimum(self.times / (queue * self.times[-1]), 1.0)
-        return Way(self.times + waiting + queueing * done, self.points)
+        return Trajectory(self.times + waiting + queueing * done, self.points)
 
 
 def timed(
     corners: Array, speed: float, acceleration: float, velocity: Array, spacing: float
-) -> Way:
-    """Return the quickest drive along ``corners`` ``(corners, d)``, from a ``velocity`` to rest."""
+) -> Trajectory:
+    """Return the quickest drive along ``corners`` ``(corners, d)``, from a ``velocity`` to rest.
+
+    At ``s`` metres from a corner that allows the speed ``c``, the speed is at most
+    ``√(c² + 2 acceleration s)``, and it never exceeds ``speed``.
+    """
     moves = np.diff(corners, axis=0)
     lengths = np.linalg.norm(moves, axis=1) + 1e-9
     headings, marks = moves / lengths[:, None], np.r_[0.0, lengths.cumsum()]
@@ -54,7 +63,7 @@ def timed(
     speeds = np.minimum(np.sqrt(reached.min(axis=1)), speed)
     seconds = 2 * np.diff(along) / (speeds[:-1] + speeds[1:])
     points = np.column_stack([np.interp(along, marks, axis) for axis in corners.T])
-    return Way(np.r_[0.0, seconds.cumsum()], points)
+    return Trajectory(np.r_[0.0, seconds.cumsum()], points)
 
 
 def straightened(start: Array, nodes: Array, end: Array, free: FreeSpace, wanted: float) -> Array:
@@ -82,5 +91,5 @@ def straightened(start: Array, nodes: Array, end: Array, free: FreeSpace, wanted
     corners = points[kept]
     if len(start) == 2:
         return corners
-    way = np.r_[0.0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum() + 1e-9]
-    return np.column_stack([corners, start[2] + (end[2] - start[2]) * way / way[-1]])
+    covered = np.r_[0.0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum() + 1e-9]
+    return np.column_stack([corners, start[2] + (end[2] - start[2]) * covered / covered[-1]])

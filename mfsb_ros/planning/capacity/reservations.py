@@ -1,8 +1,8 @@
-"""Route bridges one after another over a floor on which each books a tube.
+"""The reservation table: bridges are routed one after another, and each reserves a tube of floor.
 
 Each spot of the floor is a queue. A bridge holds it for as long as its robots need to pass in the
 lanes that there are. A later bridge waits, or takes another lane or another door, whichever is
-quicker. Among the ways that are about as quick it takes the least used, so that the fleet spreads
+quicker. Among the paths that are about as quick it takes the least used, so that the fleet spreads
 over the room there is.
 """
 
@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import heapq
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,16 +26,19 @@ from mfsb_ros.numerics.vectors import to_3d, wrapped
 _NARROWEST = 3.0  # spacings to each side that the tube of a single robot has
 _LANE = 0.7  # of its own width, that a bridge keeps others off to each side
 _HELD = 0.2  # of the time that it needs in them, for which it does
-_OVERTAKING = 1.5  # headways by which a bridge may pass before one that was booked before it
-_USABLE = (1.7, 3.0), (1.0, 3.0)  # lanes of width, and those in use: part of a lane is none
+_OVERTAKING = 1.5  # headways by which a bridge may pass before one that reserved earlier
+_ONE_LANE = 1.7  # spacings of width, up to which robots pass in single file
+_FULLY_USED = 3.0  # and from which each spacing is a lane
 _BEND = 0.25  # by which a radian of turn slows a passage: robots crowd the inner corner
 _WAITING = 0.8  # the cost of a second's wait; under 1, so that no bridge wanders to kill time
-_WEAR = 0.1  # by which a metre gets dearer for each full file of robots that has booked it
-# And where a bridge has none of the clearance that it wants, for so many robots abreast: a few
-# close ranks at a corner, and many jam there.
-_SQUEEZE = (3.0, 8.0), (0.3, 2.0)
-_DETOUR = 0.5, 2.5  # the fewest and the most headways that a bridge gives for a less used way
-_ASKEW = -0.7, -0.35, 0.0, 0.35, 0.7  # radians; a way may cross its passage aslant
+_WEAR = 0.1  # by which a metre gets dearer for each full file of robots that has reserved it
+# A metre with none of the wanted clearance costs more, the more robots are abreast: a few close
+# ranks at a corner, and many jam there. Between these values it is interpolated.
+_ABREAST = 3.0, 8.0
+_SQUEEZE = 0.3, 2.0
+_LEAST_DETOUR = 0.5  # headways that a bridge gives for a less used path, even if it is late
+_MOST_DETOUR = 2.5  # and the most
+_ASKEW = -0.7, -0.35, 0.0, 0.35, 0.7  # radians; a path may cross its passage aslant
 _SOUNDINGS = 8  # to each side, by which the width of a tube is measured
 
 
@@ -47,21 +51,21 @@ class Convoy(NamedTuple):
     clearance: float  # metres that its middle would like to keep from the obstacles
 
 
-class Booking(NamedTuple):
-    """One bridge's way."""
+class Reservation(NamedTuple):
+    """One bridge's path, and what the traffic costs it."""
 
     nodes: Indices
     wait: float  # seconds that it loses to the bridges before it
-    queue: float  # the share of its way at which it does
+    queue: float  # the share of its path at which it does
     passing: float  # seconds from its first robot to its last, where its tube is narrowest
 
 
 class _Floor(NamedTuple):
-    """Each ``(nodes,)``, but for the positions."""
+    """What is known of each node. Each field is ``(nodes,)``, but for the positions."""
 
     positions: Array
     rooms: Array  # metres to the nearest obstacle
-    opens: Array  # the span of time in which the bridges booked so far pass
+    opens: Array  # the span of time in which the bridges routed so far pass
     closes: Array
     passes: Array  # the robots that they bring, for each lane
 
@@ -74,22 +78,25 @@ class ReservationTable:
         nodes, never = lattice.nodes, np.full(len(lattice.nodes), np.inf)
         rooms = clearances(lattice.grid, nodes, nodes, clearance)
         self._floor = _Floor(nodes, rooms, never, -never, np.zeros(len(never)))
-        self._queues = -never  # when each passage has let through all that were booked
+        self._queues = -never  # when each passage has let through all that have reserved it
 
-    def book(self, first: int, last: int, field: Array, convoy: Convoy, due: float) -> Booking:
-        """Book a way between two nodes. ``field`` ``(nodes,)`` has the metres to near the last.
+    def reserve(
+        self, first: int, last: int, field: Array, convoy: Convoy, due: float
+    ) -> Reservation:
+        """Reserve a path between two nodes. ``field`` ``(nodes,)`` has the metres to near the last.
 
-        A less used way may take longer, but hardly so if it then arrives after ``due`` seconds.
+        A less used path may take longer, but hardly so if it then arrives after ``due`` seconds.
         """
-        floor, links = self._floor, self._lattice.links
-        quickest = _search(links, floor, field, first, last, convoy, 0.0, np.inf, np.inf)
-        driving, arrival = quickest[1][-1], quickest[1][-1] + quickest[2][-1]
-        spare = max(due - arrival, quickest[2][-1] / 2)  # a queue moves sooner in more lanes
-        slack = np.clip(spare, _DETOUR[0] * convoy.headway, _DETOUR[1] * convoy.headway)
-        longest, latest = driving + slack, arrival + slack
+        floor = self._floor
+        search = partial(_search, self._lattice.links, floor, field, first, last, convoy)
+        nodes, driven, waits = search(0.0, np.inf, np.inf)
+        arrival = driven[-1] + waits[-1]
+        spare = max(due - arrival, waits[-1] / 2)  # a queue moves sooner in more lanes
+        slack = np.clip(spare, _LEAST_DETOUR * convoy.headway, _MOST_DETOUR * convoy.headway)
         wear = _WEAR / math.sqrt(max(convoy.robots, 1.0))
-        found = _search(links, floor, field, first, last, convoy, wear, longest, latest)
-        nodes, driven, waits = found if found[0][-1] == last else quickest
+        other_nodes, other_driven, other_waits = search(wear, driven[-1] + slack, arrival + slack)
+        if other_nodes[-1] == last:
+            nodes, driven, waits = other_nodes, other_driven, other_waits
         path = floor.positions[nodes]
         reach = max(math.sqrt(convoy.robots), _NARROWEST) * self._spacing
         passing = convoy.robots / self._lanes(path, reach) * convoy.headway
@@ -106,7 +113,7 @@ class ReservationTable:
         floor.closes[tube] = np.max([floor.closes[tube], self._queues[tube], held], axis=0)
         floor.passes[tube[is_lane]] += convoy.robots / side
         queue = np.diff(waits) @ driven[1:] / (waits[-1] * driven[-1]) if waits[-1] else 1.0
-        return Booking(nodes, float(waits[-1]), float(queue), float(passing.max()))
+        return Reservation(nodes, float(waits[-1]), float(queue), float(passing.max()))
 
     def _lanes(self, path: Array, reach: float) -> Array:
         """Return how many robots fit abreast within ``reach`` of each point of a ``path``."""
@@ -123,7 +130,8 @@ class ReservationTable:
         before, after = np.maximum(index - span, 0), np.minimum(index + span, len(path) - 1)
         turns = np.abs(wrapped(angles[0, after] - angles[0, before]))
         lanes = widths.min(axis=0) / self._spacing
-        lanes = np.interp(lanes, *_USABLE) + np.maximum(lanes - _USABLE[0][-1], 0.0)
+        narrow = np.interp(lanes, (_ONE_LANE, _FULLY_USED), (1.0, _FULLY_USED))
+        lanes = narrow + np.maximum(lanes - _FULLY_USED, 0.0)
         return lanes / (1 + _BEND * turns)
 
     def _tube(self, path: Array, reach: float) -> tuple[Indices, Indices, Array]:
@@ -143,7 +151,9 @@ def _soundings(grid: EdgeGrid, path: Array, asides: Array, reach: float, room: f
     for point in range(len(path)):
         place = row(path, point)
         clear = clearance(grid, place, place, reach + room) - room
-        for angle in range(len(asides) if clear < reach else 0):
+        if clear >= reach:
+            continue
+        for angle in range(len(asides)):
             for side in range(2):
                 aside, sign = row(asides[angle], point), 2.0 * side - 1
                 for sounding in range(max(int(clear / stride), 0), _SOUNDINGS):
@@ -166,16 +176,16 @@ def _search(
     longest: float,
     latest: float,
 ) -> tuple[Indices, Array, Array]:
-    """Return the nodes of a way, and the seconds of driving and of waiting up to each.
+    """Return the nodes of a path, and the seconds of driving and of waiting up to each.
 
-    This is A*. It stops short if it finds no way that arrives by ``latest``, after ``longest``
+    This is A*. It stops short if it finds no path that arrives by ``latest``, after ``longest``
     seconds of driving at most.
     """
     count, x, y = len(field), floor.positions[last, 0], floor.positions[last, 1]
     costs, waits, driven = np.full(count, np.inf), np.zeros(count), np.zeros(count)
     parents, done = np.full(count, -1), np.zeros(count, dtype=np.bool_)
     costs[first], node, queue = 0.0, first, [(0.0, first)]
-    tight = np.interp(math.sqrt(convoy.robots), np.array(_SQUEEZE[0]), np.array(_SQUEEZE[1]))
+    tight = np.interp(math.sqrt(convoy.robots), np.array(_ABREAST), np.array(_SQUEEZE))
     while queue and node != last:
         node = heapq.heappop(queue)[1]
         if done[node]:
@@ -186,8 +196,8 @@ def _search(
             if done[other]:
                 continue
             time = driven[node] + waits[node] + seconds
-            is_booked = floor.opens[other] < time < floor.closes[other]
-            wait = floor.closes[other] - time if is_booked else 0.0
+            is_reserved = floor.opens[other] < time < floor.closes[other]
+            wait = floor.closes[other] - time if is_reserved else 0.0
             squeeze = max(1 - floor.rooms[other] / convoy.clearance, 0.0)
             toll = 1 + tight * squeeze + wear * floor.passes[other]
             cost = costs[node] + seconds * toll + _WAITING * wait
