@@ -37,7 +37,8 @@ def clustered(points: Array, count: int, most: int, grid: EdgeGrid) -> Clusters:
     centres = points[np.unique(cKDTree(points).query(even_cover(points, count))[1])]
     while True:
         gaps, near = cKDTree(centres).query(points, range(1, min(_TRIED, len(centres)) + 1))
-        starts, ends = points.repeat(near.shape[1], axis=0), centres[near.ravel()]
+        starts = points.repeat(near.shape[1], axis=0)
+        ends = centres[near.ravel()]
         seen = (clearances(grid, starts, ends, _SIGHT) >= _SIGHT).reshape(near.shape)
         hidden = ~seen.any(axis=1)
         if not hidden.any() or len(centres) >= most:

@@ -60,7 +60,8 @@ def gaussian_samples(mean: Array, covariance: Array, count: int) -> Array:
 
 def line_samples(points: Array, count: int) -> Array:
     """Return about ``count`` samples of the figure that joins neighbouring ``points`` (k, d)."""
-    lone, pairs = np.ones(len(points), dtype=bool), np.zeros((0, 2), dtype=np.int64)
+    lone = np.ones(len(points), dtype=bool)
+    pairs = np.zeros((0, 2), dtype=np.int64)
     if len(points) >= _FEWEST_JOINED:
         tree = cKDTree(points)
         usual = np.median(tree.query(points, 2)[0][:, 1])

@@ -51,7 +51,8 @@ def floor_distances(
 def shortest_path(lattice: FloorGraph, start: Array, end: Array) -> Array:
     """Return the nodes ``(nodes, 2)`` of the shortest path between two points of one floor."""
     node, last = lattice.attach(np.array([start, end]))
-    field, path = distance_fields(lattice, np.array([last]))[0], [node]
+    field = distance_fields(lattice, np.array([last]))[0]
+    path = [node]
     while (node := downhill(lattice.links, field, node)) != path[-1]:
         path.append(node)
     return lattice.nodes[path]
@@ -60,31 +61,38 @@ def shortest_path(lattice: FloorGraph, start: Array, end: Array) -> Array:
 @kernel
 def downhill(links: Links, field: Array, node: int) -> int:
     """Return the next node on the shortest path down a ``field``, or ``node`` at its bottom."""
-    best, least = node, np.inf
+    best = node
+    least = np.inf
     for link in range(links.offsets[node], links.offsets[node + 1]):
         other = links.neighbours[link]
         if field[other] < field[node] and field[other] + links.lengths[link] < least:
-            best, least = other, field[other] + links.lengths[link]
+            best = other
+            least = field[other] + links.lengths[link]
     return best
 
 
 @kernel
 def _dijkstra(links: Links, tolls: Array, goal: int, width: float, field: Array) -> None:
     """Dial's variant: nodes wait in a ring of buckets, each as ``width`` wide as a short link."""
-    firsts, done = np.full(_BUCKETS, -1), np.zeros(len(field), dtype=np.bool_)
+    firsts = np.full(_BUCKETS, -1)
+    done = np.zeros(len(field), dtype=np.bool_)
     nodes = np.empty(len(links.neighbours) + 1, dtype=np.int64)  # a linked list for each bucket
     nexts = np.empty(len(nodes), dtype=np.int64)
     field[goal] = 0.0
     firsts[0] = 0
     nodes[0] = goal
     nexts[0] = -1
-    added, taken, bucket = 1, 0, 0
+    added = 1
+    taken = 0
+    bucket = 0
     while taken < added:
         entry = firsts[bucket % _BUCKETS]
         if entry < 0:
             bucket += 1
             continue
-        firsts[bucket % _BUCKETS], node, taken = nexts[entry], nodes[entry], taken + 1
+        firsts[bucket % _BUCKETS] = nexts[entry]
+        node = nodes[entry]
+        taken = taken + 1
         if done[node]:
             continue
         done[node] = True
@@ -94,5 +102,7 @@ def _dijkstra(links: Links, tolls: Array, goal: int, width: float, field: Array)
             if further < field[other] and not done[other]:
                 field[other] = further
                 slot = min(max(int(further / width), bucket), bucket + _BUCKETS - 1) % _BUCKETS
-                nodes[added], nexts[added], firsts[slot] = other, firsts[slot], added
+                nodes[added] = other
+                nexts[added] = firsts[slot]
+                firsts[slot] = added
                 added += 1

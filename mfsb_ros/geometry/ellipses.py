@@ -14,6 +14,7 @@ _POINTS = 33  # enough for an outline to look round
 
 def ellipses(mixture: Mixture, axes: tuple[int, ...]) -> Array:
     """Return each component's closed outline at ``SIGMAS`` in two ``axes``, ``(k, points, 2)``."""
-    flat, angles = mixture.marginal(axes), np.linspace(0.0, 2 * np.pi, _POINTS)
+    flat = mixture.marginal(axes)
+    angles = np.linspace(0.0, 2 * np.pi, _POINTS)
     circle = SIGMAS * np.column_stack([np.cos(angles), np.sin(angles)])
     return flat.means[:, None] + circle @ transposed(root(flat.covariances))

@@ -55,11 +55,14 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
     The nearest edge that is left gives the next face, and all others are cut to their part inside
     it. Groups of edges join that work only as the search widens to their ``circles``.
     """
-    found, total = np.empty((8 * len(moves), 4)), 0
+    found = np.empty((8 * len(moves), 4))
+    total = 0
     waiting = np.empty(len(circles), dtype=np.int64)
     work = np.empty((len(edges), 8))  # an edge's open part; its distance, direction and offset
     for index in range(len(moves)):
-        move, metric, first = moves[index], metrics[index], total
+        move = moves[index]
+        metric = metrics[index]
+        first = total
         x, y = (move[0] + move[2]) / 2, (move[1] + move[3]) / 2
         half = math.hypot(move[2] - x, move[3] - y)
         # A metre is at least this long in the metric.
@@ -69,9 +72,13 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
         )
         for group in range(len(circles)):
             waiting[group] = group
-        groups, held, shell, tested = len(circles), 0, 0.0, first
+        groups = len(circles)
+        held = 0
+        shell = 0.0
+        tested = first
         while groups or held:
-            kept, beyond = 0, math.inf
+            kept = 0
+            beyond = math.inf
             for place in range(groups):
                 group = waiting[place]
                 cx, cy, radius = circles[group, 0], circles[group, 1], circles[group, 2]
@@ -82,7 +89,9 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
                 if hidden:
                     continue
                 if gap > shell:
-                    waiting[kept], kept, beyond = group, kept + 1, min(beyond, gap)
+                    waiting[kept] = group
+                    kept = kept + 1
+                    beyond = min(beyond, gap)
                     continue
                 for edge in range(_GROUP * group, min(_GROUP * (group + 1), len(edges))):
                     if _box_gap(edges, edge, x, y) > reach + half:
@@ -92,7 +101,9 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
                     if _clip(work[held], found[first:total]) >= 0:
                         _measure(work[held], move, metric)
                         held += 1
-            groups, shell, tested = kept, _WIDENING * beyond + half, total
+            groups = kept
+            shell = _WIDENING * beyond + half
+            tested = total
             while held:
                 best = 0
                 for item in range(held):
@@ -106,7 +117,8 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
                 found[total, 0] = index
                 for column in range(3):
                     found[total, 1 + column] = work[best, 5 + column]
-                total, held = total + 1, held - 1
+                total = total + 1
+                held = held - 1
                 copy(work[held : held + 1], work[best:])
                 for item in range(held - 1, -1, -1):
                     cut = _clip(work[item], found[total - 1 : total])
@@ -136,9 +148,11 @@ def _clip(edge: Array, faces: Array) -> int:
         if a >= 0 and b >= 0:
             return -1
         if a > 0 or b > 0:
-            share, end = a / (a - b), 0 if a > 0 else 2
+            share = a / (a - b)
+            end = 0 if a > 0 else 2
             x, y = edge[0] + share * (edge[2] - edge[0]), edge[1] + share * (edge[3] - edge[1])
-            edge[end], edge[end + 1] = x, y
+            edge[end] = x
+            edge[end + 1] = y
             changed = 1
     return changed
 
@@ -146,10 +160,13 @@ def _clip(edge: Array, faces: Array) -> int:
 @kernel
 def _measure(edge: Array, move: Array, metric: Array) -> None:
     """Store in ``edge[4:]`` its distance from a move that does not cross it, and their face."""
-    best, gx, gy = math.inf, 0.0, 0.0
+    best = math.inf
+    gx = 0.0
+    gy = 0.0
     for case in range(4):  # each end of the edge against the move, and then the reverse
         point, line, sign = (edge, move, 1.0) if case < 2 else (move, edge, -1.0)
-        px, py = point[2 * (case % 2)] - line[0], point[2 * (case % 2) + 1] - line[1]
+        px = point[2 * (case % 2)] - line[0]
+        py = point[2 * (case % 2) + 1] - line[1]
         lx, ly = line[2] - line[0], line[3] - line[1]
         px, py = metric[0, 0] * px + metric[0, 1] * py, metric[1, 0] * px + metric[1, 1] * py
         lx, ly = metric[0, 0] * lx + metric[0, 1] * ly, metric[1, 0] * lx + metric[1, 1] * ly

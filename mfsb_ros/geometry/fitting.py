@@ -42,7 +42,9 @@ def fit_points(points: Array, spread: float, count: int | None, seed: int) -> Mi
         if count > distinct:
             raise InputError(f"{count} cannot be fitted to {distinct} points", "components")
         return fit_exactly(points, spread, count, seed).mixture
-    best, least, worse = None, np.inf, 0
+    best = None
+    least = np.inf
+    worse = 0
     size = points.shape[1]
     for tried in (c for c in _COUNTS if c <= distinct):
         mixture, likelihood = fit_exactly(points, spread, tried, seed)
@@ -68,13 +70,16 @@ def fit_area(points: Array, area: float, spread: float, count: int | None, seed:
     if count is not None:
         return fit_points(points, spread, count, seed)
     points = _thinned(points, seed)
-    low, high, best = 0, len(_COUNTS) - 1, None
+    low = 0
+    high = len(_COUNTS) - 1
+    best = None
     while low <= high:  # a bisection, as more components cover better
         middle = (low + high) // 2
         mixture, likelihood = fit_exactly(points, spread, _COUNTS[middle], seed)
         # The even density has the log-likelihood -log(area); the rest is the divergence from it.
         if -np.log(area) - likelihood < _COVERED:
-            best, high = mixture, middle - 1
+            best = mixture
+            high = middle - 1
         else:
             low = middle + 1
     return mixture if best is None else best
@@ -144,7 +149,8 @@ def _maximised(
         shares = np.exp(np.maximum(logs - peaks, _LEAST_LOG))
         totals = shares.sum(axis=0)
         weights, means, covariances = moments(shares / totals)
-        before, likelihood = likelihood, float(np.mean(peaks + np.log(totals)))
+        before = likelihood
+        likelihood = float(np.mean(peaks + np.log(totals)))
         if abs(likelihood - before) < _TOLERANCE:
             break
     return weights, means, covariances, likelihood

@@ -33,7 +33,8 @@ def without_robots(
     Lasers see the other robots, so a live map may show them. A true obstacle never comes that near,
     as the safety filter keeps half a margin. ``positions`` is ``(robots, 3)``, and may hold NaN.
     """
-    blocked, seen = occupancy.blocked.copy(), np.isfinite(positions).all(axis=1)
+    blocked = occupancy.blocked.copy()
+    seen = np.isfinite(positions).all(axis=1)
     for centre, radius in zip(occupancy.cells_at(positions[seen, :2]), radii[seen], strict=True):
         touching, cells = np.array([radius + margin / 4, radius + margin]) / occupancy.resolution
         low, high = (np.clip(centre + side * (cells + 2), 0, blocked.shape) for side in (-1, 1))

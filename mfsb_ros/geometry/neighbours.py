@@ -27,7 +27,8 @@ def pairs_within(points: Array, reach: float) -> Indices:
     slots, size, steps = _hashed(points, reach)
     # Half of the rows around a cell are searched. The other half find it.
     rows = [steps[1], *(up + side * steps[1] for up in steps[2:] for side in (-1, 0, 1))]
-    order, starts = np.empty(len(points), dtype=np.int64), _ends(slots, size)
+    order = np.empty(len(points), dtype=np.int64)
+    starts = _ends(slots, size)
     _group(slots, np.arange(len(points)), starts, order)
     search = points.take(order, axis=0), order, slots, starts, np.array(rows), float(reach)
     found = np.empty((2, _USUAL * len(points) + 1), dtype=np.int64)
@@ -36,7 +37,8 @@ def pairs_within(points: Array, reach: float) -> Indices:
         found = np.empty((2, count + 1), dtype=np.int64)
         _search(*search, found)
     first, second = found[0, :count], found[1, :count]
-    firsts, starts = np.empty(count, dtype=np.int64), _ends(second, len(points))
+    firsts = np.empty(count, dtype=np.int64)
+    starts = _ends(second, len(points))
     _group(second, first, starts, firsts)
     pairs = np.empty((count, 2), dtype=np.int64)
     _regroup(firsts, starts, _ends(first, len(points)), pairs)
@@ -110,9 +112,15 @@ def _search(
     found: Indices,
 ) -> int:
     """Return the number of pairs, and store those that fit. ``points`` are in ``order``."""
-    size, total, last, count = len(starts) - 1, len(points), found.shape[1] - 1, 0
+    size = len(starts) - 1
+    total = len(points)
+    last = found.shape[1] - 1
+    count = 0
     for here in range(total):
-        x, y, z, i = points[here, 0], points[here, 1], points[here, 2], order[here]
+        x = points[here, 0]
+        y = points[here, 1]
+        z = points[here, 2]
+        i = order[here]
         for row in range(-1, len(rows)):
             low = slots[i] if row < 0 else (slots[i] + rows[row] - 1) & (size - 1)
             high = low + (2 if row < 0 else 3)
@@ -121,7 +129,8 @@ def _search(
                 there = place if place < total else place - total
                 dx, dy, dz = points[there, 0] - x, points[there, 1] - y, points[there, 2] - z
                 # Storing every candidate is quicker than a branch that cannot be foreseen.
-                free, j = min(count, last), order[there]
+                free = min(count, last)
+                j = order[there]
                 found[0, free], found[1, free] = min(i, j), max(i, j)
                 count += dx * dx + dy * dy + dz * dz <= reach * reach
     return count

@@ -27,26 +27,31 @@ def spaced(places: Array, samples: Array, free: FreeSpace) -> Array:
     They leave the shape that ``samples`` ``(samples, d)`` stand for only if it has no room.
     """
     places = _pushed_apart(_pushed_apart(places, free, cKDTree(samples)), free, None)
-    spacing, squash = free.spacing * _ROUNDING, free.squash(places.shape[1])
+    spacing = free.spacing * _ROUNDING
+    squash = free.squash(places.shape[1])
     kept = np.ones(len(places), dtype=bool)
     for one, other in sorted(cKDTree(places * squash).query_pairs(spacing)):
         if kept[one]:
             kept[other] = False
     for index in np.flatnonzero(~kept):
-        places[index], kept[index] = _beside(places[kept], places[index], free), True
+        places[index] = _beside(places[kept], places[index], free)
+        kept[index] = True
     return places
 
 
 def stacked_pairs(places: Array, free: FreeSpace) -> Indices:
     """Return the pairs of ``places`` that have room for their bodies, but not for the downwash."""
-    spacing, squash = free.spacing * _ROUNDING, free.squash(places.shape[1])
+    spacing = free.spacing * _ROUNDING
+    squash = free.squash(places.shape[1])
     pairs = cKDTree(places * squash).query_pairs(spacing, output_type="ndarray")
     return pairs[np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1) >= spacing]
 
 
 def _pushed_apart(places: Array, free: FreeSpace, shape: cKDTree | None) -> Array:
     """Push overlapping places apart in free space, and keep them near the ``shape`` if given."""
-    spacing, rng, places = free.spacing * _ROUNDING, np.random.default_rng(0), places.copy()
+    spacing = free.spacing * _ROUNDING
+    rng = np.random.default_rng(0)
+    places = places.copy()
     squash = free.squash(places.shape[1])
     for _ in range(_ROUNDS):
         one, other = cKDTree(places * squash).query_pairs(spacing, output_type="ndarray").T
@@ -55,7 +60,8 @@ def _pushed_apart(places: Array, free: FreeSpace, shape: cKDTree | None) -> Arra
         # The shake parts places that coincide, or that stand in one line.
         apart = places[one] - places[other] + _SHAKE * spacing * rng.normal(size=places[one].shape)
         gaps = np.linalg.norm(apart * squash, axis=1, keepdims=True)
-        push, moves = apart * np.abs(_OVERSHOOT * spacing / gaps - 1) / 2, np.zeros_like(places)
+        push = apart * np.abs(_OVERSHOOT * spacing / gaps - 1) / 2
+        moves = np.zeros_like(places)
         np.add.at(moves, one, push)
         np.subtract.at(moves, other, push)
         moved = places + clip_norm(moves, np.full(len(places), _STRIDE * spacing))

@@ -81,9 +81,12 @@ class View:
     def camera(self) -> dict[str, Any]:
         """Return the settings of rviz's orbit camera."""
         high = self.high + np.array([0, _CAPTION * self.unit, 0])
-        centre, half = (self.low + high) / 2, (high - self.low) / 2
+        centre = (self.low + high) / 2
+        half = (high - self.low) / 2
         pitch = _ASLANT if self.is_solid else _FROM_ABOVE
-        sin, cos, opening = math.sin(pitch), math.cos(pitch), math.tan(_OPENING / 2)
+        sin = math.sin(pitch)
+        cos = math.cos(pitch)
+        opening = math.tan(_OPENING / 2)
         across = max(half[0] / _ASPECT, half[1] * sin + half[2] * cos)
         return {
             "Distance": float(1.06 * across / opening + half[1] * cos / 2),

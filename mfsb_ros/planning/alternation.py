@@ -52,7 +52,9 @@ class Alternation:
     """
 
     def __init__(self, routes: Routes, solver: Solver, progress: Callable[[str], None]) -> None:
-        self._routes, self._solver, self._progress = routes, solver, progress
+        self._routes = routes
+        self._solver = solver
+        self._progress = progress
         problem = self._problem = routes.problem
         self._free = MeanPaths(
             problem, free_field(problem)
@@ -200,7 +202,8 @@ class Alternation:
         self._progress(f"{len(self._known)} bridges solved")
 
     def _record(self, key: Key, choice: Choice, means: Array) -> None:
-        bridge, field = choice.bridge, self._paths.field
+        bridge = choice.bridge
+        field = self._paths.field
         self._known[key] = choice
         self._exact.add(key)
         price = bridge.cost(self._problem.step) + float(np.vdot(field.coupling_cost, bridge.path))
@@ -222,7 +225,8 @@ class Alternation:
                     + constraints.field * field_shift[constraints.step]
                 )
                 self._surcharge[key] += float(choice.bridge.multipliers @ moved.sum(axis=1))
-            self._paths, self._exact = candidate.paths, set()
+            self._paths = candidate.paths
+            self._exact = set()
         means = self._paths.prices()
         for key, choice in zip(candidate.keys, candidate.choices, strict=True):
             self._record(key, choice, means)

@@ -20,7 +20,8 @@ def with_fleet_warnings(plan: PlanData, fleet: Fleet | None) -> PlanData:
     """Return the plan, its report saying where the fleet will not fit or not keep up."""
     if fleet is None or fleet.is_ideal:
         return plan
-    scenario, warnings = plan.scenario, list(plan.report.warnings)
+    scenario = plan.scenario
+    warnings = list(plan.report.warnings)
     radius = fleet.each("radius").max()
     if not plan.robots and scenario.world is not None and scenario.world.robot_radius < radius:
         warnings.append(
@@ -40,7 +41,8 @@ def with_fleet_warnings(plan: PlanData, fleet: Fleet | None) -> PlanData:
 
 
 def _crowding(scenario: Scenario, index: int, leg: Leg, fleet: Fleet) -> list[str]:
-    position, spacing = list(scenario.position_indices), fleet.spacing
+    position = list(scenario.position_indices)
+    spacing = fleet.spacing
     spreads = np.sqrt(np.linalg.eigvalsh(leg.covariances[..., position, :][..., position]))
     # An ellipse holds about this many bodies in a loose packing, and one however small it is.
     room = np.maximum(_PACKING * (2 * _SIGMAS * spreads / spacing + 1).prod(axis=2), 1.0)

@@ -71,7 +71,9 @@ def check_plan(plan: PlanData) -> Residuals:
 
 def planned_risk(plan: PlanData) -> PlannedRisk:
     """Return the risk at ``PARTS`` instants a step."""
-    scenario, times, risks = plan.scenario, [], []
+    scenario = plan.scenario
+    times = []
+    risks = []
     for problem, leg in _problems(plan):
         at = np.arange(leg.steps * PARTS + 1) / PARTS
         times.append(leg.start + leg.step * at)
@@ -143,7 +145,8 @@ def _problems(plan: PlanData) -> Iterator[tuple[Problem, Leg]]:
 
 def _limit_risk(problem: Problem, leg: Leg) -> float:
     """Return a bound on the share over a limit: that outside the largest ellipsoid within them."""
-    limits, constraints = problem.scenario.limits, limit_constraints(problem)
+    limits = problem.scenario.limits
+    constraints = limit_constraints(problem)
     if limits is None:
         return 0.0
     paths = np.concatenate([leg.means[:, :-1], leg.feedforward], axis=2)

@@ -64,7 +64,8 @@ def _solve(routes: Routes, solver: Solver, progress: Callable[[str], None]) -> S
 
 
 def _leg(routes: Routes, candidate: CandidatePlan) -> Leg:
-    problem, size = routes.problem, routes.problem.size
+    problem = routes.problem
+    size = routes.problem.size
     bridges = [choice.bridge for choice in candidate.choices]
     paths = np.array([bridge.path for bridge in bridges])
     ends = paths[:, -1] @ problem.transitions.own[-1].T

@@ -58,7 +58,8 @@ class LegSearch:
     @property
     def shortest_step(self) -> float:
         """About the shortest step that is worth taking for the sake of a default noise."""
-        goal, limits = self._goal, cast(Limits, self.scenario.limits)
+        goal = self._goal
+        limits = cast(Limits, self.scenario.limits)
         horizon = goal.horizon or _SPARE * self._least_time(limits)
         return horizon / (goal.steps or self._steps * 2**_NOISE_DOUBLINGS)
 
@@ -100,8 +101,11 @@ class LegSearch:
 
     def _at(self, horizon: float, *, fall_back: bool) -> SolvedGoal:
         """Solve at one horizon. Where the noise is in the way, widen or add what was left open."""
-        scenario, goal, steps = self.scenario, self._goal, self._steps
-        most, target = goal.steps or steps * 2**_DOUBLINGS, goal.target
+        scenario = self.scenario
+        goal = self._goal
+        steps = self._steps
+        most = goal.steps or steps * 2**_DOUBLINGS
+        target = goal.target
         while steps < most and speed_noise(scenario, horizon / steps) > 1:
             steps *= 2
         while True:
@@ -122,7 +126,8 @@ class LegSearch:
                 elif steps >= most:
                     raise
                 else:
-                    target, steps = goal.target, 2 * steps
+                    target = goal.target
+                    steps = 2 * steps
             except UnreachableError:
                 raise
             except InfeasibleError:
@@ -135,7 +140,8 @@ class LegSearch:
 
     def _refined(self, problem: Problem, fall_back: bool) -> SolvedLeg:
         """Solve, until the walls hold between the steps too."""
-        problem, world = replace(problem, caution=self.caution), self.scenario.world
+        problem = replace(problem, caution=self.caution)
+        world = self.scenario.world
         for _ in range(_REFINEMENTS):
             if world is None:
                 routes = Routes(problem)
@@ -159,7 +165,8 @@ class LegSearch:
 
     def _least_time(self, limits: Limits) -> float:
         position = self.scenario.position_indices
-        start, end = self.initial.marginal(position), self._goal.target.marginal(position)
+        start = self.initial.marginal(position)
+        end = self._goal.target.marginal(position)
         gaps = np.abs(start.means[:, None] - end.means)
         if self.scenario.world is not None:  # the path's length stands for both axes of the plane
             gaps[..., 0] = self._path_cache.lengths

@@ -129,8 +129,11 @@ def _steer(problem: Problem, own: Array, ends: Array, field: Field | None) -> tu
     ``u_k = -Bᵀ p_{k+1} / (2 step)`` and ``p_k = Aᵀ p_{k+1}``. The unknowns alternate ``x_0, p_1,
     x_1, ..., p_N, x_N``. The ``field`` adds its drive and its coupling cost to the first row alone.
     """
-    size, steps, scale = problem.size, problem.steps, problem.scale
-    drift, inputs = own[:, :, :size], own[:, :, size:]
+    size = problem.size
+    steps = problem.steps
+    scale = problem.scale
+    drift = own[:, :, :size]
+    inputs = own[:, :, size:]
     forward = drift * scale / scale[:, None]
     authority = inputs @ transposed(inputs) / (2 * problem.step * np.outer(scale, scale))
     unit = 1 / (steps * np.abs(authority).max())
@@ -153,7 +156,8 @@ def _steer(problem: Problem, own: Array, ends: Array, field: Field | None) -> tu
 
     coupling_cost = np.zeros((len(ends), steps, own.shape[2]))
     known = np.zeros((len(ends), 2 * steps + 1, size))
-    known[:, 0], known[:, -1] = ends[:, :size] / scale, ends[:, size:] / scale
+    known[:, 0] = ends[:, :size] / scale
+    known[:, -1] = ends[:, size:] / scale
     if field is not None:
         coupling_cost[0] = field.coupling_cost
         pushed = matvec(inputs, field.coupling_cost[:, size:]) / (2 * problem.step)

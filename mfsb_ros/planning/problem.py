@@ -115,7 +115,8 @@ class Problem:
 
     def _check_controllable(self, own: Array, pair: str) -> None:
         """Grow the subspace that commands reach, step by step, and refuse if it stays too small."""
-        size, reach = self.size, np.zeros((self.size, 0))
+        size = self.size
+        reach = np.zeros((self.size, 0))
         for matrix in own:
             scaled = matrix / self.scale[:, None]
             spanning = np.hstack([(scaled[:, :size] * self.scale) @ reach, scaled[:, size:]])
@@ -138,7 +139,8 @@ class Problem:
 
     def _check_noise(self) -> None:
         """Refuse a target that is tighter than the last step's noise, which no command removes."""
-        last, position = self.transitions.noise[-1], self.scenario.position_indices
+        last = self.transitions.noise[-1]
+        position = self.scenario.position_indices
         filled = np.linalg.eigvalsh(sandwich(whitening(self.target.covariances), last))[:, -1]
         tight = np.flatnonzero((filled >= 1) & (self.target.weights > 0))
         if not len(tight):

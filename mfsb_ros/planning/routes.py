@@ -48,7 +48,8 @@ class Choice:
 
     def obstruction(self, field: Field) -> str:
         """Say what makes this choice infeasible."""
-        constraints, worst = self.task.constraints, self._worst(field)
+        constraints = self.task.constraints
+        worst = self._worst(field)
         label = constraints.label[worst]
         cause = f"{label} cannot be kept at {constraints.time[worst]:.4g} s"
         is_steered = constraints.direction[worst, self.bridge.covariances.shape[-1] :].any()
@@ -99,7 +100,7 @@ class Routes:
         return np.zeros(len(self.names))
 
     def is_joined(self, source: int, target: int) -> bool:
-        """Return whether any way leads from a start component to a target component."""
+        """Return whether any path leads from a start component to a target component."""
         return True
 
     def closed_because(self, source: int, target: int) -> str:

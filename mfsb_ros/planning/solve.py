@@ -115,7 +115,8 @@ def _flown_and_held(search: LegSearch) -> list[SolvedGoal]:
     flown = search.solve()
     if not flown.goal.hold:
         return [flown]
-    goals, target = list(search.scenario.goals), flown.goal.target
+    goals = list(search.scenario.goals)
+    target = flown.goal.target
     goals[search.index] = Goal(target, flown.goal.hold)
     scenario = replace(search.scenario, goals=tuple(goals))
     stay = replace(search, scenario=scenario, initial=target, start=flown.leg.end, caches={})

@@ -60,7 +60,8 @@ class Cells:
     def by_entry(self) -> Cells:
         """Return these cells, split so that each lies in one entry of the target."""
         keys = self.clusters.labels + len(self) * self.places.entries
-        labels, positions = np.unique(keys, return_inverse=True)[1], self.places.positions
+        labels = np.unique(keys, return_inverse=True)[1]
+        positions = self.places.positions
         if labels.max() + 1 == len(self):
             return self
         parts = (positions[labels == cell] for cell in range(labels.max() + 1))

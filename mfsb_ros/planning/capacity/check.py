@@ -64,7 +64,8 @@ def check_fleet_legs(scenario: Scenario, legs: tuple[Leg, ...]) -> Residuals:
 def leg_risks(scenario: Scenario, leg: Leg) -> Array:
     """Return a bound on the share that touches an obstacle or is past a wall, at each step."""
     position = list(scenario.position_indices)
-    means, covariances = leg.means[..., position], leg.covariances[:, :, np.c_[position], position]
+    means = leg.means[..., position]
+    covariances = leg.covariances[:, :, np.c_[position], position]
     if scenario.world and scenario.world.bare.blocks(means.reshape(-1, len(position))[:, :2]).any():
         raise SolverError("the plan failed its check: a bridge leads through an obstacle")
     seconds = leg.start + leg.step * np.arange(leg.steps + 1)
@@ -83,7 +84,8 @@ def _limit_risk(scenario: Scenario, leg: Leg) -> float:
     """Return the share whose move over a step, along that of its mean, is over the speed limit."""
     if scenario.limits is None or scenario.limits.speed is None:
         return 0.0
-    position, size = list(scenario.position_indices), leg.means.shape[2]
+    position = list(scenario.position_indices)
+    size = leg.means.shape[2]
     moves = np.diff(leg.means[..., position], axis=1)
     lengths = np.linalg.norm(moves, axis=2)
     own = leg.transitions(scenario.dynamics).own[:, position]

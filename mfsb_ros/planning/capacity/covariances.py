@@ -54,7 +54,9 @@ class BridgeCovariances:
 
         They spend the share ``caution`` of the risk at most, unless the noise forbids that.
         """
-        scenario, sizes, moves = self.scenario, self.groups.sizes, np.diff(self.means, axis=1)
+        scenario = self.scenario
+        sizes = self.groups.sizes
+        moves = np.diff(self.means, axis=1)
         lengths = np.linalg.norm(moves, axis=2)
         pose = (POSE_SPREAD * self.free.margin) ** 2 * np.eye(moves.shape[2])
         first, last = self.groups.start.covariances + pose, self.groups.end.covariances + pose
@@ -65,7 +67,8 @@ class BridgeCovariances:
         walls = tube(scenario, self.times, self.routes, self.means, loose)
         headings = moves / np.maximum(lengths, _STILL * self.free.margin)[..., None]
         headings = np.pad(headings[:, knots[1:-1]], ((0, 0), (1, 1), (0, 0)))
-        least, step = _THINNEST * POSE_SPREAD * self.free.margin, self.times[1] - self.times[0]
+        least = _THINNEST * POSE_SPREAD * self.free.margin
+        step = self.times[1] - self.times[0]
         for attempt in range(_TRIES):
             sigmas = wall_sigmas(scenario, caution / 3**attempt)
             wanted = fitted(loose[:, knots], walls, knots, sigmas, least)
@@ -96,14 +99,16 @@ class BridgeCovariances:
 
     def _knots(self, stride: float, covariances: Array) -> Indices:
         """Return the steps at which the covariances are prescribed."""
-        steps, spread = len(self.times) - 1, math.sqrt(np.median(covariances[:, 0, 0]))
+        steps = len(self.times) - 1
+        spread = math.sqrt(np.median(covariances[:, 0, 0]))
         metres = max(_KNOT_SPACINGS * self.free.spacing, _KNOT_SPREADS * spread)
         pieces = int(min(steps * stride / metres, steps / _FEWEST_STEPS))
         return np.round(np.linspace(0, steps, max(pieces, 1) + 1)).astype(np.int64)
 
     def _states(self, covariances: Array, knots: Indices) -> Array:
         """Return covariances of the state, in which all but the position is as noise leaves it."""
-        noise, position = self.transitions.noise, list(self.scenario.position_indices)
+        noise = self.transitions.noise
+        position = list(self.scenario.position_indices)
         floor = _NOISE_STEPS * noise[np.maximum(knots - 1, 0)]
         calm = (_THINNEST * POSE_SPREAD * self.free.margin) ** 2 * np.eye(noise.shape[1])
         states = np.tile(floor + calm, (len(covariances), 1, 1, 1))

@@ -74,7 +74,8 @@ def transported(starts: Array, speeds: Array, cells: Cells) -> Groups:
             f"cannot be reached by the robot at {np.round(starts[robot], 3).tolist()}: the "
             f"obstacles leave it no way that is {free.passage}"
         )
-    start, positions = _fitted(starts, robots, free), cells.places.positions
+    start = _fitted(starts, robots, free)
+    positions = cells.places.positions
     places = _shared(targets.labels, cell, sizes, cdist(positions, start.means, "sqeuclidean"))
     nearness = np.where(closed, 0.0, lengths).mean(axis=1) / speeds
     ranks = np.bincount(robots, nearness) / sizes

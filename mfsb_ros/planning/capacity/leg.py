@@ -59,7 +59,9 @@ class LegPlanner:
 
         It spends the share ``caution`` of the risk at an instant.
         """
-        scenario, groups, free = self.scenario, self.groups, self.cells.free
+        scenario = self.scenario
+        groups = self.groups
+        free = self.cells.free
         weights = groups.sizes / groups.sizes.sum()
         totals = [np.bincount(groups.robots, axis) for axis in self.start.velocities.T]
         velocities = np.column_stack(totals) / groups.sizes[:, None]
@@ -97,7 +99,8 @@ class LegPlanner:
         followed: Array,
     ) -> tuple[Array, Array]:
         """Return the means and the commands that stay near ``followed`` ``(bridges, N + 1, d)``."""
-        dynamics, position = self.scenario.dynamics, list(self.scenario.position_indices)
+        dynamics = self.scenario.dynamics
+        position = list(self.scenario.position_indices)
         firsts = np.zeros((len(weights), dynamics.state_size))
         firsts[:, position] = self.groups.start.means
         coasting = np.eye(dynamics.state_size)[position]
@@ -111,7 +114,8 @@ class LegPlanner:
         self, traffic: Traffic, began: float, sigmas: float
     ) -> tuple[list[Trajectory], tuple[str, ...], float]:
         """Return the trajectories, the names of their routes by hand, and the horizon."""
-        scenario, asked = self.scenario, self.scenario.goals[self.index].horizon
+        scenario = self.scenario
+        asked = self.scenario.goals[self.index].horizon
         delay = float(self.pace.delays.max()) + traffic.packing
         driving = float(traffic.finishes.max())
 
@@ -123,7 +127,8 @@ class LegPlanner:
             ]
             routes: tuple[str, ...] = ()
             if scenario.routes:
-                slowed, span = traffic._replace(trajectories=trajectories), (began, began + seconds)
+                slowed = traffic._replace(trajectories=trajectories)
+                span = (began, began + seconds)
                 trajectories, routes = along_routes(
                     scenario, slowed, self.groups, self.cells, span, sigmas
                 )

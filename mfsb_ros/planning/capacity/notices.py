@@ -18,7 +18,8 @@ def lateness(scenario: Scenario, index: int, needed: float, longest: float) -> t
 
     It takes ``needed`` seconds, and its ``longest`` path is so many metres.
     """
-    asked, limits = scenario.goals[index].horizon, scenario.limits
+    asked = scenario.goals[index].horizon
+    limits = scenario.limits
     if asked is None or needed <= _LATE * asked:
         return ()
     if limits is not None and limits.speed is not None and longest > limits.speed * asked:
@@ -51,7 +52,8 @@ def _last_closing(scenario: Scenario) -> float:
 
 def unused_keys(scenario: Scenario, fleet: Fleet) -> tuple[str, ...]:
     """Return a warning for each key of the scenario that does not act on robots with bodies."""
-    position, warnings = scenario.position_indices, []
+    position = scenario.position_indices
+    warnings = []
     for index, goal in enumerate(scenario.goals):
         if np.delete(goal.target.means, position, axis=1).any():
             warnings.append(

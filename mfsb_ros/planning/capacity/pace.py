@@ -30,7 +30,8 @@ class Pace(NamedTuple):
 
     def slowest(self, groups: Indices) -> Pace:
         """Return the pace of each group, which is that of its slowest robots."""
-        order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
+        order = np.argsort(groups, kind="stable")
+        sizes = np.bincount(groups)
         firsts = sizes.cumsum() - sizes
         return Pace(
             speeds=np.minimum.reduceat(self.speeds[order], firsts),

@@ -104,13 +104,16 @@ def reachable_places(mixture: Mixture, starts: Array, free: FreeSpace, key: str)
     whole = find_places(mixture, len(starts), free, key)
     if free.lattice is None:
         return whole
-    regions, ends = free.lattice.regions(starts), free.lattice.regions(whole.positions)
+    regions = free.lattice.regions(starts)
+    ends = free.lattice.regions(whole.positions)
     if (regions < 0).any() or np.array_equal(np.sort(regions), np.sort(ends)):
         return whole
-    parts, first = [], 0
+    parts = []
+    first = 0
     for region in np.unique(regions):
         own = starts[regions == region]
-        floor, weights = free.around(own), np.zeros(len(mixture))
+        floor = free.around(own)
+        weights = np.zeros(len(mixture))
         for part in _parts(mixture):
             held = np.isin(whole.components, part.components) & (ends == region)
             weights[part.components] = held.sum() / len(part.components)
@@ -129,7 +132,8 @@ def reachable_places(mixture: Mixture, starts: Array, free: FreeSpace, key: str)
 
 def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Places:
     """Return ``count`` places in a mixture of positions. Errors and warnings name ``key``."""
-    parts, each = _parts(mixture), int(np.clip(_PLENTY // count, _FEWEST_EACH, _MOST_EACH))
+    parts = _parts(mixture)
+    each = int(np.clip(_PLENTY // count, _FEWEST_EACH, _MOST_EACH))
     weights = np.array([mixture.weights[part.components].sum() for part in parts])
     # Among equals, an entry that is taken by an obstacle or a stopped robot goes empty first.
     blocked = ~free.holds(mixture.means[[part.components[0] for part in parts]])
@@ -150,7 +154,8 @@ def find_places(mixture: Mixture, count: int, free: FreeSpace, key: str) -> Plac
     components = np.empty(count, dtype=np.int64)
     warnings = []
     for index, cover in covers.items():
-        own, among = owners == index, np.array(parts[index].components)
+        own = owners == index
+        among = np.array(parts[index].components)
         components[own] = among[cdist(positions[own], mixture.means[among]).argmin(axis=1)]
         warnings += [f"{names[index]} {text}" for text in _changes(cover, positions[own], free)]
     following = _following(samples, ideal, positions, free)
@@ -228,7 +233,8 @@ def _parts(mixture: Mixture) -> list[_Part]:
 
 def _cover(mixture: Mixture, part: _Part, count: int, each: int, free: FreeSpace) -> _Cover:
     """Return ``count`` places in one entry, from about so many samples for ``each``."""
-    shape, first = part.shape, part.components[0]
+    shape = part.shape
+    first = part.components[0]
     wanted = max(each * count, _FEWEST_SAMPLES)
     if shape is None:
         return _gaussian(mixture.means[first], mixture.covariances[first], count, wanted, free)
@@ -255,7 +261,8 @@ def _cover(mixture: Mixture, part: _Part, count: int, each: int, free: FreeSpace
 
 def _on_each(points: Array, free: FreeSpace) -> _Cover:
     """Return a place on each point, or beside it if it is too near an obstacle."""
-    places, blocked = points.copy(), ~free.holds(points)
+    places = points.copy()
+    blocked = ~free.holds(points)
     reach = np.eye(points.shape[1]) * (_NUDGED * free.spacing / 2) ** 2
     for index in np.flatnonzero(blocked):
         around = gaussian_samples(points[index], reach, _FEWEST_SAMPLES)
@@ -282,7 +289,8 @@ def _gaussian(mean: Array, covariance: Array, count: int, wanted: int, free: Fre
     roomy = _widened(covariance * squashed, count, free.spacing) / squashed
     samples = gaussian_samples(mean, roomy, wanted)
     usable = _within_reach(samples, free)
-    centres, centre = even_cover(usable * squash, count) / squash, usable.mean(axis=0)
+    centres = even_cover(usable * squash, count) / squash
+    centre = usable.mean(axis=0)
     # The centres of k-means lie further in than what they cover. Give them its spread.
     hair = (1e-3 * free.spacing) ** 2 * np.eye(len(mean))
     scale = root(np.cov(usable.T, bias=True) + hair)
@@ -292,7 +300,8 @@ def _gaussian(mean: Array, covariance: Array, count: int, wanted: int, free: Fre
     )
     owners = cKDTree(centres * squash).query(usable * squash)[1]
     shifts = centre + whitened @ stretch @ scale - centres
-    centres, moved = centres + shifts, usable + shifts[owners]
+    centres = centres + shifts
+    moved = usable + shifts[owners]
     blocked = ~free.holds(centres)
     centres[blocked] = _nearest(usable, centres[blocked])
     widened = bool(np.trace(roomy) > _WIDER * np.trace(covariance))
@@ -348,10 +357,12 @@ def _following(
     moved |= np.bincount(owners, minlength=len(places)) == 0
     if not moved.any():
         return samples, owners
-    size, each = places.shape[1], len(samples) // len(places)
+    size = places.shape[1]
+    each = len(samples) // len(places)
     ball = gaussian_samples(np.zeros(size), np.eye(size) * (free.spacing / 4) ** 2, each)
     ball = clip_norm(ball, np.full(len(ball), free.spacing / 2))
-    new, kept = np.flatnonzero(moved).repeat(len(ball)), ~moved[owners]
+    new = np.flatnonzero(moved).repeat(len(ball))
+    kept = ~moved[owners]
     around = places[new] + np.tile(ball, (moved.sum(), 1))
     around = np.where(free.allows(places[new], around)[:, None], around, places[new])
     return np.vstack([samples[kept], around]), np.r_[owners[kept], new]

@@ -74,8 +74,10 @@ class ReservationTable:
     """For bodies ``spacing`` apart, whose convoys want up to ``clearance`` metres."""
 
     def __init__(self, lattice: FloorGraph, spacing: float, clearance: float) -> None:
-        self._lattice, self._spacing = lattice, spacing
-        nodes, never = lattice.nodes, np.full(len(lattice.nodes), np.inf)
+        self._lattice = lattice
+        self._spacing = spacing
+        nodes = lattice.nodes
+        never = np.full(len(lattice.nodes), np.inf)
         rooms = clearances(lattice.grid, nodes, nodes, clearance)
         self._floor = _Floor(nodes, rooms, never, -never, np.zeros(len(never)))
         self._queues = -never  # when each passage has let through all that have reserved it
@@ -96,13 +98,16 @@ class ReservationTable:
         wear = _WEAR / math.sqrt(max(convoy.robots, 1.0))
         other_nodes, other_driven, other_waits = search(wear, driven[-1] + slack, arrival + slack)
         if other_nodes[-1] == last:
-            nodes, driven, waits = other_nodes, other_driven, other_waits
+            nodes = other_nodes
+            driven = other_driven
+            waits = other_waits
         path = floor.positions[nodes]
         reach = max(math.sqrt(convoy.robots), _NARROWEST) * self._spacing
         passing = convoy.robots / self._lanes(path, reach) * convoy.headway
 
         tube, abreast, gaps = self._tube(path, reach)
-        times, spans = (waits + driven)[abreast], passing[abreast]
+        times = (waits + driven)[abreast]
+        spans = passing[abreast]
         floor.opens[tube] = np.minimum(floor.opens[tube], times - spans)
         earliest = times - np.maximum(spans, _OVERTAKING * convoy.headway)
         self._queues[tube] = np.maximum(self._queues[tube], earliest) + spans
@@ -117,7 +122,8 @@ class ReservationTable:
 
     def _lanes(self, path: Array, reach: float) -> Array:
         """Return how many robots fit abreast within ``reach`` of each point of a ``path``."""
-        lattice, index = self._lattice, np.arange(len(path))
+        lattice = self._lattice
+        index = np.arange(len(path))
         ahead = path[np.minimum(index + 2, len(path) - 1)] - path[np.maximum(index - 2, 0)]
         angles = np.arctan2(ahead[:, 1], ahead[:, 0]) + np.pi / 2 + np.array(_ASKEW)[:, None]
         asides = np.stack([np.cos(angles), np.sin(angles)], axis=2)
@@ -127,7 +133,8 @@ class ReservationTable:
         # A lane beside a wall has half a body beyond its middle.
         widths = np.minimum(soundings + self._spacing / 2, reach).sum(axis=2)
         span = max(round(reach / lattice.pitch / 2), 1)
-        before, after = np.maximum(index - span, 0), np.minimum(index + span, len(path) - 1)
+        before = np.maximum(index - span, 0)
+        after = np.minimum(index + span, len(path) - 1)
         turns = np.abs(wrapped(angles[0, after] - angles[0, before]))
         lanes = widths.min(axis=0) / self._spacing
         narrow = np.interp(lanes, (_ONE_LANE, _FULLY_USED), (1.0, _FULLY_USED))
@@ -147,7 +154,8 @@ class ReservationTable:
 @kernel
 def _soundings(grid: EdgeGrid, path: Array, asides: Array, reach: float, room: float) -> Array:
     """Return how far a body can move from ``path`` along ``asides``, ``(angles, points, 2)``."""
-    found, stride = np.full((len(asides), len(path), 2), reach), reach / _SOUNDINGS
+    found = np.full((len(asides), len(path), 2), reach)
+    stride = reach / _SOUNDINGS
     for point in range(len(path)):
         place = row(path, point)
         clear = clearance(grid, place, place, reach + room) - room
@@ -155,7 +163,8 @@ def _soundings(grid: EdgeGrid, path: Array, asides: Array, reach: float, room: f
             continue
         for angle in range(len(asides)):
             for side in range(2):
-                aside, sign = row(asides[angle], point), 2.0 * side - 1
+                aside = row(asides[angle], point)
+                sign = 2.0 * side - 1
                 for sounding in range(max(int(clear / stride), 0), _SOUNDINGS):
                     start = plus(place, aside, sign * stride * sounding)
                     if clearance(grid, start, plus(start, aside, sign * stride), room) < room:
@@ -181,10 +190,17 @@ def _search(
     This is A*. It stops short if it finds no path that arrives by ``latest``, after ``longest``
     seconds of driving at most.
     """
-    count, x, y = len(field), floor.positions[last, 0], floor.positions[last, 1]
-    costs, waits, driven = np.full(count, np.inf), np.zeros(count), np.zeros(count)
-    parents, done = np.full(count, -1), np.zeros(count, dtype=np.bool_)
-    costs[first], node, queue = 0.0, first, [(0.0, first)]
+    count = len(field)
+    x = floor.positions[last, 0]
+    y = floor.positions[last, 1]
+    costs = np.full(count, np.inf)
+    waits = np.zeros(count)
+    driven = np.zeros(count)
+    parents = np.full(count, -1)
+    done = np.zeros(count, dtype=np.bool_)
+    costs[first] = 0.0
+    node = first
+    queue = [(0.0, first)]
     tight = np.interp(math.sqrt(convoy.robots), np.array(_ABREAST), np.array(_SQUEEZE))
     while queue and node != last:
         node = heapq.heappop(queue)[1]
@@ -192,7 +208,8 @@ def _search(
             continue
         done[node] = True
         for link in range(links.offsets[node], links.offsets[node + 1]):
-            other, seconds = links.neighbours[link], links.lengths[link] / convoy.speed
+            other = links.neighbours[link]
+            seconds = links.lengths[link] / convoy.speed
             if done[other]:
                 continue
             time = driven[node] + waits[node] + seconds

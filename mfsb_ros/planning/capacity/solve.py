@@ -180,7 +180,8 @@ def _plan(
 
 def _solved(planners: list[LegPlanner], caution: float) -> Iterator[tuple[Leg, tuple[str, ...]]]:
     """Yield each leg with its warnings. They are solved side by side, unless the clock matters."""
-    first, began = planners[0], 0.0
+    first = planners[0]
+    began = 0.0
     varies = any(len(s.times) > 1 for s in first.scenario.dynamics.schedules().values())
     if varies or first.scenario.routes:
         for planner in planners:
@@ -217,6 +218,7 @@ def _start(
             raise InfeasibleError(f"robot {robot} at {where} is inside {obstacle}", "initial")
     velocity = velocity_indices(scenario.dynamics, scenario.position_indices)
     velocities = states[:, velocity] if velocity else np.zeros_like(positions)
-    top, speeds = fleet.each("max_speed"), np.linalg.norm(velocities, axis=1)
+    top = fleet.each("max_speed")
+    speeds = np.linalg.norm(velocities, axis=1)
     kept = np.where(speeds > _ROLLING * top, top / np.maximum(speeds, top), 0.0)
     return LegStart(positions, velocities * kept[:, None]), ()

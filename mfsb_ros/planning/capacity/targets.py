@@ -65,7 +65,9 @@ def planned_cells(plan: PlanData, fleet: Fleet) -> tuple[Cells, ...]:
 
 @lru_cache(maxsize=1)  # a controller in the planner's process asks for the same
 def _cells(request: _Request) -> tuple[Cells, ...]:
-    scenario, fleet, starts = request.scenario, request.fleet, request.starts
+    scenario = request.scenario
+    fleet = request.fleet
+    starts = request.starts
     count = len(starts)
     targets = [goal.target.marginal(scenario.position_indices) for goal in scenario.goals]
     singles = [fleet.policy == "assigned" or is_exact(t, count, fleet.spacing) for t in targets]

@@ -67,9 +67,11 @@ def along_routes(
 
     Each takes the shortest route that it can keep. Raises ``RoutesError`` if there is none.
     """
-    free, count = cells.free, len(traffic.trajectories)
+    free = cells.free
+    count = len(traffic.trajectories)
     covariances = (groups.start.covariances + groups.end.covariances) / 2
-    trajectories, names = list(traffic.trajectories), [""] * count
+    trajectories = list(traffic.trajectories)
+    names = [""] * count
     lengths = np.full(count, np.inf)
     for route in scenario.routes:
         walls = Walls.of(route, scenario.position_indices)
@@ -129,7 +131,8 @@ def _waypoints(
     """Return the waypoints of least effort, ``rooms`` ``(events, walls)`` inside the walls."""
     if len(events) == 2:
         return None
-    seconds, applies = np.diff(events), walls.apply(events)[1:-1]
+    seconds = np.diff(events)
+    applies = walls.apply(events)[1:-1]
 
     def whole(inner: Array) -> Array:
         return np.vstack([points[0], inner.reshape(-1, points.shape[1]), points[-1]])

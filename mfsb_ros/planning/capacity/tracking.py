@@ -30,7 +30,8 @@ def tracked(
     that ``coasting`` ``(d, n)`` gives for the next step. The swarm's mean feels the interaction and
     the deviations from it do not, as in equations (16) to (20) of the paper.
     """
-    first, path = weights @ firsts, np.tensordot(weights, paths, 1)
+    first = weights @ firsts
+    path = np.tensordot(weights, paths, 1)
     coupled = transitions.own + transitions.field
     swarm_mean, swarm_command = _tracked(coupled, coasting, position, first[None], path[None])
     means, commands = _tracked(transitions.own, coasting, position, firsts - first, paths - path)

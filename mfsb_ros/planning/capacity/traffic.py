@@ -60,7 +60,8 @@ def plan_traffic(
     paths, reservations = _paths(groups, cells, convoys, progress)
     pace = pace._replace(speeds=pace.speeds_along(paths))
     stretches = _stretches(groups, cells, paths)
-    trajectories, finishes = [], np.zeros(len(sizes))
+    trajectories = []
+    finishes = np.zeros(len(sizes))
     for index, (path, reservation) in enumerate(zip(paths, reservations, strict=True)):
         trajectory = timed(
             path, pace.speeds[index], pace.accelerations[index], velocities[index], free.spacing
@@ -76,7 +77,8 @@ def plan_traffic(
 
 def _packing(cells: Cells, speed: float) -> float:
     """Return the seconds that robots need where they stand too close for another to pass."""
-    places, spacing = to_3d(cells.places.positions), cells.free.spacing
+    places = to_3d(cells.places.positions)
+    spacing = cells.free.spacing
     neighbours = np.bincount(pairs_within(places, _CLOSE * spacing).ravel(), minlength=len(places))
     return _PACKING * float(np.sqrt(np.count_nonzero(neighbours >= 4))) * spacing / speed
 
@@ -85,7 +87,8 @@ def _paths(
     groups: Groups, cells: Cells, convoys: list[Convoy], progress: Callable[[str], None]
 ) -> tuple[list[Array], list[Reservation]]:
     """Return the corners of each bridge's path, and its reservation."""
-    free, lattice = cells.free, cells.free.lattice
+    free = cells.free
+    lattice = cells.free.lattice
     starts, ends = groups.start.means, groups.end.means
     paths = list(np.stack([starts, ends], axis=1))
     reservations = [Reservation(np.zeros(0, np.int64), 0.0, 1.0, 0.0)] * len(paths)

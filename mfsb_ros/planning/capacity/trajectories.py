@@ -53,7 +53,8 @@ def timed(
     """
     moves = np.diff(corners, axis=0)
     lengths = np.linalg.norm(moves, axis=1) + 1e-9
-    headings, marks = moves / lengths[:, None], np.r_[0.0, lengths.cumsum()]
+    headings = moves / lengths[:, None]
+    marks = np.r_[0.0, lengths.cumsum()]
     along = np.linspace(0, marks[-1], int(2 * marks[-1] / spacing) + 3)
     turns = np.linalg.norm(np.diff(headings, axis=0), axis=1)
     first = np.clip(velocity @ headings[0], 0.0, speed)
@@ -74,10 +75,12 @@ def straightened(start: Array, nodes: Array, end: Array, free: FreeSpace, wanted
     points = np.vstack([start[:2], nodes, end[:2]])
     room = clearances(free.grid, points, points, _OPEN * wanted)
     allowed = np.maximum(_STRAIGHTENED * (room - free.passing), free.spacing / 4)
-    kept, pending = [0], [len(points) - 1]
+    kept = [0]
+    pending = [len(points) - 1]
     while pending:
         a, b = kept[-1], pending[-1]
-        line, away = points[b] - points[a], points[a + 1 : b] - points[a]
+        line = points[b] - points[a]
+        away = points[a + 1 : b] - points[a]
         along = np.clip(away @ line / (line @ line + 1e-300), 0.0, 1.0)
         excess = np.linalg.norm(away - along[:, None] * line, axis=1) / allowed[a + 1 : b]
         needed = min(room[a : b + 1].min(), wanted)

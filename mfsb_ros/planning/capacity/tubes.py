@@ -39,7 +39,8 @@ class Tube(NamedTuple):
         own = covariances[self.bridges, self.steps]
         spreads = np.sqrt(np.einsum("wa,wab,wb->w", self.normals, own, self.normals))
         count, instants = covariances.shape[:2]
-        flat, tails = self.bridges * instants + self.steps, ndtr(-self.rooms / spreads)
+        flat = self.bridges * instants + self.steps
+        tails = ndtr(-self.rooms / spreads)
         return np.minimum(np.bincount(flat, tails, count * instants), 1.0).reshape(count, instants)
 
 
@@ -47,7 +48,8 @@ def tube(
     scenario: Scenario, times: Array, routes: tuple[str, ...], means: Array, covariances: Array
 ) -> Tube:
     """Return the walls around Gaussians of position, ``(bridges, N + 1, ...)``, at ``times``."""
-    size, world = means.shape[2], scenario.world
+    size = means.shape[2]
+    world = scenario.world
     parts = [Tube(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, size)), np.zeros(0))]
 
     def add(normal: Array, offset: float, applies: Array) -> None:
@@ -65,7 +67,8 @@ def tube(
         for wall in route.walls:
             normal = wall.normal[list(scenario.position_indices)]
             if np.count_nonzero(normal) == np.count_nonzero(wall.normal):
-                length, taken = np.linalg.norm(normal), np.array(routes) == route.name
+                length = np.linalg.norm(normal)
+                taken = np.array(routes) == route.name
                 add(normal / length, wall.offset / length, np.outer(taken, wall.applies(times)))
     return Tube(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -73,7 +76,9 @@ def tube(
 def _obstacles(scenario: Scenario, means: Array, covariances: Array) -> Tube:
     """Return the planes that part each move from the obstacles, less the radius of a body."""
     assert scenario.world is not None
-    world, radius, instants = scenario.world.bare, scenario.world.robot_radius, means.shape[1]
+    world = scenario.world.bare
+    radius = scenario.world.robot_radius
+    instants = means.shape[1]
     starts = means[..., :2].reshape(-1, 2)
     ends = np.concatenate([means[:, 1:, :2], means[:, -1:, :2]], axis=1).reshape(-1, 2)
     flat = covariances[..., :2, :2].reshape(-1, 2, 2)
@@ -108,7 +113,8 @@ def fitted(covariances: Array, walls: Tube, knots: Indices, sigmas: float, least
     A wall counts at the knots before and after its step. No spread falls below ``least`` metres.
     """
     after = np.minimum(np.searchsorted(knots, walls.steps, side="right"), len(knots) - 1)
-    spreads, narrowed = np.maximum(walls.rooms / sigmas, least), covariances.copy()
+    spreads = np.maximum(walls.rooms / sigmas, least)
+    narrowed = covariances.copy()
     order = np.argsort(spreads)  # the nearest wall often settles the others
     _narrow(narrowed, walls.bridges[order], after[order], walls.normals[order], spreads[order])
     return narrowed
@@ -138,7 +144,8 @@ def _narrow(
     pulled = np.empty(size)
     for wall in range(len(bridges)):
         for knot in range(after[wall] - 1, after[wall] + 1):
-            matrix, variance = covariances[bridges[wall], knot], 0.0
+            matrix = covariances[bridges[wall], knot]
+            variance = 0.0
             for row in range(size):
                 pulled[row] = 0.0
                 for column in range(size):

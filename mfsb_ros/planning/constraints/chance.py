@@ -58,7 +58,8 @@ class ChanceConstraints:
     @classmethod
     def none(cls, problem: Problem) -> ChanceConstraints:
         """Return no constraints."""
-        wide, flat = np.zeros((0, problem.transitions.own.shape[2])), np.zeros(0)
+        wide = np.zeros((0, problem.transitions.own.shape[2]))
+        flat = np.zeros(0)
         return cls(flat.astype(np.int64), wide, wide, flat, flat, flat, flat, flat.astype(object))
 
     @classmethod
@@ -77,7 +78,8 @@ class ChanceConstraints:
         """
         step = np.minimum(np.floor(at + 1e-9).astype(np.int64), problem.steps - 1)
         direction = np.pad(normals, ((0, 0), (0, problem.transitions.own.shape[2] - problem.size)))
-        field, noise = np.zeros_like(direction), np.zeros(len(at))
+        field = np.zeros_like(direction)
+        noise = np.zeros(len(at))
         within = np.flatnonzero(at - step > 1e-9)
         if len(within):
             part = discretise(
@@ -103,9 +105,11 @@ class ChanceConstraints:
         added = np.einsum("ri,rij,rj->r", seen, problem.transitions.noise[self.step - 1], seen)
         is_unavoidable = (self.step > 0) & ~steered.any(axis=1)
         least = np.sqrt(np.where(is_unavoidable, added, 0.0) + self.noise)
-        spare, normals = self.offset - self.quantile * least, np.c_[self.direction, self.field]
+        spare = self.offset - self.quantile * least
+        normals = np.c_[self.direction, self.field]
         order = np.lexsort((*np.abs(normals).T, self.step))
-        one, other = order[:-1], order[1:]
+        one = order[:-1]
+        other = order[1:]
         facing = (self.step[one] == self.step[other]) & ~(normals[one] + normals[other]).any(axis=1)
         tight = facing & (spare[one] + spare[other] < 0)
         return np.isin(np.arange(len(self)), [one[tight], other[tight]])

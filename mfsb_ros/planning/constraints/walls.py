@@ -54,7 +54,8 @@ def route_constraints(problem: Problem, index: int) -> RouteConstraints:
     This splits the risk as in equation (22) of the paper. A wall that the start or the target is
     too near for an equal share first gets what that end takes.
     """
-    walls, at = problem.scenario.routes[index].walls, instants(problem)
+    walls = problem.scenario.routes[index].walls
+    at = instants(problem)
     seconds = problem.start + problem.step * at
     applies = np.array([wall.applies(seconds) for wall in walls], dtype=bool).reshape(-1, len(at))
     wall, instant = np.nonzero(applies)
@@ -88,7 +89,8 @@ def _committed(
 
     ``sharing`` marks the walls that share the risk ``left`` at each instant.
     """
-    committed, progress = np.zeros(sharing.shape), instants(problem) / problem.steps
+    committed = np.zeros(sharing.shape)
+    progress = instants(problem) / problem.steps
     for end, mixture, fade in (0, problem.initial, 1 - progress), (-1, problem.target, progress):
         variances = np.einsum("wi,kij,wj->kw", normals, mixture.covariances, normals)
         tails = ndtr((mixture.means @ normals.T - offsets) / np.sqrt(variances))

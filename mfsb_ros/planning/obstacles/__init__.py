@@ -1,1 +1,1 @@
-"""From obstacles to routes: a roadmap, corridors along it, and the risk that remains."""
+"""From obstacles to routes: paths on the floor graph, corridors along them, and their risk."""

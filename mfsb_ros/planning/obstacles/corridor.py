@@ -43,14 +43,17 @@ class Corridors:
     """Builds the constraints of corridors in one problem."""
 
     def __init__(self, problem: Problem, world: World) -> None:
-        self._problem, self._world, self._faces = problem, world, Faces(world)
+        self._problem = problem
+        self._world = world
+        self._faces = Faces(world)
 
     def constraints(self, reference: Reference, budget: float, parts: int) -> ChanceConstraints:
         """Return constraints that keep all but ``budget`` of a bridge in ``reference``'s corridor.
 
         They stand at both ends of each step, and between them where it is cut into ``parts``.
         """
-        problem, position = self._problem, list(self._problem.scenario.position_indices)
+        problem = self._problem
+        position = list(self._problem.scenario.position_indices)
         step, normals, offsets = self._regions(reference)
         budgets, committed = self._budgets(reference, step, normals, offsets, budget)
         pieces = []
@@ -86,7 +89,8 @@ class Corridors:
         there. A face hides more than its obstacle, so together they may take more than the risk.
         """
         middles = (reference.means[:-1] + reference.means[1:]) / 2
-        budgets, committed = np.full(len(middles), budget), np.zeros(len(middles))
+        budgets = np.full(len(middles), budget)
+        committed = np.zeros(len(middles))
         for end, own in (0, step == 0), (-1, step == len(middles) - 1):
             mean, spread = reference.means[end], reference.covariances[end]
             deviations = np.sqrt((normals[own] @ spread * normals[own]).sum(axis=1))
@@ -94,7 +98,8 @@ class Corridors:
             tails = np.exp(log_tails)
             if ((1 + _END_ROOM) * tails <= budget * _balanced_shares(step[own], log_tails)).all():
                 continue
-            taken, near = tails.sum(), nearness(middles, mean, spread)
+            taken = tails.sum()
+            near = nearness(middles, mean, spread)
             allowed = min(taken + self._room_at_end(mean, spread, taken), _MOST_AT_END)
             budgets = np.maximum(budgets, near * allowed)
             committed = np.maximum(committed, near * min(taken, (1 - _LEAST_ROOM) * allowed))
@@ -109,14 +114,16 @@ class Corridors:
 
     def _regions(self, reference: Reference) -> tuple[np.ndarray, Array, Array]:
         """Return each face's step, normal and offset."""
-        starts, ends = reference.means[:-1, :2].copy(), reference.means[1:, :2].copy()
+        starts = reference.means[:-1, :2].copy()
+        ends = reference.means[1:, :2].copy()
         blocked = blocked_moves(self._world, starts, ends)
         starts[blocked] = reference.refuges[blocked]
         ends[blocked] = reference.refuges[blocked]
         spread = reference.covariances[:-1, :2, :2] + reference.covariances[1:, :2, :2]
         step, normals, offsets = self._faces.around(starts, ends, face_metrics(spread))
         if reference.means.shape[1] == 3:
-            normals, every = np.pad(normals, ((0, 0), (0, 1))), np.arange(len(starts))
+            normals = np.pad(normals, ((0, 0), (0, 1)))
+            every = np.arange(len(starts))
             for sign, height in zip((-1.0, 1.0), self._world.heights, strict=True):
                 if np.isfinite(height):
                     step = np.r_[step, every]

@@ -34,7 +34,8 @@ class ObstacleRoutes(Routes):
 
     def __init__(self, problem: Problem, world: World, path_cache: PathCache) -> None:
         super().__init__(problem)
-        self._world, self._path_cache = world, path_cache
+        self._world = world
+        self._path_cache = path_cache
         self._budget = _SPENT * problem.caution * obstacle_budget(problem.scenario)
         self._corridors = Corridors(problem, world)
         self._position = list(problem.scenario.position_indices)
@@ -69,7 +70,7 @@ class ObstacleRoutes(Routes):
         return np.resize(detours, len(self.names))
 
     def is_joined(self, source: int, target: int) -> bool:
-        """Return whether any way leads from a start component to a target component."""
+        """Return whether any path leads from a start component to a target component."""
         return bool(np.isfinite(self._path_cache.lengths[source, target]))
 
     def closed_because(self, source: int, target: int) -> str:
@@ -136,11 +137,13 @@ class ObstacleRoutes(Routes):
 
     def _detour(self, lengths: Array, squares: Array, paths: MeanPaths) -> Array:
         """Return the effort that ``lengths`` add to a straight line; it goes with the square."""
-        plane, shift = self._position[:2], np.zeros((self.problem.size, self.problem.size))
+        plane = self._position[:2]
+        shift = np.zeros((self.problem.size, self.problem.size))
         shift[plane, plane] = 0.5  # a shift of unit length, in no particular direction
         still = np.zeros_like(shift)
         per_square = min(paths.shift_effort(shift, still), paths.shift_effort(still, shift))
-        limits, taut = self.problem.scenario.limits, _TAUT * lengths
+        limits = self.problem.scenario.limits
+        taut = _TAUT * lengths
         if limits is not None and limits.speed is not None:
             farthest = limits.speed * self.problem.step * self.problem.steps
             taut = np.where(taut > farthest, np.inf, taut)

@@ -144,7 +144,8 @@ class _Tree:
         self._parents = parents.astype(np.int64)
         is_reached = np.isfinite(self.costs)
         order = np.argsort(self.costs, kind="stable")[1 : is_reached.sum()]
-        starts, ends = floor.nodes[parents[order]], floor.nodes[order]
+        starts = floor.nodes[parents[order]]
+        ends = floor.nodes[order]
         lengths = _summed(order, self._parents, np.linalg.norm(ends - starts, axis=1))
         self.lengths = np.where(is_reached, lengths, np.inf)
         self.signatures = _summed(order, self._parents, rays.signatures(starts, ends))

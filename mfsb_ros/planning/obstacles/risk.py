@@ -27,7 +27,8 @@ def obstacle_risk(scenario: Scenario, world: World, leg: Leg) -> Array:
     position = list(scenario.position_indices)
     at = np.arange(leg.steps * PARTS + 1) / PARTS
     means, covariances, _ = leg.moments(scenario.dynamics, at)
-    means, covariances = means[..., position], covariances[..., position, :][..., position]
+    means = means[..., position]
+    covariances = covariances[..., position, :][..., position]
     shares = np.array(
         [blocked_share(world, *pair) for pair in zip(means, covariances, strict=True)]
     )

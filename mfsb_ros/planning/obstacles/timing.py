@@ -18,7 +18,9 @@ _ROUNDS = 30  # of cutting off and making steeper, each of which undoes a little
 
 def first_reference(problem: Problem, source: int, target: int, path: FreePath) -> Reference:
     """Return a reference along ``path``, with a spread that fits its clearance."""
-    position, start, end = list(problem.scenario.position_indices), problem.initial, problem.target
+    position = list(problem.scenario.position_indices)
+    start = problem.initial
+    end = problem.target
     block = np.ix_(position, position)
     distances = path.distances
     reached = _progress(problem, float(distances[-1]))

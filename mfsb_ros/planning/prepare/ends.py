@@ -48,10 +48,12 @@ def in_free_space(scenario: Scenario, mixture: Mixture, name: str, caution: floa
 
     With a ``caution`` below 1, they keep to that much less of the risk.
     """
-    world, position = scenario.world, list(scenario.position_indices)
+    world = scenario.world
+    position = list(scenario.position_indices)
     if world is None:
         return Fitted(mixture)
-    budget, warnings = obstacle_budget(scenario), []
+    budget = obstacle_budget(scenario)
+    warnings = []
     for index in range(len(mixture.shapes)):
         shape = mixture.shapes[index]
         if _overlaps(world, mixture, position)[shape.components].max() > _TAIL * caution * budget:
@@ -89,7 +91,8 @@ def _remedy(world: World, mixture: Mixture, index: int, position: list[int], bud
     fits = blocked_share(world, np.tile(mean, (len(spreads), 1)), spreads) <= _ROOMY * budget
     if not fits.any():
         return "Move it away"
-    widest, scale = np.sqrt(np.linalg.eigvalsh(spread)[-1]), _SHRINKINGS[fits].max()
+    widest = np.sqrt(np.linalg.eigvalsh(spread)[-1])
+    scale = _SHRINKINGS[fits].max()
     return (
         f"Move it away, make its spread {scale * widest:.3g} m in place of {widest:.3g} m, or "
         "raise 'risk'"
@@ -105,7 +108,8 @@ def _refitted(
     world: World, mixture: Mixture, index: int, position: list[int], key: str
 ) -> tuple[Mixture, float]:
     """Return the mixture with no centre of one shape in an obstacle, and the blocked share."""
-    shape, count = mixture.shapes[index], len(position)
+    shape = mixture.shapes[index]
+    count = len(position)
     samples = shape.points
     if samples is None:
         samples = shape.positions(area_samples(shape.area, _SAMPLES))
@@ -118,7 +122,8 @@ def _refitted(
             "it or make it smaller",
             key,
         )
-    samples, own = samples[free], shape.components
+    samples = samples[free]
+    own = shape.components
     fit = Mixture(mixture.weights[own] + 1e-300, *_positions(mixture, own, position))
     least = float(np.sqrt(np.linalg.eigvalsh(fit.covariances).min()))
     most = min(len(np.unique(samples, axis=0)), max(_MOST_COMPONENTS, len(fit)))
@@ -166,9 +171,11 @@ def _narrowed(
     world: World, mixture: Mixture, index: int, position: list[int], allowed: float
 ) -> Mixture:
     """Return the mixture with each component of one shape narrowed across the faces near it."""
-    faces, covariances = Faces(world), np.array(mixture.covariances)
+    faces = Faces(world)
+    covariances = np.array(mixture.covariances)
     for component in mixture.shapes[index].components:
-        mean, block = mixture.means[component, position], np.ix_([component], position, position)
+        mean = mixture.means[component, position]
+        block = np.ix_([component], position, position)
         if world.blocks(mean[None])[0]:
             continue
         spread = covariances[block][0]

@@ -48,7 +48,8 @@ def shortest(attempt: Callable[[float], Result], least: float) -> tuple[float, R
     A plan that only just fits costs far more than one with a little time to spare, so the search
     starts a quarter above ``least``, and stops within 16% of a horizon that failed.
     """
-    low, high = None, _rounded(_SPARE * least)
+    low = None
+    high = _rounded(_SPARE * least)
     for growth in (*_GROWTH, None):
         try:
             result = attempt(high)
@@ -56,7 +57,8 @@ def shortest(attempt: Callable[[float], Result], least: float) -> tuple[float, R
         except (InfeasibleError, SolverError) as error:
             if growth is None or isinstance(error, UnreachableError | TooTightError):
                 raise
-            low, high = high, _rounded(growth * high)
+            low = high
+            high = _rounded(growth * high)
     while low is not None and high > _CLOSE * low:
         middle = _rounded(np.sqrt(low * high))
         try:

@@ -41,7 +41,9 @@ def measured_start(scenario: Scenario, states: Any) -> Mixture:
     Weights are exact head counts, so that robots can be assigned to the bridges.
     """
     states = np.array(values.array(states, "states", (None, scenario.dynamics.state_size)))
-    position, goal, world = list(scenario.position_indices), scenario.goals[0], scenario.world
+    position = list(scenario.position_indices)
+    goal = scenario.goals[0]
+    world = scenario.world
     narrowest = np.linalg.eigvalsh(goal.target.marginal(position).covariances).min()
     travel = np.linalg.norm((goal.target.mean - states.mean(axis=0))[position])
     width = max(_WIDTH * np.sqrt(max(narrowest, 0.0)), _LEAST_WIDTH * travel) or _DEFAULT_WIDTH
@@ -59,11 +61,13 @@ def measured_start(scenario: Scenario, states: Any) -> Mixture:
     places = states[:, position]
     # A component for every few robots would fit better, and plan slower for nothing.
     labels = fit_points(places, _GROUPING * width, None, 0).responsibilities(places).argmax(axis=1)
-    pending, parts = [states[labels == label] for label in np.unique(labels)], []
+    pending = [states[labels == label] for label in np.unique(labels)]
+    parts = []
     room = None if world is None else _Room(scenario, world)
     while pending:
         group = pending.pop(0)
-        mean, scatter = group.mean(axis=0), np.atleast_2d(np.cov(group.T, bias=True))
+        mean = group.mean(axis=0)
+        scatter = np.atleast_2d(np.cov(group.T, bias=True))
         for shrink in _SHRINKS:
             covariance = scatter + np.diag((shrink * floor) ** 2)
             clear = room is None or room.holds(mean, covariance)
@@ -85,7 +89,9 @@ class _Room:
     """Judges a component as a corridor will, which would push it hard if it cut through it."""
 
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._world, self._faces, self._budget = world, Faces(world), obstacle_budget(scenario)
+        self._world = world
+        self._faces = Faces(world)
+        self._budget = obstacle_budget(scenario)
         self._position = list(scenario.position_indices)
         velocity = velocity_indices(scenario.dynamics, scenario.position_indices)
         self._velocity = list(velocity or ())
@@ -93,7 +99,8 @@ class _Room:
 
     def holds(self, mean: Array, covariance: Array) -> bool:
         """Return whether a component is well clear of the half-planes around it."""
-        place, spread = mean[self._position], covariance[np.ix_(self._position, self._position)]
+        place = mean[self._position]
+        spread = covariance[np.ix_(self._position, self._position)]
         if self._world.blocks(place[None])[0]:
             return False
         gaps = gaussian_faces(self._world, self._faces, place, spread)[1]

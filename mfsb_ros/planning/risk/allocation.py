@@ -37,7 +37,8 @@ def refine(search: Alternation, routes: Routes, candidate: CandidatePlan) -> Can
     if not any(route.shared.any() for route in routes.written):
         return candidate
     walls = [routes.written[routes.route_of(key)] for key in candidate.keys]
-    risks, stride = [route.risk for route in walls], _STRIDE
+    risks = [route.risk for route in walls]
+    stride = _STRIDE
     for _ in range(_ROUNDS):
         ideal, gain = _ideal(routes, candidate, walls, risks)
         if stride * gain < _SETTLED * candidate.cost:
@@ -59,9 +60,12 @@ def _ideal(
     routes: Routes, candidate: CandidatePlan, walls: list[RouteConstraints], risks: list[Array]
 ) -> tuple[list[Array], float]:
     """Return the risks to move toward, and about how much the cost would fall there."""
-    count, budget = len(instants(routes.problem)), shared_budget(routes.problem.scenario)
+    count = len(instants(routes.problem))
+    budget = shared_budget(routes.problem.scenario)
     budget *= routes.problem.caution
-    left, demand, parts = np.full(count, budget), np.full(count, 1e-300), []
+    left = np.full(count, budget)
+    demand = np.full(count, 1e-300)
+    parts = []
     for weight, choice, route, risk in zip(
         candidate.weights, candidate.choices, walls, risks, strict=True
     ):
@@ -73,7 +77,8 @@ def _ideal(
         left -= weight * np.bincount(route.instant, kept, count)
         demand += weight * np.bincount(route.instant, rate, count)
         parts.append((slope, rate, kept))
-    ideal, gain = [], 0.0
+    ideal = []
+    gain = 0.0
     for weight, route, risk, (slope, rate, kept) in zip(
         candidate.weights, walls, risks, parts, strict=True
     ):

@@ -36,7 +36,8 @@ def crossing_bound(plan: PlanData) -> float:
     if not smooth:
         return bound
     for parts in _PARTS[1:]:
-        coarse, bound = bound, _bound(plan, parts)
+        coarse = bound
+        bound = _bound(plan, parts)
         if abs(bound - coarse) <= _SETTLED * bound:
             break
     return bound
@@ -44,8 +45,10 @@ def crossing_bound(plan: PlanData) -> float:
 
 def _bound(plan: PlanData, parts: int) -> float:
     """Return the bound, with each step cut into so many ``parts``."""
-    scenario, total = plan.scenario, 0.0
-    position, world = list(scenario.position_indices), scenario.world
+    scenario = plan.scenario
+    total = 0.0
+    position = list(scenario.position_indices)
+    world = scenario.world
     heights = [] if world is None or len(position) < 3 else _heights(scenario, world)
     walls = [wall for route in scenario.routes for wall in route.walls]
     window_ends = np.array([end for wall in walls for end in wall.during or ()])
@@ -76,7 +79,8 @@ def _cross_covariances(
     scenario: Scenario, leg: Leg, at: Array, bridge: int, covariances: Array, loops: Array
 ) -> Array:
     """Return the covariance of each instant's state with the one before, ``(moves, n, n)``."""
-    k, size = np.floor(at[:-1] + 1e-9).astype(np.int64), covariances.shape[1]
+    k = np.floor(at[:-1] + 1e-9).astype(np.int64)
+    size = covariances.shape[1]
     part = discretise(scenario.dynamics, leg.start + leg.step * at[:-1], leg.step * np.diff(at))
     held = leg.gains[bridge, k] @ leg.covariances[bridge, k] @ transposed(loops[:-1])
     return part.own[..., :size] @ covariances[:-1] + part.own[..., size:] @ held
@@ -86,15 +90,21 @@ class _Moves:
     """The middle and the length of a bridge's short moves, which are jointly Gaussian."""
 
     def __init__(self, means: Array, covariances: Array, cross: Array) -> None:
-        self._means, self._covariances = means, covariances
-        before, after, both = covariances[:-1], covariances[1:], cross + transposed(cross)
-        self._middles, self._steps = (means[:-1] + means[1:]) / 2, np.diff(means, axis=0)
-        self._spreads, self._scatter = (before + after + both) / 4, before + after - both
+        self._means = means
+        self._covariances = covariances
+        before = covariances[:-1]
+        after = covariances[1:]
+        both = cross + transposed(cross)
+        self._middles = (means[:-1] + means[1:]) / 2
+        self._steps = np.diff(means, axis=0)
+        self._spreads = (before + after + both) / 4
+        self._scatter = before + after - both
         self._ties = (after - before + cross - transposed(cross)) / 2  # of the step with the middle
 
     def through(self, wall: Wall, seconds: Array, is_first: bool) -> float:
         """Return the share past a wall when it opens, plus the crossings while it is open."""
-        normal, applies = wall.normal, wall.applies(seconds)
+        normal = wall.normal
+        applies = wall.applies(seconds)
         variance, tie = (part @ normal @ normal for part in (self._spreads, self._ties))
         gap = (wall.offset - self._middles @ normal) / np.sqrt(variance)
         drift = self._steps @ normal + tie * gap / np.sqrt(variance)
@@ -112,7 +122,8 @@ class _Moves:
     def into(self, world: World, plane: list[int], is_first: bool) -> float:
         """Return the entries into the obstacles, with the share that starts in one."""
         block = np.ix_(range(len(self._middles)), plane, plane)
-        middles, spreads = self._middles[:, plane], self._spreads[block]
+        middles = self._middles[:, plane]
+        spreads = self._spreads[block]
         box = _REACH * np.sqrt(np.einsum("kii->ki", spreads))
         move, edge = edges_near(edge_grid(world), middles, box)
         # In these coordinates a move's middle is a standard normal, and the free side is left.

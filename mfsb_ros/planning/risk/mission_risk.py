@@ -29,7 +29,8 @@ def within_mission_risk(solve: Callable[[float], PlanData], budget: float) -> Pl
     ``solve`` takes the *caution*, which is the share of the risk at an instant that it may spend.
     """
     caution = 1.0
-    low, high = _LEAST, 1.0  # the bracket of the caution
+    low = _LEAST  # with ``high``, the bracket of the caution
+    high = 1.0
     safe, failure = None, None
     last = math.inf  # the bound of the last unsafe plan
     for _ in range(_TRIES):
@@ -44,7 +45,8 @@ def within_mission_risk(solve: Callable[[float], PlanData], budget: float) -> Pl
             continue
         bound = crossing_bound(plan)
         if bound <= _MOST_USED * budget:
-            safe, low = _with_bound(plan, bound), caution
+            safe = _with_bound(plan, bound)
+            low = caution
             if math.isinf(last) or bound >= _LEAST_USED * budget:
                 break
         else:

@@ -58,7 +58,8 @@ def descend(
     n)`` are multipliers to start from, the likeliest first; NaN ones are passed over. ``own`` and
     ``noise`` are as in ``backward``.
     """
-    pairs, (steps, size, width) = len(starts), own.shape
+    pairs = len(starts)
+    (steps, size, width) = own.shape
     found = Descents(
         np.empty((pairs, steps, width - size, size)),
         np.empty((pairs, steps, width - size, width - size)),
@@ -96,8 +97,13 @@ def _descend(
     steps, size, _ = own.shape
     trial, change, error = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
     for pair in range(len(starts)):
-        start, whitener, multiplier = starts[pair], whiteners[pair], found.values[pair, steps]
-        dual, miss, rise, length = -math.inf, math.nan, 0.0, 0.0
+        start = starts[pair]
+        whitener = whiteners[pair]
+        multiplier = found.values[pair, steps]
+        dual = -math.inf
+        miss = math.nan
+        rise = 0.0
+        length = 0.0
         guess = 0
         for _ in range(_SWEEPS):
             guessing = guess < guesses.shape[1]
@@ -134,7 +140,8 @@ def _descend(
                         miss = math.inf
                         break
                     hessian = sensitivity(own, back.gains, back.ease, covariances, whitener)
-                    rise, length = _newton_step(hessian, error, whitener, change), 2.0
+                    rise = _newton_step(hessian, error, whitener, change)
+                    length = 2.0
                     if miss < _GOOD_START:
                         guess = guesses.shape[1]
             guess += 1
@@ -166,7 +173,8 @@ def _newton_step(hessian: Array, error: Array, whitener: Array, change: Array) -
     if not invert(hessian, inverse):
         return 0.0
     whitened, half = np.empty((size, size)), np.empty((size, size))
-    turned, p = np.empty((size, size)), 0
+    turned = np.empty((size, size))
+    p = 0
     for i in range(size):
         for j in range(i + 1):
             turned[i, j], turned[j, i] = whitener[j, i], whitener[i, j]

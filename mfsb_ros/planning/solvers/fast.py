@@ -64,7 +64,8 @@ class FastSolver:
         return self._newton.solve(task.source, task.target)
 
     def _free(self, task: Task, paths: MeanPaths) -> Bridge:
-        sweep, mean = self._sweep(task), paths.between(task.source, task.target)
+        sweep = self._sweep(task)
+        mean = paths.between(task.source, task.target)
         return Bridge(
             path=mean.path,
             costate=mean.costate,

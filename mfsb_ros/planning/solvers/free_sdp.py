@@ -23,19 +23,23 @@ def steer(own: Array, noise: Array, step: float, start: Array, end: Array) -> Ar
     This is equation (9) of the paper. ``own`` is ``(N, n, n + m)`` and ``noise`` is ``(N, n, n)``.
     """
     steps, size, _ = own.shape
-    start, whitener = np.array(start), whitening(end)
+    start = np.array(start)
+    whitener = whitening(end)
     # Thin covariances turn on their way, so the scales come from a regulator's run.
     gains = riccati.backward(own, noise, step, whitener.T @ whitener).gains
     shares = np.linspace(0, 1, steps + 1)[:, None, None]
     typical = riccati.forward(own, noise, gains, start) + (1 - shares) * start + shares * end
-    best, least = None, _ACCEPTABLE
+    best = None
+    least = _ACCEPTABLE
     for _ in range(_ROUNDS):
-        typical[0], typical[-1] = start, end
+        typical[0] = start
+        typical[-1] = end
         found = _solve(own, noise, gains, typical)
         if found is None:
             typical = typical * (1 + _ROUNDER * np.eye(size))
             continue
-        gains, typical = found, riccati.forward(own, noise, found, start)
+        gains = found
+        typical = riccati.forward(own, noise, found, start)
         miss = np.abs(sandwich(whitener, typical[-1]) - np.eye(size)).max()
         if miss < least:
             best, least = gains, miss
@@ -63,7 +67,8 @@ def _solve(own: Array, noise: Array, gains: Array, typical: Array) -> Array | No
     lift[:, :size, :size] = factors[:-1]
     lift[:, size:, :size] = gains @ factors[:-1]
     lift[:, size:, size:] = np.swapaxes(axes, 1, 2) / reach[:, None, :]
-    scaled, added = whiteners[1:] @ own @ lift, sandwich(whiteners[1:], noise)
+    scaled = whiteners[1:] @ own @ lift
+    added = sandwich(whiteners[1:], noise)
     cones = [cp.Variable((width, width), PSD=True) for _ in range(steps)]
     states = [cone[:size, :size] for cone in cones] + [np.eye(size)]
     errors = [states[0] - np.eye(size)]

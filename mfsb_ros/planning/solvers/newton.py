@@ -37,8 +37,10 @@ class Newton:
         self._steering = CovarianceSteering(
             problem.transitions.own, problem.transitions.noise, problem.step
         )
-        self._starts, self._ends = problem.initial.covariances, problem.target.covariances
-        self._start_kinds, self._end_kinds = _kinds(self._starts), _kinds(self._ends)
+        self._starts = problem.initial.covariances
+        self._ends = problem.target.covariances
+        self._start_kinds = _kinds(self._starts)
+        self._end_kinds = _kinds(self._ends)
         self._solved: dict[tuple[int, int], Sweep] = {}
         self._misses: dict[tuple[int, int], float] = {}  # of the pairs that failed
         self.bounds = np.zeros((len(self._starts), len(self._ends)))  # on each pair's cost
@@ -95,7 +97,8 @@ class Newton:
             if index < whole:
                 np.maximum(self.bounds, left[:, None] - right, out=self.bounds)
             else:
-                row, column = self.bounds[source], self.bounds[:, target]
+                row = self.bounds[source]
+                column = self.bounds[:, target]
                 np.maximum(row, left[source] - right, out=row)
                 np.maximum(column, left - right[target], out=column)
 

@@ -21,7 +21,9 @@ class NoiseFloor:
     def __init__(self, own: Array, noise: Array) -> None:
         size = own.shape[1]
         self._floors: list[tuple[Array, Array]] = []  # directions as rows, and the noise in them
-        directions, onward, total = np.eye(size), np.eye(size), np.zeros((size, size))
+        directions = np.eye(size)
+        onward = np.eye(size)
+        total = np.zeros((size, size))
         for matrix, added in zip(own[::-1], noise[::-1], strict=True):
             total = total + sandwich(onward, added)
             if total.any():

@@ -142,7 +142,8 @@ def sensitivity(
         congruence(onward, covariances[k], half, spread)
         for i in range(size):
             for j in range(i + 1):
-                p, q = i * (i + 1) // 2 + j, 0
+                p = i * (i + 1) // 2 + j
+                q = 0
                 for a in range(i + 1):
                     for b in range(a + 1):
                         hessian[p, q] += 0.5 * (

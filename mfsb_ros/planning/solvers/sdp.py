@@ -92,7 +92,8 @@ class SdpSolver:
         value = attempt(cost / unit, 0.0)
         if value is None and walled:
             # The tangents may be to blame: move them to the least violation, and try again.
-            excess, least = cp.Variable(), np.inf
+            excess = cp.Variable()
+            least = np.inf
             for _ in range(_ROUNDS):
                 violation = excess + _TIE_BREAK * cost / unit + cp.pos(-excess - _ENOUGH_ROOM)
                 if attempt(violation, excess) is None:
@@ -111,7 +112,8 @@ class SdpSolver:
             return bridges
         total = shares @ [bridge.cost(problem.step) for bridge in bridges]
         for _ in range(_ROUNDS):
-            before, value = value, attempt(cost / unit, 0.0)
+            before = value
+            value = attempt(cost / unit, 0.0)
             if value is None:
                 break
             bridges = [b.read(unit / s, True) for s, b in zip(shares, blocks, strict=True)]
@@ -141,7 +143,8 @@ class _Block:
     """The variables of one bridge, scaled to about one, its mean counted from the free path."""
 
     def __init__(self, problem: Problem, task: Task, paths: MeanPaths) -> None:
-        self.problem, self.task = problem, task
+        self.problem = problem
+        self.task = task
         steps, size, width = problem.transitions.own.shape
         self.start = problem.initial.covariances[task.source]
         self.end = problem.target.covariances[task.target]
@@ -178,7 +181,8 @@ class _Block:
         """
         steps, size, width = self.problem.transitions.own.shape
         is_command = np.arange(width) >= size
-        commands, step = np.tile(is_command, steps), self.problem.step
+        commands = np.tile(is_command, steps)
+        step = self.problem.step
         change = self.path - self.free
         feedback = np.tile(np.diag(is_command).ravel(), steps).astype(float) @ self.cones
         squares = self.scale[-1] ** 2 * cp.sum_squares(self.moved[commands])

@@ -17,9 +17,12 @@ class CovarianceSteering:
     """
 
     def __init__(self, own: Array, noise: Array, step: float) -> None:
-        self.own, self.noise, self.step = own, noise, step
+        self.own = own
+        self.noise = noise
+        self.step = step
         steps, size, width = own.shape
-        idle, zero = np.zeros((steps, width - size, size)), np.zeros((size, size))
+        idle = np.zeros((steps, width - size, size))
+        zero = np.zeros((size, size))
         inputs = own[:, :, size:]
         # The open loop to the end, its Gramian and its noise: these overflow when unstable.
         with np.errstate(all="ignore"):
@@ -58,7 +61,8 @@ class CovarianceSteering:
         they are exact.
         """
         # A held command answers the noise half a step late.
-        starts, ends = starts - self.noise[0] / 2, ends - self.noise[-1] / 2
+        starts = starts - self.noise[0] / 2
+        ends = ends - self.noise[-1] / 2
         half = self._diffusion / 2
         try:
             with np.errstate(all="ignore"):

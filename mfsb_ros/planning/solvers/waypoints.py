@@ -60,7 +60,8 @@ def _steer(
     pieces: dict[bytes, _Piece] = {}
     starts = wanted[:, 0]
     for knot in range(1, len(knots)):
-        first, last = knots[knot - 1], knots[knot]
+        first = knots[knot - 1]
+        last = knots[knot]
         own, noise = np.array(transitions.own[first:last]), np.array(transitions.noise[first:last])
         key = own.tobytes() + noise.tobytes()
         if key not in pieces:
@@ -79,7 +80,8 @@ class _Piece:
     """The steps between two knots, and the last solution of each bridge over such steps."""
 
     def __init__(self, steering: CovarianceSteering, method: str, bridges: int) -> None:
-        self._steering, self._method = steering, method
+        self._steering = steering
+        self._method = method
         self._floor = NoiseFloor(steering.own, steering.noise)
         steps, size, width = steering.own.shape
         self._starts, self._ends, self._multipliers = np.full((3, bridges, size, size), np.nan)
@@ -90,7 +92,8 @@ class _Piece:
     def solve(self, starts: Array, ends: Array) -> None:
         """Solve the bridges whose ``starts`` or ``ends`` ``(bridges, n, n)`` have changed."""
         changed = ((starts != self._starts) | (ends != self._ends)).any(axis=(1, 2))
-        self._starts, self._ends = starts, ends
+        self._starts = starts
+        self._ends = ends
         left = np.flatnonzero(changed)
         for share in (0.0, *_WIDENINGS):
             if not len(left):
@@ -103,7 +106,9 @@ class _Piece:
             self.gains[bridge] = self._regulator(self.aims[bridge])
 
     def _attempt(self, bridges: Indices) -> None:
-        steering, starts, aims = self._steering, self._starts[bridges], self.aims[bridges]
+        steering = self._steering
+        starts = self._starts[bridges]
+        aims = self.aims[bridges]
         if self._method == "sdp":
             from mfsb_ros.planning.solvers.free_sdp import steer
 

@@ -14,7 +14,8 @@ _NO_STEP = 1e-12  # a shorter step is none
 @kernel
 def inverses(stack: Array) -> Array:
     """Return the inverse of each matrix, or NaN for one that is not positive definite."""
-    out, work = np.empty(stack.shape), np.empty(stack.shape[1:])
+    out = np.empty(stack.shape)
+    work = np.empty(stack.shape[1:])
     for k in range(len(stack)):
         copy(stack[k], work)
         if not invert(work, out[k]):
@@ -26,7 +27,8 @@ def inverses(stack: Array) -> Array:
 def symmetric_products(first: Array, second: Array, third: Array) -> Array:
     """Return the symmetric part of each product of three symmetric matrices."""
     count, size, _ = first.shape
-    out, half = np.empty(first.shape), np.empty((size, size))
+    out = np.empty(first.shape)
+    half = np.empty((size, size))
     for k in range(count):
         for i in range(size):
             for j in range(size):
@@ -52,7 +54,8 @@ def longest_step(stack: Array, change: Array, length: float) -> float:
             continue
         safe = length / 2
         while not _definite(stack[k], change[k], safe, work):
-            length, safe = safe, safe / 2
+            length = safe
+            safe = safe / 2
             if safe < _NO_STEP:
                 return 0.0
         for _ in range(_BISECTIONS):

@@ -19,7 +19,8 @@ class Layout:
     """
 
     def __init__(self, problem: Problem) -> None:
-        own, size = problem.transitions.own, problem.size
+        own = problem.transitions.own
+        size = problem.size
         width = own.shape[2]
         inputs = width - size
         pairs = np.transpose(np.tril_indices(width))
@@ -41,7 +42,8 @@ class Layout:
         self.noise = self.tail(problem.transitions.noise, np.zeros((problem.steps, size)))
 
         # The cost of a stage is  ½ yᵀ diag(curvature) y + slope · y.
-        self.curvature, self.slope = np.zeros(self.length), np.zeros(self.length)
+        self.curvature = np.zeros(self.length)
+        self.slope = np.zeros(self.length)
         self.curvature[:inputs] = 2 * problem.step
         self.slope[self.cone] = problem.step * self.pack(np.diag(np.arange(width) >= size))
 

@@ -62,7 +62,8 @@ def minimise(
     Constraints are hard from the start, which is quick and can jam. Solved ``gently``, they may be
     broken at a price that rises until they hold, or until effort no longer helps.
     """
-    point, constraints = _first_point(program, starts, unit, gently), program.constraints
+    point = _first_point(program, starts, unit, gently)
+    constraints = program.constraints
     roots = program.moments(point.stages, program.field(point.stages, point.costates)).deviation
     base = program.cost(point.stages) + unit
     remaining = 1.0  # the share of the first residual
@@ -77,7 +78,8 @@ def minimise(
         bend = float(
             point.multipliers @ (constraints.quantile * (deviation - roots) ** 2 / (2 * roots))
         )
-        roots, cost = deviation, program.cost(point.stages) + unit
+        roots = deviation
+        cost = program.cost(point.stages) + unit
         gap = sum(point.gaps()) + _BEND_WEIGHT * bend
         penalty = float(np.maximum(over, 0.0) @ (point.multipliers + point.headroom))
         if not np.isfinite(gap + cost):
@@ -97,7 +99,8 @@ def minimise(
                 if not cost > _WILD * base:
                     hopeless = None
             elif centred:
-                point, remaining = point.with_duals_raised(_PRICE_RISE), 1.0
+                point = point.with_duals_raised(_PRICE_RISE)
+                remaining = 1.0
         if not soft:
             if remaining < _RESTART_RESIDUAL and gap < _RESTART_GAP * cost and restart is None:
                 restart = point
@@ -131,7 +134,8 @@ def _step(
     system: Linearisation, point: Point, bend: float, wanted: float, floor: float | None
 ) -> Point:
     """Return the corrected step. With a ``floor`` on the gap, it keeps to one central path."""
-    cones, constraints = point.cones.shape[0] * point.cones.shape[1], 2 * len(point.slack)
+    cones = point.cones.shape[0] * point.cones.shape[1]
+    constraints = 2 * len(point.slack)
     cone_gap, constraint_gap = point.gaps()
     gap = cone_gap + constraint_gap
     predicted = system.step(0.0, 0.0, None)
@@ -170,7 +174,9 @@ def _first_point(program: Program, starts: Sequence[Restart], unit: float, gentl
 
 def _bridges(program: Program, point: Point, restart: Point | None, broken: Mask) -> list[Bridge]:
     """Read the policies off a point, and propagate the covariances that they really give."""
-    problem, layout, size = program.problem, program.layout, program.problem.size
+    problem = program.problem
+    layout = program.layout
+    size = program.problem.size
     gains = [feedback_gains(problem.transitions.own, part) for part in program.split(point.cones)]
     multipliers = np.empty(len(program.constraints))
     multipliers[program.order] = point.multipliers

@@ -97,7 +97,8 @@ class Restart:
         duals = sandwich(transposed(error), cones.inverses(sweep.ease))
         duals[:, :size, :size] += barrier * cones.inverses(sweep.covariances[:-1])
         stages = np.empty((steps, layout.length))
-        stages[:, layout.cone], stages[:, layout.path] = layout.pack(cone), path
+        stages[:, layout.cone] = layout.pack(cone)
+        stages[:, layout.path] = path
         return cls(
             stages, symmetric(duals), layout.tail(sweep.value[1:], costate), constraint_barrier
         )

@@ -37,7 +37,10 @@ class Program:
         field: Field,
         weights: Array | None,
     ) -> None:
-        self.problem, self.layout, self.weights, self._field = problem, layout, weights, field
+        self.problem = problem
+        self.layout = layout
+        self.weights = weights
+        self._field = field
         self.count = len(tasks)
         constraints = ChanceConstraints.join([task.constraints for task in tasks])
         owner = np.repeat(np.arange(len(tasks)), [len(task.constraints) for task in tasks])
@@ -77,7 +80,8 @@ class Program:
 
     def means(self, stages: Array, costates: Array) -> tuple[Array, Array]:
         """Return each bridge's mean path and the costate of its mean."""
-        path, costate = stages[:, self.layout.path], costates[:, self.layout.packed :]
+        path = stages[:, self.layout.path]
+        costate = costates[:, self.layout.packed :]
         return self.split(path), self.split(costate)
 
     def moments(self, stages: Array, field: Field) -> ConstraintMoments:
@@ -104,7 +108,8 @@ class Linearisation:
     """
 
     def __init__(self, program: Program, point: Point, roots: Array, unit: float) -> None:
-        self._program, self._point = program, point
+        self._program = program
+        self._point = point
         layout, constraints = program.layout, program.constraints
         field = program.field(point.stages, point.costates)
         room, deviation = program.moments(point.stages, field)
@@ -151,7 +156,9 @@ class Linearisation:
 
         A ``predicted`` step adds Mehrotra's correction, and has the field follow the step.
         """
-        program, point, layout = self._program, self._point, self._program.layout
+        program = self._program
+        point = self._point
+        layout = self._program.layout
         aim = cone_barrier * self._inverses
         slack_aim = excess_aim = np.full(len(point.slack), constraint_barrier)
         if predicted is not None:
@@ -196,7 +203,8 @@ class Linearisation:
 
         The field is smooth, so a few rounds do, however many bridges share it.
         """
-        program, layout = self._program, self._program.layout
+        program = self._program
+        layout = self._program.layout
         width = len(layout.path)
 
         def average(stages: Array, costates: Array) -> Array:

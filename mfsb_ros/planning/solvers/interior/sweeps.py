@@ -38,12 +38,14 @@ def factorise(
     onward, weighted = np.empty((tail, tail)), np.empty((tail, length))
     corner = np.empty((length, length))
     for stage in range(len(factors) - 1, -1, -1):
-        k, hessian = stage % steps, factors[stage]
+        k = stage % steps
+        hessian = factors[stage]
         if k == steps - 1:
             copy(terminal[stage // steps], onward)
         np.dot(onward, dynamics[k], weighted)
         np.dot(dynamics[k].T, weighted, hessian)
-        first, count = row_starts[stage], row_starts[stage + 1] - row_starts[stage]
+        first = row_starts[stage]
+        count = row_starts[stage + 1] - row_starts[stage]
         if count:
             scaled = np.empty((count, length))
             for r in range(count):
@@ -76,9 +78,12 @@ def substitute(
     head = length - tail
     reduced, change = np.empty(gradient.shape), np.zeros(gradient.shape)
     copy(gradient, reduced)
-    costates, carried = np.empty(defect.shape), np.empty(tail)
+    costates = np.empty(defect.shape)
+    carried = np.empty(tail)
     for stage in range(len(factors) - 1, -1, -1):
-        k, factor, vector = stage % steps, factors[stage], reduced[stage]
+        k = stage % steps
+        factor = factors[stage]
+        vector = reduced[stage]
         _costate(factors, terminal, reduced, stage, steps, defect[stage], carried)
         for i in range(tail):
             for j in range(length):
@@ -89,7 +94,9 @@ def substitute(
             for j in range(np.uint64(i + 1), np.uint64(length)):
                 vector[j] -= factor[i, j] * solved
     for stage in range(len(factors)):
-        k, factor, vector = stage % steps, factors[stage], change[stage]
+        k = stage % steps
+        factor = factors[stage]
+        vector = change[stage]
         if k > 0:  # a bridge's start is given
             for i in range(tail):
                 vector[head + i] = carried[i]
