@@ -37,11 +37,13 @@ def clustered(points: Array, count: int, most: int, grid: EdgeGrid) -> Clusters:
     centres = points[np.unique(cKDTree(points).query(even_cover(points, count))[1])]
     while True:
         gaps, near = cKDTree(centres).query(points, range(1, min(_TRIED, len(centres)) + 1))
-        starts, ends = points.repeat(near.shape[1], axis=0), centres[near.ravel()]
+        starts = points.repeat(near.shape[1], axis=0)
+        ends = centres[near.ravel()]
         seen = (clearances(grid, starts, ends, _SIGHT) >= _SIGHT).reshape(near.shape)
         hidden = ~seen.any(axis=1)
         if not hidden.any() or len(centres) >= most:
             break
-        centres = np.vstack([centres, points[np.argmax(gaps[:, 0] * hidden)]])
+        furthest_hidden = np.where(hidden, gaps[:, 0], 0.0).argmax()
+        centres = np.vstack([centres, points[furthest_hidden]])
     used, labels = np.unique(near[np.arange(len(points)), seen.argmax(axis=1)], return_inverse=True)
     return Clusters(labels, centres[used])

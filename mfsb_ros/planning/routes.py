@@ -48,7 +48,8 @@ class Choice:
 
     def obstruction(self, field: Field) -> str:
         """Say what makes this choice infeasible."""
-        constraints, worst = self.task.constraints, self._worst(field)
+        constraints = self.task.constraints
+        worst = self._worst(field)
         label = constraints.label[worst]
         cause = f"{label} cannot be kept at {constraints.time[worst]:.4g} s"
         is_steered = constraints.direction[worst, self.bridge.covariances.shape[-1] :].any()
@@ -61,7 +62,7 @@ class Choice:
         )
 
     def obstructed_step(self, field: Field) -> int:
-        """Return the step at which it is."""
+        """Return the step of the constraint that makes this choice infeasible."""
         return int(self.task.constraints.step[self._worst(field)])
 
     def _worst(self, field: Field) -> int:
@@ -80,9 +81,8 @@ class Routes:
         self.names = [route.name for route in routes] or ["direct"]
         limits = limit_constraints(problem)
         # A route's walls come first, in their order: the allocation of risk relies on it.
-        self.constraints = [
-            ChanceConstraints.join([route.constraints, limits]) for route in self.written
-        ] or [limits]
+        walled = [ChanceConstraints.join([route.constraints, limits]) for route in self.written]
+        self.constraints = walled if routes else [limits]
 
     def route_of(self, key: Key) -> int:
         """Return the index of the hand-written route that a bridge follows."""
@@ -100,7 +100,7 @@ class Routes:
         return np.zeros(len(self.names))
 
     def is_joined(self, source: int, target: int) -> bool:
-        """Return whether any way leads from a start component to a target component."""
+        """Return whether any path leads from a start component to a target component."""
         return True
 
     def closed_because(self, source: int, target: int) -> str:

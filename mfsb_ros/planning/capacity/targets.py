@@ -12,6 +12,7 @@ from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.threads import in_parallel
 from mfsb_ros.planning.capacity.cells import Cells, component_count
 from mfsb_ros.planning.capacity.places import find_places, free_space, is_exact, reachable_places
+from mfsb_ros.planning.transport import load_network_simplex
 
 
 def starts_of(scenario: Scenario, fleet: Fleet, count: int) -> tuple[Array, tuple[str, ...]]:
@@ -44,7 +45,7 @@ class _Request:
 
 def target_cells(scenario: Scenario, fleet: Fleet, starts: Array) -> tuple[Cells, ...]:
     """Return the cells of each leg's target, for robots that set out from ``starts``."""
-    world = scenario.world and (scenario.world.bare, scenario.world.robot_radius)
+    world = (scenario.world.bare, scenario.world.robot_radius) if scenario.world else None
     bodies = (
         fleet.spacing,
         fleet.stacking,
@@ -58,12 +59,15 @@ def target_cells(scenario: Scenario, fleet: Fleet, starts: Array) -> tuple[Cells
 
 def planned_cells(plan: PlanData, fleet: Fleet) -> tuple[Cells, ...]:
     """Return the cells of each of a plan's targets."""
+    load_network_simplex()  # a controller moves robots between cells, and no tick may wait for it
     return target_cells(plan.scenario, fleet, planned_starts(plan, fleet))
 
 
 @lru_cache(maxsize=1)  # a controller in the planner's process asks for the same
 def _cells(request: _Request) -> tuple[Cells, ...]:
-    scenario, fleet, starts = request.scenario, request.fleet, request.starts
+    scenario = request.scenario
+    fleet = request.fleet
+    starts = request.starts
     count = len(starts)
     targets = [goal.target.marginal(scenario.position_indices) for goal in scenario.goals]
     singles = [fleet.policy == "assigned" or is_exact(t, count, fleet.spacing) for t in targets]

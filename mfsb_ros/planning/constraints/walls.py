@@ -54,7 +54,8 @@ def route_constraints(problem: Problem, index: int) -> RouteConstraints:
     This splits the risk as in equation (22) of the paper. A wall that the start or the target is
     too near for an equal share first gets what that end takes.
     """
-    walls, at = problem.scenario.routes[index].walls, instants(problem)
+    walls = problem.scenario.routes[index].walls
+    at = instants(problem)
     seconds = problem.start + problem.step * at
     applies = np.array([wall.applies(seconds) for wall in walls], dtype=bool).reshape(-1, len(at))
     wall, instant = np.nonzero(applies)
@@ -76,12 +77,7 @@ def route_constraints(problem: Problem, index: int) -> RouteConstraints:
             labels[wall[risk <= 0][0]],
         )
     constraints = ChanceConstraints.half_spaces(
-        problem,
-        at[instant],
-        normals[wall],
-        offsets[wall],
-        -ndtri(risk),
-        labels[wall],
+        problem, at[instant], normals[wall], offsets[wall], -ndtri(risk), labels[wall]
     )
     return RouteConstraints(constraints, wall, instant, shared, risk)
 
@@ -93,12 +89,14 @@ def _committed(
 
     ``sharing`` marks the walls that share the risk ``left`` at each instant.
     """
-    committed, progress = np.zeros(sharing.shape), instants(problem) / problem.steps
+    committed = np.zeros(sharing.shape)
+    progress = instants(problem) / problem.steps
     for end, mixture, fade in (0, problem.initial, 1 - progress), (-1, problem.target, progress):
         variances = np.einsum("wi,kij,wj->kw", normals, mixture.covariances, normals)
-        tails = sharing[:, end] * ndtr((mixture.means @ normals.T - offsets) / np.sqrt(variances))
+        tails = ndtr((mixture.means @ normals.T - offsets) / np.sqrt(variances))
+        tails[:, ~sharing[:, end]] = 0.0
         # A component that is past the whole risk has to take another route.
         taken = tails[tails.sum(axis=1) < left[end]].max(axis=0, initial=0.0)
         if taken.max(initial=0.0) * sharing[:, end].sum() > _CRAMPED * left[end]:
-            committed += np.outer(taken, fade) * sharing
-    return committed * (committed.sum(axis=0) < left)
+            committed += np.where(sharing, np.outer(taken, fade), 0.0)
+    return np.where(committed.sum(axis=0) < left, committed, 0.0)

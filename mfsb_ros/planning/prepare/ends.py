@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from scipy.special import ndtr, ndtri
 
 from mfsb_ros.errors import InfeasibleError
+from mfsb_ros.geometry.clearance import clearances, edge_grid
 from mfsb_ros.geometry.cover import area_samples
 from mfsb_ros.geometry.faces import Faces
 from mfsb_ros.geometry.fitting import fit_exactly
@@ -48,10 +48,12 @@ def in_free_space(scenario: Scenario, mixture: Mixture, name: str, caution: floa
 
     With a ``caution`` below 1, they keep to that much less of the risk.
     """
-    world, position = scenario.world, list(scenario.position_indices)
+    world = scenario.world
+    position = list(scenario.position_indices)
     if world is None:
         return Fitted(mixture)
-    budget, warnings = obstacle_budget(scenario), []
+    budget = obstacle_budget(scenario)
+    warnings = []
     for index in range(len(mixture.shapes)):
         shape = mixture.shapes[index]
         if _overlaps(world, mixture, position)[shape.components].max() > _TAIL * caution * budget:
@@ -61,13 +63,15 @@ def in_free_space(scenario: Scenario, mixture: Mixture, name: str, caution: floa
             if blocked > _TRIMMED:
                 warnings.append(f"{key} is trimmed: {blocked:.0%} of it is in an obstacle")
     overlaps = _overlaps(world, mixture, position)
-    for index in np.flatnonzero((overlaps > budget) & (mixture.weights > 0)):
+    is_over = (overlaps > budget) & (mixture.weights > 0)
+    if is_over.any():
+        index = int(is_over.argmax())
         centre = mixture.means[index, position]
         raise InfeasibleError(
             f"overlaps {world.nearest_key(centre)}: {100 * overlaps[index]:.3g}% of it is blocked "
             f"around {np.round(centre, 3).tolist()}, and the risk allows {100 * budget:.3g}%. "
-            + _remedy(world, mixture, int(index), position, budget),
-            mixture.key(name, int(index)),
+            + _remedy(world, mixture, index, position, budget),
+            mixture.key(name, index),
         )
     if mixture.weights @ overlaps > _USED_UP * budget:
         worst = int((mixture.weights * overlaps).argmax())
@@ -87,7 +91,8 @@ def _remedy(world: World, mixture: Mixture, index: int, position: list[int], bud
     fits = blocked_share(world, np.tile(mean, (len(spreads), 1)), spreads) <= _ROOMY * budget
     if not fits.any():
         return "Move it away"
-    widest, scale = np.sqrt(np.linalg.eigvalsh(spread)[-1]), _SHRINKINGS[fits].max()
+    widest = np.sqrt(np.linalg.eigvalsh(spread)[-1])
+    scale = _SHRINKINGS[fits].max()
     return (
         f"Move it away, make its spread {scale * widest:.3g} m in place of {widest:.3g} m, or "
         "raise 'risk'"
@@ -103,19 +108,22 @@ def _refitted(
     world: World, mixture: Mixture, index: int, position: list[int], key: str
 ) -> tuple[Mixture, float]:
     """Return the mixture with no centre of one shape in an obstacle, and the blocked share."""
-    shape, count = mixture.shapes[index], len(position)
+    shape = mixture.shapes[index]
+    count = len(position)
     samples = shape.points
     if samples is None:
         samples = shape.positions(area_samples(shape.area, _SAMPLES))
     free = ~world.blocks(samples)
-    if free.mean() < 1 - _HOPELESS:
+    blocked = 1 - float(free.mean())
+    if blocked > _HOPELESS:
         inside = samples[~free][len(samples[~free]) // 2]
         raise InfeasibleError(
-            f"overlaps {world.nearest_key(inside)}: {1 - free.mean():.0%} of it is blocked. Move "
+            f"overlaps {world.nearest_key(inside)}: {blocked:.0%} of it is blocked. Move "
             "it or make it smaller",
             key,
         )
-    samples, own = samples[free], shape.components
+    samples = samples[free]
+    own = shape.components
     fit = Mixture(mixture.weights[own] + 1e-300, *_positions(mixture, own, position))
     least = float(np.sqrt(np.linalg.eigvalsh(fit.covariances).min()))
     most = min(len(np.unique(samples, axis=0)), max(_MOST_COMPONENTS, len(fit)))
@@ -124,42 +132,33 @@ def _refitted(
         if not _is_cramped(world, fitted):
             break
         fitted = fit_exactly(samples, least / 4, min(2 * len(fitted), most), 0).mixture
-    if fitted is fit:
-        return mixture, 1 - float(free.mean())
     kept = ~world.blocks(fitted.means)
-    if not kept.any():
-        return mixture, 1 - float(free.mean())
+    if fitted is fit or not kept.any():
+        return mixture, blocked
     # The new components keep the velocity and its spread of the old.
     rows = np.r_[: own.start, np.full(kept.sum(), own.start), own.stop : len(mixture)]
     new = np.arange(own.start, own.start + kept.sum())
-    weights, means, covariances = (
-        mixture.weights[rows],
-        mixture.means[rows],
-        mixture.covariances[rows],
-    )
+    weights = mixture.weights[rows]
+    means = mixture.means[rows]
+    covariances = mixture.covariances[rows]
     weights[new] = mixture.weights[own].sum() * fitted.weights[kept] / fitted.weights[kept].sum()
     means[np.ix_(new, position)] = fitted.means[kept]
     covariances[np.ix_(new, position, position)] = fitted.covariances[kept][:, :count, :count]
     shapes = _renumbered(mixture.shapes, index, len(new))
     assumed = None if mixture.assumed is None else mixture.assumed[rows]
-    return Mixture(weights, means, covariances, shapes, assumed), 1 - float(free.mean())
+    return Mixture(weights, means, covariances, shapes, assumed), blocked
 
 
 def _positions(mixture: Mixture, own: range, position: list[int]) -> tuple[Array, Array]:
-    return mixture.means[np.ix_(own, position)], mixture.covariances[
-        np.ix_(own, position, position)
-    ]
+    means = mixture.means[np.ix_(own, position)]
+    return means, mixture.covariances[np.ix_(own, position, position)]
 
 
 def _is_cramped(world: World, fit: Mixture) -> bool:
     if world.blocks(fit.means).any():
         return True
-    if not len(world.edges):
-        return False
-    gaps = shapely.distance(shapely.multilinestrings(world.rings), shapely.points(fit.means[:, :2]))
-    return bool(
-        (gaps < _NEAR * np.sqrt(np.linalg.eigvalsh(fit.covariances[:, :2, :2])[:, 0])).any()
-    )
+    near = _NEAR * np.sqrt(np.linalg.eigvalsh(fit.covariances[:, :2, :2])[:, 0])
+    return bool((clearances(edge_grid(world), fit.means, fit.means, near) < near).any())
 
 
 def _renumbered(shapes: tuple[Shape, ...], index: int, count: int) -> tuple[Shape, ...]:
@@ -172,18 +171,22 @@ def _narrowed(
     world: World, mixture: Mixture, index: int, position: list[int], allowed: float
 ) -> Mixture:
     """Return the mixture with each component of one shape narrowed across the faces near it."""
-    faces, covariances = Faces(world), np.array(mixture.covariances)
+    faces = Faces(world)
+    covariances = np.array(mixture.covariances)
     for component in mixture.shapes[index].components:
-        mean, block = mixture.means[component, position], np.ix_([component], position, position)
+        mean = mixture.means[component, position]
+        block = np.ix_([component], position, position)
+        if world.blocks(mean[None])[0]:
+            continue
         spread = covariances[block][0]
-        for _ in range(0 if world.blocks(mean[None])[0] else _NARROWINGS):
+        for _ in range(_NARROWINGS):
             normals, sigmas = gaussian_faces(world, faces, mean, spread)
-            if (tails := ndtr(-sigmas)).sum() <= allowed or not sigmas.min() > 0:
+            tails = ndtr(-sigmas)
+            if tails.sum() <= allowed or not sigmas.min() > 0:
                 break
-            wanted = -ndtri(allowed / 3)
-            scale, across = min(sigmas.min() / wanted, 0.95), spread @ normals[tails.argmax()]
-            spread = spread - (1 - scale**2) * np.outer(across, across) / (
-                across @ normals[tails.argmax()]
-            )
+            normal = normals[tails.argmax()]
+            scale = min(sigmas.min() / -ndtri(allowed / 3), 0.95)  # of the spread along it
+            across = spread @ normal
+            spread = spread - (1 - scale**2) * np.outer(across, across) / (across @ normal)
         covariances[block] = spread
     return replace(mixture, covariances=covariances)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import shapely
 from scipy.special import chdtri, ndtr
 
 from mfsb_ros.errors import InfeasibleError
+from mfsb_ros.geometry.clearance import TOUCHING, edge_grid, to_nearest_edge
 from mfsb_ros.geometry.faces import Faces
 from mfsb_ros.geometry.fitting import fit_points
 from mfsb_ros.model import values
@@ -41,7 +41,9 @@ def measured_start(scenario: Scenario, states: Any) -> Mixture:
     Weights are exact head counts, so that robots can be assigned to the bridges.
     """
     states = np.array(values.array(states, "states", (None, scenario.dynamics.state_size)))
-    position, goal, world = list(scenario.position_indices), scenario.goals[0], scenario.world
+    position = list(scenario.position_indices)
+    goal = scenario.goals[0]
+    world = scenario.world
     narrowest = np.linalg.eigvalsh(goal.target.marginal(position).covariances).min()
     travel = np.linalg.norm((goal.target.mean - states.mean(axis=0))[position])
     width = max(_WIDTH * np.sqrt(max(narrowest, 0.0)), _LEAST_WIDTH * travel) or _DEFAULT_WIDTH
@@ -59,21 +61,24 @@ def measured_start(scenario: Scenario, states: Any) -> Mixture:
     places = states[:, position]
     # A component for every few robots would fit better, and plan slower for nothing.
     labels = fit_points(places, _GROUPING * width, None, 0).responsibilities(places).argmax(axis=1)
-    pending, parts = [states[labels == label] for label in np.unique(labels)], []
+    pending = [states[labels == label] for label in np.unique(labels)]
+    parts = []
     room = None if world is None else _Room(scenario, world)
     while pending:
         group = pending.pop(0)
-        mean, scatter = group.mean(axis=0), np.atleast_2d(np.cov(group.T, bias=True))
+        mean = group.mean(axis=0)
+        scatter = np.atleast_2d(np.cov(group.T, bias=True))
         for shrink in _SHRINKS:
             covariance = scatter + np.diag((shrink * floor) ** 2)
-            if clear := room is None or room.holds(mean, covariance):
+            clear = room is None or room.holds(mean, covariance)
+            if clear:
                 break
         levels, axes = np.linalg.eigh(scatter[np.ix_(position, position)])
         if clear or levels[-1] < (_COINCIDENT * width) ** 2:
             mean, covariance = _within_speed(scenario, mean, covariance)
-            parts.append(
-                (len(group), *(room.braked(mean, covariance) if room else (mean, covariance)))
-            )
+            if room is not None:
+                mean, covariance = room.braked(mean, covariance)
+            parts.append((len(group), mean, covariance))
         else:
             side = (group - mean)[:, position] @ axes[:, -1] > 0
             pending += [group[side], group[~side]]
@@ -81,10 +86,12 @@ def measured_start(scenario: Scenario, states: Any) -> Mixture:
 
 
 class _Room:
-    """Judges a component as a corridor will. One that it cuts would be kicked far away."""
+    """Judges a component as a corridor will, which would push it hard if it cut through it."""
 
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._world, self._faces, self._budget = world, Faces(world), obstacle_budget(scenario)
+        self._world = world
+        self._faces = Faces(world)
+        self._budget = obstacle_budget(scenario)
         self._position = list(scenario.position_indices)
         velocity = velocity_indices(scenario.dynamics, scenario.position_indices)
         self._velocity = list(velocity or ())
@@ -92,7 +99,8 @@ class _Room:
 
     def holds(self, mean: Array, covariance: Array) -> bool:
         """Return whether a component is well clear of the half-planes around it."""
-        place, spread = mean[self._position], covariance[np.ix_(self._position, self._position)]
+        place = mean[self._position]
+        spread = covariance[np.ix_(self._position, self._position)]
         if self._world.blocks(place[None])[0]:
             return False
         gaps = gaussian_faces(self._world, self._faces, place, spread)[1]
@@ -115,23 +123,23 @@ def _clear_of(world: World, places: Array, margin: float) -> Array:
     places = places.copy()
     if places.shape[1] == 3:
         places[:, 2] = np.clip(places[:, 2], world.heights[0] + margin, world.heights[1] - margin)
-    for attempt in range(_PUSHES if len(world.edges) else 0):
-        points = shapely.points(places[:, :2])
-        lines = shapely.shortest_line(
-            points, world.edge_tree.geometries[world.edge_tree.nearest(points)]
-        )
-        nearest = shapely.get_coordinates(lines)[1::2]
-        away, blocked = places[:, :2] - nearest, world.blocks(places[:, :2])
-        gap = np.linalg.norm(away, axis=1)
-        for robot in np.flatnonzero(blocked & (gap > world.robot_radius) & (attempt == 0)):
+    if not len(world.edges):
+        return places
+    for attempt in range(_PUSHES):
+        toward = to_nearest_edge(edge_grid(world), places)
+        gap = np.linalg.norm(toward, axis=1)
+        blocked = world.blocks(places[:, :2])
+        inside = blocked & (gap > world.robot_radius + TOUCHING)
+        if attempt == 0 and inside.any():
+            robot = inside.argmax()
             raise InfeasibleError(
                 f"robot {robot} at {np.round(places[robot], 3).tolist()} is inside "
                 f"{world.nearest_key(places[robot, :2])}",
                 "initial",
             )
         moved = (blocked | (gap < _FAR_ENOUGH * margin)) & (gap > 0)
-        reach = np.where(blocked, -margin, margin)[moved] / gap[moved]
-        places[moved, :2] = nearest[moved] + reach[:, None] * away[moved]
+        beyond = np.where(blocked, margin, -margin)[moved]  # metres past the edge
+        places[moved, :2] += toward[moved] * (1 + beyond / gap[moved])[:, None]
     return places
 
 

@@ -8,9 +8,9 @@ on their distribution at each instant, so the bound holds for every policy that 
 from __future__ import annotations
 
 import numpy as np
-import shapely
 from scipy.special import ndtr, ndtri
 
+from mfsb_ros.geometry.clearance import edge_grid, edges_near
 from mfsb_ros.geometry.overlap import blocked_share
 from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.model.route import Wall
@@ -33,35 +33,38 @@ def crossing_bound(plan: PlanData) -> float:
     # A swarm may be pinched thin against a wall for a moment, which few instants would miss. The
     # paths of agents with no velocity are rough: more instants would only count more returns.
     smooth = velocity_indices(plan.scenario.dynamics, plan.scenario.position_indices)
-    for parts in _PARTS[1:] if smooth else ():
-        coarse, bound = bound, _bound(plan, parts)
+    if not smooth:
+        return bound
+    for parts in _PARTS[1:]:
+        coarse = bound
+        bound = _bound(plan, parts)
         if abs(bound - coarse) <= _SETTLED * bound:
             break
     return bound
 
 
 def _bound(plan: PlanData, parts: int) -> float:
-    scenario, total = plan.scenario, 0.0
-    position, world = list(scenario.position_indices), scenario.world
-    walls = [] if world is None or len(position) < 3 else _heights(scenario, world)
+    """Return the bound, with each step cut into so many ``parts``."""
+    scenario = plan.scenario
+    total = 0.0
+    position = list(scenario.position_indices)
+    world = scenario.world
+    heights = [] if world is None or len(position) < 3 else _heights(scenario, world)
+    walls = [wall for route in scenario.routes for wall in route.walls]
+    window_ends = np.array([end for wall in walls for end in wall.during or ()])
     for leg in plan.legs:
-        ends = [end for route in scenario.routes for w in route.walls for end in w.during or ()]
-        at = np.r_[
-            np.arange(leg.steps * parts + 1) / parts, (np.array(ends) - leg.start) / leg.step
-        ]
+        is_first = leg is plan.legs[0]
+        at = np.r_[np.arange(leg.steps * parts + 1) / parts, (window_ends - leg.start) / leg.step]
         at = np.unique(np.round(at.clip(0, leg.steps), 10))
         means, covariances, loops = leg.moments(scenario.dynamics, at)
         seconds = leg.start + leg.step * at
         for b, name in enumerate(leg.routes):
-            moves = _Moves(
-                means[b], covariances[b], _next(scenario, leg, at, b, covariances[b], loops[b])
-            )
+            cross = _cross_covariances(scenario, leg, at, b, covariances[b], loops[b])
+            moves = _Moves(means[b], covariances[b], cross)
             own = scenario.route_named(name).walls if scenario.routes else ()
-            share = sum(
-                moves.through(wall, seconds, leg is plan.legs[0]) for wall in (*own, *walls)
-            )
+            share = sum(moves.through(wall, seconds, is_first) for wall in (*own, *heights))
             if world is not None and len(world.edges):
-                share += moves.into(world, position[:2], leg is plan.legs[0])
+                share += moves.into(world, position[:2], is_first)
             total += leg.weights[b] * min(share, 1.0)
     return min(float(total), 1.0)
 
@@ -72,11 +75,12 @@ def _heights(scenario: Scenario, world: World) -> list[Wall]:
     return [Wall(sign * up, sign * height) for sign, height in pairs if np.isfinite(height)]
 
 
-def _next(
+def _cross_covariances(
     scenario: Scenario, leg: Leg, at: Array, bridge: int, covariances: Array, loops: Array
 ) -> Array:
     """Return the covariance of each instant's state with the one before, ``(moves, n, n)``."""
-    k, size = np.floor(at[:-1] + 1e-9).astype(np.int64), covariances.shape[1]
+    k = np.floor(at[:-1] + 1e-9).astype(np.int64)
+    size = covariances.shape[1]
     part = discretise(scenario.dynamics, leg.start + leg.step * at[:-1], leg.step * np.diff(at))
     held = leg.gains[bridge, k] @ leg.covariances[bridge, k] @ transposed(loops[:-1])
     return part.own[..., :size] @ covariances[:-1] + part.own[..., size:] @ held
@@ -86,15 +90,21 @@ class _Moves:
     """The middle and the length of a bridge's short moves, which are jointly Gaussian."""
 
     def __init__(self, means: Array, covariances: Array, cross: Array) -> None:
-        self._means, self._covariances = means, covariances
-        before, after, both = covariances[:-1], covariances[1:], cross + transposed(cross)
-        self._middles, self._steps = (means[:-1] + means[1:]) / 2, np.diff(means, axis=0)
-        self._spreads, self._scatter = (before + after + both) / 4, before + after - both
+        self._means = means
+        self._covariances = covariances
+        before = covariances[:-1]
+        after = covariances[1:]
+        both = cross + transposed(cross)
+        self._middles = (means[:-1] + means[1:]) / 2
+        self._steps = np.diff(means, axis=0)
+        self._spreads = (before + after + both) / 4
+        self._scatter = before + after - both
         self._ties = (after - before + cross - transposed(cross)) / 2  # of the step with the middle
 
     def through(self, wall: Wall, seconds: Array, is_first: bool) -> float:
         """Return the share past a wall when it opens, plus the crossings while it is open."""
-        normal, applies = wall.normal, wall.applies(seconds)
+        normal = wall.normal
+        applies = wall.applies(seconds)
         variance, tie = (part @ normal @ normal for part in (self._spreads, self._ties))
         gap = (wall.offset - self._middles @ normal) / np.sqrt(variance)
         drift = self._steps @ normal + tie * gap / np.sqrt(variance)
@@ -103,16 +113,19 @@ class _Moves:
         tails = ndtr(
             (self._means @ normal - wall.offset) / np.sqrt(self._covariances @ normal @ normal)
         )
+        share = flux[applies[:-1] & applies[1:]].sum()
         # One that was open when the leg began has been counted since the leg before.
-        is_new = applies.any() and (is_first or not applies[0])
-        return float(flux[applies[:-1] & applies[1:]].sum() + is_new * tails[applies.argmax()])
+        if applies.any() and (is_first or not applies[0]):
+            share += tails[applies.argmax()]
+        return float(share)
 
     def into(self, world: World, plane: list[int], is_first: bool) -> float:
         """Return the entries into the obstacles, with the share that starts in one."""
         block = np.ix_(range(len(self._middles)), plane, plane)
-        middles, spreads = self._middles[:, plane], self._spreads[block]
+        middles = self._middles[:, plane]
+        spreads = self._spreads[block]
         box = _REACH * np.sqrt(np.einsum("kii->ki", spreads))
-        move, edge = world.edge_tree.query(shapely.box(*(middles - box).T, *(middles + box).T))
+        move, edge = edges_near(edge_grid(world), middles, box)
         # In these coordinates a move's middle is a standard normal, and the free side is left.
         white = whitening(spreads)
         ties = (white @ self._ties[block] @ transposed(white))[move]
@@ -127,10 +140,11 @@ class _Moves:
         steps = matvec(white, self._steps[:, plane])[move] + matvec(ties, points)
         variance = (matvec(scatter, normals) * normals).sum(axis=1)
         onward = _positive_part((steps * normals).sum(axis=-1), variance).mean(axis=0)
-        first = self._means[:1, plane], self._covariances[np.ix_([0], plane, plane)]
-        return float(
-            _density(height) * (high - low) @ onward + is_first * blocked_share(world, *first)[0]
-        )
+        share = _density(height) * (high - low) @ onward
+        if is_first:
+            spread = self._covariances[np.ix_([0], plane, plane)]
+            share += blocked_share(world, self._means[:1, plane], spread)[0]
+        return float(share)
 
 
 def _positive_part(mean: Array, variance: Array) -> Array:

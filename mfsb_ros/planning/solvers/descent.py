@@ -22,7 +22,8 @@ _SWEEPS = 1000  # only ends a descent that has stalled
 _LEAST_LENGTH = 1e-12  # of a step
 _UNBOUNDED = 1e6  # a dual this many times the effort means that no feedback reaches the target
 _ARMIJO = 0.1  # the share of the predicted rise that a step must achieve
-_NEAR, _SHRINK = 1e-2, 0.5  # or else it must bring the error below the one, and by the other
+_NEAR = 1e-2  # or else it must bring the error below this,
+_SHRINK = 0.5  # and to this share of what it was
 _GOOD_START = 0.3  # the error below which no further guess is tried
 _SHORT = 0.1  # a step cut below this, at an acceptable error, is lost in rounding
 _RIDGE = 1e-13  # of its diagonal: keeps the Hessian positive definite in rounding
@@ -57,7 +58,8 @@ def descend(
     n)`` are multipliers to start from, the likeliest first; NaN ones are passed over. ``own`` and
     ``noise`` are as in ``backward``.
     """
-    pairs, (steps, size, width) = len(starts), own.shape
+    pairs = len(starts)
+    (steps, size, width) = own.shape
     found = Descents(
         np.empty((pairs, steps, width - size, size)),
         np.empty((pairs, steps, width - size, width - size)),
@@ -95,8 +97,13 @@ def _descend(
     steps, size, _ = own.shape
     trial, change, error = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
     for pair in range(len(starts)):
-        start, whitener, multiplier = starts[pair], whiteners[pair], found.values[pair, steps]
-        dual, miss, rise, length = -math.inf, math.nan, 0.0, 0.0
+        start = starts[pair]
+        whitener = whiteners[pair]
+        multiplier = found.values[pair, steps]
+        dual = -math.inf
+        miss = math.nan
+        rise = 0.0
+        length = 0.0
         guess = 0
         for _ in range(_SWEEPS):
             guessing = guess < guesses.shape[1]
@@ -133,7 +140,8 @@ def _descend(
                         miss = math.inf
                         break
                     hessian = sensitivity(own, back.gains, back.ease, covariances, whitener)
-                    rise, length = _newton_step(hessian, error, whitener, change), 2.0
+                    rise = _newton_step(hessian, error, whitener, change)
+                    length = 2.0
                     if miss < _GOOD_START:
                         guess = guesses.shape[1]
             guess += 1
@@ -165,7 +173,8 @@ def _newton_step(hessian: Array, error: Array, whitener: Array, change: Array) -
     if not invert(hessian, inverse):
         return 0.0
     whitened, half = np.empty((size, size)), np.empty((size, size))
-    turned, p = np.empty((size, size)), 0
+    turned = np.empty((size, size))
+    p = 0
     for i in range(size):
         for j in range(i + 1):
             turned[i, j], turned[j, i] = whitener[j, i], whitener[i, j]

@@ -29,8 +29,10 @@ _RESTART_RESIDUAL = 1e-2  # a point to restart from all but keeps the dynamics
 _BEND_WEIGHT = 10  # on the tangents' error in the gap: later moves gain more than the next one
 
 # When to give up. The hard attempt does so early, as the gentle one comes after it.
-_HARD_ITERATIONS, _GENTLE_ITERATIONS = 50, 300
-_HARD_JAMS, _GENTLE_JAMS = 2, 20  # short steps in a constraint
+_HARD_ITERATIONS = 50
+_GENTLE_ITERATIONS = 300
+_HARD_JAMS = 2  # short steps in a row
+_GENTLE_JAMS = 20
 _SHORT_STEP = 0.1  # of a full Newton step
 _NO_STEP = 1e-9  # a step this short moves nothing
 
@@ -60,11 +62,15 @@ def minimise(
     Constraints are hard from the start, which is quick and can jam. Solved ``gently``, they may be
     broken at a price that rises until they hold, or until effort no longer helps.
     """
-    point, constraints = _first_point(program, starts, unit, gently), program.constraints
+    point = _first_point(program, starts, unit, gently)
+    constraints = program.constraints
     roots = program.moments(point.stages, program.field(point.stages, point.costates)).deviation
     base = program.cost(point.stages) + unit
-    remaining, restart, soft, jammed = 1.0, None, gently, 0
-    hopeless: tuple[Point, Mask] | None = None
+    remaining = 1.0  # the share of the first residual
+    soft = gently  # whether constraints may still be broken at a price
+    jammed = 0  # short steps in a row
+    restart = None  # a central point, from which a similar task can start
+    hopeless: tuple[Point, Mask] | None = None  # evidence of infeasibility, and what it breaks
     for _ in range(_GENTLE_ITERATIONS if gently else _HARD_ITERATIONS):
         room, deviation = program.moments(point.stages, program.field(point.stages, point.costates))
         over = constraints.quantile * deviation - room
@@ -72,7 +78,8 @@ def minimise(
         bend = float(
             point.multipliers @ (constraints.quantile * (deviation - roots) ** 2 / (2 * roots))
         )
-        roots, cost = deviation, program.cost(point.stages) + unit
+        roots = deviation
+        cost = program.cost(point.stages) + unit
         gap = sum(point.gaps()) + _BEND_WEIGHT * bend
         penalty = float(np.maximum(over, 0.0) @ (point.multipliers + point.headroom))
         if not np.isfinite(gap + cost):
@@ -88,22 +95,23 @@ def minimise(
                     break
             if not penalty:
                 point = point.hardened(-over, _PENALTY * cost / deviation)
-                soft, hopeless = False, hopeless if cost > _WILD * base else None
+                soft = False
+                if not cost > _WILD * base:
+                    hopeless = None
             elif centred:
-                point, remaining = point.with_duals_raised(_PRICE_RISE), 1.0
+                point = point.with_duals_raised(_PRICE_RISE)
+                remaining = 1.0
         if not soft:
             if remaining < _RESTART_RESIDUAL and gap < _RESTART_GAP * cost and restart is None:
                 restart = point
             if remaining < max(tolerance, _ROUGH) and gap < tolerance * cost:
-                bridges = _bridges(
-                    program, point, restart or point, np.zeros(len(constraints), bool)
-                )
-                rough = tolerance > _ROUGH
-                if (
-                    (over < _ROUGH_OVERSHOOT * deviation).all()
-                    if rough
-                    else _exact(program, bridges)
-                ):
+                unbroken = np.zeros(len(constraints), dtype=bool)
+                bridges = _bridges(program, point, restart or point, unbroken)
+                if tolerance > _ROUGH:
+                    is_solved = bool((over < _ROUGH_OVERSHOOT * deviation).all())
+                else:
+                    is_solved = _exact(program, bridges)
+                if is_solved:
                     return bridges
         feedback = float((point.stages @ program.layout.slope).sum()) + unit
         weight = (feedback + point.gaps().cones + point.multipliers @ deviation) / program.count
@@ -117,7 +125,8 @@ def minimise(
         point = point.moved(step, length)
         remaining *= 1 - length
     if hopeless is not None:
-        return _bridges(program, hopeless[0], None, hopeless[1])
+        point, broken = hopeless
+        return _bridges(program, point, None, broken)
     raise SolverError("the interior-point method stalled")
 
 
@@ -125,7 +134,8 @@ def _step(
     system: Linearisation, point: Point, bend: float, wanted: float, floor: float | None
 ) -> Point:
     """Return the corrected step. With a ``floor`` on the gap, it keeps to one central path."""
-    cones, constraints = point.cones.shape[0] * point.cones.shape[1], 2 * len(point.slack)
+    cones = point.cones.shape[0] * point.cones.shape[1]
+    constraints = 2 * len(point.slack)
     cone_gap, constraint_gap = point.gaps()
     gap = cone_gap + constraint_gap
     predicted = system.step(0.0, 0.0, None)
@@ -164,7 +174,9 @@ def _first_point(program: Program, starts: Sequence[Restart], unit: float, gentl
 
 def _bridges(program: Program, point: Point, restart: Point | None, broken: Mask) -> list[Bridge]:
     """Read the policies off a point, and propagate the covariances that they really give."""
-    problem, layout, size = program.problem, program.layout, program.problem.size
+    problem = program.problem
+    layout = program.layout
+    size = program.problem.size
     gains = [feedback_gains(problem.transitions.own, part) for part in program.split(point.cones)]
     multipliers = np.empty(len(program.constraints))
     multipliers[program.order] = point.multipliers
@@ -178,15 +190,15 @@ def _bridges(program: Program, point: Point, restart: Point | None, broken: Mask
             state = Restart(restart.stages[own], restart.duals[own], restart.costates[own], barrier)
         bridges.append(
             Bridge(
-                np.ascontiguousarray(point.stages[own, layout.path]),
-                point.costates[own, layout.packed :],
-                gains[b],
-                riccati.forward(
+                path=np.ascontiguousarray(point.stages[own, layout.path]),
+                costate=point.costates[own, layout.packed :],
+                gains=gains[b],
+                covariances=riccati.forward(
                     problem.transitions.own, problem.transitions.noise, gains[b], start
                 ),
-                multipliers[program.owner == b],
-                not broken[program.owner == b].any(),
-                state,
+                multipliers=multipliers[program.owner == b],
+                feasible=not broken[program.owner == b].any(),
+                restart=state,
             )
         )
     return bridges

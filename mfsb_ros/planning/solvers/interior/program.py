@@ -37,17 +37,18 @@ class Program:
         field: Field,
         weights: Array | None,
     ) -> None:
-        self.problem, self.layout, self.weights, self._field = problem, layout, weights, field
+        self.problem = problem
+        self.layout = layout
+        self.weights = weights
+        self._field = field
         self.count = len(tasks)
         constraints = ChanceConstraints.join([task.constraints for task in tasks])
         owner = np.repeat(np.arange(len(tasks)), [len(task.constraints) for task in tasks])
         stage = owner * problem.steps + constraints.step
         self.order = np.argsort(stage, kind="stable")
-        self.constraints, self.stage, self.owner = (
-            constraints[self.order],
-            stage[self.order],
-            owner[self.order],
-        )
+        self.constraints = constraints[self.order]
+        self.stage = stage[self.order]  # of each constraint, counted through all bridges
+        self.owner = owner[self.order]  # and its bridge
         self.row_starts = np.searchsorted(self.stage, np.arange(len(tasks) * problem.steps + 1))
         self.squares = np.zeros((len(constraints), layout.length))
         self.squares[:, layout.cone] = layout.squares(self.constraints.direction)
@@ -79,7 +80,8 @@ class Program:
 
     def means(self, stages: Array, costates: Array) -> tuple[Array, Array]:
         """Return each bridge's mean path and the costate of its mean."""
-        path, costate = stages[:, self.layout.path], costates[:, self.layout.packed :]
+        path = stages[:, self.layout.path]
+        costate = costates[:, self.layout.packed :]
         return self.split(path), self.split(costate)
 
     def moments(self, stages: Array, field: Field) -> ConstraintMoments:
@@ -106,7 +108,8 @@ class Linearisation:
     """
 
     def __init__(self, program: Program, point: Point, roots: Array, unit: float) -> None:
-        self._program, self._point = program, point
+        self._program = program
+        self._point = point
         layout, constraints = program.layout, program.constraints
         field = program.field(point.stages, point.costates)
         room, deviation = program.moments(point.stages, field)
@@ -153,7 +156,9 @@ class Linearisation:
 
         A ``predicted`` step adds Mehrotra's correction, and has the field follow the step.
         """
-        program, point, layout = self._program, self._point, self._program.layout
+        program = self._program
+        point = self._point
+        layout = self._program.layout
         aim = cone_barrier * self._inverses
         slack_aim = excess_aim = np.full(len(point.slack), constraint_barrier)
         if predicted is not None:
@@ -198,7 +203,8 @@ class Linearisation:
 
         The field is smooth, so a few rounds do, however many bridges share it.
         """
-        program, layout = self._program, self._program.layout
+        program = self._program
+        layout = self._program.layout
         width = len(layout.path)
 
         def average(stages: Array, costates: Array) -> Array:
@@ -225,10 +231,12 @@ class Linearisation:
             images.append(residual - (average(*response) / scale).ravel())
             basis = np.transpose(images)
             if not np.isfinite(basis).all():
-                return stages, costates, 0 * shift
+                return stages, costates, np.zeros_like(shift)
             mix = np.linalg.lstsq(basis, wanted, rcond=None)[0]
             residual = wanted - basis @ mix
             if np.linalg.norm(residual) <= _KRYLOV_TOLERANCE * np.linalg.norm(wanted):
                 break
-        added = [np.tensordot(mix, parts, 1) for parts in zip(*responses, strict=True)]
-        return stages + added[0], costates + added[1], added[2]
+        more_stages, more_costates, shift = (
+            np.tensordot(mix, parts, 1) for parts in zip(*responses, strict=True)
+        )
+        return stages + more_stages, costates + more_costates, shift
