@@ -11,11 +11,11 @@ from benchmarks.cases import box
 from benchmarks.race.jobs import ROBOT, apart
 from mfsb_ros.control.estimation.measurements import Measurements
 from mfsb_ros.control.guidance.stopped import KEPT
-from mfsb_ros.policy.arrival import ROBOT_TOLERANCE
 from mfsb_ros.mission.controller.robot_controller import RobotController
 from mfsb_ros.mission.planner.goal_tracker import ENOUGH, GoalTracker, Step
 from mfsb_ros.mission.planner.in_process import InProcessPlanner
 from mfsb_ros.numerics.vectors import to_3d
+from mfsb_ros.policy.arrival import ROBOT_TOLERANCE
 from mfsb_ros.simulation.faults import KINDS, InjectedFault
 from mfsb_ros.simulation.robots import Disturbances, Robots
 from mfsb_ros.simulation.scoring.contacts import Contacts
@@ -109,7 +109,9 @@ def mission(seed, faulty=True):
     step, reason, verdict, trail = Step.WAIT, "", None, []
     while robots.time < ended:
         now = 1 + robots.time
-        robots.command(np.arange(len(fleet)), controller.tick(now, Measurements(robots.transmit(now))))
+        robots.command(
+            np.arange(len(fleet)), controller.tick(now, Measurements(robots.transmit(now)))
+        )
         robots.advance(PERIOD)
         contacts.note(robots.positions)
         trail.append(robots.positions[:, :2])

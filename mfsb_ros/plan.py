@@ -121,8 +121,8 @@ def solve(
 
     Args:
         scenario: What ``load_scenario`` returned.
-        method: The solver of the bridges. The default is this package's own. ``"sdp"`` is the
-            paper's semidefinite program in cvxpy, which is slower.
+        method: The solver of the bridges. ``"newton"``, or ``"auto"``, is this package's own.
+            ``"sdp"`` is the paper's semidefinite program in cvxpy, which is slower.
         states: Where the robots are, shape ``(robots, n)``. Under the default model, a row is the
             position in metres and then the velocity in m/s. They replace the scenario's start, and
             a ``measured`` start needs them.

@@ -27,7 +27,7 @@ _VERBS = {
 # The arguments that several subcommands have.
 _SHARED: dict[str, dict[str, Any]] = {
     "scenario": {"help": "a scenario file, or an example's name"},
-    "--method": {"choices": ("newton", "sdp"), "default": "newton", "help": "the solver"},
+    "--method": {"choices": ("newton", "sdp", "auto"), "default": "newton", "help": "the solver"},
     "--states": {"metavar": "CSV", "help": "start from these positions, or whole states"},
     "--fleet": {"help": "robots with bodies: a fleet file, an example's name, or their number"},
     "--json": {"action": "store_true", "help": "print JSON in place of the summary"},

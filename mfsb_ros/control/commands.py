@@ -24,7 +24,7 @@ class SafeVelocities:
 
     velocities: Array  # (robots, 3); a differential drive's is along its heading
     turn_rates: Array  # (robots,)
-    granted: Array  # (robots, 3): the solution of the filter's program, which it accelerates to
+    solution: Array  # (robots, 3): the solution of the filter's program, which it accelerates to
 
     @classmethod
     def zero(cls, count: int) -> SafeVelocities:

@@ -17,7 +17,7 @@ class Stopped(NamedTuple):
     """Where robots may stand that will not make way."""
 
     points: Array  # (points, 3)
-    berths: Array  # (points,): metres by which the body at each is inflated
+    inflations: Array  # (points,): metres by which the body at each is inflated
 
     @classmethod
     def none(cls) -> Stopped:
@@ -38,7 +38,7 @@ class FleetState:
     yaws: Array  # (robots,)
     ahead: Array  # (robots, 3): how far the commands already sent will still move it
     healthy: Mask  # (robots,): whether its state is fresh and valid
-    drift: Array  # (robots,): metres by which its body is inflated, as it may be elsewhere
+    inflation: Array  # (robots,): metres by which its body is inflated, as it may be elsewhere
     # When the commands already sent have taken effect. For another controller's robot, as measured.
     commanded: Array  # (robots, 3): its velocity then
     headings: Array  # (robots,): its yaw then
@@ -64,7 +64,7 @@ class FleetState:
             yaws,
             ahead,
             healthy,
-            drift=np.zeros(count),
+            inflation=np.zeros(count),
             commanded=velocities,
             headings=yaws,
             unseen=np.zeros((count, 3)),
@@ -127,7 +127,7 @@ class FleetState:
         claiming = np.flatnonzero(np.isfinite(self.claimed[:, 0]))
         starts, ahead = self.positions.take(lost, axis=0), self.ahead.take(lost, axis=0)
         stretch = [starts + share * ahead for share in (0, 0.5, 1)]
-        inflations = np.r_[np.tile(self.drift[lost], 3), self.drift[claiming]]
+        inflations = np.r_[np.tile(self.inflation[lost], 3), self.inflation[claiming]]
         return Stopped(np.vstack([*stretch, self.claimed[claiming]]), inflations)
 
     def overlaid(self, robots: Mask, other: FleetState) -> FleetState:

@@ -11,7 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from mfsb_ros.control.coordinates import Coordinates
-from mfsb_ros.control.estimation.tracked_bodies import Bodies
+from mfsb_ros.control.estimation.tracked_bodies import BodyStates
 from mfsb_ros.control.state import FleetState, Stopped
 from mfsb_ros.mission.controller.peers import PeerState
 from mfsb_ros.mission.phase import IN_FLIGHT, Phase
@@ -91,10 +91,10 @@ class SwarmMonitor:
         return [name for peer in self._peers() for name in peer.names]
 
     @property
-    def bodies(self) -> Bodies:
+    def bodies(self) -> BodyStates:
         """The tracked bodies, as the first controller by name sees them."""
         peers = self._peers()
-        return peers[0].bodies if peers else Bodies()
+        return peers[0].bodies if peers else BodyStates()
 
     @property
     def array(self) -> Snapshot | None:

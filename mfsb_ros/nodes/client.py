@@ -15,8 +15,8 @@ from std_srvs.srv import Trigger
 from mfsb_ros import msg
 from mfsb_ros.action import SendSwarm
 from mfsb_ros.errors import MfsbError
-from mfsb_ros.mission.state import TOLD_TO_LAND
 from mfsb_ros.mission.drones.landing_watch import has_landing_begun
+from mfsb_ros.mission.state import TOLD_TO_LAND
 from mfsb_ros.mission.status import Status
 from mfsb_ros.nodes.convert.messages import is_answerable
 from mfsb_ros.nodes.runtime.base import latched, standalone_node

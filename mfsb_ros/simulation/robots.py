@@ -9,9 +9,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from mfsb_ros.control.commands import Commands
+from mfsb_ros.control.commands import Commands, command_headings
 from mfsb_ros.control.estimation.estimator import Readings
-from mfsb_ros.control.platforms.platforms import command_headings
 from mfsb_ros.errors import InputError
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet

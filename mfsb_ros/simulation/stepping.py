@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.control.commands import Commands
+from mfsb_ros.control.commands import Commands, command_headings
 from mfsb_ros.control.coordinates import Coordinates
 from mfsb_ros.control.estimation.estimator import Readings
-from mfsb_ros.control.platforms.platforms import command_headings
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Indices

@@ -1,6 +1,5 @@
 """A quick part of the race. Its times are simulated ones."""
 
-import os
 from importlib.util import find_spec
 
 import numpy as np

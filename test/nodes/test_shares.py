@@ -8,7 +8,7 @@ import ros_graph  # noqa: F401 (it skips these tests without ROS)
 from rclpy.serialization import deserialize_message, serialize_message
 
 from mfsb_ros import msg
-from mfsb_ros.control.estimation.tracked_bodies import Bodies
+from mfsb_ros.control.estimation.tracked_bodies import BodyStates
 from mfsb_ros.control.guidance.guidance import Census
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.errors import InputError
@@ -21,7 +21,7 @@ ROBOTS = FleetState.at_rest(np.array([[1.0, 2, 3], [np.nan] * 3, [4, 5, 6]]))
 ORDER = MissionState(
     1.0, "/b", Phase.PAUSED, "why", "id", 2.0, 3.0, np.array([[0, -1, 2]]), 4.0, 5.0, 6.0, ("r1",)
 )
-BODIES = Bodies(("cart",), np.ones((1, 3)), np.zeros((1, 3)), np.array([0.5]))
+BODIES = BodyStates(("cart",), np.ones((1, 3)), np.zeros((1, 3)), np.array([0.5]))
 CENSUS = Census(np.array([1.5, 0.5]), np.array([7, -1, 0]), np.array([0.0, 8, 9]))
 NAMES = "r0", "r1", "röbot"
 

@@ -28,6 +28,7 @@ library:
       problems: list
       controller: text
       resets: integer
+      landing: integer
 
 client:
   arguments:

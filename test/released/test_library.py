@@ -126,3 +126,7 @@ def test_the_methods(method):
 @pytest.mark.parametrize("policy", LIBRARY["policies"])
 def test_the_policies(hop, policy):
     assert mfsb_ros.simulate(hop, 20, policy=policy).scores.agents == 20
+
+
+def test_the_method_auto_is_the_default_solver():
+    assert solved(HOP | {"steps": 10}, method="auto").report.method == "newton"

@@ -35,7 +35,7 @@ _ASKEW = math.radians(8.0)
 _WINDY = 0.2  # of its top speed
 
 
-class Lessons(NamedTuple):
+class ResponseChanges(NamedTuple):
     """The robots of which something has just been learnt."""
 
     changed: Indices  # they have a new response
@@ -109,7 +109,9 @@ class Calibration:
         rows = np.column_stack([stamps, poses[:, :3], frames, self._sums])
         self._log.record(now, self._robots, rows.take(self._robots, axis=0))
 
-    def learn(self, now: float, driven: Mask, faulty: Mask, washed: Mask, noises: Array) -> Lessons:
+    def learn(
+        self, now: float, driven: Mask, faulty: Mask, washed: Mask, noises: Array
+    ) -> ResponseChanges:
         """Look at the next few robots that are ``driven``.
 
         The others may be moved by people or autopilots. ``noises`` are those of the poses.
@@ -119,7 +121,7 @@ class Calibration:
         due = self._robots[(driven & (np.abs(now - self._looked) >= _REST))[self._robots]]
         due = np.roll(due, -np.searchsorted(due, self._turn))[:_LOOKS]
         if not len(due):
-            return Lessons(due, due, due)
+            return ResponseChanges(due, due, due)
         accelerations = self._accelerations
         before = Responses(*(column[due] for column in self.learnt))
         verdicts = self._identify(due, faulty, washed, noises)
@@ -137,7 +139,7 @@ class Calibration:
             self._renew(contrary)
             self._since[contrary] = now + self._fleet.each("stopping_time")[contrary]
         weakened = changed[self._accelerations[changed] < accelerations[changed]]
-        return Lessons(changed, weakened, contrary)
+        return ResponseChanges(changed, weakened, contrary)
 
     def absorb(self, flips: dict[int, float], now: float) -> None:
         """Take the radians by which drones' headings have jumped as errors of their poses.
@@ -155,7 +157,7 @@ class Calibration:
         """Learn nothing from what a robot did ``until`` some time: that was a fault."""
         self._since[robot] = max(self._since[robot], until)
 
-    def becalm(self, robots: Mask, *, vertical: Mask) -> None:
+    def forget_wind(self, robots: Mask, *, vertical: Mask) -> None:
         """Forget the drift of ``robots``, and the lift of those marked ``vertical``."""
         lifted = np.flatnonzero(vertical & (self.learnt.lifts != 0))
         drifting = np.flatnonzero(robots & (self.learnt.drifts != 0))

@@ -13,7 +13,7 @@ _DEPTH = 4.0  # times the height that drones keep, to which a downwash is still 
 _FADING = 2.0  # seconds in which an autopilot's integrator gets over one
 
 
-class Washed:
+class DownwashTracker:
     """A drone in a downwash sags and bobs. That is no fault, and says nothing of its response."""
 
     def __init__(self, fleet: Fleet) -> None:

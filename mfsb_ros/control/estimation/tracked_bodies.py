@@ -23,7 +23,7 @@ _PARKED = 1e-3  # m/s, below which a twist says that the wheels stand
 _FROZEN = "its pose is frozen: it repeats exactly, as when motion capture loses a body"
 
 
-class Bodies(NamedTuple):
+class BodyStates(NamedTuple):
     """Those that have been seen. Each is an upright column, so that no drone flies over it."""
 
     names: tuple[str, ...] = ()
@@ -73,7 +73,7 @@ class TrackedBodies:
         self.intake = Intake(self.fleet, self.estimator, are_commanded=False)
         self._ages = _PoseAges(self.fleet)
 
-    def at(self, now: float, forgotten: Collection[str]) -> Bodies:
+    def at(self, now: float, forgotten: Collection[str]) -> BodyStates:
         """Return the bodies. The ``forgotten`` ones count only at a pose that still comes."""
         fleet, estimator = self.fleet, self.estimator
         estimator.apply_corrections()
@@ -87,7 +87,7 @@ class TrackedBodies:
         ages = np.where(is_forgotten, np.maximum(now - estimator.stamps, 0.0), self._ages.seconds)
         radii = fleet.each("radius") + fleet.each("max_speed") * np.minimum(ages, _UNSEEN)
         reaches = fleet.each("radius") + fleet.each("max_speed") * ages
-        return Bodies(
+        return BodyStates(
             tuple(names[kept].tolist()),
             estimator.positions[kept],
             np.where(seen[:, None], estimator.velocities, 0.0)[kept],

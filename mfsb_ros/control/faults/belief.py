@@ -71,7 +71,7 @@ class Belief:
             ahead=reported.ahead + unseen,
             unseen=unseen,
             healthy=healthy,
-            drift=inflations,
+            inflation=inflations,
             claimed=claimed,
         )
 

@@ -116,7 +116,7 @@ class FaultDetector:
                 probes.under_way[robot] = True
         return probes
 
-    def excuse(self, robots: Indices) -> None:
+    def drop_history(self, robots: Indices) -> None:
         """Drop the past motion of ``robots``, which a newly learnt response explains."""
         self._monitor.clear(robots)
         for robot in robots.tolist():
@@ -125,7 +125,7 @@ class FaultDetector:
             elif self.faults[robot].is_explicable:
                 self.clear_fault(robot)
 
-    def accuse(self, robots: Indices, now: float) -> None:
+    def note_contrary(self, robots: Indices, now: float) -> None:
         """Open a fault for ``robots`` whose motion is best explained as against their commands."""
         self._open_new(robots, Cause.BACKWARDS, now)
 
@@ -183,7 +183,9 @@ class FaultDetector:
     def _robot_at(self, position: Array, jumper: int, state: FleetState) -> int | None:
         """Return the robot that was at the ``position`` to which a pose has jumped, if any."""
         reach = self._fleet.each("radius") + norms(state.ahead) / 2
-        reach[jumper] += state.drift[jumper]  # one that jumps back may be anywhere in its inflation
+        reach[jumper] += state.inflation[
+            jumper
+        ]  # one that jumps back may be anywhere in its inflation
         gaps = norms(state.positions + state.ahead / 2 - position)
         is_there = state.known & (gaps < reach + self._fleet.margin / 2)
         return int(np.where(is_there, gaps, np.inf).argmin()) if is_there.any() else None

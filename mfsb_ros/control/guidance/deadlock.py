@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.control.safety.filter import SafeVelocities
+from mfsb_ros.control.commands import SafeVelocities
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import rotate
@@ -39,7 +39,7 @@ class DeadlockRecovery:
         speed = np.linalg.norm(nominal, axis=1)
         stepping = self._left > 0
         eager = speed > self._least
-        blocked = eager & ((safe.granted * nominal).sum(axis=1) < _BLOCKED * speed**2)
+        blocked = eager & ((safe.solution * nominal).sum(axis=1) < _BLOCKED * speed**2)
         self._waited = np.maximum(self._waited + np.where(blocked, seconds, -seconds), 0.0)
         self._free = np.where(blocked | stepping, 0.0, self._free + seconds)
         self._length[self._free >= _FORGOTTEN] = 0.0

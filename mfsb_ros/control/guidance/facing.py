@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfsb_ros.control.safety.filter import SafeVelocities
+from mfsb_ros.control.commands import SafeVelocities
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Mask
@@ -36,7 +36,7 @@ class Facing:
         """Return ``safe`` with the turns of the ``able`` robots; a round body needs no room."""
         fleet, errors = self._fleet, self._errors(state, state.headings)
         self._turning = np.abs(errors) > np.where(self._turning, _ON, _OFF)
-        speeds = np.maximum(norms(safe.granted), norms(safe.velocities))
+        speeds = np.maximum(norms(safe.solution), norms(safe.velocities))
         is_wheeled = fleet.each("platform") == "diff_drive"
         free = able & ~(is_wheeled & (speeds > _PARKED * fleet.each("max_speed")))
 

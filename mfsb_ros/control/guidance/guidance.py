@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mfsb_ros.control.safety.filter import NominalVelocities
+from mfsb_ros.control.commands import NominalVelocities
 from mfsb_ros.control.state import FleetState, Stopped
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 

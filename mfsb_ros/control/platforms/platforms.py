@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.control.commands import Commands, SafeVelocities
-from mfsb_ros.control.commands import command_headings as command_headings
 from mfsb_ros.control.history import History
 from mfsb_ros.control.latency import EARLY, LONGEST_LATENCY, InFlight, latest_effect, settling_times
 from mfsb_ros.control.state import FleetState

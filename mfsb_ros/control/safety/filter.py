@@ -124,7 +124,7 @@ class SafetyFilter:
         )
         everyone = SafeVelocities.zero(len(moving))
         put(everyone.velocities, robots, velocities)
-        put(everyone.granted, robots, solution)
+        put(everyone.solution, robots, solution)
         everyone.turn_rates[robots] = turn_rates
         return everyone
 
@@ -140,7 +140,9 @@ class SafetyFilter:
         claims = np.where(moving[:, None], state.claimed, np.nan)
         believed = replace(
             state,
-            drift=np.where(moving, 0.0, state.drift),  # its inflation is the room for such moves
+            inflation=np.where(
+                moving, 0.0, state.inflation
+            ),  # its inflation is the room for such moves
             claimed=np.where(moving[:, None], np.nan, state.claimed),
         )
         states = [believed]
@@ -190,7 +192,7 @@ class SafetyFilter:
         positions = _level(state.positions, is_flat)
         ahead = _level(state.ahead, is_flat)
         swerves = _swerves(state, moving, limits.braking, settings.heading_error)
-        radii = self._fleet.each("radius") + state.drift + swerves
+        radii = self._fleet.each("radius") + state.inflation + swerves
 
         stopping = limits.stopping_distances(timing.hold).max()
         # A robot that stops in no time still slows down for a wall from further off.

@@ -46,7 +46,7 @@ class Hover:
         self.flown[robots] = False
         self._rested[robots] = 0.0
 
-    def wishes(
+    def nominal_velocities(
         self, state: FleetState, free: Mask, present: Mask, seconds: float, idle: Mask
     ) -> Array:
         """Return velocities ``(robots, 3)`` that keep the ``free`` drones in place.

@@ -17,7 +17,7 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Mask
 
 
-class Unguided:
+class UnguidedMotion:
     """For the robots marked ``own``. ``surroundings`` returns what they must keep off."""
 
     def __init__(

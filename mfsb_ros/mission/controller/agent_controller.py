@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.control.commands import Commands
+from mfsb_ros.control.commands import Commands, command_headings
 from mfsb_ros.control.coordinates import Coordinates, check_fit
 from mfsb_ros.control.estimation.measurements import NO_MEASUREMENTS, Measurements
 from mfsb_ros.control.guidance.policy import policy_name
-from mfsb_ros.control.platforms.platforms import command_headings
 from mfsb_ros.mission.controller.base import PlanStates
 from mfsb_ros.mission.controller.fleet_controller import FleetController
 from mfsb_ros.mission.progress import Progress, agents_progress

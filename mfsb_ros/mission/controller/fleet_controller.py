@@ -11,9 +11,10 @@ import numpy as np
 from mfsb_ros.control.commands import Commands
 from mfsb_ros.control.estimation.estimator import StateEstimator
 from mfsb_ros.control.estimation.measurements import NO_MEASUREMENTS, Intake, Measurements
-from mfsb_ros.control.estimation.tracked_bodies import Bodies, TrackedBodies
+from mfsb_ros.control.estimation.tracked_bodies import BodyStates, TrackedBodies
 from mfsb_ros.control.guidance.guidance import Census
-from mfsb_ros.control.platforms.platforms import InFlight, Platforms
+from mfsb_ros.control.latency import InFlight
+from mfsb_ros.control.platforms.platforms import Platforms
 from mfsb_ros.control.platforms.vertical import VerticalFlight
 from mfsb_ros.control.safety.hover import Hover
 from mfsb_ros.control.state import FleetState, Stopped
@@ -150,7 +151,7 @@ class FleetController(BaseController[Prepared]):
         self._intake = Intake(self._reporting, self.estimator, are_commanded=True)
         self._platforms = Platforms(fleet, self.period)
         self._peers = Peers(fleet, self.own)
-        self._bodies = Bodies()
+        self._bodies = BodyStates()
         self._total = np.zeros(0)  # of the own robots' states, at a tick that moves them
         self._listened = 0.0  # seconds
 

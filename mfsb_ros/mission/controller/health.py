@@ -13,7 +13,7 @@ from mfsb_ros.control.estimation.calibration import Calibration
 from mfsb_ros.control.estimation.estimator import StateEstimator
 from mfsb_ros.control.faults.detector import DetectorContext, FaultDetector
 from mfsb_ros.control.faults.fault import Fault
-from mfsb_ros.control.platforms.platforms import InFlight
+from mfsb_ros.control.latency import InFlight
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.geometry.surroundings import LocalObstacles
 from mfsb_ros.model.fleet import Fleet
@@ -82,9 +82,9 @@ class HealthCheck:
         faulty = self._with_fault(lambda fault: True)
         lessons = self.calibration.learn(now, driven, faulty, context.washed, detector.noises)
 
-        detector.excuse(lessons.changed)
+        detector.drop_history(lessons.changed)
         if not context.idle:
-            detector.accuse(lessons.contrary, now)
+            detector.note_contrary(lessons.contrary, now)
         return lessons.weakened
 
     def objection(self, robot: int) -> str:

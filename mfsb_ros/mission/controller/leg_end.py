@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from mfsb_ros.control.commands import SafeVelocities
 from mfsb_ros.control.guidance.facing import Facing
-from mfsb_ros.control.safety.filter import SafeVelocities
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mfsb_ros.control.estimation.tracked_bodies import Bodies
+from mfsb_ros.control.estimation.tracked_bodies import BodyStates
 from mfsb_ros.control.guidance.guidance import Census
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.mission.state import MissionState
@@ -31,7 +31,7 @@ class PeerState:
     mission: MissionState
     leaving: bool = False
     instance: int = 0
-    bodies: Bodies = field(default_factory=Bodies)
+    bodies: BodyStates = field(default_factory=BodyStates)
     census: Census = field(default_factory=Census.none)
 
     @property
@@ -115,10 +115,12 @@ class Peers:
             # A controller that is cut off stops its robots, and one that died leaves that to
             # the watchdogs. Until then they may go on at full speed.
             longest = PEER_TIMEOUT + self._fleet.each("latency")[robots]
-            drift = self._fleet.each("max_speed")[robots] * np.minimum(
+            inflation = self._fleet.each("max_speed")[robots] * np.minimum(
                 abs(now - peer.heard), longest
             )
-            news = replace(news, healthy=news.healthy & peer.is_live(now), drift=news.drift + drift)
+            news = replace(
+                news, healthy=news.healthy & peer.is_live(now), inflation=news.inflation + inflation
+            )
             parts.append((robots, news))
         return state.patched(parts) if parts else state
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfsb_ros.control.commands import Commands
-from mfsb_ros.control.estimation.downwash import Washed
+from mfsb_ros.control.commands import Commands, NominalVelocities, SafeVelocities
+from mfsb_ros.control.estimation.downwash import DownwashTracker
 from mfsb_ros.control.estimation.measurements import NO_MEASUREMENTS, Measurements
 from mfsb_ros.control.faults.detector import DetectorContext
 from mfsb_ros.control.guidance.deadlock import DeadlockRecovery
@@ -16,8 +16,7 @@ from mfsb_ros.control.guidance.policy import FleetPolicy, fleet_policy
 from mfsb_ros.control.platforms.reach import within_reach
 from mfsb_ros.control.platforms.tilt import in_tilted_frames
 from mfsb_ros.control.platforms.vertical import Stage, airborne, hover_heights
-from mfsb_ros.control.safety.filter import NominalVelocities, SafeVelocities
-from mfsb_ros.control.safety.unguided import Unguided
+from mfsb_ros.control.safety.unguided import UnguidedMotion
 from mfsb_ros.geometry.neighbours import pairs_within
 from mfsb_ros.geometry.surroundings import LocalObstacles
 from mfsb_ros.mission.controller.base import PlanStates
@@ -85,9 +84,9 @@ class RobotController(FleetController[FleetPolicy]):
 
     def _forget_robots(self) -> None:
         super()._forget_robots()
-        self._washed = Washed(self.fleet)
+        self._washed = DownwashTracker(self.fleet)
         self._deadlocks = DeadlockRecovery(self.fleet)
-        self._unguided = Unguided(self.fleet, self.period, self.own, self._obstacles)
+        self._unguided = UnguidedMotion(self.fleet, self.period, self.own, self._obstacles)
         self._tilting = np.flatnonzero(self.fleet.each("has_tilted_frame"))
         self._flight: LegFlight | None = None
         self._flight_start = 0  # the number of the start that it belongs to
@@ -173,8 +172,8 @@ class RobotController(FleetController[FleetPolicy]):
         present &= vertical.powered | ~vertical.drones
         idle = self._retired | self.is_idle | vertical.at(Stage.RISING, Stage.SINKING)
         self.hover.flown[vertical.drones] = vertical.at(Stage.UP)[vertical.drones]
-        hovering = self.hover.wishes(state, free, present, seconds, idle)
-        self.health.calibration.becalm(~self.hover.held, vertical=~self.hover.flown)
+        hovering = self.hover.nominal_velocities(state, free, present, seconds, idle)
+        self.health.calibration.forget_wind(~self.hover.held, vertical=~self.hover.flown)
         climbs = vertical.climb_rates(state)
         return self._unguided.added(safe, guided, state, probes, hovering, climbs)
 

@@ -32,7 +32,7 @@ class Airspace:
         positions = np.where(heard[:, None], estimator.positions, state.positions)
         is_low = positions[:, 2] < grounds + lowest_flight(fleet)
         is_fresh = heard | state.healthy
-        radii = fleet.each("radius") + np.where(is_fresh | is_low, 0.0, state.drift)
+        radii = fleet.each("radius") + np.where(is_fresh | is_low, 0.0, state.inflation)
         bodies = controller.peer_state().bodies
         extra = np.ones(len(bodies.names), dtype=bool)
         return cls(

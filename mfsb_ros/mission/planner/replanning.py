@@ -118,7 +118,7 @@ def _remainder(plan: PlanData, elapsed: float, fleet: Fleet | None) -> Scenario:
 
 def _around(scenario: Scenario, stopped: Stopped, fleet: Fleet, inflation: float) -> Scenario:
     world = scenario.world or World()
-    radii = fleet.each("radius").max() + inflation + stopped.berths
+    radii = fleet.each("radius").max() + inflation + stopped.inflations
     bodies = [Circle(p[:2], radius) for p, radius in zip(stopped.points, radii, strict=True)]
     world = replace(world, obstacles=(*world.obstacles, *bodies))
     return replace(scenario, world=world, risk=scenario.risk or DEFAULT_RISK)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mfsb_ros.control.estimation.tracked_bodies import Bodies
+from mfsb_ros.control.estimation.tracked_bodies import BodyStates
 from mfsb_ros.control.guidance.guidance import Census
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.errors import InputError
@@ -83,7 +83,7 @@ def serialised_share(peer: PeerState, frame: str) -> bytes:
     out.texts(order.retired)
     out.texts(order.forgotten)
     out.numbers("B", 1, order.landing)
-    out.sequence("f8", np.column_stack([robots.drift, robots.claimed]))
+    out.sequence("f8", np.column_stack([robots.inflation, robots.claimed]))
     out.numbers("?", 1, peer.leaving)
     out.numbers("Q", 8, peer.instance)
     out.texts(peer.bodies.names)
@@ -157,10 +157,10 @@ def peer_state(message: Any) -> PeerState:
         if len(message.doubts) != 4 * count:
             raise InputError(f"do not fit the {count} names", "doubts")
         doubts = np.array(message.doubts, dtype=np.float64).reshape(count, 4)
-        drift = np.maximum(values.array(doubts[:, 0], "doubts", (count,)), 0.0)
+        inflation = np.maximum(values.array(doubts[:, 0], "doubts", (count,)), 0.0)
         claiming = np.flatnonzero(np.isfinite(doubts[:, 1]))
         claiming = claiming[(np.abs(doubts[claiming, 1:]) < _FARTHEST).all(axis=1)]
-        robots.drift[:] = drift
+        robots.inflation[:] = inflation
         robots.claimed[claiming] = doubts[claiming, 1:]
     bodies = _finite(message.bodies, "bodies")
     if len(bodies) != _BODY * len(message.body_names):
@@ -176,7 +176,7 @@ def peer_state(message: Any) -> PeerState:
         MissionState(**decided, phase=phase, bridges=np.maximum(bridges, -1)),
         message.leaving,
         message.instance,
-        Bodies(message.body_names, bodies[:, :3], bodies[:, 3:6], bodies[:, 6]),
+        BodyStates(message.body_names, bodies[:, :3], bodies[:, 3:6], bodies[:, 6]),
         _census_of(message),
     )
 

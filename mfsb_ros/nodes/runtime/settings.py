@@ -101,8 +101,8 @@ SETTINGS = {
         "fleet": Setting("", "A fleet file, to plan for these robots and their bodies."),
         "method": Setting(
             "newton",
-            "The solver: this package's own, or the paper's semidefinite program.",
-            options=("newton", "sdp"),
+            "The solver. `sdp` is the paper's semidefinite program; the others are this package's.",
+            options=("newton", "sdp", "auto"),
         ),
         "measured": Setting(
             False, "Plan from where the robots are, whatever the scenario's `initial`."

@@ -82,9 +82,9 @@ def _ideal(
     for weight, route, risk, (slope, rate, kept) in zip(
         candidate.weights, walls, risks, parts, strict=True
     ):
-        granted = kept + rate * (np.maximum(left, 0.0) / demand)[route.instant]
+        solution = kept + rate * (np.maximum(left, 0.0) / demand)[route.instant]
         ideal.append(
-            np.where(route.shared, np.minimum(granted, min(_CAP * budget, _MOST_RISK)), risk)
+            np.where(route.shared, np.minimum(solution, min(_CAP * budget, _MOST_RISK)), risk)
         )
         gain += weight * float(slope @ np.log(np.maximum(ideal[-1] / risk, _LEAST_RATIO)))
     return ideal, gain

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mfsb_ros.control.estimation.tracked_bodies import Bodies
+from mfsb_ros.control.estimation.tracked_bodies import BodyStates
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import to_3d
@@ -75,7 +75,7 @@ def robots(
     return markers
 
 
-def tracked(bodies: Bodies, unit: float) -> list[MarkerData]:
+def tracked(bodies: BodyStates, unit: float) -> list[MarkerData]:
     """Return the room that each tracked body is given, and its name."""
     rings = circles(bodies.positions, bodies.radii, 24)
     each = enumerate(zip(bodies.names, bodies.positions, bodies.radii, strict=True))

@@ -45,7 +45,10 @@ class Frame(NamedTuple):
 
 
 def replay(
-    mission: RecordedMission, plans: Sequence[PlanData], frames: Sequence[Frame], fleet: Fleet | None
+    mission: RecordedMission,
+    plans: Sequence[PlanData],
+    frames: Sequence[Frame],
+    fleet: Fleet | None,
 ) -> Flight:
     """Return the flight of a ``mission``, whose ``plans`` are in its order."""
     if frames[0].names and fleet is None:

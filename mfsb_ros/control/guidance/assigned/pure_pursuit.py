@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from mfsb_ros.control.commands import NominalVelocities
 from mfsb_ros.control.guidance.assigned import goal_swapping
 from mfsb_ros.control.guidance.assigned.tracks import Aim, Tracks
 from mfsb_ros.control.guidance.guidance import Census, Formation, Guided, TickContext
 from mfsb_ros.control.guidance.settling.parking import REVERSIBLE, Parking
 from mfsb_ros.control.guidance.stopped import StoppedBodies
-from mfsb_ros.control.safety.filter import NominalVelocities
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import norms, to_3d

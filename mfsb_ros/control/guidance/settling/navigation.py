@@ -108,14 +108,14 @@ class Navigation:
     def _with_own_field(self, aims: Array, asking: Mask) -> Mask:
         """Return which of those ``asking`` get a field to their very aim: one new one a tick."""
         assert self._cells.free.lattice is not None
-        granted = np.zeros(len(asking), dtype=bool)
+        solution = np.zeros(len(asking), dtype=bool)
         # More would push each other's fields out of those that are kept.
         if len(rows := np.flatnonzero(asking)[: _OWN_FIELDS // 2]):
-            granted[rows] = True
+            solution[rows] = True
             nodes = self._cells.free.lattice.attach(aims[rows])
             lacking = rows[~np.isin(nodes, list(self._own_fields))]
-            granted[lacking[1:]] = False
-        return granted
+            solution[lacking[1:]] = False
+        return solution
 
     def _field_to(self, node: int) -> Array:
         """Return the distance field ``(1, nodes)`` to one ``node``."""

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfsb_ros.control.commands import NominalVelocities
 from mfsb_ros.control.guidance.guidance import Census, Formation, Guided, TickContext
 from mfsb_ros.control.guidance.settling.approach import Approach
 from mfsb_ros.control.guidance.settling.parking import REVERSIBLE
@@ -24,7 +25,6 @@ from mfsb_ros.control.guidance.stopped import StoppedBodies
 from mfsb_ros.control.guidance.weighted.course import Course, Swarm
 from mfsb_ros.control.guidance.weighted.mixing import measured_scores
 from mfsb_ros.control.guidance.weighted.transit import ASTRAY, Transit
-from mfsb_ros.control.safety.filter import NominalVelocities
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.geometry import neighbours
 from mfsb_ros.model.fleet import Fleet

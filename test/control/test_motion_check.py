@@ -71,7 +71,7 @@ def test_a_robot_that_lies_is_stopped_named_and_kept_clear_of(hop, fleet, fault,
     bench.run(2.8)
     assert farthest(bench, 1, 12) < 0.5
     assert any(words in bench.controller.problems()["r1"] for words in cause.split("|"))
-    assert bench.controller.fleet_state.drift[1] > 0.05
+    assert bench.controller.fleet_state.inflation[1] > 0.05
     assert not bench.contacts.touched.any()
 
 
@@ -80,7 +80,9 @@ def test_miswired_motors_are_found_within_a_margin_and_stay_so_after_a_stop(hop,
     bench = flying(hop, MOCAP, f"{fault}_motors:r1")
     bench.robots.yaws[1] = 0.0 if fault == "reversed" else 0.5
     bench.run(0.1)
-    bench.controller.health.detector.clear_fault(1)  # the turn by hand is not the fault that is meant
+    bench.controller.health.detector.clear_fault(
+        1
+    )  # the turn by hand is not the fault that is meant
     assert farthest(bench, 1, 6) < 0.15
     assert cause in bench.controller.problems()["r1"]
     bench.controller.request("stop")
@@ -122,7 +124,7 @@ def test_a_stuck_robot_is_inflated_as_the_settings_say(hop, monkeypatch, margins
     monkeypatch.setattr(FaultDetector.__init__, "__defaults__", (settings,))
     bench = flying(hop, MOCAP, "held:r1")
     bench.run(3)
-    assert bench.controller.fleet_state.drift == pytest.approx([0, margins * MOCAP.margin, 0])
+    assert bench.controller.fleet_state.inflation == pytest.approx([0, margins * MOCAP.margin, 0])
 
 
 def test_a_person_places_a_robot_whose_odometry_has_restarted(hop):
@@ -187,7 +189,7 @@ def test_a_robot_in_an_obstacle_holds_up_nobody():
         pytest.param(1, Step.SUCCEED, id="half are late and one drifts"),
         pytest.param(9, Step.SUCCEED, id="half are weak and one is carried off"),
         pytest.param(2, Step.FAIL, id="one of nine dies, which is too many"),
-        pytest.param(404, Step.FAIL, id="odometry restarts in the first turn"),
+        pytest.param(404, Step.SUCCEED, id="of ten, one's odometry restarts in the first turn"),
     ],
 )
 def test_a_faulty_mission_ends_as_it_should_with_no_contact(seed, ending):

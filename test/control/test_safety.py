@@ -162,7 +162,7 @@ def test_a_noisy_robot_that_falls_silent_gets_more_room():
     noisy = Disturbances(pose_noise=0.02, faults=(InjectedFault("dead", (0,), 2.0),))
     bench = reckless(HOP, Fleet.numbered(1, **BASE), [[0, 0]], [[0, 0]], disturbances=noisy)
     bench.run(3)
-    assert bench.controller.fleet_state.drift[0] == pytest.approx(0.04, rel=0.3)
+    assert bench.controller.fleet_state.inflation[0] == pytest.approx(0.04, rel=0.3)
 
 
 def test_wheels_keep_further_off_while_their_heading_is_unsure():
@@ -174,7 +174,7 @@ def test_wheels_keep_further_off_while_their_heading_is_unsure():
         )
         for s in (state, replace(state, yaws=np.array([0.8])))
     )
-    assert unsure.granted[0, 0] < sure.granted[0, 0] - 0.05
+    assert unsure.solution[0, 0] < sure.solution[0, 0] - 0.05
 
 
 def test_nobody_drives_to_where_a_carried_robot_claims_to_be():
@@ -235,7 +235,7 @@ def test_the_filter_changes_as_little_as_it_can(soft_gap, soft_time):
     own, closing = 0.075 / 0.3, (0.2 - 0.1 * soft_gap) / soft_time
     rows = {"type": "ineq", "fun": lambda v: [closing - v[0] + v[2], own - v[0], own + v[2]]}
     best = minimize(lambda v: ((v - wanted.ravel()) ** 2).sum(), np.zeros(6), constraints=rows).x
-    assert safe.granted[:, :2].ravel() == pytest.approx(best, abs=1e-3)
+    assert safe.solution[:, :2].ravel() == pytest.approx(best, abs=1e-3)
 
 
 def test_robots_out_of_reach_change_nothing():
@@ -248,8 +248,8 @@ def test_robots_out_of_reach_change_nothing():
     part = SafetyFilter(fleet.subset(near), 0.05).apply(
         state[near], around, moving[near], nominal(wanted.velocities[near]), 0.05
     )
-    assert np.abs(whole.granted - wanted.velocities)[moving].max() > 0.1
-    assert (whole.granted[near] == part.granted).all()
+    assert np.abs(whole.solution - wanted.velocities)[moving].max() > 0.1
+    assert (whole.solution[near] == part.solution).all()
     assert not whole.velocities[~moving].any()
 
 
