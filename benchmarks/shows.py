@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from sklearn.cluster import KMeans
 
 import mfsb_ros
-from mfsb_ros.geometry.cover import area_samples
+from mfsb_ros.geometry.shapes.cover import area_samples
 
 DRONE = {"platform": "drone", "radius": 0.15, "max_speed": 2, "max_acceleration": 2}
 WORDS = "SWARM HELLO DRONE LIGHT NIGHT ABOVE STARS DANCE SHINE ADIEU".split()  # noqa: SIM905

@@ -25,7 +25,7 @@ from mfsb_ros.model.fleet import RATE, Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.bodies import with_fleet_warnings
+from mfsb_ros.planning.capacity.fleet_warnings import with_fleet_warnings
 from mfsb_ros.plotting.figures.formats import picture_format
 from mfsb_ros.simulation.faults import parse_faults
 from mfsb_ros.simulation.sampling import PathSampler

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mfsb_ros.geometry.ellipses import ellipses
+from mfsb_ros.geometry.shapes.ellipses import ellipses
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import to_3d

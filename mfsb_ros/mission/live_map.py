@@ -6,8 +6,8 @@ from concurrent.futures import Future
 from dataclasses import replace
 
 from mfsb_ros.control.state import FleetState
-from mfsb_ros.geometry.map_changes import added_cells, without_robots
-from mfsb_ros.geometry.surroundings import LocalObstacles
+from mfsb_ros.geometry.obstacles.local_obstacles import LocalObstacles
+from mfsb_ros.geometry.obstacles.map_changes import added_cells, without_robots
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.occupancy import OccupancyMap
 from mfsb_ros.model.scenario import Scenario

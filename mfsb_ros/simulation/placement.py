@@ -13,8 +13,8 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import clip_norm, to_3d
-from mfsb_ros.planning.capacity.places import find_places, free_space
-from mfsb_ros.planning.capacity.targets import planned_starts
+from mfsb_ros.planning.capacity.components.places import find_places, free_space
+from mfsb_ros.planning.capacity.components.targets import planned_starts
 
 _HOVER = 1.0  # metres: the height of a drone in a flat scenario
 _CARELESS = 0.25  # spacings by which a robot is set down beside its spot, where there is room

@@ -17,7 +17,7 @@ from mfsb_ros.control.commands import NominalVelocities
 from mfsb_ros.control.safety.filter import SafetyFilter
 from mfsb_ros.control.safety.settings import FilterSettings
 from mfsb_ros.control.state import FleetState
-from mfsb_ros.geometry.surroundings import LocalObstacles
+from mfsb_ros.geometry.obstacles.local_obstacles import LocalObstacles
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
 from mfsb_ros.numerics.vectors import to_3d

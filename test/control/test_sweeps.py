@@ -15,7 +15,7 @@ from mfsb_ros.control.safety import sweeps
 from mfsb_ros.control.safety.filter import SafetyFilter
 from mfsb_ros.control.safety.settings import FilterSettings
 from mfsb_ros.control.state import FleetState
-from mfsb_ros.geometry.surroundings import LocalObstacles
+from mfsb_ros.geometry.obstacles.local_obstacles import LocalObstacles
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.vectors import norms, to_3d
 

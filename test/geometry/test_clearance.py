@@ -6,14 +6,14 @@ import shapely
 
 import mfsb_ros
 from benchmarks.floor_plans import floor_plan
-from mfsb_ros.geometry.clearance import (
+from mfsb_ros.geometry.floor.homotopy import Rays
+from mfsb_ros.geometry.obstacles.clearance import (
     blocked_moves,
     clearances,
     edge_grid,
     edges_near,
     to_nearest_edge,
 )
-from mfsb_ros.geometry.homotopy import Rays
 from mfsb_ros.model.world import Circle, Polygon, World
 
 THIN = Polygon(np.array([[-4, -3], [4, 2], [4, 2.001]]))

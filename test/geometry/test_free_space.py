@@ -4,7 +4,7 @@ from scipy.sparse.csgraph import dijkstra
 
 import mfsb_ros
 from benchmarks.cases import box
-from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.geometry.floor.free_space import FreeSpace
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.triples import between_segments
 

@@ -11,7 +11,7 @@ from fleet_bench import QUICK, Bench, row
 import mfsb_ros
 from mfsb_ros.control.estimation.estimator import Readings
 from mfsb_ros.files import plan as plan_file
-from mfsb_ros.geometry.map_changes import added_cells, without_robots
+from mfsb_ros.geometry.obstacles.map_changes import added_cells, without_robots
 from mfsb_ros.mission.controller import roster
 from mfsb_ros.mission.live_map import with_map
 from mfsb_ros.mission.planner.map_watch import is_obstructed

@@ -10,8 +10,8 @@ from support import HOP
 import mfsb_ros
 from benchmarks import cases
 from benchmarks.floor_plans import floor_plan
-from mfsb_ros.geometry.faces import Faces
-from mfsb_ros.geometry.overlap import blocked_share
+from mfsb_ros.geometry.obstacles.faces import Faces
+from mfsb_ros.geometry.obstacles.overlap import blocked_share
 from mfsb_ros.model.mixture import head_counts
 from mfsb_ros.model.transition import discretise
 

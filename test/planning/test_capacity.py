@@ -9,9 +9,9 @@ from support import solved
 
 import mfsb_ros
 from benchmarks.cases import box
-from mfsb_ros.geometry.distances import distance_fields
+from mfsb_ros.geometry.floor.distances import distance_fields
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.planning.capacity.targets import planned_cells
+from mfsb_ros.planning.capacity.components.targets import planned_cells
 
 BASES = QUICK | {"platform": "holonomic"}
 SIX, TWENTY = (Fleet.numbered(count, **BASES) for count in (6, 20))

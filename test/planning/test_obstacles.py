@@ -8,7 +8,7 @@ from benchmarks import by_hand, cases
 from benchmarks.floor_plans import floor_plan
 from mfsb_ros.files.examples import examples
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.planning.bodies import with_fleet_warnings
+from mfsb_ros.planning.capacity.fleet_warnings import with_fleet_warnings
 
 SCENARIOS = {
     "hall": cases.hall(),

@@ -11,7 +11,7 @@ import mfsb_ros
 from benchmarks.cases import box
 from benchmarks.race.jobs import k_means, scatter
 from mfsb_ros.model.fleet import Fleet
-from mfsb_ros.planning.capacity.places import find_places, free_space
+from mfsb_ros.planning.capacity.components.places import find_places, free_space
 
 SPACING = 0.3
 

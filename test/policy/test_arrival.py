@@ -5,7 +5,7 @@ from scipy.stats import chi2
 
 from mfsb_ros.control.guidance.stopped import StoppedBodies
 from mfsb_ros.control.state import Stopped
-from mfsb_ros.geometry.clearance import edge_grid
+from mfsb_ros.geometry.obstacles.clearance import edge_grid
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.policy.arrival import agents_arrived, robots_arrived
 from mfsb_ros.policy.mean_field import StateSum

@@ -11,7 +11,7 @@ import numpy as np
 from mfsb_ros.control.estimation.estimator import StateEstimator
 from mfsb_ros.control.estimation.measurements import Intake
 from mfsb_ros.control.state import Stopped
-from mfsb_ros.geometry.surroundings import Planes
+from mfsb_ros.geometry.obstacles.local_obstacles import Planes
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.numerics.vectors import to_3d

@@ -16,18 +16,18 @@ from mfsb_ros.control.guidance.settling.target import Target
 from mfsb_ros.control.guidance.weighted.course import Course
 from mfsb_ros.control.guidance.weighted.flows import leg_flows
 from mfsb_ros.control.guidance.weighted.policy_guidance import WeightedGuidance
-from mfsb_ros.geometry.clearance import edge_grid
-from mfsb_ros.geometry.cover import mean_square_gap
-from mfsb_ros.geometry.surroundings import LocalObstacles
+from mfsb_ros.geometry.obstacles.clearance import edge_grid
+from mfsb_ros.geometry.obstacles.local_obstacles import LocalObstacles
+from mfsb_ros.geometry.shapes.cover import mean_square_gap
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import to_3d
-from mfsb_ros.planning.capacity.cells import Cells
-from mfsb_ros.planning.capacity.places import is_exact
-from mfsb_ros.planning.capacity.targets import planned_cells
-from mfsb_ros.planning.capacity.timed_walls import Walls
-from mfsb_ros.planning.time_scaling import TimeScaling, top_speed
+from mfsb_ros.planning.capacity.components.cells import Cells
+from mfsb_ros.planning.capacity.components.places import is_exact
+from mfsb_ros.planning.capacity.components.targets import planned_cells
+from mfsb_ros.planning.capacity.routing.timed_walls import TimedWalls
+from mfsb_ros.planning.capacity.time_scaling import TimeScaling, top_speed
 from mfsb_ros.policy.prepared import Misfits, PreparedPlan, moment_misfits
 
 
@@ -111,7 +111,7 @@ class WeightedPolicy(FleetPolicy):
         walls = {}
         if scenario.routes:
             for name in set(leg.routes):
-                walls[name] = Walls.of(scenario.route_named(name), scenario.position_indices)
+                walls[name] = TimedWalls.of(scenario.route_named(name), scenario.position_indices)
         cruise = top_speed(leg, scenario.position_indices)
         return Course(leg, flows, weights, Target(cells.by_entry()), walls, self._scaling, cruise)
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfsb_ros.control.state import Stopped
-from mfsb_ros.geometry.clearance import EdgeGrid, clearance
+from mfsb_ros.geometry.obstacles.clearance import EdgeGrid, clearance
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel

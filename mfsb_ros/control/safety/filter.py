@@ -30,7 +30,7 @@ from mfsb_ros.control.safety.barriers import Barriers, Kinematics, RobotLimits, 
 from mfsb_ros.control.safety.settings import FilterSettings
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.geometry import neighbours
-from mfsb_ros.geometry.surroundings import LocalObstacles, Planes
+from mfsb_ros.geometry.obstacles.local_obstacles import LocalObstacles, Planes
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import clip_norm, dots, norms, put

@@ -12,7 +12,7 @@ from mfsb_ros.control.faults.detector import Probes
 from mfsb_ros.control.platforms.reach import within_reach
 from mfsb_ros.control.safety.filter import SafetyFilter
 from mfsb_ros.control.state import FleetState
-from mfsb_ros.geometry.surroundings import LocalObstacles
+from mfsb_ros.geometry.obstacles.local_obstacles import LocalObstacles
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Mask
 

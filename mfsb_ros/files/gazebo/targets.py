@@ -11,8 +11,8 @@ import shapely
 from transforms3d.euler import mat2euler
 
 from mfsb_ros.files.gazebo.sdf import add, add_shape
-from mfsb_ros.geometry.ellipses import SIGMAS
 from mfsb_ros.geometry.outlines import components_outside, evenly_sampled
+from mfsb_ros.geometry.shapes.ellipses import SIGMAS
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.shape import PLANES, Shape
 from mfsb_ros.numerics.arrays import Array

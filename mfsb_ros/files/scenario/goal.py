@@ -14,7 +14,7 @@ from mfsb_ros.files.scenario import schema
 from mfsb_ros.files.scenario.mixtures import MixtureReader
 from mfsb_ros.files.scenario.reader import parse_goals
 from mfsb_ros.files.shapes.lettering import lettering
-from mfsb_ros.geometry.ellipses import ellipses
+from mfsb_ros.geometry.shapes.ellipses import ellipses
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.scenario import Goal, Scenario
 from mfsb_ros.numerics.arrays import Array

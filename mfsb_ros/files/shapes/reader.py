@@ -17,8 +17,8 @@ from mfsb_ros.files.shapes.clouds import read_positions
 from mfsb_ros.files.shapes.lettering import lettering, lettering_guesses
 from mfsb_ros.files.shapes.masks import read_mask
 from mfsb_ros.files.shapes.meshes import read_mesh
-from mfsb_ros.geometry.fitting import fit_area, fit_points, fit_surface
-from mfsb_ros.geometry.surfaces import sample_surface
+from mfsb_ros.geometry.shapes.fitting import fit_area, fit_points, fit_surface
+from mfsb_ros.geometry.shapes.surfaces import sample_surface
 from mfsb_ros.model import values
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.occupancy import cell_outline

@@ -15,7 +15,7 @@ from mfsb_ros.control.faults.detector import DetectorContext, FaultDetector
 from mfsb_ros.control.faults.fault import Fault
 from mfsb_ros.control.latency import InFlight
 from mfsb_ros.control.state import FleetState
-from mfsb_ros.geometry.surroundings import LocalObstacles
+from mfsb_ros.geometry.obstacles.local_obstacles import LocalObstacles
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Indices, Mask
 

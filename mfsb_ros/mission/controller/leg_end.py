@@ -13,7 +13,7 @@ from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Goal
 from mfsb_ros.numerics.arrays import Mask
-from mfsb_ros.planning.time_scaling import TimeScaling
+from mfsb_ros.planning.capacity.time_scaling import TimeScaling
 
 _SETTLING = 1.0  # seconds that a turn takes beyond its angle at the top rate
 _PATIENCE = 4.0  # times the seconds of a half turn, after which no robot is waited for

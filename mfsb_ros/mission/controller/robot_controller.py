@@ -18,7 +18,7 @@ from mfsb_ros.control.platforms.tilt import in_tilted_frames
 from mfsb_ros.control.platforms.vertical import Stage, airborne, hover_heights
 from mfsb_ros.control.safety.unguided import UnguidedMotion
 from mfsb_ros.geometry.neighbours import pairs_within
-from mfsb_ros.geometry.surroundings import LocalObstacles
+from mfsb_ros.geometry.obstacles.local_obstacles import LocalObstacles
 from mfsb_ros.mission.controller.base import PlanStates
 from mfsb_ros.mission.controller.fleet_controller import FleetController
 from mfsb_ros.mission.controller.leg_flight import LegFlight, compile_kernels

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from mfsb_ros.geometry.clearance import clearances, edge_grid
+from mfsb_ros.geometry.obstacles.clearance import blocked_moves, clearances, edge_grid
 from mfsb_ros.mission.drones.airspace import Airspace
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.world import World
@@ -150,4 +150,4 @@ def _is_barred(air: Airspace, row: int, spots: Array, standing: Mask, slack: flo
 
 def _is_in_sight(world: World | None, start: Array, spot: Array) -> bool:
     """A spot behind a wall is near, and may be out of reach."""
-    return world is None or not world.bare.blocks_moves(start[None], spot[None])[0]
+    return world is None or not blocked_moves(world.bare, start[None], spot[None])[0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfsb_ros.geometry.map_changes import added_cells, without_robots
+from mfsb_ros.geometry.obstacles.map_changes import added_cells, without_robots
 from mfsb_ros.mission.live_map import with_map
 from mfsb_ros.mission.planner.link import ControllerLink
 from mfsb_ros.model.fleet import Fleet

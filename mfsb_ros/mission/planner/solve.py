@@ -16,7 +16,7 @@ from mfsb_ros.model.fleet import RATE, Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.kernels import announcing
-from mfsb_ros.planning.capacity.pace import Pace
+from mfsb_ros.planning.capacity.routing.pace import Pace
 from mfsb_ros.planning.capacity.solve import solve_fleet
 from mfsb_ros.planning.solve import solve_scenario
 from mfsb_ros.planning.solvers.methods import solver_name

@@ -14,6 +14,7 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import DEFAULT_RISK, Goal, Scenario
 from mfsb_ros.model.world import Circle, World
 from mfsb_ros.numerics.kernels import announcing
+from mfsb_ros.planning.transport import load_network_simplex
 
 
 def warm_up(*, bodies: bool, progress: Callable[[str], None]) -> PlanData:
@@ -21,6 +22,7 @@ def warm_up(*, bodies: bool, progress: Callable[[str], None]) -> PlanData:
 
     ``progress`` is told only if kernels have to be compiled.
     """
+    load_network_simplex()
     start, end = (
         Mixture(np.ones(1), np.array([[x, 0.1, 0, 0]]), 0.01 * np.eye(4)[None]) for x in (-1.0, 1.0)
     )

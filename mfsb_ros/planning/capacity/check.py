@@ -12,7 +12,7 @@ from mfsb_ros.model.plan import Leg, PlanData, Residuals
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import matvec
-from mfsb_ros.planning.capacity.tubes import tube
+from mfsb_ros.planning.capacity.bridges.tubes import tube
 from mfsb_ros.planning.check import combine
 from mfsb_ros.planning.risk.crossings import crossing_bound
 

@@ -14,16 +14,16 @@ from mfsb_ros.model.plan import Leg
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.transition import Transitions, discretise
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.capacity.cells import Cells
-from mfsb_ros.planning.capacity.covariances import BridgeCovariances, wall_sigmas
-from mfsb_ros.planning.capacity.groups import Groups
+from mfsb_ros.planning.capacity.bridges.covariances import BridgeCovariances, wall_sigmas
+from mfsb_ros.planning.capacity.bridges.tracking import tracked
+from mfsb_ros.planning.capacity.components.cells import Cells
+from mfsb_ros.planning.capacity.components.groups import Groups
 from mfsb_ros.planning.capacity.notices import lateness
-from mfsb_ros.planning.capacity.pace import Pace
-from mfsb_ros.planning.capacity.route_names import route_names
-from mfsb_ros.planning.capacity.timed_walls import RoutesError, along_routes
-from mfsb_ros.planning.capacity.tracking import tracked
-from mfsb_ros.planning.capacity.traffic import Traffic, plan_traffic
-from mfsb_ros.planning.capacity.trajectories import Trajectory
+from mfsb_ros.planning.capacity.routing.pace import Pace
+from mfsb_ros.planning.capacity.routing.route_names import route_names
+from mfsb_ros.planning.capacity.routing.timed_walls import RoutesError, along_routes
+from mfsb_ros.planning.capacity.routing.traffic import Traffic, plan_traffic
+from mfsb_ros.planning.capacity.routing.trajectories import Trajectory
 from mfsb_ros.planning.prepare.rest import velocity_indices
 
 _STRIDE = 0.5  # spacings that a mean moves in a step, if the size of the plan allows

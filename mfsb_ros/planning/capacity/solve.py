@@ -22,12 +22,12 @@ from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.threads import in_parallel
 from mfsb_ros.planning.capacity.check import check_fleet_legs, check_fleet_plan
-from mfsb_ros.planning.capacity.groups import transported
+from mfsb_ros.planning.capacity.components.groups import transported
+from mfsb_ros.planning.capacity.components.targets import starts_of, target_cells
 from mfsb_ros.planning.capacity.leg import LegPlanner, LegStart
 from mfsb_ros.planning.capacity.notices import stretched_routes, unkept_risk, unused_keys
-from mfsb_ros.planning.capacity.pace import Pace
-from mfsb_ros.planning.capacity.targets import starts_of, target_cells
-from mfsb_ros.planning.capacity.timed_walls import RoutesError
+from mfsb_ros.planning.capacity.routing.pace import Pace
+from mfsb_ros.planning.capacity.routing.timed_walls import RoutesError
 from mfsb_ros.planning.prepare.rest import velocity_indices
 from mfsb_ros.planning.risk.mission_risk import MissionRiskError, within_mission_risk
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from mfsb_ros.geometry.clearance import blocked_moves
-from mfsb_ros.geometry.faces import Faces
-from mfsb_ros.geometry.overlap import blocked_share
+from mfsb_ros.geometry.obstacles.clearance import blocked_moves
+from mfsb_ros.geometry.obstacles.faces import Faces
+from mfsb_ros.geometry.obstacles.overlap import blocked_share
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import whitening

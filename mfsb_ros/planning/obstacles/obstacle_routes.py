@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr
 
-from mfsb_ros.geometry.clearance import blocked_moves
+from mfsb_ros.geometry.obstacles.clearance import blocked_moves
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.planning.constraints.chance import ChanceConstraints

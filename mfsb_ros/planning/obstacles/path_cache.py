@@ -12,10 +12,10 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
-from mfsb_ros.geometry.clearance import clearances, edge_grid, to_nearest_edge
-from mfsb_ros.geometry.homotopy import Rays
-from mfsb_ros.geometry.lattice import ClearanceCost, FloorGraph, floor_corners
-from mfsb_ros.geometry.medial_axis import medial_axis
+from mfsb_ros.geometry.floor.graph import ClearanceCost, FloorGraph, floor_corners
+from mfsb_ros.geometry.floor.homotopy import Rays
+from mfsb_ros.geometry.floor.medial_axis import medial_axis
+from mfsb_ros.geometry.obstacles.clearance import clearances, edge_grid, to_nearest_edge
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Indices

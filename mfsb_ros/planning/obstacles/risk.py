@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.geometry.clearance import blocked_moves
-from mfsb_ros.geometry.overlap import blocked_share
+from mfsb_ros.geometry.obstacles.clearance import blocked_moves
+from mfsb_ros.geometry.obstacles.overlap import blocked_share
 from mfsb_ros.model.plan import Leg
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.world import World

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mfsb_ros.errors import InfeasibleError
-from mfsb_ros.geometry.clearance import clearances, edge_grid
-from mfsb_ros.geometry.cover import area_samples
-from mfsb_ros.geometry.faces import Faces
-from mfsb_ros.geometry.fitting import fit_exactly
-from mfsb_ros.geometry.overlap import blocked_share
+from mfsb_ros.geometry.obstacles.clearance import clearances, edge_grid
+from mfsb_ros.geometry.obstacles.faces import Faces
+from mfsb_ros.geometry.obstacles.overlap import blocked_share
+from mfsb_ros.geometry.shapes.cover import area_samples
+from mfsb_ros.geometry.shapes.fitting import fit_exactly
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.shape import Shape

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import chdtri, ndtr
 
 from mfsb_ros.errors import InfeasibleError
-from mfsb_ros.geometry.clearance import TOUCHING, edge_grid, to_nearest_edge
-from mfsb_ros.geometry.faces import Faces
-from mfsb_ros.geometry.fitting import fit_points
+from mfsb_ros.geometry.obstacles.clearance import TOUCHING, edge_grid, to_nearest_edge
+from mfsb_ros.geometry.obstacles.faces import Faces
+from mfsb_ros.geometry.shapes.fitting import fit_points
 from mfsb_ros.model import values
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Scenario

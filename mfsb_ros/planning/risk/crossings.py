@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from mfsb_ros.geometry.clearance import edge_grid, edges_near
-from mfsb_ros.geometry.overlap import blocked_share
+from mfsb_ros.geometry.obstacles.clearance import edge_grid, edges_near
+from mfsb_ros.geometry.obstacles.overlap import blocked_share
 from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.model.route import Wall
 from mfsb_ros.model.scenario import Scenario

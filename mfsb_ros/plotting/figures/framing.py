@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from mfsb_ros.geometry.ellipses import SIGMAS
 from mfsb_ros.geometry.outlines import components_outside
+from mfsb_ros.geometry.shapes.ellipses import SIGMAS
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array

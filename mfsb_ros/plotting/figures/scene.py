@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from mfsb_ros.geometry.ellipses import SIGMAS
 from mfsb_ros.geometry.outlines import components_outside, rings
+from mfsb_ros.geometry.shapes.ellipses import SIGMAS
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.shape import Shape

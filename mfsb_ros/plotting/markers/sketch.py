@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from mfsb_ros.geometry.ellipses import ellipses
 from mfsb_ros.geometry.outlines import components_outside, position_walls, rings
+from mfsb_ros.geometry.shapes.ellipses import ellipses
 from mfsb_ros.geometry.view import View
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import PlanData

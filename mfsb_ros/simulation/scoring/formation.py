@@ -9,12 +9,12 @@ from scipy.spatial import cKDTree
 
 from mfsb_ros.control.guidance.assigned.flow import slot_paths
 from mfsb_ros.control.guidance.policy import policy_name
-from mfsb_ros.geometry.cover import mean_square_gap
+from mfsb_ros.geometry.shapes.cover import mean_square_gap
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.capacity.places import find_places, free_space
-from mfsb_ros.planning.capacity.targets import planned_cells
+from mfsb_ros.planning.capacity.components.places import find_places, free_space
+from mfsb_ros.planning.capacity.components.targets import planned_cells
 from mfsb_ros.policy.arrival import TRUE_TOLERANCE
 
 _HEAP = 3  # robots in the part of a target that is one robot's, beyond which they are a heap

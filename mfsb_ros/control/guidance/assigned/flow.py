@@ -17,7 +17,7 @@ from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import matvec, root
 from mfsb_ros.numerics.vectors import clip_norm
-from mfsb_ros.planning.capacity.places import Places, find_places, free_space
+from mfsb_ros.planning.capacity.components.places import Places, find_places, free_space
 
 _SAMPLES = 200  # of a track
 _WIDEST = 2.0  # standard deviations from its bridge's mean, which the walls leave room for

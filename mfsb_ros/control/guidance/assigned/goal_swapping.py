@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 from mfsb_ros.control.guidance.assigned.tracks import Tracks
 from mfsb_ros.control.guidance.stopped import StoppedBodies
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.planning.capacity.groups import matching_costs
+from mfsb_ros.planning.capacity.components.groups import matching_costs
 
 INTERVAL = 0.5  # seconds between two rounds of swapping
 _NEIGHBOURS = 7  # robots whose tracks each considers, itself included; and as many slots

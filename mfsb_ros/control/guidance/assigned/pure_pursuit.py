@@ -13,7 +13,7 @@ from mfsb_ros.control.guidance.stopped import StoppedBodies
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import norms, to_3d
-from mfsb_ros.planning.time_scaling import TimeScaling
+from mfsb_ros.planning.capacity.time_scaling import TimeScaling
 from mfsb_ros.policy.arrival import robots_arrived
 
 _CATCHING_UP = 1.0  # seconds in which a robot makes up for being late or early

@@ -10,7 +10,7 @@ import numpy as np
 
 from mfsb_ros.control.guidance.assigned import aiming
 from mfsb_ros.control.guidance.stopped import StoppedBodies
-from mfsb_ros.geometry.clearance import EdgeGrid, clearances
+from mfsb_ros.geometry.obstacles.clearance import EdgeGrid, clearances
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel

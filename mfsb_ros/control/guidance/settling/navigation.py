@@ -13,14 +13,14 @@ from mfsb_ros.control.guidance.stopped import (
     in_sight,
     room_of,
 )
-from mfsb_ros.geometry.distances import distance_fields, downhill
-from mfsb_ros.geometry.lattice import Links
+from mfsb_ros.geometry.floor.distances import distance_fields, downhill
+from mfsb_ros.geometry.floor.graph import Links
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.triples import norm, row
 from mfsb_ros.numerics.vectors import to_3d
-from mfsb_ros.planning.capacity.cells import Cells
+from mfsb_ros.planning.capacity.components.cells import Cells
 
 _TOLL = 30.0  # metres that a metre through a stopped robot counts as
 _TIGHT = 5.0  # on a detour, the same for a metre so near one that a link may cut its corner

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.geometry.floor.free_space import FreeSpace
 from mfsb_ros.geometry.neighbours import pairs_within
 from mfsb_ros.numerics.arrays import Array, Mask
 from mfsb_ros.numerics.vectors import clip_norm, norms

@@ -17,8 +17,8 @@ from mfsb_ros.control.guidance.settling.lloyd import Runs, relax
 from mfsb_ros.control.guidance.settling.parting import parted
 from mfsb_ros.control.guidance.settling.target import Target
 from mfsb_ros.control.guidance.stopped import StoppedBodies
-from mfsb_ros.geometry.clearance import clearances
 from mfsb_ros.geometry.neighbours import around
+from mfsb_ros.geometry.obstacles.clearance import clearances
 from mfsb_ros.model.shape import PLANES
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import dots

@@ -10,10 +10,10 @@ from scipy.spatial.distance import cdist
 
 from mfsb_ros.control.guidance.settling.head_counts import migrations
 from mfsb_ros.control.guidance.settling.lloyd import Runs
-from mfsb_ros.geometry.clusters import clustered
+from mfsb_ros.geometry.shapes.clusters import clustered
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.vectors import to_3d
-from mfsb_ros.planning.capacity.cells import Cells
+from mfsb_ros.planning.capacity.components.cells import Cells
 
 _PATCH = 24  # robots that spread together, once the cells' shares are no longer whole numbers
 _OUTLINE = 16  # slots of a cell, by which its gaps to the others are measured

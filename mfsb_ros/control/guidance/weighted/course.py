@@ -12,8 +12,8 @@ from mfsb_ros.control.guidance.weighted.flows import Flows
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.plan import Leg
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.planning.capacity.timed_walls import Walls
-from mfsb_ros.planning.time_scaling import TimeScaling
+from mfsb_ros.planning.capacity.routing.timed_walls import TimedWalls
+from mfsb_ros.planning.capacity.time_scaling import TimeScaling
 from mfsb_ros.policy.weights import BridgeWeights
 
 _ROUNDING = 1e-3  # seconds; the plan's time waits just short of the end of a leg
@@ -27,7 +27,7 @@ class Course:
     flows: Flows
     weights: BridgeWeights
     target: Target
-    walls: dict[str, Walls]  # of each route that was written by hand
+    walls: dict[str, TimedWalls]  # of each route that was written by hand
     scaling: TimeScaling
     cruise: float  # the highest speed of a bridge, per second of the plan
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfsb_ros.control.guidance.weighted.flows import Flows
-from mfsb_ros.geometry.clearance import EdgeGrid, clearance
+from mfsb_ros.geometry.obstacles.clearance import EdgeGrid, clearance
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.triples import TINY, ZERO, Triple, dot, norm, plus, row, store, unit

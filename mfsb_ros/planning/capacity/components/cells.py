@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfsb_ros.geometry.clusters import Clusters, clustered
-from mfsb_ros.geometry.distances import distance_fields, floor_distances
-from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.geometry.floor.distances import distance_fields, floor_distances
+from mfsb_ros.geometry.floor.free_space import FreeSpace
+from mfsb_ros.geometry.shapes.clusters import Clusters, clustered
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.planning.capacity.places import Places
+from mfsb_ros.planning.capacity.components.places import Places
 
 MOST_BRIDGES = 200
 _ALWAYS = 8  # bridges that any fleet may have; otherwise half as many as robots

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfsb_ros.geometry.clearance import clearances
-from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.geometry.floor.free_space import FreeSpace
+from mfsb_ros.geometry.obstacles.clearance import clearances
 from mfsb_ros.numerics.arrays import Array
 
 _OPEN = 6.0  # times the clearance that it wants, beyond which a path is as free as in the open

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfsb_ros.errors import InfeasibleError
-from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.geometry.floor.free_space import FreeSpace
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.vectors import clip_norm
 

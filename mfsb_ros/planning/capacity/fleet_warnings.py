@@ -7,7 +7,7 @@ import numpy as np
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.planning.time_scaling import TimeScaling
+from mfsb_ros.planning.capacity.time_scaling import TimeScaling
 
 _SIGMAS = 3.0  # of a bridge's ellipse, that its robots may fill
 _PACKING = 0.7  # the share of it that loosely packed bodies take up

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from mfsb_ros.geometry.clearance import TOUCHING, EdgeGrid, clearances
+from mfsb_ros.geometry.obstacles.clearance import TOUCHING, EdgeGrid, clearances
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 

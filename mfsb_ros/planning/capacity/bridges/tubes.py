@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from mfsb_ros.geometry.clearance import clearances, edge_grid
-from mfsb_ros.geometry.faces import Faces
+from mfsb_ros.geometry.obstacles.clearance import clearances, edge_grid
+from mfsb_ros.geometry.obstacles.faces import Faces
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.geometry.homotopy import Rays
+from mfsb_ros.geometry.floor.homotopy import Rays
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mfsb_ros.geometry.clearance import clearances, edge_grid
-from mfsb_ros.geometry.faces import Faces
+from mfsb_ros.geometry.obstacles.clearance import clearances, edge_grid
+from mfsb_ros.geometry.obstacles.faces import Faces
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import dots, norms, to_3d

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay
 
-from mfsb_ros.geometry.clearance import blocked_moves
+from mfsb_ros.geometry.obstacles.clearance import blocked_moves
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Indices
 

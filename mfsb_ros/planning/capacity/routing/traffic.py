@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfsb_ros.geometry.clearance import clearances
-from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.geometry.floor.free_space import FreeSpace
 from mfsb_ros.geometry.neighbours import pairs_within
+from mfsb_ros.geometry.obstacles.clearance import clearances
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import root
 from mfsb_ros.numerics.vectors import to_3d
-from mfsb_ros.planning.capacity.cells import Cells
-from mfsb_ros.planning.capacity.groups import Groups
-from mfsb_ros.planning.capacity.pace import Pace
-from mfsb_ros.planning.capacity.reservations import Convoy, Reservation, ReservationTable
-from mfsb_ros.planning.capacity.trajectories import Trajectory, straightened, timed
+from mfsb_ros.planning.capacity.components.cells import Cells
+from mfsb_ros.planning.capacity.components.groups import Groups
+from mfsb_ros.planning.capacity.routing.pace import Pace
+from mfsb_ros.planning.capacity.routing.reservations import Convoy, Reservation, ReservationTable
+from mfsb_ros.planning.capacity.routing.trajectories import Trajectory, straightened, timed
 
 _EARLY = 4.0  # headways by which a bridge sets out early, so that a door never stands idle
 _CLOSE = 1.2  # spacings; a place with four others this near lies inside a packed crowd

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.geometry.lattice import FloorGraph, Links
+from mfsb_ros.geometry.floor.graph import FloorGraph, Links
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.threads import in_halves

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from mfsb_ros.geometry.clearance import edge_grid, edges_near
+from mfsb_ros.geometry.obstacles.clearance import edge_grid, edges_near
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.matrices import matvec, whitening

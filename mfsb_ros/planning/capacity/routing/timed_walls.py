@@ -12,15 +12,15 @@ import numpy as np
 from scipy.optimize import minimize
 
 from mfsb_ros.errors import InfeasibleError
-from mfsb_ros.geometry.distances import shortest_path
-from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.geometry.floor.distances import shortest_path
+from mfsb_ros.geometry.floor.free_space import FreeSpace
 from mfsb_ros.model.route import Route
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.capacity.cells import Cells
-from mfsb_ros.planning.capacity.groups import Groups
-from mfsb_ros.planning.capacity.traffic import Traffic
-from mfsb_ros.planning.capacity.trajectories import Trajectory, straightened
+from mfsb_ros.planning.capacity.components.cells import Cells
+from mfsb_ros.planning.capacity.components.groups import Groups
+from mfsb_ros.planning.capacity.routing.traffic import Traffic
+from mfsb_ros.planning.capacity.routing.trajectories import Trajectory, straightened
 
 _LOOSENESS = 1.0, 0.5, 0.25, 0.0  # of its depth in the formation, that a bridge keeps from a wall
 _RESERVE = 0.9  # of its speed, that a bridge may need between two waypoints
@@ -32,7 +32,7 @@ class RoutesError(InfeasibleError):
     """Some robots can keep none of the routes in the time that they have."""
 
 
-class Walls(NamedTuple):
+class TimedWalls(NamedTuple):
     """The walls of one route that bound the position, each ``(walls,)``."""
 
     normals: Array  # (walls, d), of unit length
@@ -41,7 +41,7 @@ class Walls(NamedTuple):
     closes: Array
 
     @classmethod
-    def of(cls, route: Route, position: tuple[int, ...]) -> Walls:
+    def of(cls, route: Route, position: tuple[int, ...]) -> TimedWalls:
         """Return those of a ``route``. A wall on the velocity is left out."""
         kept = [wall for wall in route.walls if not np.delete(wall.normal, position).any()]
         normals = np.reshape([wall.normal[list(position)] for wall in kept], (-1, len(position)))
@@ -74,7 +74,7 @@ def along_routes(
     names = [""] * count
     lengths = np.full(count, np.inf)
     for route in scenario.routes:
-        walls = Walls.of(route, scenario.position_indices)
+        walls = TimedWalls.of(route, scenario.position_indices)
         events = np.unique(np.clip(np.r_[span, walls.opens, walls.closes], *span))
         points = np.array([trajectory.at(events - span[0]) for trajectory in traffic.trajectories])
         depths = (points @ walls.normals.T).max(axis=0) - points @ walls.normals.T
@@ -106,7 +106,7 @@ def along_routes(
 
 
 def _rerouted(
-    points: Array, events: Array, walls: Walls, loose: Array, speed: float, free: FreeSpace
+    points: Array, events: Array, walls: TimedWalls, loose: Array, speed: float, free: FreeSpace
 ) -> Trajectory | None:
     """Return a trajectory between the ends of ``points`` ``(events, d)``, inside the walls.
 
@@ -119,14 +119,16 @@ def _rerouted(
     return None
 
 
-def _keeps(trajectory: Trajectory, walls: Walls, span: tuple[float, float], room: float) -> bool:
+def _keeps(
+    trajectory: Trajectory, walls: TimedWalls, span: tuple[float, float], room: float
+) -> bool:
     times = np.clip(np.r_[np.linspace(*span, _SAMPLES), walls.opens, walls.closes], *span)
     excess = trajectory.at(times - span[0]) @ walls.normals.T + room - walls.offsets
     return not (excess[walls.apply(times)] > _TOLERANCE).any()
 
 
 def _waypoints(
-    points: Array, events: Array, walls: Walls, rooms: Array, speed: float
+    points: Array, events: Array, walls: TimedWalls, rooms: Array, speed: float
 ) -> Array | None:
     """Return the waypoints of least effort, ``rooms`` ``(events, walls)`` inside the walls."""
     if len(events) == 2:
@@ -150,7 +152,7 @@ def _waypoints(
     return whole(found) if slack(found).min() > -_TOLERANCE else None
 
 
-def _freed(waypoints: Array, events: Array, walls: Walls, free: FreeSpace) -> Array:
+def _freed(waypoints: Array, events: Array, walls: TimedWalls, free: FreeSpace) -> Array:
     """Return the ``waypoints``, those in an obstacle moved to free floor inside the walls."""
     if free.lattice is None:
         return waypoints

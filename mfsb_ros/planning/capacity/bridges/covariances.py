@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.geometry.floor.free_space import FreeSpace
 from mfsb_ros.model.scenario import DEFAULT_RISK, Scenario
 from mfsb_ros.model.transition import Transitions
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.planning.capacity.groups import Groups
-from mfsb_ros.planning.capacity.tubes import Tube, fitted, free_covariances, tube, with_room
+from mfsb_ros.planning.capacity.bridges.tubes import Tube, fitted, free_covariances, tube, with_room
+from mfsb_ros.planning.capacity.components.groups import Groups
 from mfsb_ros.planning.solvers.riccati import forward
 from mfsb_ros.planning.solvers.waypoints import steer_through
 

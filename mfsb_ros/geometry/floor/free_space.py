@@ -7,8 +7,8 @@ from copy import copy
 
 import numpy as np
 
-from mfsb_ros.geometry.clearance import clearances, edge_grid
-from mfsb_ros.geometry.lattice import ClearanceCost, FloorGraph, floor_corners
+from mfsb_ros.geometry.floor.graph import ClearanceCost, FloorGraph, floor_corners
+from mfsb_ros.geometry.obstacles.clearance import clearances, edge_grid
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Mask

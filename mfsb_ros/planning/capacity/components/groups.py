@@ -14,10 +14,10 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from mfsb_ros.errors import InfeasibleError
-from mfsb_ros.geometry.clearance import clearances
-from mfsb_ros.geometry.free_space import FreeSpace
+from mfsb_ros.geometry.floor.free_space import FreeSpace
+from mfsb_ros.geometry.obstacles.clearance import clearances
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.planning.capacity.cells import Cells, components
+from mfsb_ros.planning.capacity.components.cells import Cells, components
 from mfsb_ros.planning.transport import Transport
 
 _NEAR = 3.0  # spacings, within which a slow robot counts as any other: it must still make way

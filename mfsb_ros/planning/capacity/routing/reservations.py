@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfsb_ros.geometry.clearance import EdgeGrid, clearance, clearances
-from mfsb_ros.geometry.lattice import FloorGraph, Links
+from mfsb_ros.geometry.floor.graph import FloorGraph, Links
+from mfsb_ros.geometry.obstacles.clearance import EdgeGrid, clearance, clearances
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.kernels import kernel
 from mfsb_ros.numerics.triples import plus, row

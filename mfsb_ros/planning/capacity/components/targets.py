@@ -10,8 +10,13 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.threads import in_parallel
-from mfsb_ros.planning.capacity.cells import Cells, component_count
-from mfsb_ros.planning.capacity.places import find_places, free_space, is_exact, reachable_places
+from mfsb_ros.planning.capacity.components.cells import Cells, component_count
+from mfsb_ros.planning.capacity.components.places import (
+    find_places,
+    free_space,
+    is_exact,
+    reachable_places,
+)
 from mfsb_ros.planning.transport import load_network_simplex
 
 

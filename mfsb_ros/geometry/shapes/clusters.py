@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfsb_ros.geometry.clearance import EdgeGrid, clearances
-from mfsb_ros.geometry.cover import even_cover
+from mfsb_ros.geometry.obstacles.clearance import EdgeGrid, clearances
+from mfsb_ros.geometry.shapes.cover import even_cover
 from mfsb_ros.numerics.arrays import Array, Indices
 
 _TRIED = 3  # nearest centres, of which a point joins the first that it sees

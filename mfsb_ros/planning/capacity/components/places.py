@@ -14,10 +14,10 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from mfsb_ros.errors import InfeasibleError, under_key
-from mfsb_ros.geometry.cover import area_samples, even_cover, gaussian_samples, line_samples
-from mfsb_ros.geometry.ellipses import ellipses
-from mfsb_ros.geometry.free_space import FreeSpace
-from mfsb_ros.geometry.spacing import spaced, stacked_pairs
+from mfsb_ros.geometry.floor.free_space import FreeSpace
+from mfsb_ros.geometry.floor.spacing import spaced, stacked_pairs
+from mfsb_ros.geometry.shapes.cover import area_samples, even_cover, gaussian_samples, line_samples
+from mfsb_ros.geometry.shapes.ellipses import ellipses
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.mixture import Mixture, head_counts
 from mfsb_ros.model.scenario import Scenario

@@ -1,0 +1,1 @@
+"""Samples, even covers and fitted mixtures of the shapes that a swarm forms."""

@@ -1,0 +1,1 @@
+"""The means and the covariances of a fleet's bridges."""

@@ -1,0 +1,1 @@
+"""Along which path each group goes, and when."""
