@@ -1,12 +1,15 @@
 """The reference scenarios, as the mappings that ``load_scenario`` takes."""
 
+import os
+
 import numpy as np
 import yaml
 
 from mfsb_ros.files.examples import examples
 
 PASSAGES = {"wide": 1.5, "medium": 1.0, "narrow": 0.6, "closed": 0.2}  # half widths
-DRIFT, INPUT = np.eye(4, k=2), np.eye(4)[:, 2:]
+DRIFT = np.eye(4, k=2)
+INPUT = np.eye(4)[:, 2:]
 
 
 def example(name):
@@ -14,9 +17,13 @@ def example(name):
 
 
 def problem2(passage):
+    return problem2_with_passage(2 * PASSAGES[passage])
+
+
+def problem2_with_passage(width):
     scenario = example("problem2")
     for wall in scenario["routes"][0]["half_spaces"]:
-        wall["offset"] = PASSAGES[passage]
+        wall["offset"] = width / 2
     return scenario
 
 
@@ -54,7 +61,7 @@ def box(left, bottom, right, top):
 
 
 def hall(horizon=30.0):
-    """A warehouse of five obstacles. A longer ``horizon`` is the same flight in slow motion."""
+    """A hall with five obstacles. A longer ``horizon`` is the same flight in slow motion."""
     slow = horizon / 30
     spread = [0.2, 0.2, 0.01 / slow**2, 0.01 / slow**2]
     noise = np.vstack([0.03 * np.eye(2), 0.1 / slow * np.eye(2)]) / np.sqrt(slow)
@@ -113,6 +120,16 @@ def depot(map_file):
         "initial": gaussians(spread, (0.5, [-4, 3]), (0.5, [-4, -3])),
         "target": gaussians(spread, (0.5, [21.4, -3.5]), (0.5, [20.5, 1.3])),
     }
+
+
+def layouts():
+    """Return the layouts with obstacles, by name. ``DEPOT`` may name Nav2's depot.yaml."""
+    warehouse = example("warehouse")
+    warehouse["map"] = str(examples("scenarios")["warehouse"].with_name(warehouse["map"]))
+    found = {"hall": hall(), "S tunnel": s_tunnel(), "V neck": v_neck(), "warehouse": warehouse}
+    if "DEPOT" in os.environ:
+        found["depot"] = depot(os.environ["DEPOT"])
+    return found
 
 
 def shared_risk(risk=0.01):

@@ -2,17 +2,15 @@
 
 import contextlib
 import json
-import os
 import subprocess
 import time
-from dataclasses import dataclass
 
 import numpy as np
 
 from benchmarks.nodes import probe, running, usage  # it keeps DDS on this host
 
 # isort: split
-from mfsb_ros.msg import AgentArray, Status
+from mfsb_ros.msg import AgentArray
 from std_msgs.msg import String
 
 import mfsb_ros
@@ -21,35 +19,12 @@ from mfsb_ros.nodes.runtime.base import best_effort, latched
 from mfsb_ros.nodes.runtime.inbox import Inbox
 from mfsb_ros.simulation.placement import place
 
-SCENARIO, FLEET = "gates", "crowd"
+SCENARIO = "gates"
+FLEET = "crowd"
 SHARED_RATE = 10  # Hz; seven nodes share this host
-KILLED_AT, DOWN = 30.0, 5.0  # seconds into the flight, and until the restart
+KILLED_AT = 30.0  # seconds into the flight
+DOWN = 5.0  # seconds from the kill to the restart
 PATIENCE = 600.0  # seconds; a first run compiles
-
-
-@dataclass
-class Run:
-    scores: dict
-    rate: float  # commands a second to each robot
-    cores: dict  # each node's share of a core during the flight
-    load: float  # the host's load average at its end
-    outage: float | None  # seconds from the kill until that controller's robots move again
-
-    def flight(self):
-        scores = self.scores
-        return (
-            f"{scores['seconds']:.1f} s of a promised {scores['promised']:.1f} s"
-            f"{', and gave up' * scores['gave_up']}; {scores['arrived']:.1%} arrived, cover "
-            f"{scores['cover']:.2f}, {scores['contacts']} contacts, least gap "
-            f"{100 * scores['least_gap']:.1f} cm, {scores['replans']} replans; load {self.load:.1f}"
-        )
-
-    def work(self):
-        shares = ", ".join(f"{name} {share:.0%}" for name, share in self.cores.items())
-        return f"{self.rate:.1f} commands a second; of a core: {shares}"
-
-    def controllers(self):
-        return np.array([share for name, share in self.cores.items() if "controller" in name])
 
 
 def strips(count):
@@ -57,11 +32,15 @@ def strips(count):
     fleet = mfsb_ros.load_fleet(locate(FLEET, "fleets"))
     scenario = mfsb_ros.load_scenario(locate(SCENARIO, "scenarios"))
     across = place(scenario, fleet, np.random.default_rng(0)).positions[:, 0]
-    return [" ".join(part) for part in np.array_split(fleet.each("name")[across.argsort()], count)]
+    names = fleet.each("name")[across.argsort()]
+    return [" ".join(part) for part in np.array_split(names, count)]
 
 
 def fly(rate, parts, *, watchdog=False, victim=None):
-    """Fly with a controller for each of ``parts``, the robots by its name. Kill the ``victim``."""
+    """Fly with a controller for each of ``parts``, which lists the robots of each by its name.
+
+    The controller called ``victim`` is killed on the way, and started again.
+    """
     with contextlib.ExitStack() as stack:
 
         def start(kind, name=None, **parameters):
@@ -71,9 +50,9 @@ def fly(rate, parts, *, watchdog=False, victim=None):
         def start_controller(name):
             start("controller", name, rate=rate, robots=parts[name], autostart=True)
 
-        node, nodes = stack.enter_context(probe()), {}
+        nodes = {}
+        node = stack.enter_context(probe())
         commands = Inbox(node, [("/fleet_commands", AgentArray)], best_effort(200))
-        statuses = Inbox(node, [("status", Status)], latched(20))
         scores = Inbox(node, [("scores", String)], latched())
         start("planner", scenario=SCENARIO)
         start("simulator", scenario=SCENARIO, rate=rate)
@@ -93,44 +72,38 @@ def fly(rate, parts, *, watchdog=False, victim=None):
         deadline = time.monotonic() + PATIENCE
         while not any(np.reshape(m.values, (-1, 5))[:, 1:].any() for _, m in commands.drain()):
             pause()
-        began, before = time.monotonic(), {name: usage(p)[0] for name, p in nodes.items()}
-        rows, killed, outage = 0, None, None
+        began = time.monotonic()
+        used_before = {name: usage(nodes[name]).seconds for name in parts if name != victim}
+        commanded = 0
+        killed = None
         while (result := scores.take(0)) is None:
             pause()
-            rows += sum(len(message.values) // message.width for _, message in commands.drain())
-            flying = {s.controller for _, s in statuses.drain() if s.phase == Status.RUNNING}
+            commanded += sum(len(m.values) // m.width for _, m in commands.drain())
             now = time.monotonic()
             if victim and killed is None and now > began + KILLED_AT:
                 nodes.pop(victim).kill()
-                killed, before[victim] = now, 0.0
+                killed = now
             elif killed and victim not in nodes and now > killed + DOWN:
                 start_controller(victim)
-            elif killed and victim in nodes and outage is None and f"/{victim}" in flying:
-                outage = now - killed
-        seconds, found = time.monotonic() - began, json.loads(result.data)
-        cores = {name: (usage(p)[0] - before[name]) / seconds for name, p in nodes.items()}
-        return Run(found, rows / found["agents"] / seconds, cores, os.getloadavg()[0], outage)
-
-
-def crowd_nodes():
-    """The example `gates`: 2,000 robots, with a planner, a controller and a simulator at 20 Hz."""
-    run = fly(20, {"controller": ""})
-    yield run.work()
-    yield run.flight()
+        seconds = time.monotonic() - began
+        used = max(usage(nodes[name]).seconds - before for name, before in used_before.items())
+    found = json.loads(result.data)
+    return {
+        "robots": found["agents"],
+        "rate (Hz)": rate,
+        "commands a second to each robot": commanded / found["agents"] / seconds,
+        "busiest controller (% of a core)": round(100 * used / seconds),
+        "promised (s)": round(found["promised"], 1),
+        "took (s)": "never" if found["gave_up"] else round(found["seconds"], 1),
+        "robots with a contact": found["contacts"],
+    }
 
 
 def four_controllers():
-    """The same at 10 Hz with a watchdog: one controller, and four with a strip of it each."""
-    one = fly(SHARED_RATE, {"controller": ""}, watchdog=True)
-    yield f"one: {one.work()}"
-    yield f"one: {one.flight()}"
-    parts = {f"controller_{number}": names for number, names in enumerate(strips(4), 1)}
-    four = fly(SHARED_RATE, parts, watchdog=True)
-    shares = four.controllers() / four.rate / (one.controllers() / one.rate)
-    yield f"four: {four.work()}"
-    yield f"four: for a command, each works {shares.min():.0%} to {shares.max():.0%} of the one"
-    yield f"four: {four.flight()}"
-    hit = fly(SHARED_RATE, parts, watchdog=True, victim="controller_2")
-    back = "never flies again" if hit.outage is None else f"flies again {hit.outage:.1f} s after it"
-    yield f"the second is killed at {KILLED_AT:g} s and started {DOWN:g} s later, and {back}"
-    yield f"killed: {hit.flight()}"
+    """The example `gates` under one controller node, and under four with a strip of it each."""
+    one = {"controller": ""}
+    four = {f"controller_{number}": names for number, names in enumerate(strips(4), 1)}
+    yield {"controllers": "one"} | fly(20, one)
+    yield {"controllers": "one"} | fly(SHARED_RATE, one, watchdog=True)
+    name = f"four, of which one is killed at {KILLED_AT:g} s and started {DOWN:g} s later"
+    yield {"controllers": name} | fly(SHARED_RATE, four, watchdog=True, victim="controller_2")

@@ -11,7 +11,8 @@ from scipy.spatial.distance import cdist, pdist
 
 import mfsb_ros
 
-RATE, SUBSTEPS = 20, 5
+RATE = 20  # Hz
+SUBSTEPS = 5
 RADIUS = 0.15
 DRONE = {"platform": "drone", "command_frame": "world", "radius": RADIUS, "max_speed": 0.5}
 VELOCITY_GAIN = 3.0  # per second; RotorPy's own 10 would hide most of the wind
@@ -42,11 +43,16 @@ def fly(wind, count=4, way=3.0, hover=10.0):
     hovering = np.full(4, np.sqrt(body.mass * body.g / (4 * body.k_eta)))
     rest = {"v": np.zeros(3), "q": np.array([0.0, 0, 0, 1]), "w": np.zeros(3)}
     states = [rest | {"x": start, "rotor_speeds": hovering.copy()} for start in starts]
-    rng, arrived, off, gap = np.random.default_rng(0), None, 0.0, np.inf
+    rng = np.random.default_rng(0)
+    arrived = None
+    off = 0.0
+    gap = np.inf
     for tick in range(round(RATE * (3 * plan.horizon + hover))):
-        time, true = tick / RATE, np.array([state["x"] for state in states])
+        time = tick / RATE
+        true = np.array([state["x"] for state in states])
         seen = np.pad(true + 0.001 * rng.normal(size=true.shape), ((0, 0), (0, 1)))
-        commands, air = controller.step(time, seen), {"wind": np.array(wind(time), dtype=float)}
+        commands = controller.step(time, seen)
+        air = {"wind": np.array(wind(time), dtype=float)}
         for _ in range(SUBSTEPS):
             states = [
                 body.step(state | air, {"cmd_v": command[:3]}, 1 / RATE / SUBSTEPS)
@@ -59,9 +65,7 @@ def fly(wind, count=4, way=3.0, hover=10.0):
             off = max(off, cdist(true, places).min(axis=0).max())
             if time > arrived + hover:
                 break
-    return Flight(
-        arrived, plan.horizon, off, gap, tuple(controller._controller.problems().values())
-    )
+    return Flight(arrived, plan.horizon, off, gap, controller.status.problems)
 
 
 WINDS = {
@@ -70,7 +74,7 @@ WINDS = {
     "4 m/s from the side": lambda t: (0, 4, 0),
     "3 m/s from ahead": lambda t: (-3, 0, 0),
     "a downdraught of 3 m/s": lambda t: (0, 0, -3),
-    "3 m/s from the side, which sets in at 3 s": lambda t: (0, 3 * (t > 3), 0),
+    "3 m/s from the side, which sets in at 3 s": lambda t: (0, 3 if t > 3 else 0, 0),
     "gusts of 1 to 3 m/s, every 6 s": lambda t: (0, 2 + np.sin(t), 0),
 }
 
@@ -79,8 +83,8 @@ def crazyflies():
     """Four drones with a top speed of 0.5 m/s fly 3 m, and hover for 10 s."""
     for name, wind in WINDS.items():
         flight = fly(wind)
-        arrived = f"{flight.arrived:.1f} s" if flight.arrived else "never"
-        yield (
-            f"{name}: {arrived} of {flight.promised:.1f} s promised, then {100 * flight.off:.0f} "
-            f"cm off at most; least gap {100 * flight.gap:.0f} cm; {flight.problems[:1]}"
-        )
+        record = {"wind": name, "promised (s)": round(flight.promised, 1), "took (s)": "never"}
+        if flight.arrived is not None:
+            record["took (s)"] = round(flight.arrived, 1)
+            record["farthest from its place afterwards (cm)"] = round(100 * flight.off)
+        yield record | {"least gap between two drones (cm)": round(100 * flight.gap)}

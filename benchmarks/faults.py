@@ -1,6 +1,6 @@
 """Short missions with faults thrown in at random, judged by where the robots truly are."""
 
-from collections import Counter
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +19,12 @@ from mfsb_ros.simulation.faults import KINDS, InjectedFault
 from mfsb_ros.simulation.robots import Disturbances, Robots
 from mfsb_ros.simulation.scoring.contacts import Contacts
 
-PERIOD, PATIENCE, LIMIT = 0.05, 8.0, 150.0
+PERIOD = 0.05  # seconds between ticks
+PATIENCE = 8.0  # seconds for which a goal waits for missing robots
+LIMIT = 150.0  # seconds after which a goal counts as left open
 ROUGH = {"delay": 0.1, "loss": 0.05, "pose_noise": 0.01}
 TARGET = 1.2, -1.0, 3.0, 1.0
-BERTH = 1.5  # margins that the manual has others keep further from a robot that is in doubt
+INFLATION = 1.5  # margins that the manual has others keep further from a suspect robot
 MISMATCHES = "late", "weak", "askew", "wild", "wind"  # robots that are not as their file says
 HARMLESS = "carried", "deadband", "drift", *MISMATCHES  # a robot can finish with one of these
 
@@ -30,7 +32,7 @@ HARMLESS = "carried", "deadband", "drift", *MISMATCHES  # a robot can finish wit
 class Verdict(NamedTuple):
     arrived: float  # the share of the robots that truly have
     drifted: float  # the share that only seems to have, since its odometry drifts
-    stranded: tuple  # the robots that have not, although they work and their way is open
+    stranded: tuple  # the robots that have not, although they work and their path is open
 
 
 class Outcome(NamedTuple):
@@ -60,14 +62,19 @@ def _world(rng):
 def _faults(rng, count, own_frames, wheels, drones):
     """One or two faults, on different robots. Motors are wired wrong from the start."""
     unfit = {"swapped", "flipped", "carried"} if own_frames else {"odometry_reset"}
-    unfit.update(MISMATCHES, ["reversed_motors"] if drones else [])  # that drone would not fly
-    kinds = [k for k in KINDS if k not in unfit and (wheels or k != "swapped_motors")]
-    robots, faults = iter(rng.permutation(count).tolist()), []
+    unfit.update(MISMATCHES)
+    if drones:
+        unfit.add("reversed_motors")  # that drone would not fly
+    if not wheels:
+        unfit.add("swapped_motors")
+    kinds = [kind for kind in KINDS if kind not in unfit]
+    robots = iter(rng.permutation(count).tolist())
+    faults = []
     for kind in rng.choice(kinds, rng.integers(1, 3), replace=False).tolist():
         start = 0.0 if "motors" in kind or kind == "deadband" else rng.uniform(0, 8)
         passes = kind in ("silent", "frozen", "held", "swapped", "flipped") and rng.random() < 0.5
         end = start + rng.uniform(0.3, 5) if passes else np.inf
-        chosen = tuple(next(robots) for _ in range(1 + (kind == "swapped")))
+        chosen = tuple(next(robots) for _ in range(2 if kind == "swapped" else 1))
         corner = (-3.05, 1.65 * rng.choice([-1, 1])) if kind == "carried" else None
         faults.append(InjectedFault(kind, chosen, start, end, corner))
     return tuple(faults)
@@ -77,9 +84,9 @@ def _mismatches(seed, count, own_frames, wheels):
     """In every other mission, half of the robots differ from their file, or all fly in a wind."""
     rng = np.random.default_rng([seed, 19])
     unfit = {"askew"} if own_frames else set()  # that is a fault of motion capture
-    kind = str(
-        rng.choice([k for k in MISMATCHES if k not in unfit and (k != "wind" or not wheels)])
-    )
+    if wheels:
+        unfit.add("wind")
+    kind = str(rng.choice([kind for kind in MISMATCHES if kind not in unfit]))
     robots = rng.permutation(count)[: count if kind == "wind" else count // 2]
     return (InjectedFault(kind, tuple(robots.tolist())),) if seed % 2 else ()
 
@@ -88,8 +95,10 @@ def mission(seed, faulty=True):
     """Send 4 to 12 robots, under delay, loss and noise, to a rectangle 4 m away."""
     rng = np.random.default_rng([seed, 12])
     starts = apart(shapely.box(-2.8, -1, -1, 1), rng.integers(4, 13), 0.36, rng)
-    yaws, scenario = rng.uniform(-np.pi, np.pi, len(starts)), _world(rng)
-    own_frames, wheels = rng.random(2) < (0.4, 0.6)
+    yaws = rng.uniform(-np.pi, np.pi, len(starts))
+    scenario = _world(rng)
+    own_frames = rng.random() < 0.4
+    wheels = rng.random() < 0.6
     mismatches = _mismatches(seed, len(starts), own_frames, wheels) if faulty else ()
     is_windy = any(fault.kind == "wind" for fault in mismatches)
     platform = "diff_drive" if wheels else "drone" if is_windy else "holonomic"
@@ -103,9 +112,14 @@ def mission(seed, faulty=True):
     robots = Robots(fleet, to_3d(starts), yaws, Disturbances(**ROUGH, faults=faults), rng)
     plan = mfsb_ros.solve(scenario, fleet=fleet, states=np.pad(starts, ((0, 0), (0, 2))))
     controller = FleetController("controller", fleet, PERIOD, autostart=True)
-    planner, goal = InProcessPlanner(controller, plan), GoalTracker(0.0, [], patience=PATIENCE)
-    contacts, alarms, status, ended = Contacts(scenario, fleet), {}, None, LIMIT
-    step, reason, verdict, trail = Step.WAIT, "", None, []
+    planner = InProcessPlanner(controller, plan)
+    goal = GoalTracker(0.0, [], patience=PATIENCE)
+    contacts = Contacts(scenario, fleet)
+    alarms = {}
+    trail = []
+    status = verdict = None
+    step, reason = Step.WAIT, ""
+    ended = LIMIT
     while robots.time < ended:
         now = 1 + robots.time
         for readings in robots.transmit(now):
@@ -122,7 +136,8 @@ def mission(seed, faulty=True):
             if status.loaded not in goal.plans:
                 goal.add(now, status.loaded)
             step, reason, stop = goal.advance(now, [status])
-            robots.began = min(robots.began, robots.time if goal.flying else np.inf)
+            if goal.flying:
+                robots.began = min(robots.began, robots.time)
             if step in (Step.SUCCEED, Step.FAIL):
                 ended = robots.time + 1.0
                 verdict = _judged(scenario, controller, status, trail, robots.began, faults)
@@ -135,7 +150,9 @@ def mission(seed, faulty=True):
 
 def _judged(scenario, controller, status, trail, began, faults):
     """Judge by the ``trail`` of true positions, and the faults that were played since ``began``."""
-    fleet, true, seconds = controller.fleet, trail[-1], len(trail) * PERIOD - began
+    fleet = controller.fleet
+    true = trail[-1]
+    seconds = len(trail) * PERIOD - began
     stretches = []  # nobody can know where a robot has come to rest since its fault began
     disabled, drifting = np.zeros((2, len(fleet)), dtype=bool)
     for fault in (fault for fault in faults if fault.start <= seconds < fault.end):
@@ -154,7 +171,7 @@ def _judged(scenario, controller, status, trail, began, faults):
     arrived = counted & inside & (errors <= tolerance)
     drifted = counted & drifting & ~arrived
 
-    stranded = ~disabled & ~arrived & ~drifted & _has_way(scenario, fleet, true, stretches)
+    stranded = ~disabled & ~arrived & ~drifted & _has_path(scenario, fleet, true, stretches)
     if 1 - (disabled & fleet.named(status.out_of_service)).mean() < ENOUGH - 1e-9:
         # The goal was bound to fail, and rightly did not wait for those whose faults had passed.
         had_fault = np.isin(np.arange(len(fleet)), [i for fault in faults for i in fault.robots])
@@ -163,15 +180,15 @@ def _judged(scenario, controller, status, trail, began, faults):
     return Verdict(float(arrived.mean()), float(drifted.mean()), names)
 
 
-def _has_way(scenario, fleet, positions, stretches):
+def _has_path(scenario, fleet, positions, stretches):
     """Return which robots could drive into the target, past the stopped ones' ``stretches``."""
     radius = fleet.each("radius").max()
     passing = radius + KEPT * fleet.margin
     floor = scenario.world.arena - shapely.union_all(list(scenario.world.solids.values()))
-    bodies = shapely.MultiLineString(stretches).buffer(radius + BERTH * fleet.margin + passing)
+    bodies = shapely.MultiLineString(stretches).buffer(radius + INFLATION * fleet.margin + passing)
     rooms = shapely.get_parts(floor.buffer(-passing) - bodies)
     joined = shapely.union_all(rooms[shapely.intersects(rooms, shapely.box(*TARGET))])
-    return shapely.dwithin(joined, shapely.points(positions), BERTH * fleet.margin)
+    return shapely.dwithin(joined, shapely.points(positions), INFLATION * fleet.margin)
 
 
 def flaws(outcome):
@@ -187,32 +204,43 @@ def flaws(outcome):
     return [name for name, happened in found.items() if happened]
 
 
-def _limits(outcome):
-    """Name what no controller can know: odometry that drifts agrees with the commands."""
-    is_short = outcome.step is Step.SUCCEED and outcome.verdict.arrived < ENOUGH - 1e-9
-    return ["success spoilt by drift"] if is_short and outcome.verdict.drifted else []
-
-
-def random_faults(seeds=range(1000)):
+def random_faults(missions=200):
     """Missions with one or two faults each. In every other one, robots differ from their file."""
-    counts, gap = Counter(), np.inf
-    for seed in seeds:
-        outcome = mission(seed)
-        counts.update([outcome.step.name.lower(), *flaws(outcome), *_limits(outcome)])
-        gap = min(gap, outcome.gap)
+    outcomes = [mission(seed) for seed in range(missions)]
+    for seed, outcome in enumerate(outcomes):
         if flaws(outcome):
-            yield f"seed {seed}: {', '.join(flaws(outcome))}; {outcome}"
-        if seed % 100 == 99:
-            yield f"up to seed {seed}: {dict(counts)}; the narrowest gap is {gap:.3f} m"
+            print(f"seed {seed}: {', '.join(flaws(outcome))}; {outcome}", file=sys.stderr)
+
+    def having(flaw):
+        return [outcome for outcome in outcomes if flaw in flaws(outcome)]
+
+    successes = [outcome for outcome in outcomes if outcome.step is Step.SUCCEED]
+    # Odometry that drifts agrees with the commands, so no controller can know of it.
+    spoilt = [o for o in successes if o.verdict.drifted and o.verdict.arrived < ENOUGH - 1e-9]
+    drifting = [o for o in having("contact") if any(f.kind == "drift" for f in o.faults)]
+    yield {
+        "missions": missions,
+        "goals that succeed": len(successes),
+        "goals that fail, with a reason": sum(outcome.step is Step.FAIL for outcome in outcomes),
+        "goals that never end": len(having("open goal")),
+        "needless failures": len(having("needless failure")),
+        "false successes": len(having("false success")),
+        "successes spoilt by drifting odometry": len(spoilt),
+        "missions with a contact": len(having("contact")),
+        "missions with a contact and drifting odometry": len(drifting),
+    }
 
 
-def false_alarms(seeds=range(500)):
+def false_alarms(missions=50):
     """The same missions with no fault."""
-    alarmed = 0
-    for count, seed in enumerate(seeds, 1):
-        outcome = mission(seed, faulty=False)
+    outcomes = [mission(seed, faulty=False) for seed in range(missions)]
+    for seed, outcome in enumerate(outcomes):
         if outcome.alarms or outcome.step is not Step.SUCCEED or flaws(outcome):
-            alarmed += 1
-            yield f"seed {seed}: {outcome}"
-        if count % 100 == 0:
-            yield f"{alarmed} of {count} missions had an alarm, a contact or no success"
+            print(f"seed {seed}: {outcome}", file=sys.stderr)
+    yield {
+        "missions": missions,
+        "goals that succeed": sum(outcome.step is Step.SUCCEED for outcome in outcomes),
+        "false successes": sum("false success" in flaws(outcome) for outcome in outcomes),
+        "missions with an alarm": sum(bool(outcome.alarms) for outcome in outcomes),
+        "missions with a contact": sum(outcome.contacts > 0 for outcome in outcomes),
+    }

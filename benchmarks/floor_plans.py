@@ -1,11 +1,11 @@
-"""Seeded random floor plans that have a wide enough way, and layouts with routes by hand."""
+"""Seeded random floor plans that have a wide enough path from their start to their target."""
 
 import numpy as np
 import shapely
 
 KINDS = ("clutter", "traps", "doors", "maze")
 WIDTH, HEIGHT = 20.0, 12.0
-CLEARANCE = 0.5  # metres on each side of some way, for a swarm with a spread of 0.25 m
+CLEARANCE = 0.5  # metres on each side of some path, for a swarm with a spread of 0.25 m
 
 
 def floor_plan(seed):
@@ -18,7 +18,7 @@ def floor_plan(seed):
             for x in (1.5, WIDTH - 1.5)
         )
         shapes = draw(rng)
-        if _has_way(shapes, starts + ends):
+        if _has_path(shapes, starts + ends):
             break
     return {
         "horizon": 60.0,
@@ -31,8 +31,9 @@ def floor_plan(seed):
     }
 
 
-def _has_way(shapes, places):
-    solid, points = shapely.union_all(shapes), shapely.multipoints(places)
+def _has_path(shapes, places):
+    solid = shapely.union_all(shapes)
+    points = shapely.multipoints(places)
     free = shapely.box(0, 0, WIDTH, HEIGHT).difference(solid).buffer(-CLEARANCE)
     return solid.distance(points) > 1.1 and any(p.contains(points) for p in shapely.get_parts(free))
 
@@ -72,10 +73,12 @@ def _doors(rng):
 
 def _maze(rng):
     """A perfect maze of 5 by 4 cells, by depth-first search, with a few walls taken out."""
-    columns, rows, size = 5, 4, np.array([2.8, HEIGHT / 4])
+    columns, rows = 5, 4
+    size = np.array([2.8, HEIGHT / rows])
     cells = [(i, j) for i in range(columns) for j in range(rows)]
     walls = {(a, b) for a in cells for b in cells if (b[0] - a[0], b[1] - a[1]) in ((1, 0), (0, 1))}
-    seen, path = {cells[0]}, [cells[0]]
+    seen = {cells[0]}
+    path = [cells[0]]
     while path:
         doors = sorted(w for w in walls if path[-1] in w and not set(w) <= seen)
         if not doors:

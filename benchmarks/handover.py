@@ -11,7 +11,8 @@ from mfsb_ros.mission.planner.handover import Handover
 from mfsb_ros.mission.planner.jobs import GoalRequest, Job
 from mfsb_ros.simulation.agents import Agents
 
-DELAY, PERIOD = 5.0, 0.1
+DELAY = 5.0  # seconds that each plan takes
+PERIOD = 0.1
 
 
 def worst_risk(plan, asked, position, agents=1000):
@@ -21,7 +22,8 @@ def worst_risk(plan, asked, position, agents=1000):
     """
     controller = ArrayController("controller", PERIOD, "weighted", True, 0)
     controller.load("old", controller.prepare(plan))
-    swarm, risks = Agents(plan.scenario.dynamics, plan.start, agents, 0), []
+    swarm = Agents(plan.scenario.dynamics, plan.start, agents, 0)
+    risks = []
 
     def fly(seconds):
         for _ in range(round(seconds / PERIOD)):
@@ -34,7 +36,8 @@ def worst_risk(plan, asked, position, agents=1000):
     fly(asked * plan.horizon)
     risks.clear()
     for expected in chain([0.0], repeat(DELAY)):  # at first, the planner expects no delay
-        handover, stamp = Handover.after(expected, controller.status(), plan), controller.now
+        handover = Handover.after(expected, controller.status(), plan)
+        stamp = controller.now
         states = swarm.states
         fly(DELAY)
         if not handover.is_missed(controller.status()) and (new := handover.planned(solve, states)):
@@ -46,8 +49,12 @@ def worst_risk(plan, asked, position, agents=1000):
 
 
 def handover():
-    """A new goal in `warehouse`, at several moments."""
+    """A new goal in `warehouse`, at several moments, for 5,000 agents."""
     plan = mfsb_ros.solve(mfsb_ros.load_scenario(locate("warehouse", "scenarios")))
-    for asked in (0.0, 0.1, 0.25, 0.4, 0.55, 0.7, 1.2):
+    for asked in 0.0, 0.25, 0.55, 1.2:
         risk, arrived = worst_risk(plan, asked, (3.1, 2.6), 5000)
-        yield f"at {asked:.0%} of the horizon: worst risk {risk:.2%} of 1%; {arrived:.1%} arrive"
+        yield {
+            "new goal at (% of the horizon)": round(100 * asked),
+            "in an obstacle at one instant (%)": round(100 * risk, 2),
+            "not arriving (%)": round(100 * (1 - arrived), 2),
+        }

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,18 +37,27 @@ from mfsb_ros.nodes.runtime.base import best_effort
 from mfsb_ros.nodes.runtime.inbox import Inbox
 from mfsb_ros.simulation.placement import place
 
-SECONDS = 20
+SECONDS = 20  # for which a node's load is measured
+SETTLING = 1.0  # seconds from its first move, before that
+
+
+class Usage(NamedTuple):
+    seconds: float  # of processor time
+    megabytes: float  # resident
 
 
 @contextlib.contextmanager
 def running(kind, name=None, **parameters):
+    """Run a node. A parameter that is a plan or a mapping is given to it as a file."""
     with tempfile.TemporaryDirectory() as folder:
         for key, value in parameters.items():
-            if isinstance(value, mfsb_ros.Plan | dict):
-                parameters[key] = path = f"{folder}/{key}"
-                Path(path).write_text(json.dumps(value)) if isinstance(value, dict) else value.save(
-                    path
-                )
+            path = Path(folder, key)
+            if isinstance(value, dict):
+                path.write_text(json.dumps(value))
+                parameters[key] = str(path)
+            elif isinstance(value, mfsb_ros.Plan):
+                value.save(path)
+                parameters[key] = str(path)
         Path(folder, "node.yaml").write_text(json.dumps({"/**": {"ros__parameters": parameters}}))
         command = [
             sys.executable,
@@ -75,34 +86,46 @@ def probe():
 
 
 def usage(process):
-    """Return a process's seconds of processor time, and its resident megabytes."""
     fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK"), int(
-        fields[21]
-    ) * os.sysconf("SC_PAGE_SIZE") / 2**20
+    user_ticks, system_ticks, pages = int(fields[11]), int(fields[12]), int(fields[21])
+    return Usage(
+        seconds=(user_ticks + system_ticks) / os.sysconf("SC_CLK_TCK"),
+        megabytes=pages * os.sysconf("SC_PAGE_SIZE") / 2**20,
+    )
 
 
 def measure(controller, period, count, send, answered):
     """Send ``count`` streams, spread over the period, and time each state to its next command."""
-    waiting, delays, began, sent, since = [[] for _ in range(count)], [], time.monotonic(), 0, None
-    while since is None or time.monotonic() < since[0] + SECONDS:
+    waiting = [[] for _ in range(count)]  # the stamps of each stream that have no answer yet
+    delays = []
+    began = time.monotonic()
+    sent = 0
+    counts_from = math.inf  # the time from which answers count, once the controller moves
+    used_before = None
+    while time.time() < counts_from + SECONDS:
         while began + sent * period / count <= time.monotonic():
-            waiting[sent % count].append(time.time())
-            send(sent % count, waiting[sent % count][-1])
+            stream, stamp = sent % count, time.time()
+            waiting[stream].append(stamp)
+            send(stream, stamp)
             sent += 1
-        for stream, stamp, moving in answered():
+        for stream, stamp, is_moving in answered():
             now = time.time()
-            delays += [(now, now - at) for at in waiting[stream] if at <= stamp + 1e-6]
+            if now > counts_from:
+                delays += [now - at for at in waiting[stream] if at <= stamp + 1e-6]
             waiting[stream] = [at for at in waiting[stream] if at > stamp + 1e-6]
-            if since is None and moving:
-                since = time.monotonic() + 1, time.time() + 1, usage(controller)[0]
+            if used_before is None and is_moving:
+                counts_from = now + SETTLING
+                used_before = usage(controller).seconds
+        if controller.poll() is not None:
+            raise subprocess.CalledProcessError(controller.returncode, "controller")
         time.sleep(0.001)
-    load = (usage(controller)[0] - since[2]) / (SECONDS + 1)
-    late = np.array([delay for at, delay in delays if at > since[1]])
-    return (
-        f"{(late < period).mean():.2%} within a period; 99% within "
-        f"{1e3 * np.quantile(late, 0.99):.1f} ms; {load:.0%} of a core"
-    )
+    load = (usage(controller).seconds - used_before) / (SETTLING + SECONDS)
+    return {
+        "rate (Hz)": round(1 / period),
+        "load (% of a core)": round(100 * load),
+        "states answered within a period (%)": round(100 * np.mean(np.less(delays, period)), 2),
+        "99th percentile of the delay (ms)": 1e3 * np.quantile(delays, 0.99),
+    }
 
 
 def stamped(data, seconds):
@@ -114,19 +137,27 @@ def stamp_in(data):
     return np.frombuffer(data, "<u4", 2, 4) @ [1, 1e-9]
 
 
-def array_node():
-    """10,000 agents and 15 bridges at 50 Hz; the time is to the command's arrival."""
+def node_load():
+    """One controller node, timed from the sending of a state to the arrival of its command."""
+    yield {"swarm": "10,000 ideal agents on one topic"} | _agents_on_one_topic()
+    yield {"swarm": "100 robots on their own topics"} | _robots_on_own_topics()
+
+
+def _agents_on_one_topic():
+    """10,000 agents and 15 bridges at 50 Hz."""
     plan = mfsb_ros.solve(
         mfsb_ros.load_scenario(many_components(8) | {"horizon": 30, "steps": 300})
     )
     with running("controller", plan=plan, rate=50, autostart=True) as controller, probe() as node:
-        publisher, rng = node.create_publisher(AgentArray, "states", 1), np.random.default_rng(0)
+        publisher = node.create_publisher(AgentArray, "states", 1)
         inbox = Inbox(node, [("commands", AgentArray)], rclpy.qos.QoSProfile(depth=10), raw=True)
-        draws, first = rng.standard_normal((10_000, 4)), []
+        rng = np.random.default_rng(0)
+        draws = rng.standard_normal((10_000, 4))
+        stamps = []  # of the commands
         bridges = rng.choice(15, 10_000, p=plan.legs[0].weights)
 
         def send(_, now):
-            planned = plan.mixture(now - first[0] if first else 0.0)
+            planned = plan.mixture(now - stamps[0] if stamps else 0.0)
             states = planned.means[bridges] + np.einsum(
                 "aij,aj->ai", np.linalg.cholesky(planned.covariances)[bridges], draws
             )
@@ -134,13 +165,13 @@ def array_node():
 
         def answered():
             for _, data in inbox.drain():
-                first.append(stamp_in(data))
-                yield 0, first[-1], True
+                stamps.append(stamp_in(data))
+                yield 0, stamps[-1], True
 
-        yield measure(controller, 0.02, 1, send, answered)
+        return measure(controller, 0.02, 1, send, answered)
 
 
-def fleet_node():
+def _robots_on_own_topics():
     """100 robots in two crowds among obstacles at 20 Hz, their states out of phase."""
     bodies = Fleet.numbered(100, **BURGER)
     plan = mfsb_ros.solve(mfsb_ros.load_scenario(cases.hall(160.0)), fleet=bodies)
@@ -156,7 +187,8 @@ def fleet_node():
         inbox = Inbox(
             node, [(f"/r{i}/cmd_vel", TwistStamped) for i in range(100)], best_effort(4), raw=True
         )
-        message, messages = Odometry(), []
+        message = Odometry()
+        messages = []
         # Two poses in turn, since one that never changes counts as frozen.
         for spot in np.vstack([places, places + 1e-6]).tolist():
             fill(message, Reading(0.0, "map", spot, (0.0, 0.0, 0.0, 1.0), (0.0, 0.0, 0.0)))
@@ -168,30 +200,27 @@ def fleet_node():
         def answered():
             return [(robot, stamp_in(data), any(data[-48:])) for robot, data in inbox.drain()]
 
-        yield measure(controller, 0.05, 100, send, answered)
+        return measure(controller, 0.05, 100, send, answered)
 
 
 def soak(minutes=20):
-    """Six robots, sent back and forth across the course."""
+    """Six robots, sent back and forth across the course, and the memory of each node."""
     fleet = {"defaults": {"radius": 0.1, "max_speed": 0.8, "max_turn_rate": 3}, "robots": 6}
     with contextlib.ExitStack() as stack:
-        nodes = {
-            kind: stack.enter_context(
-                running(
-                    kind,
-                    fleet=fleet,
-                    **({"scenario": "course"} if kind in ("planner", "simulator") else {}),
-                )
-            )
-            for kind in ("planner", "controller", "simulator", "watchdog", "visualizer")
-        }
-        client, began, missions = stack.enter_context(Client(timeout=120)), time.monotonic(), 0
+        nodes = {}
+        for kind in "planner", "simulator":
+            nodes[kind] = stack.enter_context(running(kind, fleet=fleet, scenario="course"))
+        for kind in "controller", "watchdog", "visualizer":
+            nodes[kind] = stack.enter_context(running(kind, fleet=fleet))
+        client = stack.enter_context(Client(timeout=120))
         # The visualizer draws only while someone listens.
         Inbox(stack.enter_context(probe()), [("markers", MarkerArray)], best_effort())
         while client.status().phase != "ready":
             pass
+        began = time.monotonic()
+        missions = 0
         while time.monotonic() < began + 60 * minutes:
-            client.send(position=[3.5 * (-1) ** missions, missions % 3 - 1])
+            client.send(position=[-3.5 if missions % 2 else 3.5, missions % 3 - 1])
             missions += 1
-            memory = ", ".join(f"{kind} {usage(process)[1]:.0f}" for kind, process in nodes.items())
-            yield f"{(time.monotonic() - began) / 60:.1f} min, {missions} missions; MB: {memory}"
+            memory = {f"{kind} (MB)": round(usage(node).megabytes) for kind, node in nodes.items()}
+            yield {"missions": missions, "minutes": (time.monotonic() - began) / 60} | memory

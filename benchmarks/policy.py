@@ -12,7 +12,8 @@ from benchmarks.timing import best_time
 
 def plain_commands(plan, step, states):
     """Vectorised over agents and bridges, with the moments of a step handed to it."""
-    leg, dynamics = plan.legs[0], plan.scenario.dynamics
+    leg = plan.legs[0]
+    dynamics = plan.scenario.dynamics
     means, covariances = leg.means[:, step], leg.covariances[:, step]
     away = states[None] - means[:, None]
     logs = -0.5 * ((away @ np.linalg.inv(covariances)) * away).sum(axis=2)
@@ -25,24 +26,31 @@ def plain_commands(plan, step, states):
 
 
 def control():
-    """15 bridges in 4-D. The time differs at each call, so that nothing is reused."""
+    """`plan.control` with 15 bridges and four states, against the formula in plain NumPy."""
     plan = mfsb_ros.solve(mfsb_ros.load_scenario(many_components(8)))
-    states = plan.mixture(5.0).sample(1_000_000, np.random.default_rng(0))
-    plain = best_time(plain_commands, plan, 50, states[:10_000])
-    for name, first in ("at a step", 5.0), ("between steps", 5.01):
-        times = itertools.cycle([first, first + 1e-12])
-        ours = best_time(lambda times=times: plan.control(next(times), states[:10_000]))
-        yield (
-            f"10,000 agents, {name}: {1e3 * ours:.2f} ms, {plain / ours:.1f} times faster than "
-            f"{1e3 * plain:.2f} ms"
-        )
-    for count in (100_000, 1_000_000):
-        seconds = best_time(plan.control, 5.0, states[:count])
-        tracemalloc.start()
-        plan.control(5.0, states[:count])
-        peak = tracemalloc.get_traced_memory()[1] / states[:count].nbytes
-        tracemalloc.stop()
-        yield (
-            f"{count:,} agents: {1e3 * seconds:.1f} ms; peak memory {peak:.1f} times that of the "
-            "states"
-        )
+    swarm = plan.mixture(5.0).sample(1_000_000, np.random.default_rng(0))
+    for count in 10_000, 100_000, 1_000_000:
+        states = swarm[:count]
+        record = {
+            "agents": count,
+            "at a step (ms)": _milliseconds(plan, 5.0, states),
+            "between steps (ms)": _milliseconds(plan, 5.01, states),
+            "peak memory ÷ that of the states": _peak_bytes(plan, 5.0, states) / states.nbytes,
+        }
+        if count <= 100_000:  # beyond that, its arrays take gigabytes
+            plain = best_time(plain_commands, plan, 50, states)
+            record["plain NumPy, at a step (ms)"] = 1e3 * plain
+        yield record
+
+
+def _milliseconds(plan, time, states):
+    times = itertools.cycle([time, time + 1e-12])  # so that no call reuses the work of the last
+    return 1e3 * best_time(lambda: plan.control(next(times), states))
+
+
+def _peak_bytes(plan, time, states):
+    tracemalloc.start()
+    plan.control(time, states)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak

@@ -46,8 +46,11 @@ def walled_problem(seed):
     drive = np.eye(size)[:, -inputs:] + 0.1 * rng.standard_normal((size, inputs))
     spread = np.exp(rng.uniform(np.log(0.01), np.log(0.2)))
     noise = spread * rng.uniform(0.05, 0.3) * rng.standard_normal((size, size))
-    noise *= rng.random() > 0.25
-    pull = 0.7 * rng.standard_normal((size, size)) * (rng.random() < 0.4)
+    if rng.random() <= 0.25:
+        noise[:] = 0.0
+    pull = 0.7 * rng.standard_normal((size, size))
+    if rng.random() >= 0.4:
+        pull[:] = 0.0
     units = length / horizon ** (np.arange(size) // inputs)
     rates = units[:, None] / units / horizon
     goal = np.eye(size)[0]

@@ -25,7 +25,7 @@ PERIOD = 0.05
 SETTLING = 3.0  # seconds of traffic before anything counts
 
 
-def killed_recorder(kills=8):
+def killed_recorder(kills=3):
     """500 robots' odometry, commands and shares at 20 Hz; SIGKILL after 5 to 10 s of them."""
     with probe() as node:
         streams = _streams(node)
@@ -48,7 +48,8 @@ def _streams(node):
 
 def _send(streams, seconds):
     """Return the stamp of each round of messages."""
-    stamps, end = [], time.monotonic() + seconds
+    stamps = []
+    end = time.monotonic() + seconds
     while (began := time.monotonic()) < end:
         stamps.append(time.time())
         for publisher, data in streams:
@@ -64,9 +65,9 @@ def _one_kill(streams, bag, seconds):
         while not all(publisher.get_subscription_count() for publisher, _ in streams):
             time.sleep(0.5)
         _send(streams, SETTLING)
-        used = usage(recorder)[0]
+        used = usage(recorder).seconds
         sent = _send(streams, seconds)
-        load = (usage(recorder)[0] - used) / seconds
+        load = (usage(recorder).seconds - used) / seconds
         killed = time.time()
         recorder.kill()
         recorder.wait()
@@ -78,11 +79,13 @@ def _one_kill(streams, bag, seconds):
     lost = killed - unsaved.min(initial=killed)
     due = sent[sent < killed - 1]
     kept = sum(((own > due[0] - 1e-4) & (own < due[-1] + 1e-4)).sum() for own in stamps)
-    return (
-        f"killed after {seconds:.2f} s: the last {lost:.2f} s are not whole; "
-        f"{kept / (len(due) * len(streams)):.2%} of the messages before the last second are kept; "
-        f"{len(sent) * len(streams) / seconds:.0f} sent a second; {load:.0%} of a core"
-    )
+    return {
+        "killed after (s)": seconds,
+        "messages sent a second": round(len(sent) * len(streams) / seconds),
+        "incomplete time before the kill (s)": lost,
+        "messages lost before the last second (%)": 100 * (1 - kept / (len(due) * len(streams))),
+        "load (% of a core)": round(100 * load),
+    }
 
 
 def _stamps(bag):

@@ -32,43 +32,50 @@ def word(text, width=40):
 
 def flown(name, count, target):
     """The cover is the target's root mean square distance to a drone, over that of k-means."""
-    scenario, drones = show(count, [target]), fleet(count)
+    scenario = show(count, [target])
+    drones = fleet(count)
     plan = mfsb_ros.solve(scenario, fleet=drones)
     flight = mfsb_ros.simulate(plan, fleet=drones)
-    shape, ends, scores = scenario.target.shapes[0], flight.states[:, :3], flight.scores
+    ends = flight.states[:, :3]
+    shape = scenario.target.shapes[0]
     fine = shape.points if shape.is_surface else shape.positions(area_samples(shape.area, 40_000))
     even = KMeans(count, n_init=1, max_iter=30, random_state=0).fit(fine[::2]).cluster_centers_
     ours, best = (np.sqrt(np.mean(cKDTree(c).query(fine)[0] ** 2)) for c in (ends, even))
-    return (
-        f"{name}, {count} drones on {len(plan.legs[0].weights)} bridges: {scores.seconds:.1f} s of "
-        f"{scores.promised:.1f} s, {scores.contacts} contacts, cover {ours / best:.2f}, "
-        f"{cKDTree(fine).query(ends)[0].max():.2f} m off the shape at most"
-    )
+    return {
+        "shape": name,
+        "drones": count,
+        "promised (s)": round(flight.scores.promised, 1),
+        "took (s)": "never" if flight.scores.gave_up else round(flight.scores.seconds, 1),
+        "drones with a contact": flight.scores.contacts,
+        "cover": ours / best,
+        "farthest from the shape (cm)": round(100 * cKDTree(fine).query(ends)[0].max()),
+    }
 
 
-def upright():
+def shows():
     """Drones take off from a field and form a shape, under the weighted policy."""
-    yield flown("a word of 40 m", 200, word("SWARM"))
-    yield flown("a word of 24 m, which is too tight", 200, word("SWARM", 24))
+    yield flown("an upright word of 40 m", 200, word("SWARM"))
+    yield flown("the same of 24 m, which is too tight", 200, word("SWARM", 24))
     solids = {"ball": trimesh.creation.icosphere(), "ring": trimesh.creation.torus(1, 0.4)}
     with tempfile.TemporaryDirectory() as folder:
         for name, solid in solids.items():
-            solid.export(file := f"{folder}/{name}.stl")
-            yield flown(
-                f"a {name} of 24 m", 1000, {"mesh": file, "width": 24, "center": [0, 0, 15]}
-            )
+            file = f"{folder}/{name}.stl"
+            solid.export(file)
+            target = {"mesh": file, "width": 24, "center": [0, 0, 15]}
+            yield flown(f"a {name} of 24 m", 1000, target)
 
 
 def ten_legs():
-    """Seconds to read and to plan ten upright words for 200 drones, against one."""
-    seconds = []
-    for count in 1, 1, 10:  # the first imports and compiles
-        began = time.perf_counter()
-        scenario = show(200, [word(text) for text in WORDS[:count]])
-        read = time.perf_counter()
-        mfsb_ros.solve(scenario, fleet=fleet(200))
-        seconds.append(np.diff([began, read, time.perf_counter()]))
-    one, ten = seconds[1:]
-    yield f"reading: {ten[0]:.2f} s against {one[0]:.2f} s"
-    yield f"planning: {ten[1]:.2f} s against {one[1]:.2f} s"
-    yield f"{ten.sum() / one.sum():.1f} times the wait"
+    """The wait for a plan of one upright word for 200 drones, and for one of ten words."""
+    _wait_for(1)  # imports and compiles
+    yield _wait_for(1)
+    yield _wait_for(10)
+
+
+def _wait_for(legs):
+    began = time.perf_counter()
+    scenario = show(200, [word(text) for text in WORDS[:legs]])
+    read = time.perf_counter()
+    mfsb_ros.solve(scenario, fleet=fleet(200))
+    planned = time.perf_counter()
+    return {"words": legs, "time to read (s)": read - began, "time to plan (s)": planned - read}

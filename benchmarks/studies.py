@@ -1,106 +1,108 @@
-"""Quality and robustness, over many problems."""
+"""The accuracy and the robustness of plans for ideal agents."""
 
 import math
-import os
-import statistics
+import sys
 from collections import Counter
 
-from benchmarks import by_hand as layouts
 from benchmarks import cases
 from benchmarks.floor_plans import floor_plan
 from benchmarks.random_problems import walled_problem
 from mfsb_ros import InfeasibleError, MfsbError, SolverError, load_scenario, simulate, solve
 
+AGENTS = 10_000
+# The cost bound and the flown cost, from a separate implementation of the paper's method in cvxpy.
+REFERENCES = {
+    "Problem 1": (cases.example("problem1"), 197.73, 196.1),
+    "time-varying dynamics": (cases.time_varying(), 8.308, 8.04),
+    "Problem 2, wide": (cases.problem2("wide"), 937.02, 941),
+    "Problem 2, medium": (cases.problem2("medium"), 1033.71, 1028),
+    "Problem 2, narrow": (cases.problem2("narrow"), 2025.85, 2011),
+    "Problem 2, closed": (cases.problem2("closed"), 2906.85, 2900),
+}
+VERDICTS = (
+    "the cost is within 0.1% of the SDP's, or below it",
+    "the cost is higher than that",
+    "both find the problem infeasible",
+    "only the default solver gives a plan",
+    "only the SDP gives a plan",
+    "the default solver falls back on the SDP",
+    "neither gives a plan, and a solver gives up",
+)
 
-def allocation():
-    """One budget of 1% on Problem 2, flown with 100,000 agents under the sampled policy."""
-    for how in ("equal", "refined"):
-        plan = solve(load_scenario(cases.shared_risk() | {"risk_allocation": how}))
-        flown = simulate(plan, 100_000, policy="sampled").scores.worst_risk
-        yield (
-            f"{how}: cost bound {plan.cost_bound:.1f}, planned risk "
-            f"{plan.report.residuals.risk:.2%}, flown {flown:.2%}"
-        )
+
+def accuracy():
+    """Our costs beside those of the references. Each plan is flown with 10,000 agents."""
+    for name, (mapping, bound, flown) in REFERENCES.items():
+        plan = solve(load_scenario(mapping))
+        yield {
+            "case": name,
+            "our cost bound": round(plan.cost_bound, 2),
+            "reference's cost bound": bound,
+            "our flown cost": simulate(plan, AGENTS, 1).scores.flown_cost,
+            "reference's flown cost": flown,
+        }
 
 
-def by_hand():
-    """Automatic routes against tuned ones by hand."""
-    for name in layouts.LAYOUTS:
-        automatic, written = layouts.costs(name)
-        yield f"{name}: {automatic / written - 1:+.1%}"
+def obstacles(floors=8):
+    """Plans among obstacles, flown with 10,000 agents, without and with a `mission_risk`."""
+    for name, source in cases.layouts().items():
+        yield {"table": "layouts", "layout": name} | _flown_risks(source)
+    flown = []
+    for seed in range(floors):
+        try:
+            flown.append(_flown_risks(floor_plan(seed)))
+        except MfsbError as error:
+            print(f"seed {seed}: {error}", file=sys.stderr)
+    counts = {"random floors": floors, "floors with a plan": len(flown)}
+    worst = {f"the most {key}": max(risks[key] for risks in flown) for key in flown[0]}
+    yield {"table": "floors"} | counts | worst
 
 
-def walls(seeds=range(200)):
+def _flown_risks(mapping):
+    plain = solve(load_scenario(mapping))
+    careful = solve(load_scenario(mapping | {"mission_risk": 0.01}))
+    scores = simulate(plain, AGENTS, 1).scores
+    careful_scores = simulate(careful, AGENTS, 1).scores
+    return {
+        "in an obstacle at one instant (%)": round(100 * scores.worst_risk, 2),
+        "ever in one (%)": round(100 * scores.ever_violated, 2),
+        "not arriving (%)": round(100 * (1 - scores.arrived), 2),
+        "ever in one with `mission_risk` (%)": round(100 * careful_scores.ever_violated, 2),
+        "added to the cost by `mission_risk` (%)": 100
+        * (careful.cost_bound / plain.cost_bound - 1),
+    }
+
+
+def walls(problems=20):
     """The default solver against the SDP, on random problems with walls."""
     tally = Counter()
-    for seed in seeds:
+    for seed in range(problems):
         scenario = load_scenario(walled_problem(seed) | {"risk_allocation": "equal"})
-        (fast, used), (reference, _) = (_outcome(scenario, method) for method in ("newton", "sdp"))
-        verdict = _verdict(fast, reference) if used == "newton" else "fell back"
-        tally[verdict] += 1
-        if verdict not in ("as good or better", "both infeasible"):
-            yield f"seed {seed}: {verdict} ({fast} against {reference})"
-    yield str(dict(tally))
-
-
-def _verdict(fast, reference):
-    if fast is None:
-        return "both failed" if reference is None else "only the default failed"
-    if reference is None:
-        return "only the SDP failed" if fast < math.inf else "infeasible, and the SDP failed"
-    if reference == math.inf:
-        return "solved, and infeasible by the SDP" if fast < math.inf else "both infeasible"
-    return "as good or better" if fast <= 1.001 * reference else "worse"
+        tally[_verdict(*_outcome(scenario, "newton"), _outcome(scenario, "sdp")[0])] += 1
+    yield {"random problems": problems} | {verdict: tally[verdict] for verdict in VERDICTS}
 
 
 def _outcome(scenario, method):
-    """Return the cost, infinite if infeasible and None on a failure, and the solver last used."""
-    news = []
+    """Return the cost, infinite if infeasible and None on a failure, and the method used."""
     try:
-        cost = solve(scenario, method, progress=news.append).cost_bound
+        plan = solve(scenario, method)
     except InfeasibleError:
-        cost = math.inf
+        return math.inf, method
     except SolverError:
-        cost = None
-    return cost, "sdp" if any("SDP was used" in line for line in news) else method
+        return None, method
+    return plan.cost_bound, plan.report.method
 
 
-def floors():
-    """100 random floor plans, flown with 10,000 agents."""
-    risks = []
-    for seed in range(100):
-        try:
-            scores = simulate(solve(load_scenario(floor_plan(seed))), 10_000).scores
-        except MfsbError as error:
-            yield f"seed {seed}: {error}"
-        else:
-            risks.append(scores.worst_risk)
-    yield f"{len(risks)} solved; the worst flown risk is {max(risks):.2%} of a budget of 1%"
-
-
-def mission_risk():
-    """A `mission_risk` of 1%, flown with 5,000 agents, against `risk` alone."""
-    jobs = {make.__name__: make() for make in (cases.hall, cases.s_tunnel, cases.v_neck)}
-    jobs |= {"depot": cases.depot(depot)} if (depot := os.environ.get("DEPOT")) else {}
-    floors = []
-    for name, job in (jobs | {seed: floor_plan(seed) for seed in range(50)}).items():
-        try:
-            plain, safe = (
-                solve(load_scenario(job | more)) for more in ({}, {"mission_risk": 0.01})
-            )
-        except MfsbError as error:
-            yield f"{name}: {error}"
-            continue
-        flown, cost = (
-            simulate(safe, 5000).scores.ever_violated,
-            safe.cost_bound / plain.cost_bound - 1,
-        )
-        if name in jobs or flown > 0.01:
-            bound = safe.report.residuals.mission_risk
-            yield f"{name}: bound {bound:.2%}, flown {flown:.2%}; cost {cost:+.1%}"
-        floors += [(flown, cost)] * (name not in jobs)
-    (shares, costs), middle = zip(*floors, strict=True), statistics.median
-    yield (
-        f"{len(floors)} floors: flown {middle(shares):.2%} in the median and {max(shares):.2%} at "
-        f"most; cost {middle(costs):+.1%} and {max(costs):+.1%}"
-    )
+def _verdict(cost, method, reference):
+    as_good, worse, infeasible, only_default, only_sdp, fell_back, gave_up = VERDICTS
+    if method == "sdp":
+        return fell_back
+    is_solved = cost not in (None, math.inf)
+    is_reference_solved = reference not in (None, math.inf)
+    if is_solved and is_reference_solved:
+        return as_good if cost <= 1.001 * reference else worse
+    if is_solved:
+        return only_default
+    if is_reference_solved:
+        return only_sdp
+    return infeasible if cost == reference == math.inf else gave_up

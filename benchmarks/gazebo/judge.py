@@ -8,7 +8,8 @@ import numpy as np
 
 from benchmarks.gazebo.pipe import Pipe, numbers, seconds
 
-POSES, CONTACTS = "/world/mfsb/dynamic_pose/info", "/mfsb/contacts"
+POSES = "/world/mfsb/dynamic_pose/info"
+CONTACTS = "/mfsb/contacts"
 SENSOR = f"""<sensor name="contact" type="contact">
   <contact><collision>body_collision</collision><topic>{CONTACTS}</topic></contact>
 </sensor>"""
@@ -29,7 +30,9 @@ class Judge:
 
     def __init__(self, program, names, environment, interval=0.1):
         self._names = names
-        self.times, self.wall_times, self.paths = [], [], []  # a path's entry is (robots, 3)
+        self.times = []
+        self.wall_times = []
+        self.paths = []  # each entry is (robots, 3)
         self.rotors = []  # each entry has the turn of every rotor, as a quaternion's z
         self.collisions = set()  # pairs of the names of what has touched, but for the ground
         self.grounded = {}  # when each robot's body last touched the ground

@@ -60,7 +60,8 @@ def main(program, config):
     states = [entry for entry in entries if entry["direction"] == "GZ_TO_ROS"]
     commands = [entry for entry in entries if entry["direction"] == "ROS_TO_GZ"]
     rclpy.init(signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
-    node, outlets = rclpy.create_node("relay"), {}
+    node = rclpy.create_node("relay")
+    outlets = {}
     for entry in states:
         kind = message_type(entry["ros_type_name"])
         publisher = quiet_publisher(node, kind, entry["ros_topic_name"], 10)

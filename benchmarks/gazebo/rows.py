@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from benchmarks.gazebo import pipe
 from benchmarks.gazebo.stage import Stage, real_bridge
 
 WALLS = (-14, -9), (-7.5, -5), (-3.5, -0.75), (0.75, 3.5), (5, 7.5), (9, 14)
-HALL = {
+FIVE_DOORS = {
     "bounds": [[-14, -8], [14, 5]],
     "obstacles": [{"polygon": [[a, -2], [b, -2], [b, -1.7], [a, -1.7]]} for a, b in WALLS],
     "initial": {"polygon": [[-10, -6], [10, -6], [10, -3], [-10, -3]]},
@@ -27,8 +28,8 @@ HALL = {
     "horizon": "auto",
 }
 FLEETS = (
-    ("differential drives", {"scenario": "doors"}, (12, 30, 50, 200)),
-    ("quadrotors", {"scenario": "flight"}, (12, 30, 50)),
+    ("differential drives", {"scenario": "doors"}, (12, 50, 200)),
+    ("quadrotors", {"scenario": "flight"}, (30, 50)),
     ("weightless drones", {"scenario": "flight", "weightless": "true"}, (50,)),
 )
 MEASURED = 6.0  # seconds of Gazebo's time
@@ -48,8 +49,9 @@ def _stage(program, patience=120, **arguments):
     )
 
 
-def _hall(program):
-    (file := Path(program).with_name("hall.json")).write_text(json.dumps(HALL))
+def _five_doors(program):
+    file = Path(program).with_name("five_doors.json")
+    file.write_text(json.dumps(FIVE_DOORS))
     return str(file)
 
 
@@ -60,7 +62,7 @@ def _factor(judge, since):
 
 def gazebo_pace():
     """The real-time factor of generated worlds without a window, while the nodes fly them."""
-    yield "through ros_gz_bridge" if real_bridge() else "through the tests' relay"
+    bridge = "ros_gz_bridge" if real_bridge() else "the tests' stand-in"
     with _pipe() as program:
         for kind, arguments, counts in FLEETS:
             for count in counts:
@@ -68,24 +70,35 @@ def gazebo_pace():
                     stage.phase("running")
                     since = len(stage.judge.times) - 1
                     stage.wait(MEASURED)
-                    yield f"{count} {kind}: {_factor(stage.judge, since):.2f}"
+                    yield {
+                        "robots": count,
+                        "kind": kind,
+                        "bridge": bridge,
+                        "real-time factor": f"{_factor(stage.judge, since):.2f}",
+                    }
 
 
 def gazebo_crowd(count=200):
     """Differential drives pass five doors and spell a word, with a contact sensor on each."""
-    word = mfsb_ros.load_scenario(HALL).target.shapes[0].area
+    word = mfsb_ros.load_scenario(FIVE_DOORS).target.shapes[0].area
     with (
         _pipe() as program,
-        _stage(program, 1800, scenario=_hall(program), robots=str(count)) as stage,
+        _stage(program, 1800, scenario=_five_doors(program), robots=str(count)) as stage,
     ):
         judge = stage.judge
-        promised, since = stage.phase("running").horizon, len(judge.times) - 1
+        promised = stage.phase("running").horizon
+        since = len(judge.times) - 1
         status = stage.phase("arrived")
         off = shapely.distance(word, shapely.points(judge.positions[:, :2]))
-        yield (
-            f"{count} robots: {judge.now - judge.times[since]:.1f} s of {promised:.1f} s promised, "
-            f"at a real-time factor of {_factor(judge, since):.2f}; {len(judge.collisions)} "
-            f"contacts; {np.sum(off < 0.12)} within a radius of the word, the farthest "
-            f"{off.max():.2f} m from it; {len(status.missing)} left behind"
-        )
-        yield from stage.warnings()
+        for line in stage.warnings():
+            print(line, file=sys.stderr)
+        yield {
+            "robots": count,
+            "promised (s)": round(promised, 1),
+            "took (s)": round(judge.now - judge.times[since], 1),
+            "real-time factor": round(_factor(judge, since), 2),
+            "contacts": len(judge.collisions),
+            "robots within a radius of the word": np.count_nonzero(off < 0.12),
+            "farthest from the word (cm)": round(100 * off.max()),
+            "robots left behind": len(status.missing),
+        }

@@ -40,8 +40,11 @@ class Stage:
     """
 
     def __init__(self, folder, pipe, *, sensors=True, settings=None, patience=240, **arguments):
-        self._folder, self._pipe, self._patience = Path(folder), pipe, patience
-        self._settings, self.processes = settings or {}, {}
+        self._folder = Path(folder)
+        self._pipe = pipe
+        self._patience = patience
+        self._settings = settings or {}
+        self.processes = {}
         self._run = GazeboRun(ARGUMENTS | arguments, self._folder)
         assert mfsb(self._run.export_arguments()) == 0
         if sensors:
@@ -103,7 +106,8 @@ class Stage:
             ended = [name for name, process in self.processes.items() if process.poll() is not None]
             if ended or time.monotonic() > deadline:
                 logs = "\n".join(f"{name}:\n{self.log(name)[-1500:]}" for name in self.processes)
-                raise RuntimeError(f"{f'{ended} ended' if ended else 'timed out'}\n{logs}")
+                cause = f"{ended} ended" if ended else "timed out"
+                raise RuntimeError(f"{cause}\n{logs}")
             time.sleep(0.1)
         return result
 

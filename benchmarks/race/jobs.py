@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -16,6 +17,13 @@ ROUGH = {"delay": 0.1, "loss": 0.05, "noise": 0.01}
 EVEN = 1.2  # the cover up to which a shape counts as formed; k-means gives 1
 
 
+class Deaths(NamedTuple):
+    """Robots that stop dead and fall silent."""
+
+    time: float
+    robots: int
+
+
 @dataclass
 class Job:
     """With no ``shape``, a robot must stand on each of the ``goals``."""
@@ -27,7 +35,7 @@ class Job:
     shape: shapely.Geometry | None = None
     platform: str = "holonomic"
     network: dict = field(default_factory=dict)  # delay, loss and noise
-    deaths: tuple = (0.0, 0)  # when, and how many
+    deaths: Deaths | None = None
 
     @cached_property
     def free(self):
@@ -152,25 +160,24 @@ def across(count, walls, **more):
 
 
 def spelling():
-    letters, start = placed(word("SWARM"), 19.0, (0, 0)), shapely.box(-4, -7.5, 4, -3.5)
+    letters = placed(word("SWARM"), 19.0, (0, 0))
+    start = shapely.box(-4, -7.5, 4, -3.5)
     floor = shapely.box(-10, -9, 10, 4)
     return Job(floor, shapely.Polygon(), k_means(start, 120), k_means(letters, 120), letters)
 
 
-def hall():
-    centres = [(x, y + 2 * (x == 0)) for x in (-4, 0, 4) for y in range(-12, 13, 4)]
-    pillars = shapely.union_all([shapely.box(x - 1, y - 1, x + 1, y + 1) for x, y in centres])
+def pillars():
+    centres = [(x, y + 2 if x == 0 else y) for x in (-4, 0, 4) for y in range(-12, 13, 4)]
+    walls = shapely.union_all([shapely.box(x - 1, y - 1, x + 1, y + 1) for x, y in centres])
     start, end = (shapely.box(x - 5.5, -8, x + 5.5, 8) for x in (-14.5, 14.5))
-    return Job(shapely.box(-22, -15, 22, 15), pillars, k_means(start, 500), k_means(end, 500), end)
+    return Job(shapely.box(-22, -15, 22, 15), walls, k_means(start, 500), k_means(end, 500), end)
 
 
 def scattered():
     """Return a job as a replan meets it: 100 robots all over a floor with doors and posts."""
-    rng, floor, end = (
-        np.random.default_rng(0),
-        shapely.box(-10, -6, 10, 6),
-        shapely.box(4, -3, 9, 3),
-    )
+    rng = np.random.default_rng(0)
+    floor = shapely.box(-10, -6, 10, 6)
+    end = shapely.box(4, -3, 9, 3)
     posts = shapely.buffer(
         shapely.points(rng.uniform([-9, -5], [2, 5], (25, 2))), 0.35, quad_segs=3
     )
@@ -181,7 +188,8 @@ def scattered():
 
 def crowd(count, gates=0):
     """From a block to a word, through a wall if there are ``gates``. All grows with the fleet."""
-    letters, scale = placed(word("SWARM"), 0.45 * count, (0, 0)), np.sqrt(count / 2000)
+    letters = placed(word("SWARM"), 0.45 * count, (0, 0))
+    scale = np.sqrt(count / 2000)
     left, bottom, right, top = letters.bounds
     start = shapely.box(-30 * scale, bottom - 9 - 14 * scale, 30 * scale, bottom - 9)
     floor = shapely.box(left - 3, start.bounds[1] - 3, right + 3, top + 3)
@@ -193,21 +201,21 @@ def crowd(count, gates=0):
     return Job(floor, walls, k_means(start, count), k_means(letters, count), letters)
 
 
-DOOR, DOORS = wall(0, 12, (0, 1.2)), wall(0, 12, (-4.5, 2), (0, 0.8), (4.5, 2))
+DOOR = wall(0, 12, (0, 1.2))
+DOORS = wall(0, 12, (-4.5, 2), (0, 0.8), (4.5, 2))
 NAMED = {
     "open": lambda: across(50, shapely.Polygon()),
     "door": lambda: across(50, DOOR),
     "three doors": lambda: across(100, DOORS),
     "word": spelling,
-    "hall": hall,
+    "pillars": pillars,
     "door, rough": lambda: across(50, DOOR, platform="diff_drive", network=ROUGH),
-    "deaths, rough": lambda: across(60, DOORS, network=ROUGH, deaths=(10.0, 6)),
+    "deaths, rough": lambda: across(60, DOORS, network=ROUGH, deaths=Deaths(10.0, 6)),
     "scattered": scattered,
 }
 CROWDS = {
     "crowd, word": lambda: crowd(2000),
     "crowd, gates": lambda: crowd(2000, gates=5),
-    "stadium": lambda: crowd(10_000, gates=5),
 }
 
 
@@ -219,7 +227,8 @@ def random_job(seed, most=200):
     while True:
         shape = placed(_shape(rng), count * rng.uniform(0.2, 0.5), (0, 0))
         size = np.diff(np.reshape(shape.bounds, (2, 2)), axis=0)[0]
-        side, middle = np.sqrt(count * rng.uniform(0.3, 0.6)), rng.uniform(3, 9)
+        side = np.sqrt(count * rng.uniform(0.3, 0.6))
+        middle = rng.uniform(3, 9)
         height = max(size[1], side) + rng.uniform(2, 6)
         floor = shapely.box(
             -middle / 2 - side - 1.5, -height / 2, middle / 2 + size[0] + 1.5, height / 2
@@ -233,18 +242,18 @@ def random_job(seed, most=200):
         if room.contains(start) and room.contains(shape):
             break
     kind = rng.choice(["block", "heap", "scattered"], p=[0.5, 0.3, 0.2])
-    starts = (
-        k_means(start, count)
-        if kind == "block"
-        else apart(start if kind == "heap" else room, count, 0.36, rng)
-    )
+    if kind == "block":
+        starts = k_means(start, count)
+    else:
+        starts = apart(start if kind == "heap" else room, count, 0.36, rng)
     if rng.random() < 0.2:
         return Job(floor, walls, starts, k_means(shape, len(starts)), None, platform)
     return Job(floor, walls, starts, k_means(shape, len(starts)), shape, platform)
 
 
 def _shape(rng):
-    disc, angles = shapely.Point(0, 0).buffer(1), np.arange(10) * np.pi / 5
+    disc = shapely.Point(0, 0).buffer(1)
+    angles = np.arange(10) * np.pi / 5
     radii = np.where(np.arange(10) % 2, 0.5, 1.0)
     shapes = [
         shapely.box(0, 0, 1, rng.uniform(0.4, 2.5)),

@@ -8,7 +8,8 @@ from scipy.spatial import cKDTree
 
 from benchmarks.race.jobs import ROBOT
 
-PERIOD, LAG = 0.05, 0.1
+PERIOD = 0.05  # seconds between commands
+LAG = 0.1  # seconds, of a robot's velocity behind its command
 STANDS = 1.0  # seconds for which the shape must stand
 
 
@@ -23,7 +24,8 @@ class Link:
     """Delays rows of numbers, and turns those that it loses into NaN."""
 
     def __init__(self, network, rng):
-        self.queue, self.rng = [np.nan] * round(network.get("delay", 0.0) / PERIOD), rng
+        self.queue = [np.nan] * round(network.get("delay", 0.0) / PERIOD)
+        self.rng = rng
         self.loss = network.get("loss", 0.0)
 
     def carry(self, rows, alive):
@@ -39,24 +41,34 @@ def capped(vectors, most):
 
 def run(job, step, limit, seed=0):
     """Call ``step(seconds, poses)`` for body-frame commands until the shape stands."""
-    rng, count = np.random.default_rng(seed), len(job.starts)
-    places, yaws = job.starts @ [1, 1j], rng.uniform(-np.pi, np.pi, count)
-    speeds, spins, told = np.zeros(count, complex), np.zeros(count), np.zeros((count, 3))
-    up, down, alive = Link(job.network, rng), Link(job.network, rng), np.ones(count, bool)
-    rim, follow = job.free.boundary, 1 - np.exp(-PERIOD / LAG)
-    gaps, paths, since = np.full(count, np.inf), [], None
+    rng = np.random.default_rng(seed)
+    count = len(job.starts)
+    places = job.starts @ [1, 1j]
+    yaws = rng.uniform(-np.pi, np.pi, count)
+    speeds = np.zeros(count, complex)  # in each robot's own frame
+    spins = np.zeros(count)
+    told = np.zeros((count, 3))  # the last command that has reached each robot
+    alive = np.ones(count, bool)
+    up, down = Link(job.network, rng), Link(job.network, rng)
+    rim = job.free.boundary
+    follow = 1 - np.exp(-PERIOD / LAG)
+    gaps = np.full(count, np.inf)
+    paths = []
+    since = None  # from when the shape has stood
     for tick in range(round(limit / PERIOD)):
         now = tick * PERIOD
-        if job.deaths[1] and tick == round(job.deaths[0] / PERIOD):
-            alive[rng.permutation(count)[: job.deaths[1]]] = False
+        if job.deaths and tick == round(job.deaths.time / PERIOD):
+            alive[rng.permutation(count)[: job.deaths.robots]] = False
         poses = np.column_stack([places.real, places.imag, yaws])
         poses += job.network.get("noise", 0.0) * rng.standard_normal(poses.shape)
         commands = down.carry(step(now, up.carry(poses, alive)), alive)
         told = np.where(np.isnan(commands), told, commands)
-        wish = told[:, 0] + 1j * told[:, 1] * (job.platform != "diff_drive")
+        sideways = 0.0 if job.platform == "diff_drive" else told[:, 1]
+        wish = told[:, 0] + 1j * sideways
         change = follow * (capped(wish, ROBOT["max_speed"]) - speeds)
-        speeds = alive * (speeds + capped(change, ROBOT["max_acceleration"] * PERIOD))
-        spins = alive * (spins + follow * (capped(told[:, 2], ROBOT["max_turn_rate"]) - spins))
+        speeds = np.where(alive, speeds + capped(change, ROBOT["max_acceleration"] * PERIOD), 0)
+        spin_change = follow * (capped(told[:, 2], ROBOT["max_turn_rate"]) - spins)
+        spins = np.where(alive, spins + spin_change, 0)
         yaws = yaws + spins * PERIOD
         places = places + speeds * np.exp(1j * yaws) * PERIOD
 
@@ -66,8 +78,11 @@ def run(job, step, limit, seed=0):
         gaps = np.minimum(gaps, clear)
         if tick % 4 == 0:
             paths.append(points)
-            since = (now if since is None else since) if job.is_formed(points[alive]) else None
-            if since is not None and now >= since + STANDS:
+            if not job.is_formed(points[alive]):
+                since = None
+            elif since is None:
+                since = now
+            elif now >= since + STANDS:
                 break
     else:
         since = None
