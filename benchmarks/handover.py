@@ -51,7 +51,7 @@ def worst_risk(plan, asked, position, agents=1000):
 def handover():
     """A new goal in `warehouse`, at several moments, for 5,000 agents."""
     plan = mfsb_ros.solve(mfsb_ros.load_scenario(locate("warehouse", "scenarios")))
-    for asked in 0.0, 0.25, 0.55, 1.2:
+    for asked in 0.1, 0.55, 1.2:
         risk, arrived = worst_risk(plan, asked, (3.1, 2.6), 5000)
         yield {
             "new goal at (% of the horizon)": round(100 * asked),

@@ -1,6 +1,6 @@
 """The README's headline figures, as sentences made from the stored results."""
 
-from benchmarks.tables import RESULTS, cell, load, not_run
+from benchmarks.tables import RESULTS, cells, load, not_run
 
 
 def _solver(tables):
@@ -26,7 +26,7 @@ def _stadium(tables):
     (record,) = tables[""]
     return (
         f"A plan for {record['robots']:,} robots with bodies has {record['bridges']} bridges and "
-        f"takes {cell(record['time to plan (s)'])} s. Without ROS, a control step for them takes "
+        f"takes {record['time to plan (s)']:.1f} s. Without ROS, a control step for them takes "
         f"{record['mean step (ms)']:.0f} ms on average and {record['slowest step (ms)']:.0f} ms at "
         "most."
     )
@@ -85,4 +85,4 @@ def headlines(folder=RESULTS):
 
 def _span(records, column):
     values = [record[column] for record in records]
-    return f"{cell(min(values))} to {cell(max(values))}"
+    return " to ".join(cells([min(values), max(values)]))

@@ -41,7 +41,7 @@ def paper():
                 "cost bound": round(bound, 2),
                 "worst violation (%)": f"{round(violation, 2):g}",
                 "bound ÷ that of the wide passage": bound / widest_bound,
-                "flown cost ÷ bound": flown / bound,
+                "flown cost ÷ bound": round(flown / bound, 2),
             }
 
     for width in WIDTHS:
@@ -102,12 +102,14 @@ def _draw(first, second):
 
 def _draw_mixtures(axes, plan, times):
     """Draw each Gaussian out to two standard deviations."""
+    mixtures = {0.0: plan.scenario.initial, 0.5: plan.mixture(0.5), 1.0: plan.scenario.target}
     for time in times:
-        mixture, label = plan.mixture(time), f"t = {time:g} s"
+        mixture = mixtures[time]
+        label = f"t = {time:g} s"
         for mean, covariance in zip(mixture.means, mixture.covariances, strict=True):
             variances, directions = np.linalg.eigh(covariance[:2, :2])
             angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
-            style = {"color": COLOURS[time], "alpha": 0.45, "label": label, "zorder": 3}
+            style = {"color": COLOURS[time], "alpha": 0.55, "label": label, "zorder": 3}
             axes.add_patch(Ellipse(mean[:2], *4 * np.sqrt(variances), angle=angle, **style))
             label = None  # one entry in the legend for each time
     axes.autoscale_view()

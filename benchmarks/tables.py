@@ -46,34 +46,53 @@ def section(row, table="", folder=RESULTS):
     return f"{markdown(results['tables'][table])}\n\n*{conditions_line(results['conditions'])}*"
 
 
-def cell(value):
-    """Write a value. A float gets three significant digits, unless its row has rounded it."""
+def cells(values):
+    """Write the values of one column.
+
+    If its row has rounded them to two decimals or fewer, they all get that many. Other floats get
+    three significant digits, and three decimals at most.
+    """
+    floats = [value for value in values if isinstance(value, float)]
+    rounded = (n for n in range(3) if all(round(value, n) == value for value in floats))
+    decimals = next(rounded, None)
+    return [_cell(value, decimals) for value in values]
+
+
+def _cell(value, decimals):
     if value is None:
         return ""
     if isinstance(value, str):
         return value
     if not isinstance(value, float):
         return f"{value:,}"
-    if abs(value) < 5e-4:
-        return "0"
-    decimals = min(max(2 - math.floor(math.log10(abs(value))), 0), 3)
-    rounded_to = next((places for places in range(3) if round(value, places) == value), 0)
-    return f"{value:,.{max(decimals, rounded_to)}f}"
+    if decimals is None:
+        if abs(value) < 5e-4:
+            return "0"
+        decimals = min(max(2 - math.floor(math.log10(abs(value))), 0), 3)
+    return f"{value:,.{decimals}f}"
 
 
 def markdown(records, *, aligned=False):
     """Return a table with a line for each record. A single record has a line for each column."""
     if len(records) == 1:
-        records = [{"quantity": key, "value": value} for key, value in records[0].items()]
-    names = list(dict.fromkeys(key for record in records for key in record))
-    columns = []
-    for name in names:
-        values = [record.get(name) for record in records]
-        is_text = all(isinstance(value, str | None) for value in values)
-        cells = [name, "---" if is_text else "--:", *map(cell, values)]
-        width = max(map(len, cells)) if aligned else 0
-        columns.append([text.ljust(width) if is_text else text.rjust(width) for text in cells])
-    return "\n".join(f"| {' | '.join(line)} |" for line in zip(*columns, strict=True))
+        (record,) = records
+        columns = {
+            "quantity": list(record),
+            "value": [cells([value])[0] for value in record.values()],
+        }
+    else:
+        names = dict.fromkeys(name for record in records for name in record)
+        columns = {name: cells([record.get(name) for record in records]) for name in names}
+    written = [_column(name, texts, aligned) for name, texts in columns.items()]
+    return "\n".join(f"| {' | '.join(line)} |" for line in zip(*written, strict=True))
+
+
+def _column(name, texts, aligned):
+    """Return a column's heading, its rule and its cells. Numbers stand on the right."""
+    has_numbers = any(re.fullmatch(r"-?[\d,.]+", text) for text in texts)
+    texts = [name, "--:" if has_numbers else "---", *texts]
+    width = max(map(len, texts)) if aligned else 0
+    return [text.rjust(width) if has_numbers else text.ljust(width) for text in texts]
 
 
 def conditions_line(conditions):

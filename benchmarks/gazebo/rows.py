@@ -74,7 +74,7 @@ def gazebo_pace():
                         "robots": count,
                         "kind": kind,
                         "bridge": bridge,
-                        "real-time factor": f"{_factor(stage.judge, since):.2f}",
+                        "real-time factor": round(_factor(stage.judge, since), 2),
                     }
 
 
