@@ -10,7 +10,6 @@ SIMULATED = {
     "paper": "paper",
     "accuracy": "studies",
     "obstacles": "studies",
-    "walls": "studies",
     "handover": "handover",
     "race": "race.rows",
     "random_race": "race.rows",
@@ -35,5 +34,5 @@ TIMED = {
     "gazebo_pace": "gazebo.rows",
 }
 # These are long checks that no page shows. They run only when they are named.
-LONG = {"soak": "nodes", "gazebo_crowd": "gazebo.rows"}
+LONG = {"walls": "studies", "soak": "nodes", "gazebo_crowd": "gazebo.rows"}
 ROWS = SIMULATED | TIMED | LONG

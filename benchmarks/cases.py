@@ -124,9 +124,7 @@ def depot(map_file):
 
 def layouts():
     """Return the layouts with obstacles, by name. ``DEPOT`` may name Nav2's depot.yaml."""
-    warehouse = example("warehouse")
-    warehouse["map"] = str(examples("scenarios")["warehouse"].with_name(warehouse["map"]))
-    found = {"hall": hall(), "S tunnel": s_tunnel(), "V neck": v_neck(), "warehouse": warehouse}
+    found = {"hall": hall(), "S tunnel": s_tunnel(), "V neck": v_neck()}
     if "DEPOT" in os.environ:
         found["depot"] = depot(os.environ["DEPOT"])
     return found

@@ -10,6 +10,7 @@ from benchmarks import cases, everyday
 from benchmarks.random_problems import many_components
 from benchmarks.timing import best_time
 from mfsb_ros import load_scenario, solve
+from mfsb_ros.files.examples import locate
 
 
 def solver():
@@ -59,7 +60,8 @@ def _growing_problems():
         for steps in 100, 1000:
             scenario = load_scenario(cases.example(f"problem{number}") | {"steps": steps})
             yield f"Problem {number}", f"{steps:,} steps", scenario
-    for name, source in cases.layouts().items():
+    layouts = cases.layouts() | {"the example warehouse": locate("warehouse", "scenarios")}
+    for name, source in layouts.items():
         scenario = load_scenario(source)
         yield name, f"{len(scenario.world.edges):,} edges", scenario
     for count in 200, 2000:

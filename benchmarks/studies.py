@@ -44,36 +44,39 @@ def accuracy():
 
 
 def obstacles(floors=8):
-    """Plans among obstacles, flown with 10,000 agents, without and with a `mission_risk`."""
-    for name, source in cases.layouts().items():
-        yield {"table": "layouts", "layout": name} | _flown_risks(source)
+    """Plans among obstacles with a `risk` of 1%, flown with 10,000 agents."""
+    for name, mapping in cases.layouts().items():
+        plain = solve(load_scenario(mapping))
+        careful = solve(load_scenario(mapping | {"mission_risk": 0.01}))
+        careful_scores = simulate(careful, AGENTS, 1).scores
+        surcharge = careful.cost_bound / plain.cost_bound - 1
+        yield {
+            "table": "layouts",
+            "layout": name,
+            **_flown_risks(plain),
+            "ever in one with `mission_risk` (%)": round(100 * careful_scores.ever_violated, 2),
+            "cost added by `mission_risk` (%)": round(100 * surcharge, 1),
+        }
     flown = []
     for seed in range(floors):
         try:
-            flown.append(_flown_risks(floor_plan(seed)))
+            flown.append(_flown_risks(solve(load_scenario(floor_plan(seed)))))
         except MfsbError as error:
             print(f"seed {seed}: {error}", file=sys.stderr)
-    counts = {"random floors": floors, "floors with a plan": len(flown)}
-    worst = {f"the most {key}": max(risks[key] for risks in flown) for key in flown[0]}
-    yield {"table": "floors"} | counts | worst
+    worst = {f"on the worst floor, {key}": max(risks[key] for risks in flown) for key in flown[0]}
+    yield {"table": "floors", "random floors": floors, "floors with a plan": len(flown), **worst}
 
 
-def _flown_risks(mapping):
-    plain = solve(load_scenario(mapping))
-    careful = solve(load_scenario(mapping | {"mission_risk": 0.01}))
-    scores = simulate(plain, AGENTS, 1).scores
-    careful_scores = simulate(careful, AGENTS, 1).scores
+def _flown_risks(plan):
+    scores = simulate(plan, AGENTS, 1).scores
     return {
         "in an obstacle at one instant (%)": round(100 * scores.worst_risk, 2),
         "ever in one (%)": round(100 * scores.ever_violated, 2),
         "not arriving (%)": round(100 * (1 - scores.arrived), 2),
-        "ever in one with `mission_risk` (%)": round(100 * careful_scores.ever_violated, 2),
-        "added to the cost by `mission_risk` (%)": 100
-        * (careful.cost_bound / plain.cost_bound - 1),
     }
 
 
-def walls(problems=20):
+def walls(problems=200):
     """The default solver against the SDP, on random problems with walls."""
     tally = Counter()
     for seed in range(problems):

@@ -22,7 +22,7 @@ def fleet_cost():
 
 
 def stadium(robots=10_000):
-    """A whole flight of 10,000 robots, through five gates to a word."""
+    """A whole flight of a very large fleet, through five gates to a word."""
     _warm_up()
     plan, result, costs = _timed_flight(crowd(robots, gates=5))
     flight = {
