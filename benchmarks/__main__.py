@@ -40,7 +40,10 @@ def run(request, folder):
         sys.exit(f"The row {name} takes no size.")
     print(f"\n{name}: {inspect.getdoc(row)}\n", flush=True)
     began = time.monotonic()
-    records = list(row(int(size)) if size else row())
+    records = []
+    for record in row(int(size)) if size else row():
+        records.append(record)
+        print(f"{time.monotonic() - began:.0f} s:", *record.values(), sep="  ", file=sys.stderr)
     results = tables.collect(request, records, time.monotonic() - began)
     tables.store(name, results, folder)
     for table in results["tables"].values():

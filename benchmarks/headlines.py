@@ -14,12 +14,16 @@ def _solver(tables):
 
 
 def _node_load(tables):
+    records = tables[""]
     loads = (
-        f"{record['swarm']} at {record['rate (Hz)']} Hz with {record['load (% of a core)']}% of a "
-        "core"
-        for record in tables[""]
+        "{swarm} at {rate (Hz)} Hz with {load (% of a core)}% of a core".format_map(record)
+        for record in records
     )
-    return f"One controller node commands {', or '.join(loads)}."
+    answered = min(record["states answered within a period (%)"] for record in records)
+    return (
+        f"One controller node commands {', or '.join(loads)}. It answers at least {answered:g}% of "
+        "their states within a period."
+    )
 
 
 def _stadium(tables):

@@ -46,17 +46,11 @@ def accuracy():
 def obstacles(floors=8):
     """Plans among obstacles with a `risk` of 1%, flown with 10,000 agents."""
     for name, mapping in cases.layouts().items():
-        plain = solve(load_scenario(mapping))
-        careful = solve(load_scenario(mapping | {"mission_risk": 0.01}))
-        careful_scores = simulate(careful, AGENTS, 1).scores
-        surcharge = careful.cost_bound / plain.cost_bound - 1
-        yield {
-            "table": "layouts",
-            "layout": name,
-            **_flown_risks(plain),
-            "ever in one with `mission_risk` (%)": round(100 * careful_scores.ever_violated, 2),
-            "cost added by `mission_risk` (%)": round(100 * surcharge, 1),
-        }
+        plan = solve(load_scenario(mapping))
+        record = {"table": "layouts", "layout": name} | _flown_risks(plan)
+        if "map" not in mapping:  # there, a plan for a `mission_risk` takes a minute or more
+            record |= _with_mission_risk(mapping, plan.cost_bound)
+        yield record
     flown = []
     for seed in range(floors):
         try:
@@ -73,6 +67,15 @@ def _flown_risks(plan):
         "in an obstacle at one instant (%)": round(100 * scores.worst_risk, 2),
         "ever in one (%)": round(100 * scores.ever_violated, 2),
         "not arriving (%)": round(100 * (1 - scores.arrived), 2),
+    }
+
+
+def _with_mission_risk(mapping, plain_cost):
+    plan = solve(load_scenario(mapping | {"mission_risk": 0.01}))
+    scores = simulate(plan, AGENTS, 1).scores
+    return {
+        "ever in one with `mission_risk` (%)": round(100 * scores.ever_violated, 2),
+        "cost added by `mission_risk` (%)": round(100 * (plan.cost_bound / plain_cost - 1), 1),
     }
 
 
