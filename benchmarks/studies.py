@@ -37,9 +37,9 @@ def accuracy():
         yield {
             "case": name,
             "our cost bound": round(plan.cost_bound, 2),
-            "reference's cost bound": bound,
+            "reference's cost bound": round(bound, 2),
             "our flown cost": simulate(plan, AGENTS, 1).scores.flown_cost,
-            "reference's flown cost": flown,
+            "reference's flown cost": f"{flown:,g}",  # with the digits that it has
         }
 
 
