@@ -10,7 +10,7 @@ import mfsb_ros
 from benchmarks import cases
 from benchmarks.race import plant
 from benchmarks.race.jobs import NAMED
-from benchmarks.race.rows import planned
+from benchmarks.race.rows import planned, time_limit, took
 from benchmarks.timing import best_time
 from mfsb_ros.control.commands import NominalVelocities
 from mfsb_ros.control.safety import sweeps
@@ -23,7 +23,7 @@ from mfsb_ros.simulation.robots import Disturbances
 
 BURGER = {"radius": 0.11, "max_speed": 0.22, "max_turn_rate": 2.84}
 ROUGH = Disturbances(lag=0.1, delay=0.1, loss=0.05, pose_noise=0.01)
-DENSE = "door", "three doors", "door, rough", "deaths, rough", "hall"
+DENSE = "door", "three doors", "door, rough", "deaths, rough", "pillars"
 
 
 def safety_filter():
@@ -43,7 +43,7 @@ def safety_filter():
         nominal = NominalVelocities(to_3d(wanted), ~state.healthy)
         apply = SafetyFilter(fleet, 0.05).apply
         seconds = best_time(apply, state, around, state.healthy, nominal, 0.05)
-        yield f"{count} robots: {1e3 * seconds:.1f} ms, {seconds / 0.05:.0%} of a 20 Hz period"
+        yield {"robots": count, "time of one call (ms)": 1e3 * seconds}
 
 
 @dataclass
@@ -68,17 +68,18 @@ class _Finisher:
         self.errors.append(np.linalg.norm(solution.velocities - swept.velocities, axis=1)[robots])
         return swept._replace(velocities=solution.velocities)
 
-    def __str__(self):
+    def record(self):
         errors = 1e3 * np.concatenate(self.errors or [np.zeros(1)])
-        return (
-            f"the sweeps had not converged in {len(self.errors) / self.ticks:.0%} of the ticks, "
-            f"and OSQP needed a slack in {self.infeasible / self.ticks:.1%}; it moved those "
-            f"velocities by {errors.mean():.1f} mm/s on average, and {errors.max():.0f} at most"
-        )
+        return {
+            "steps where the sweeps have not converged (%)": 100 * len(self.errors) / self.ticks,
+            "steps where OSQP needs a slack (%)": 100 * self.infeasible / self.ticks,
+            "OSQP's mean change (mm/s)": errors.mean(),
+            "its largest (mm/s)": errors.max(),
+        }
 
 
 def _flown(job, solve, seed):
-    """Fly ``job`` with ``solve`` for the filter's program, and say how it went."""
+    """Fly ``job`` with ``solve`` for the filter's program, and return its record."""
     plan, controller = planned(job)
     ticks = []
 
@@ -89,20 +90,21 @@ def _flown(job, solve, seed):
         return commands
 
     with patch.object(sweeps, "solve", solve):
-        result = plant.run(job, step, 3 * plan.horizon + 30, seed)
-    formed = f"{result.seconds:.1f} s" if result.seconds else "never formed"
-    return (
-        f"{formed}, {result.contacts} contacts, least gap {1e3 * result.gap:.0f} mm; "
-        f"a tick takes {np.mean(ticks):.1f} ms, and the slowest {max(ticks):.0f}"
-    )
+        result = plant.run(job, step, time_limit(plan), seed)
+    return {
+        "took (s)": took(result),
+        "robots with a contact": result.contacts,
+        "least gap (mm)": round(1e3 * result.gap),
+        "mean step (ms)": np.mean(ticks),
+        "slowest step (ms)": max(ticks),
+    }
 
 
-def filter_solvers(names=DENSE, seed=0):
+def filter_solvers(jobs=4):
     """The race's dense jobs with the sweeps alone, and with OSQP where they have not converged."""
-    for name in names:
+    for name in DENSE[:jobs]:
         job = NAMED[name]()
         finisher = _Finisher()
-        yield f"{name}, {len(job.starts)} robots"
-        yield f"  sweeps: {_flown(job, sweeps.solve, seed)}"
-        yield f"  OSQP:   {_flown(job, finisher, seed)}"
-        yield f"  {finisher}"
+        for solver, solve in ("sweeps", sweeps.solve), ("sweeps and OSQP", finisher):
+            yield {"table": "flights", "job": name, "solver": solver} | _flown(job, solve, 0)
+        yield {"table": "convergence", "job": name} | finisher.record()

@@ -17,13 +17,9 @@ from mfsb_ros.cli.main import main as mfsb
 from mfsb_ros.files.examples import config_folder
 from mfsb_ros.files.gazebo.run import GazeboRun
 from mfsb_ros.nodes.client import Client
-from mfsb_ros.nodes.launching.rules import node_parameters
+from mfsb_ros.nodes.launching.rules import gazebo_arguments, node_parameters
 
 ROOT = Path(__file__).parents[2]
-ARGUMENTS = {
-    "fleet": "", "robots": "12", "platform": "", "weightless": "false", "wind": "",
-    "headless": "true", "release": "harmonic", "seed": "0", "autostart": "true",
-}  # fmt: skip
 
 
 def real_bridge():
@@ -40,9 +36,12 @@ class Stage:
     """
 
     def __init__(self, folder, pipe, *, sensors=True, settings=None, patience=240, **arguments):
-        self._folder, self._pipe, self._patience = Path(folder), pipe, patience
-        self._settings, self.processes = settings or {}, {}
-        self._run = GazeboRun(ARGUMENTS | arguments, self._folder)
+        self._folder = Path(folder)
+        self._pipe = pipe
+        self._patience = patience
+        self._settings = settings or {}
+        self.processes = {}
+        self._run = GazeboRun(gazebo_arguments(**({"headless": "true"} | arguments)), self._folder)
         assert mfsb(self._run.export_arguments()) == 0
         if sensors:
             add_contact_sensors(self._folder / "world.sdf")
@@ -103,7 +102,8 @@ class Stage:
             ended = [name for name, process in self.processes.items() if process.poll() is not None]
             if ended or time.monotonic() > deadline:
                 logs = "\n".join(f"{name}:\n{self.log(name)[-1500:]}" for name in self.processes)
-                raise RuntimeError(f"{f'{ended} ended' if ended else 'timed out'}\n{logs}")
+                cause = f"{ended} ended" if ended else "timed out"
+                raise RuntimeError(f"{cause}\n{logs}")
             time.sleep(0.1)
         return result
 

@@ -5,21 +5,19 @@ import pytest
 from support import solved
 
 import mfsb_ros
-from benchmarks import cases
+from benchmarks.studies import REFERENCES
 
-REFERENCES = {  # cost bound, flown cost, share through the passage
-    "problem1": (cases.example("problem1"), 197.73, 196.1, None),
-    "time_varying": (cases.time_varying(), 8.308, 8.04, None),
-    "wide": (cases.problem2("wide"), 937.02, 941, 0.6),
-    "medium": (cases.problem2("medium"), 1033.71, 1028, 0.6),
-    "narrow": (cases.problem2("narrow"), 2025.85, 2011, 0.5),
-    "closed": (cases.problem2("closed"), 2906.85, 2900, 0.0),
+THROUGH = {  # the reference's share through the passage
+    "Problem 2, wide": 0.6,
+    "Problem 2, medium": 0.6,
+    "Problem 2, narrow": 0.5,
+    "Problem 2, closed": 0.0,
 }
 
 
 @pytest.mark.parametrize("name", REFERENCES)
 def test_the_reference_values_are_met(name):
-    scenario, bound, flown, through = REFERENCES[name]
+    scenario, bound, flown = REFERENCES[name]
     plan = solved(scenario)
     scores = mfsb_ros.simulate(plan, 10_000, 1).scores
     assert plan.report.method == "newton"
@@ -27,10 +25,10 @@ def test_the_reference_values_are_met(name):
     assert scores.flown_cost == pytest.approx(flown, rel=0.01)
     assert scores.arrived > 0.998
     assert scores.target_shares == pytest.approx(scores.target_weights, abs=0.04)
-    if through is not None:
-        assert plan.route_shares["through"] == pytest.approx(through)
+    if name.startswith("Problem 2"):
+        assert plan.route_shares["through"] == pytest.approx(THROUGH[name])
         assert scores.worst_risk <= plan.scenario.budget
-        assert any("'through'" in line for line in plan.report.dropped) == (name == "closed")
+        assert any("'through'" in line for line in plan.report.dropped) == (not THROUGH[name])
 
 
 def test_twenty_agents_reach_their_targets(wide):
