@@ -189,3 +189,20 @@ def test_a_forgotten_robot_is_avoided_while_it_is_seen(hop, parts):
     bench.robots.alive[1] = False
     bench.run(1)
     assert not bench.controller.fleet_state.known[1]
+
+
+@pytest.mark.parametrize("silence", [0.8, 1.2])
+def test_a_stop_by_the_watchdog_is_not_learnt_as_weak_motors(silence):
+    fleet = Fleet.numbered(4, platform="holonomic", radius=0.1, max_speed=0.8, state_timeout=2)
+    scenario = HOP | {"target": {"position": [5, 0], "spread": 0.4}, "horizon": 12}
+    bench = Bench(scenario, fleet, row(4), autostart=True)
+    bench.run(2)
+    bench.dead.add(bench.controller)
+    bench.run(0.5)
+    bench.commands[:] = 0.0
+    bench.run(silence - 0.5)
+    bench.dead.clear()
+    for _ in range(11):
+        bench.run(1)
+        assert not bench.controller.problems()
+    assert bench.controller.status().phase == "arrived"

@@ -1,5 +1,6 @@
 """Four controllers fly one fleet by the weighted policy."""
 
+import re
 import signal
 
 import numpy as np
@@ -36,7 +37,8 @@ def test_the_shape_is_formed_although_a_controller_is_killed_and_started_again(g
     graph.status(lambda status: status.phase == "running" and status.elapsed > 2)
 
     controllers.pop(1).end(signal.SIGKILL)
-    graph.until(lambda: "these are stopped: r3, r4, r5" in watchdog.log)
+    # The others may miss a command too, while DDS gets over the loss.
+    graph.until(lambda: re.search("these are stopped: .*r3, r4, r5", watchdog.log))
     status = graph.status(lambda status: status.missing == ["r3", "r4", "r5"])
     assert status.phase == "running"
     controllers.append(start(1))

@@ -106,8 +106,8 @@ def test_goals_are_flown_replaced_cancelled_and_refused(graph):
     sending.popen.send_signal(signal.SIGINT)
     graph.status("stopped")
     assert sending.popen.wait(60) == 130
-    ends = {goal.status for message in goals for goal in message.status_list}
-    assert {GoalStatus.STATUS_SUCCEEDED, GoalStatus.STATUS_CANCELED} <= ends
+    ends = {GoalStatus.STATUS_SUCCEEDED, GoalStatus.STATUS_CANCELED}
+    graph.until(lambda: ends <= {goal.status for news in goals for goal in news.status_list})
 
 
 def test_a_goal_that_loses_a_robot_fails_and_a_person_sorts_it_out(graph):

@@ -153,9 +153,9 @@ class Calibration:
                 self.disregard(robot, now)
                 self._renew(np.array([robot]))
 
-    def disregard(self, robot: int, until: float) -> None:
-        """Learn nothing from what a robot did ``until`` some time: that was a fault."""
-        self._since[robot] = max(self._since[robot], until)
+    def disregard(self, robots: Mask | int, until: float) -> None:
+        """Learn nothing from what ``robots`` do ``until`` some time, since it is not typical."""
+        self._since[robots] = np.maximum(self._since[robots], until)
 
     def forget_wind(self, robots: Mask, *, vertical: Mask) -> None:
         """Forget the drift of ``robots``, and the lift of those marked ``vertical``."""

@@ -29,6 +29,7 @@ from mfsb_ros.policy.mean_field import MeanField, StateSum
 
 _DISCOVERY = 3.0  # seconds in which the other controllers are found
 _LONGEST_TICK = 4  # periods; after a longer silence a watchdog has stopped the robots
+_RESTART = 1.0  # seconds in which they get going again
 _STILL_SEEN = "it is forgotten, but its pose still comes, so it is avoided until that ends"
 
 
@@ -167,6 +168,9 @@ class FleetController(BaseController[Prepared]):
     def _begin_tick(self, now: float) -> float:
         """Return the seconds since the last tick."""
         since = now - self.now if self.now else self.period
+        if since > _LONGEST_TICK * self.period:
+            # That stop, and the start after it, would be taken for the robots' own response.
+            self.health.calibration.disregard(self.own, now + _RESTART)
         seconds = min(max(since, 0.0), _LONGEST_TICK * self.period)
         self._listened += seconds
         self._total = np.zeros(0)

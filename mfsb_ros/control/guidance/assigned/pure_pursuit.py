@@ -52,7 +52,7 @@ class AssignedGuidance:
         robots = np.flatnonzero(moving & (held >= 0))
         aim = tracks.aim(context.time, positions, stopped, robots, held[robots], search=True)
         then = context.time + rate * fleet.each("latency")[robots]  # when a command takes effect
-        top = self._parking.top_speeds(robots, aim.lengths, np.isfinite(state.top_speeds[robots]))
+        top = self._parking.top_speeds(robots, aim.lengths, state)
         speed = np.clip(_on_time(tracks, then, rate, held[robots], aim), 0.0, top)
         nominal = NominalVelocities(np.zeros((len(held), 3)), np.ones(len(held), dtype=bool))
         nominal.velocities[robots] = aim.directions * speed[:, None]

@@ -66,8 +66,7 @@ class Approach:
         moves, lengths = self._navigation.first_moves(
             robots, positions, aims, cells, swarm.stopped, detouring
         )
-        is_creeping = np.isfinite(swarm.state.top_speeds[robots])
-        speeds = self._parking.top_speeds(robots, lengths, is_creeping)
+        speeds = self._parking.top_speeds(robots, lengths, swarm.state)
         if not course.is_over(time):
             cruise = _HURRY * course.scaling.rate(time) * course.cruise
             speeds = np.minimum(speeds, np.maximum(cruise, lengths / (course.leg.end - time)))
