@@ -172,6 +172,22 @@ def test_a_stop_cancels_the_landing(verb, seconds):
     assert not hangar.controller.mission.state.retired
 
 
+def test_a_landing_outlasts_a_stop_to_land_that_the_planner_hears_after_the_goal():
+    hangar = Hangar(SQUARE, ("r0,r3", "r1,r2"))
+    leader, follower = hangar.pilots
+    ended = Future()
+    ended.set_result("stopped to land")
+    sends = iter([lambda mission: ended, hangar.send])
+    hangar.send = lambda mission: next(sends)(mission)
+    leader.land(hangar.robots.time, "", 0.0)
+    hangar.wait(0.4)
+    follower.land(hangar.robots.time, "", 0.0)
+    hangar.until(lambda: not leader.is_landing)
+    assert not leader.problem
+    hangar.settle()
+    assert hangar.names("land") == ["r0", "r1", "r2", "r3"]
+
+
 def test_a_stall_of_the_poses_does_not_end_a_landing():
     hangar = Hangar(SQUARE[:2])
     hangar.ask("land")

@@ -74,7 +74,7 @@ class Landing:
         self._halted = controller.mission.state.halted
         self._mission = ""  # the goal that is about to be sent
         self._goal: Future[str] | None = None
-        self._sent_under = 0.0  # the stamp of the mission's state when that goal was sent
+        self._made_under = 0.0  # the stamp of the mission's state when that goal was made
         self._failed = 0.0  # when it was first seen to have failed
         self._flights = 0
         self._looks = 0
@@ -101,7 +101,6 @@ class Landing:
             self._due = now + self._stopping
         elif now >= self._due and self._mission:
             self._goal = self._planner.send(self._mission)
-            self._sent_under = mission.state.stamp
             self._mission = ""
         elif now >= self._due:
             spreading = survey()
@@ -137,6 +136,7 @@ class Landing:
         mission.set_roster(self._controller.now, self._left_out, "retire")
         points = spreading.points[:, :dimensions].round(4).tolist()
         self._mission = json.dumps({"target": {"points": points}})
+        self._made_under = mission.state.stamp  # the planner may hear a later stop after the goal
 
     def _follow(self, goal: Future[str], now: float) -> None:
         if not goal.done():
@@ -146,7 +146,7 @@ class Landing:
             return
         # Another controller may have been asked later, and have stopped this flight for that.
         state, failure = self._controller.mission.state, goal.result()
-        was_stopped_to_land = state.landing != LandingStop.NONE and state.stamp > self._sent_under
+        was_stopped_to_land = state.landing != LandingStop.NONE and state.stamp > self._made_under
         if failure and not was_stopped_to_land:
             self._failed = self._failed or now
             if now - self._failed < _NEWS:  # the news of that stop may still be on its way
