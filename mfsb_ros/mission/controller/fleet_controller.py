@@ -240,8 +240,9 @@ class FleetController(BaseController[Prepared]):
         )
 
     def _why_cannot_start(self) -> str:
-        names, healthy = self.fleet.each("name"), self.fleet_state.healthy
-        heard, retired = self.estimator.healthy(self.now), self._retired
+        names, retired = self.fleet.each("name"), self._retired
+        healthy = self.fleet_state.healthy & ~retired  # one may have been retired since the tick
+        heard = self.estimator.healthy(self.now)
         awaited = ~retired & ~self.health.outside
         quorum = max(min(self._quorum, int(awaited.sum())), 1)
         if healthy.sum() < quorum:

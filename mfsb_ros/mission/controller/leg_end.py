@@ -26,9 +26,9 @@ def turning_time(fleet: Fleet) -> float:
 
 def promised_seconds(plan: PlanData, fleet: Fleet) -> float:
     """Return how long a fleet needs for a plan, with its turns and its holds."""
-    seconds = TimeScaling(plan, fleet).duration
     if fleet.is_ideal:
-        return seconds
+        return plan.horizon
+    seconds = TimeScaling(plan, fleet).duration
     for goal in plan.scenario.goals:
         seconds += goal.hold + (0.0 if goal.heading is None else turning_time(fleet))
     return seconds

@@ -52,7 +52,7 @@ class ClockWatch:
 
 
 class TickScheduler:
-    """Ticks at least once a ``period``, and answers every state well within one."""
+    """Ticks about once a ``period``, and answers every state well within one."""
 
     def __init__(self, period: float, *, eager: bool) -> None:
         self._period, self._soonest = period, 0.0 if eager else _SOONEST * period

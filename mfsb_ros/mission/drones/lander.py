@@ -75,7 +75,7 @@ class Lander:
             spreading = self._survey(drones)
             refusals += self._stuck(air, spreading)
             lines = self._begin_landing(air, spreading, height, now)
-        elif not refused and controller.mission.phase in (Phase.RUNNING, Phase.PAUSED):
+        elif not refused and not controller.is_idle:
             controller.mission.stop_to_land(controller.now)
 
         skipped = {drone: why for drone, why in skipped.items() if own[drone]}
@@ -88,7 +88,7 @@ class Lander:
     def step(self, now: float) -> None:
         """Go on with the landing that waits, if there is one."""
         mission = self._controller.mission
-        if mission.phase in (Phase.RUNNING, Phase.PAUSED):
+        if not self._controller.is_idle:
             self._resting = now + self._stopping
             if self.landing is None:
                 self._orders.note_flown(~self._fleet.named(mission.state.retired))

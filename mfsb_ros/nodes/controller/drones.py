@@ -18,7 +18,6 @@ from mfsb_ros.mission.drones.autopilots import (
     hand_back_calls,
 )
 from mfsb_ros.mission.drones.pilot import Pilot
-from mfsb_ros.mission.phase import Phase
 from mfsb_ros.nodes.controller.planner_link import PlannerLink
 from mfsb_ros.nodes.runtime.base import BaseNode, latched
 from mfsb_ros.nodes.runtime.service_calls import ServiceCalls
@@ -48,7 +47,7 @@ class Drones:
 
     def step(self) -> bool:
         """Make the calls that are due, and return whether more wait."""
-        if self._controller.mission.phase in (Phase.RUNNING, Phase.PAUSED):
+        if not self._controller.is_idle:
             self._deferred.clear()  # a landing must not come after a later mission
         self._planner.step()
         self.pilot.step(time.monotonic())

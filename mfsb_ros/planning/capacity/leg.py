@@ -160,7 +160,7 @@ class LegPlanner:
         if asked >= fewest:
             return asked, ()
         key = self.scenario.key(self.index, "steps")
-        return usual, (f"{key} is too few for the fleet's ways, so the plan has {usual} steps",)
+        return usual, (f"{key} is too few for the fleet's paths, so the plan has {usual} steps",)
 
     def _sources(self, means: Array) -> Array:
         """Return the component of the leg's start that each bridge begins in."""
