@@ -4,8 +4,6 @@ import os
 
 import pytest
 
-_TRACKING, _MOCAP = "motion_capture_tracking_interfaces", "mocap4r2_msgs"
-_MARKER = "test/nodes/test_drivers.py::test_a_single_marker_does_for_all_who_need_no_orientation"
 _BODIES = "test/nodes/test_lab.py::test_arrays_of_named_bodies"
 
 # A test, or a file that skips as a whole, and the missing package that its reason must name.
@@ -14,10 +12,8 @@ ALLOWED = {
     "test/nodes/test_launch.py": "launch_testing",
     "test/nodes/test_lab.py::test_tf_from_the_real_broadcasters": "tf2_ros",
     # The messages of two motion capture systems are neither in the wheels nor in package.xml.
-    f"{_MARKER}[named_poses]": _TRACKING,
-    f"{_BODIES}[named_poses]": _TRACKING,
-    f"{_MARKER}[rigid_bodies]": _MOCAP,
-    f"{_BODIES}[rigid_bodies]": _MOCAP,
+    f"{_BODIES}[named_poses]": "motion_capture_tracking_interfaces",
+    f"{_BODIES}[rigid_bodies]": "mocap4r2_msgs",
 }
 
 
