@@ -15,7 +15,7 @@ from mfsb_ros.control.estimation.tracked_bodies import BodyStates
 from mfsb_ros.control.state import FleetState, Stopped
 from mfsb_ros.mission.controller.peers import PeerState
 from mfsb_ros.mission.phase import IN_FLIGHT, Phase
-from mfsb_ros.mission.status import Status
+from mfsb_ros.mission.status import Status, problems_by_name
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.values import LARGEST
@@ -77,8 +77,7 @@ class SwarmMonitor:
     @property
     def problems(self) -> dict[str, str]:
         """What those controllers say is wrong, by name."""
-        lines = (line for status in self.statuses.values() for line in status.problems)
-        return {name: text for name, _, text in (line.partition(": ") for line in lines)}
+        return problems_by_name(line for s in self.statuses.values() for line in s.problems)
 
     @property
     def robots(self) -> FleetState:

@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from mfsb_ros.mission.status import TOO_MANY_STRAYS
-from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.policy.agents import AgentPolicy
-from mfsb_ros.policy.arrival import NEARLY_ALL, agents_arrived
+from mfsb_ros.policy.arrival import NEARLY_ALL
 
-_JUDGED = 1000  # ideal agents that progress is estimated from
 _PATIENCE = 2.0  # seconds for which a reason to replan must last
 _OVERTIME = 10.0  # seconds past the horizon that latecomers get
 _GRACE = 15.0  # seconds for a planner to close the gaps in a formation, if there is one
@@ -53,28 +48,6 @@ class Progress:
         if self.overtime > _OVERTIME and not self.is_formed:
             return "some robots have not arrived"
         return ""
-
-
-def agents_progress(
-    progress: Progress,
-    policy: AgentPolicy,
-    time: float,
-    states: Array,
-    present: Mask,
-    bridges: Indices | None,
-) -> Progress:
-    """Return ``progress`` with the shares of ideal agents that have arrived and strayed."""
-    judged = np.flatnonzero(present)[:: math.ceil(present.sum() / _JUDGED)]
-    states, plan = states[judged], policy.plan
-    arrived = agents_arrived(plan, states[:, plan.scenario.position_indices]).mean()
-    strayed = policy.strayed(time, states, None if bridges is None else bridges[:, judged]).mean()
-    return replace(
-        progress,
-        arrived=float(arrived),
-        strayed=float(strayed),
-        remaining=100 * float(1 - arrived),
-        on_time=progress.overtime < 0,
-    )
 
 
 class ReplanTimer:

@@ -67,6 +67,11 @@ def problem_lines(problems: Mapping[str, str]) -> tuple[str, ...]:
     return tuple(f"{name}: {text}" for name, text in problems.items())
 
 
+def problems_by_name(lines: Iterable[str]) -> dict[str, str]:
+    """Undo ``problem_lines``."""
+    return {name: text for name, _, text in (line.partition(": ") for line in lines)}
+
+
 def listed(names: Iterable[str]) -> str:
     """Return some robots' names for a message; of many, the first few."""
     names = list(names)

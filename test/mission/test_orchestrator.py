@@ -48,6 +48,7 @@ class Link(DirectLink):
     def __init__(self, controller):
         super().__init__(controller)
         self.published = []
+        self.news = ""
         self.gate = threading.Event()
         self.gate.set()
 
@@ -58,6 +59,9 @@ class Link(DirectLink):
     def publish(self, publication):
         self.published.append(publication)
         return super().publish(publication)
+
+    def tell(self, news):
+        self.news = news
 
 
 class Room(Bench):

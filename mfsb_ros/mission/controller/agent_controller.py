@@ -1,4 +1,4 @@
-"""Drive ideal agents that each have a robot's topics. Points need no guidance and no filter."""
+"""Drive ideal agents that each have a robot's topics."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ from mfsb_ros.control.commands import Commands, command_headings
 from mfsb_ros.control.coordinates import Coordinates, check_fit
 from mfsb_ros.control.estimation.measurements import NO_MEASUREMENTS, Measurements
 from mfsb_ros.control.guidance.policy import policy_name
+from mfsb_ros.mission.controller.agent_steering import AgentSteering
 from mfsb_ros.mission.controller.base import PlanStates
 from mfsb_ros.mission.controller.fleet_controller import FleetController
-from mfsb_ros.mission.progress import Progress, agents_progress
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.vectors import rotate, to_3d
 from mfsb_ros.policy.agents import AgentPolicy
 
 
-class AgentController(FleetController[AgentPolicy]):
+class AgentController(FleetController[AgentPolicy], AgentSteering):
     """For a fleet of the platform ``model``. With no ``period``, commands last a plan's step."""
 
     def prepare(self, plan: PlanData) -> AgentPolicy:
@@ -36,17 +36,8 @@ class AgentController(FleetController[AgentPolicy]):
         is_flying = self._advance_mission(now, may_autostart=self._is_informed) is not None
 
         vectors = np.zeros((len(self.fleet), 3))
-        policy, moving = self._flown, self.own & state.healthy
-        if policy is not None and moving.any():
-            states = self._states(policy).states[moving]
-            if is_flying:
-                field = self._measure_mean_field(policy, states)
-                bridges = self._bridges(policy, len(self.fleet))
-                held = None if bridges is None else bridges[:, moving]
-                commands = policy.commands(self.time, states, self._rng, held, field)
-            else:
-                commands = policy.brake(self.time, states)
-            vectors[moving] = to_3d(commands)
+        if self._flown is not None:
+            vectors = to_3d(self._steer(self._flown, self.own & state.healthy, is_flying=is_flying))
         headings = command_headings(self.fleet, state.yaws, self.estimator.origins)
         return Commands(rotate(vectors, -headings), np.zeros(len(vectors)))
 
@@ -54,8 +45,3 @@ class AgentController(FleetController[AgentPolicy]):
         state = self.fleet_state
         states = Coordinates(policy.plan.scenario).states(state.positions, state.velocities)
         return PlanStates(states, state.healthy)
-
-    def _judged(self, policy: AgentPolicy, progress: Progress) -> Progress:
-        states, present = self._states(policy)
-        bridges = self._bridges(policy, len(self.fleet))
-        return agents_progress(progress, policy, self.time, states, present, bridges)

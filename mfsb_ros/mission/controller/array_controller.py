@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfsb_ros.mission.controller.base import BaseController, PlanStates, RollCall
-from mfsb_ros.mission.progress import Progress, agents_progress
+from mfsb_ros.mission.controller.agent_steering import AgentSteering
+from mfsb_ros.mission.controller.base import PlanStates, RollCall
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.values import LARGEST
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.policy.agents import AgentPolicy
-from mfsb_ros.policy.mean_field import MeanField, StateSum
 
 
-class ArrayController(BaseController[AgentPolicy]):
+class ArrayController(AgentSteering):
     """Its clock is the stamp of the states. Commands are held for ``period``; None is a step."""
 
     def __init__(
@@ -48,19 +47,7 @@ class ArrayController(BaseController[AgentPolicy]):
         policy = self._flown
         if policy is None or self._misfit(policy):
             return None
-
-        commands = np.zeros((len(readings), policy.plan.scenario.dynamics.input_size))
-        rows = slice(None) if self._valid.all() else self._valid  # a slice makes no copy
-        states = readings[rows]
-        if is_flying:
-            field = StateSum.of(states).mean
-            self.mean_field = MeanField(field, policy.mean_field(self.time), len(states))
-            bridges = self._bridges(policy, len(readings))
-            held = None if bridges is None else bridges[:, rows]
-            commands[rows] = policy.commands(self.time, states, self._rng, held, field)
-        elif len(states):
-            commands[rows] = policy.brake(self.time, states)
-        return commands
+        return self._steer(policy, self._valid, is_flying=is_flying)
 
     def problems(self) -> dict[str, str]:
         """Return what is wrong, by the name of what it concerns."""
@@ -85,10 +72,6 @@ class ArrayController(BaseController[AgentPolicy]):
     def _roll_call(self) -> RollCall:
         is_usable = not self.stale and not self._misfit(self._flown)
         return RollCall(len(self._valid), int(self._valid.sum()) if is_usable else 0)
-
-    def _judged(self, policy: AgentPolicy, progress: Progress) -> Progress:
-        bridges = self._bridges(policy, len(self._valid))
-        return agents_progress(progress, policy, self.time, self._latest, self._valid, bridges)
 
     def _why_cannot_start(self) -> str:
         return self._absence() or self._misfit(self._policies[self._loaded])

@@ -15,7 +15,7 @@ from mfsb_ros.mission.state import Mission, RefusalError
 from mfsb_ros.mission.status import WAS_RESET, Status, listed
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.policy.mean_field import MeanField
+from mfsb_ros.policy.mean_field import MeanField, StateSum
 from mfsb_ros.policy.prepared import PreparedPlan
 
 Prepared = TypeVar("Prepared", bound=PreparedPlan)
@@ -52,6 +52,7 @@ class BaseController(ABC, Generic[Prepared]):
         self.now = 0.0
         self.mean_field: MeanField | None = None  # of the last tick
         self.topic_conflict = ""  # what is wrong with the command topics, if that forbids a start
+        self._total = np.zeros(0)  # of the states that went into it here; empty if none did
         self._autostart = autostart
         self._rng = np.random.default_rng([seed, 1])
         self._policies: dict[str, Prepared] = {}  # by the plan's id
@@ -150,6 +151,7 @@ class BaseController(ABC, Generic[Prepared]):
         if before.phase == Phase.EMERGENCY:
             self.mission.latch(before.state.halted, f"{WAS_RESET} under the emergency stop")
         self.now = 0.0
+        self._total = np.zeros(0)
         self._policies = {}
         self._handover = None
         self._loaded = self._replaced = ""
@@ -182,12 +184,24 @@ class BaseController(ABC, Generic[Prepared]):
         """Set the clock, start or change plans if that is due, and return the plan to fly."""
         self.now = now
         self.mean_field = None
+        self._total = np.zeros(0)
         may_autostart = may_autostart and self._autostart and not self.topic_conflict
         if self.mission.phase == Phase.IDLE and may_autostart and not self._why_not_ready():
             self._follow(self._plan_start().seconds, asked=False)
         self._hand_over()
         is_flying = self.mission.phase == Phase.RUNNING and not self._why_waiting()
         return self._flown if is_flying else None
+
+    def _measure_mean_field(self, policy: Prepared, states: Array) -> Array:
+        """Return the mean field, from the own robots' ``states`` and other controllers' sums."""
+        own = StateSum.of(states)
+        self._total = own.total
+        whole = own.plus(self._peer_sums())
+        self.mean_field = MeanField(whole.mean, policy.mean_field(self.time), whole.agents)
+        return whole.mean
+
+    def _peer_sums(self) -> list[StateSum]:
+        return []
 
     def _start(self) -> None:
         phase = self.status().phase

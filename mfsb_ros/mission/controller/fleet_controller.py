@@ -24,8 +24,8 @@ from mfsb_ros.mission.controller.peers import CLOCK_TOLERANCE, Peers, PeerState
 from mfsb_ros.mission.live_map import AddedObstacles
 from mfsb_ros.mission.phase import Phase
 from mfsb_ros.model.fleet import RATE, Fleet
-from mfsb_ros.numerics.arrays import Array, Mask
-from mfsb_ros.policy.mean_field import MeanField, StateSum
+from mfsb_ros.numerics.arrays import Mask
+from mfsb_ros.policy.mean_field import StateSum
 
 _DISCOVERY = 3.0  # seconds in which the other controllers are found
 _LONGEST_TICK = 4  # periods; after a longer silence a watchdog has stopped the robots
@@ -76,11 +76,21 @@ class FleetController(BaseController[Prepared]):
         return self.fleet_state.stopped().joined(self._bodies.standing(radius))
 
     @property
+    def retired(self) -> Mask:
+        """The robots that a person has taken out of service."""
+        return self.fleet.named(self.mission.state.retired)
+
+    @property
+    def forgotten(self) -> Mask:
+        """Those of the retired robots that are off the floor."""
+        return self.fleet.named(self.mission.state.forgotten)
+
+    @property
     def engaged(self) -> Mask:
         """The robots that a mission drives or holds here."""
         if self.is_idle or self.leaving:
             return np.zeros(len(self.fleet), dtype=bool)
-        return self.own & ~self._retired
+        return self.own & ~self.retired
 
     def hear(self, now: float, peer: PeerState) -> None:
         """Take in what another controller says."""
@@ -118,9 +128,9 @@ class FleetController(BaseController[Prepared]):
         names, mission = self.fleet.each("name").tolist(), self.mission.state
         heard = self.estimator.healthy(self.now)
         problems = self._notices()
-        for robot in np.flatnonzero(self.own & ~self.fleet_state.healthy & ~self._retired):
+        for robot in np.flatnonzero(self.own & ~self.fleet_state.healthy & ~self.retired):
             problems[names[robot]] = self._why_unhealthy(robot, heard)
-        for robot in np.flatnonzero(self.fleet.named(mission.forgotten) & self._seen()):
+        for robot in np.flatnonzero(self.forgotten & self._seen()):
             problems[names[robot]] = _STILL_SEEN
         problems |= self.estimator.localisation.problems(self.now)
         if self.tracked is not None:
@@ -153,12 +163,7 @@ class FleetController(BaseController[Prepared]):
         self._platforms = Platforms(fleet, self.period)
         self._peers = Peers(fleet, self.own)
         self._bodies = BodyStates()
-        self._total = np.zeros(0)  # of the own robots' states, at a tick that moves them
         self._listened = 0.0  # seconds
-
-    @property
-    def _retired(self) -> Mask:
-        return self.fleet.named(self.mission.state.retired)
 
     @property
     def _is_informed(self) -> bool:
@@ -173,7 +178,6 @@ class FleetController(BaseController[Prepared]):
             self.health.calibration.disregard(self.own, now + _RESTART)
         seconds = min(max(since, 0.0), _LONGEST_TICK * self.period)
         self._listened += seconds
-        self._total = np.zeros(0)
         return seconds
 
     def _estimate(
@@ -194,20 +198,15 @@ class FleetController(BaseController[Prepared]):
         self.added.clear_robots(state)
         if self.mission.state.forgotten:
             # One that is still seen is avoided all the same, just where it is seen.
-            gone = self.fleet.named(self.mission.state.forgotten)
+            gone = self.forgotten
             positions = np.where(self._peers.seen(self.now)[:, None], state.positions, np.nan)
             seen = self._seen()
             positions[seen] = self.estimator.positions[seen]
             state = state.updated(gone, FleetState.at_rest(positions[gone]))
-        return replace(state, healthy=state.healthy & ~self._retired)
+        return replace(state, healthy=state.healthy & ~self.retired)
 
-    def _measure_mean_field(self, policy: Prepared, states: Array) -> Array:
-        """Return the mean field, from the own robots' ``states`` and the peers' sums."""
-        own = StateSum.of(states)
-        self._total = own.total
-        whole = own.plus(peer.state_sum for peer in self._peers.live(self.now))
-        self.mean_field = MeanField(whole.mean, policy.mean_field(self.time), whole.agents)
-        return whole.mean
+    def _peer_sums(self) -> list[StateSum]:
+        return [peer.state_sum for peer in self._peers.live(self.now)]
 
     def _seen(self) -> Mask:
         """Return the own robots whose poses come, and are their own."""
@@ -231,7 +230,7 @@ class FleetController(BaseController[Prepared]):
 
     def _roll_call(self) -> RollCall:
         names, healthy = self.fleet.each("name"), self.fleet_state.healthy
-        out_of_service = (self._retired & ~healthy) | self.health.need_person
+        out_of_service = (self.retired & ~healthy) | self.health.need_person
         return RollCall(
             robots=len(names),
             healthy=int(healthy.sum()),
@@ -240,7 +239,7 @@ class FleetController(BaseController[Prepared]):
         )
 
     def _why_cannot_start(self) -> str:
-        names, retired = self.fleet.each("name"), self._retired
+        names, retired = self.fleet.each("name"), self.retired
         healthy = self.fleet_state.healthy & ~retired  # one may have been retired since the tick
         heard = self.estimator.healthy(self.now)
         awaited = ~retired & ~self.health.outside

@@ -78,7 +78,7 @@ class RobotController(FleetController[FleetPolicy]):
         yaws = calibration.command_frames(state, self.estimator.origins)
         commands = self._platforms.commands(safe, state, driven, detector.tracked, yaws)
         context = context._replace(idle=self.is_idle)
-        weakened = self.health.learn(context, commands, self.hover.held, self._retired)
+        weakened = self.health.learn(context, commands, self.hover.held, self.retired)
         self._platforms.slow_to(weakened, norms(self.estimator.velocities[weakened]))
         return in_tilted_frames(commands, self._tilting, self.estimator.orientations)
 
@@ -99,7 +99,7 @@ class RobotController(FleetController[FleetPolicy]):
         if vertical.drones.any():
             vertical.advance(self.estimator.positions[:, 2], self._seen(), seconds)
             washed = washed | (vertical.drones & ~vertical.at(Stage.UP))
-        testable = self._is_flying & ~self._retired & ~self._bodies.may_be_at(last.positions)
+        testable = self._is_flying & ~self.retired & ~self._bodies.may_be_at(last.positions)
         return DetectorContext(now, seconds, last, self.is_idle, testable, washed)
 
     def _mapped_obstacles(self) -> list[LocalObstacles]:
@@ -168,9 +168,9 @@ class RobotController(FleetController[FleetPolicy]):
             return safe, guided
         probes = detector.probes(state.headings, allowed=self._is_flying)
         free = detector.tracked & ~guided & ~probes.under_way & ~probes.unsure
-        present = state.known & ~self.fleet.named(self.mission.state.forgotten)
+        present = state.known & ~self.forgotten
         present &= vertical.powered | ~vertical.drones
-        idle = self._retired | self.is_idle | vertical.at(Stage.RISING, Stage.SINKING)
+        idle = self.retired | self.is_idle | vertical.at(Stage.RISING, Stage.SINKING)
         self.hover.flown[vertical.drones] = vertical.at(Stage.UP)[vertical.drones]
         hovering = self.hover.nominal_velocities(state, free, present, seconds, idle)
         self.health.calibration.forget_wind(~self.hover.held, vertical=~self.hover.flown)

@@ -87,17 +87,16 @@ class Lander:
 
     def step(self, now: float) -> None:
         """Go on with the landing that waits, if there is one."""
-        mission = self._controller.mission
         if not self._controller.is_idle:
             self._resting = now + self._stopping
             if self.landing is None:
-                self._orders.note_flown(~self._fleet.named(mission.state.retired))
+                self._orders.note_flown(~self._controller.retired)
         if self.landing is not None:
             self._step_landing(self.landing, now)
 
     def _step_landing(self, landing: Landing, now: float) -> None:
         fleet, scenario = self._fleet, self._orders.scenario
-        drones = landing.request.drones & ~fleet.named(self._controller.mission.state.forgotten)
+        drones = landing.request.drones & ~self._controller.forgotten
         dimensions = len(scenario.position_indices) if scenario else 3
         try:
             if not landing.step(now, lambda: self._survey(drones), dimensions):

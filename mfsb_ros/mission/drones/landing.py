@@ -131,7 +131,7 @@ class Landing:
             raise LandingError(f"{_FLIGHTS} flights have not brought the drones apart")
         fleet, mission = self._controller.fleet, self._controller.mission
         # A mission commands every robot in service, which would lift those that are down.
-        idle = ~spreading.flown[: len(fleet)] & ~fleet.named(mission.state.retired)
+        idle = ~spreading.flown[: len(fleet)] & ~self._controller.retired
         self._left_out = fleet.each("name")[idle].tolist()
         mission.set_roster(self._controller.now, self._left_out, "retire")
         points = spreading.points[:, :dimensions].round(4).tolist()

@@ -7,16 +7,14 @@ from collections.abc import Sequence
 from mfsb_ros.errors import MfsbError
 from mfsb_ros.mission.drones.autopilots import LANDING
 from mfsb_ros.mission.phase import LandingStop, Phase
-from mfsb_ros.mission.status import Status
+from mfsb_ros.mission.status import Status, problems_by_name
 
 
 def has_landing_begun(statuses: Sequence[Status]) -> bool:
     """Return whether the drones are told to land. Raise ``MfsbError`` if they no longer will be."""
     for status in statuses:
-        for line in status.problems:
-            name, _, problem = line.partition(": ")
-            if name == LANDING:
-                raise MfsbError(f"cannot land: {problem}")
+        if problem := problems_by_name(status.problems).get(LANDING):
+            raise MfsbError(f"cannot land: {problem}")
     latest = max(statuses, key=lambda status: status.decided)
     if latest.landing == LandingStop.BEGUN:
         return True

@@ -63,7 +63,7 @@ class Takeoff:
         mission.require(Phase.IDLE, Phase.STOPPED)
         limit = math.inf if ceiling is None else ceiling
         cleared, skipped, refused = self._check(chosen, height, limit, force=force)
-        serving = chosen & self._controller.own & ~fleet.named(mission.state.retired)
+        serving = chosen & self._controller.own & ~self._controller.retired
         refused |= self._orders.unreachable(serving, "takeoff", height)
         if refused:
             raise RefusalError(joined(refused[drone] for drone in sorted(refused)))

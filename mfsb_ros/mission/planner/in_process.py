@@ -32,7 +32,6 @@ class DirectLink:
         self._controller = controller
         self.status = controller.status()  # as of the last ``review``
         self.count = 0  # of the published plans
-        self.news = ""
 
     def review(self) -> None:
         """Renew the status, as the controller node does before it sends one."""
@@ -72,7 +71,7 @@ class DirectLink:
             on_refusal(str(error))
 
     def tell(self, news: str) -> None:
-        self.news = news
+        pass  # a caller reads the status
 
 
 class InProcessPlanner:
