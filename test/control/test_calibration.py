@@ -66,6 +66,13 @@ def test_the_report_has_the_value_to_write(truth, words, value):
     assert float(re.search(words + r"([\d.]+)", problem)[1]) == pytest.approx(value, rel=0.15)
 
 
+@pytest.mark.parametrize("platform", ["diff_drive", "holonomic"])
+def test_a_very_weak_robot_comes_to_rest_at_its_aim(platform):
+    controller, miss = drive(platform, "body", acceleration=0.17)
+    assert miss < 0.08
+    assert controller.status().phase == "arrived"
+
+
 def test_a_robot_that_is_as_its_file_says_is_not_reported():
     assert drive("diff_drive", "body", delay=0.1)[0].problems() == {}
 

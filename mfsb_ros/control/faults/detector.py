@@ -60,6 +60,7 @@ class FaultDetector:
         self._belief = Belief(fleet, self._monitor, settings)
         self._restraint = Restraint(fleet, period, settings)
         self._latencies = fleet.each("latency")
+        self._accelerations = fleet.each("max_acceleration")
         self.faults: dict[int, Fault] = {}
         self.flips: dict[int, float] = {}  # radians by which headings jumped at the last tick
         if not fleet.is_ideal:
@@ -71,6 +72,7 @@ class FaultDetector:
         """Take in the latest states, and return them as far as they are believed."""
         monitor = self._monitor
         self._latencies = reported.worst_latencies(self._fleet)
+        self._accelerations = reported.worst_accelerations(self._fleet)
         self._restraint.advance(context.seconds)
 
         travel, turn = monitor.steps(reported, flags, sent, context.washed)
@@ -183,9 +185,8 @@ class FaultDetector:
     def _robot_at(self, position: Array, jumper: int, state: FleetState) -> int | None:
         """Return the robot that was at the ``position`` to which a pose has jumped, if any."""
         reach = self._fleet.each("radius") + norms(state.ahead) / 2
-        reach[jumper] += state.inflation[
-            jumper
-        ]  # one that jumps back may be anywhere in its inflation
+        # One that jumps back may be anywhere in its inflation.
+        reach[jumper] += state.inflation[jumper]
         gaps = norms(state.positions + state.ahead / 2 - position)
         is_there = state.known & (gaps < reach + self._fleet.margin / 2)
         return int(np.where(is_there, gaps, np.inf).argmin()) if is_there.any() else None
@@ -245,6 +246,7 @@ class FaultDetector:
             self._fleet.robots[robot],
             self._period,
             lag=latest_effect(self._fleet, self._period, self._latencies)[robot],
+            acceleration=float(self._accelerations[robot]),
             length=float(monitor.metres(settings.length, robot)),
             course=monitor.courses[robot].copy(),
             pose=monitor.last.poses[robot].copy(),

@@ -30,6 +30,7 @@ class ProbeMove:
     robot: Robot
     period: float
     lag: float  # seconds after which a command has surely taken effect
+    acceleration: float  # the lower of its file's and the learnt one
     length: float
     course: Array
     pose: Array  # (4,): x, y, z and yaw, averaged
@@ -39,7 +40,7 @@ class ProbeMove:
         robot = self.robot
         turn = self.settings.turn
         self._wheeled = robot.platform == "diff_drive"
-        self.speed = min(robot.max_speed, math.sqrt(robot.max_acceleration * self.length / 2))
+        self.speed = min(robot.max_speed, math.sqrt(self.acceleration * self.length / 2))
         if self._wheeled:
             wheel = 1 + robot.half_track * turn / self.length  # the outer one, over the centre
             turning = robot.max_turn_rate * self.length / turn

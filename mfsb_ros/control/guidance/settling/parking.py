@@ -34,6 +34,6 @@ class Parking:
         creeping = np.isfinite(state.top_speeds[robots])
         limits = np.where(self.parked[robots] | creeping, _UNPARKS, _PARKS) * fleet.margin
         self.parked[robots] = parked = lengths < limits
-        braking = np.sqrt(2 * _GENTLE * fleet.each("max_acceleration")[robots] * lengths)
+        braking = np.sqrt(2 * _GENTLE * state.worst_accelerations(fleet)[robots] * lengths)
         speeds = np.minimum(braking, lengths / self._settling)
         return np.where(parked, 0.0, np.minimum(speeds, fleet.each("max_speed")[robots]))
