@@ -20,6 +20,7 @@ class Progress:
     overtime: float = 0.0  # seconds past the end of the leg that is judged; negative before it
     arrived: float = 0.0
     strayed: float = 0.0
+    under_way: int = 0  # robots that are far from their aims, and may yet get there
     left: int = 0  # robots that set out and are not healthy now
     joined: int = 0  # the other way round
     formation: bool = False  # whether each robot has a slot, which it leaves empty if it is lost
@@ -33,7 +34,8 @@ class Progress:
     @property
     def is_formed(self) -> bool:
         """Whether the swarm stands in the leg's target."""
-        enough = 1.0 if self.formation and self.overtime < _OVERTIME else NEARLY_ALL
+        awaits_all = self.formation and (self.overtime < _OVERTIME or self.under_way > 0)
+        enough = 1.0 if awaits_all else NEARLY_ALL
         return self.arrived >= enough and self.is_even and self.overtime > -1e-6
 
     @property

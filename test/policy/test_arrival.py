@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from fleet_bench import QUICK
@@ -6,6 +8,7 @@ from scipy.stats import chi2
 from mfsb_ros.control.guidance.stopped import StoppedBodies
 from mfsb_ros.control.state import Stopped
 from mfsb_ros.geometry.obstacles.clearance import edge_grid
+from mfsb_ros.mission.progress import Progress
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.policy.arrival import agents_arrived, robots_arrived
 from mfsb_ros.policy.mean_field import StateSum
@@ -48,3 +51,10 @@ def test_the_controllers_sums_add_up_to_the_mean_of_all():
     whole = first.plus([*others, StateSum(np.zeros(0), 9)])  # the last is not flying
     assert whole.agents == 50
     assert whole.mean == pytest.approx(states.mean(axis=0))
+
+
+def test_a_crowd_has_not_arrived_while_one_of_its_robots_is_still_on_its_way():
+    late = Progress(overtime=20.0, arrived=0.999, formation=True)
+    assert late.is_formed
+    assert not replace(late, under_way=1).is_formed
+    assert not replace(late, overtime=5.0).is_formed

@@ -34,6 +34,7 @@ class LegFlight:
         is_finishing = self.end.has_begun and not self.end.is_done
         on_time = (progress.overtime < 0 and formation.keeps_up) or is_finishing
         unsettled = policy.fleet.each("name")[healthy & ~formation.settled]
+        is_far = ~formation.settled & (formation.distances > policy.fleet.spacing / 2)
         later_legs = sum(policy.leg_lengths[self.leg + 1 :])
 
         flying = int(healthy.sum())
@@ -44,6 +45,7 @@ class LegFlight:
             progress,
             arrived=float(formation.settled[healthy].mean()),
             strayed=float(formation.astray[healthy].mean()),
+            under_way=int((healthy & is_far & ~formation.astray).sum()),
             # A plan for more robots than set out leaves gaps from the start.
             left=max(progress.left, policy.plan.robots - flying),
             joined=joined,
