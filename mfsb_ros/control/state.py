@@ -113,11 +113,11 @@ class FleetState:
         """Return the lower of each robot's learnt acceleration and its file's."""
         return np.minimum(self.accelerations, fleet.each("max_acceleration"))
 
-    def places(self, dimensions: int) -> Array:
+    def predicted(self, dimensions: int) -> Array:
         """Return where each robot's next command takes effect ``(robots, 3)``; flat in 2-D."""
-        places = self.positions + self.ahead - self.unseen
-        places[:, dimensions:] *= 0.0  # NaN stays
-        return places
+        positions = self.positions + self.ahead - self.unseen
+        positions[:, dimensions:] *= 0.0  # NaN stays
+        return positions
 
     def stopped(self) -> Stopped:
         """Return points along the stretches where unhealthy robots may stand, or claim to."""

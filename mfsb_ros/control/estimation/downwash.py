@@ -26,8 +26,8 @@ class DownwashTracker:
         self._seconds_left -= seconds
         if fleet.stacking > fleet.spacing:
             drones = np.flatnonzero(state.known & (fleet.each("platform") == "drone"))
-            places = state.positions[drones] * [1, 1, fleet.spacing / (_DEPTH * fleet.stacking)]
-            pairs = drones[pairs_within(places, fleet.spacing)]
+            squashed = state.positions[drones] * [1, 1, fleet.spacing / (_DEPTH * fleet.stacking)]
+            pairs = drones[pairs_within(squashed, fleet.spacing)]
             rises = np.diff(state.positions[pairs, 2], axis=1)[:, 0]
             lower = np.where(rises > 0, pairs[:, 0], pairs[:, 1])
             self._seconds_left[lower[np.abs(rises) > fleet.spacing]] = _FADING

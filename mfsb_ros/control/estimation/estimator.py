@@ -234,7 +234,7 @@ class StateEstimator:
         self._faults[robots] = why
 
     def forget_times(self, now: float) -> None:
-        """After a jump of the clock: keep the places, and trust only what comes next."""
+        """After a jump of the clock: keep the positions, and trust only what comes next."""
         known = np.isfinite(self.stamps)
         self.stamps[known] = (now - 2 * self._fleet.each("state_timeout"))[known]
         self.localisation.forget_times()

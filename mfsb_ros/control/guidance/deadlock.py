@@ -24,8 +24,10 @@ class DeadlockRecovery:
         self._least = _EAGER * fleet.each("max_speed")
         self._spacing = fleet.spacing
         self._sides = np.full(len(fleet), -1.0)
-        self._waited, self._free = np.zeros(len(fleet)), np.zeros(len(fleet))  # seconds
-        self._length, self._left = np.zeros(len(fleet)), np.zeros(len(fleet))  # metres, of the step
+        self._waited = np.zeros(len(fleet))  # seconds of being blocked
+        self._free = np.zeros(len(fleet))  # seconds of free driving
+        self._length = np.zeros(len(fleet))  # metres of the last step
+        self._left = np.zeros(len(fleet))  # metres that are left of it
 
     def turn(self, nominal: Array) -> Array:
         """Return ``nominal`` ``(robots, 3)``, turned. A blocked climb turns toward the x axis."""

@@ -81,9 +81,8 @@ def room_of(sight: Sight, start: Triple, end: Triple, most: float) -> float:
     """Return how near a move comes to anything, up to ``most``."""
     for index in range(len(sight.stopped)):
         offset = plus(row(sight.stopped, index), start, -1.0)
-        most = min(
-            most, norm(between_segments(offset, plus(end, start, -1.0), ZERO)) - sight.radii[index]
-        )
+        gap = norm(between_segments(offset, plus(end, start, -1.0), ZERO))
+        most = min(most, gap - sight.radii[index])
     return clearance(sight.grid, start, end, most)
 
 
@@ -112,6 +111,7 @@ def past_stopped(
 
 @kernel
 def among(sight: Sight, near: Indices) -> Sight:
+    """Keep only the stopped robots that ``StoppedBodies.near`` has listed."""
     kept = near[near < len(sight.radii)]
     return Sight(sight.grid, sight.stopped[kept], sight.radii[kept])
 
@@ -124,9 +124,8 @@ def in_sight(sight: Sight, positions: Array, aims: Array, needed: Array) -> Mask
         position, aim = row(positions, robot), row(aims, robot)
         along = room_of(sight, position, aim, needed[robot])
         if along < needed[robot]:
-            seen[robot] = along >= 0.99 * room_of(
-                sight, aim, aim, room_of(sight, position, position, needed[robot])
-            )
+            at_start = room_of(sight, position, position, needed[robot])
+            seen[robot] = along >= 0.99 * room_of(sight, aim, aim, at_start)
     return seen
 
 

@@ -140,9 +140,7 @@ class SafetyFilter:
         claims = np.where(moving[:, None], state.claimed, np.nan)
         believed = replace(
             state,
-            inflation=np.where(
-                moving, 0.0, state.inflation
-            ),  # its inflation is the room for such moves
+            inflation=np.where(moving, 0.0, state.inflation),  # that is the room for such moves
             claimed=np.where(moving[:, None], np.nan, state.claimed),
         )
         states = [believed]

@@ -57,8 +57,8 @@ class Hover:
         fleet = self._fleet
         if not self._drones.any():
             return np.zeros((len(free), 3))
-        places = np.where(np.isfinite(state.claimed), state.claimed, state.positions)
-        errors = np.nan_to_num(self._spots - places)
+        positions = np.where(np.isfinite(state.claimed), state.claimed, state.positions)
+        errors = np.nan_to_num(self._spots - positions)
         errors[~self.flown & ~self._released, 2] = 0.0
         gaps = norms(errors)
         self._take_charge(present, state.healthy, gaps, seconds, idle)
@@ -67,9 +67,9 @@ class Hover:
         is_moved |= ~self._returning & state.commanded.any(axis=1) & ~self._is_resting(state)
         self._rested = np.where(is_moved, 0.0, self._rested + seconds)
         adrift = ~self._is_resting(state) & (is_moved | ~self._released)
-        self._spots[adrift] = places[adrift]
+        self._spots[adrift] = positions[adrift]
         at_any_height = ~self.flown & ~self._released
-        self._spots[at_any_height, 2] = places[at_any_height, 2]
+        self._spots[at_any_height, 2] = positions[at_any_height, 2]
 
         limits = np.where(self._returning, _BACK, _ASTRAY) * fleet.margin
         self._returning = self.held & ~adrift & (gaps > limits)

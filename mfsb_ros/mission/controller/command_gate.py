@@ -16,7 +16,7 @@ _REPEATS = 3  # of that command, in case one is lost
 
 
 class CommandGate:
-    """Robots are known by their place in ``robots``. Times are on a steady clock."""
+    """Robots are known by their index in ``robots``. Times are on a steady clock."""
 
     def __init__(self, robots: Sequence[Robot]) -> None:
         self._silent = np.array([robot.when_idle == "silent" for robot in robots], dtype=bool)

@@ -86,7 +86,7 @@ class Peers:
         return [peer.state for peer in self._peers.values() if peer.is_live(now)]
 
     def seen(self, now: float) -> Mask:
-        """Return the robots of which a live controller knows the place."""
+        """Return the robots of which a live controller knows the position."""
         seen = np.zeros(len(self._fleet), dtype=bool)
         for peer in self._peers.values():
             seen[peer.indices[(peer.indices >= 0) & peer.state.robots.known]] |= peer.is_live(now)

@@ -48,19 +48,15 @@ def aim(
         offsets[pair] = norm(plus(row(path, joined), position, -1.0))
         # The nearest point worth aiming at lies beyond any wait or loop of the track.
         nearest = _onward(left, joined, margin)
-        if (
-            offsets[pair] > margin
-            and room_of(sight, position, row(path, nearest), possible) < possible
-        ):
+        is_off = offsets[pair] > margin
+        if is_off and room_of(sight, position, row(path, nearest), possible) < possible:
             nearest = joined
         aimed = _onward(left, joined, lookahead)
         while aimed > nearest:
             # Cutting the corner would bring all lanes together at its tip.
             needed = max(_LANE * min(rooms[tracks[pair], joined : aimed + 1].min(), clear), room)
-            if (
-                left[aimed] < left[nearest]
-                and room_of(sight, position, row(path, aimed), needed) >= needed
-            ):
+            is_onward = left[aimed] < left[nearest]
+            if is_onward and room_of(sight, position, row(path, aimed), needed) >= needed:
                 break
             aimed = nearest + (aimed - nearest) * 2 // 3
         toward = plus(row(path, aimed), position, -1.0)

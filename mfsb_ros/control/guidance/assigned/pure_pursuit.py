@@ -37,7 +37,8 @@ class AssignedGuidance:
     def guide(self, context: TickContext, state: FleetState, moving: Mask) -> Guided:
         """Let robots swap tracks now and then, and keep each to the time of its track."""
         tracks, held = self._tracks, self._held(context)
-        positions, stopped = state.places(self._dimensions), self._stopped(context)
+        positions = state.predicted(self._dimensions)
+        stopped = self._stopped(context)
         changed = None
         if abs(context.now - self._swapped) >= goal_swapping.INTERVAL:
             self._swapped = context.now
@@ -69,7 +70,8 @@ class AssignedGuidance:
     def formation(self, context: TickContext, state: FleetState) -> Formation:
         """Return how the healthy robots keep up with their tracks."""
         tracks, fleet, held = self._tracks, self._tracks.fleet, self._held(context)
-        predicted, stopped = state.places(self._dimensions), self._stopped(context)
+        predicted = state.predicted(self._dimensions)
+        stopped = self._stopped(context)
         robots = np.flatnonzero(state.healthy & (held >= 0))
         aim = tracks.aim(context.time, predicted, stopped, robots, held[robots], search=True)
         behind = aim.lengths - tracks.at(context.time, held[robots], tracks.remaining)

@@ -58,9 +58,8 @@ class Approach:
     def drive(self, swarm: Swarm, robots: Indices, pressure: float) -> tuple[Array, Array]:
         """Return the velocities of ``robots``, and the metres that each has left until it rests."""
         course, time, spacing = self._course, swarm.context.time, self._fleet.spacing
-        positions, aims = (
-            rows.take(robots, axis=0) for rows in (swarm.positions, self.settling.aims)
-        )
+        positions = swarm.positions.take(robots, axis=0)
+        aims = self.settling.aims.take(robots, axis=0)
         cells = self.settling.cells[robots]
         detouring = self._detouring[robots]
         moves, lengths = self._navigation.first_moves(
@@ -111,9 +110,8 @@ class Approach:
         tolerance = ROBOT_TOLERANCE * self._fleet.margin
         # A cell that waits for a latecomer has yet to make room for it.
         is_far = norms(self.settling.aims[robots] - positions) > reach
-        is_hindered = (swarm.stopped.gaps(positions, reach) < reach) & ~np.isin(
-            cells, cells[is_far]
-        )
+        is_waiting = np.isin(cells, cells[is_far])
+        is_hindered = (swarm.stopped.gaps(positions, reach) < reach) & ~is_waiting
         self._hindered_for[robots[gaps >= tolerance]] += swarm.context.seconds
         self._hindered_for[robots[~is_hindered]] = 0.0
 

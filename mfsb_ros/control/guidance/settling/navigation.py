@@ -72,7 +72,8 @@ class Navigation:
 
         Those that are ``detouring`` go down a distance field even if no wall hides the aim.
         """
-        moves, lattice = aims - positions, self._cells.free.lattice
+        lattice = self._cells.free.lattice
+        moves = aims - positions
         lengths = np.linalg.norm(moves, axis=1)
         if lattice is None:
             return moves, lengths
@@ -95,7 +96,8 @@ class Navigation:
             left = fields[rows, nodes]
             has_way = (nodes >= 0) & np.isfinite(left) & (left > 0)
             led, rows, nodes = led[has_way], rows[has_way], nodes[has_way]
-            near, graph = stopped.near(positions[led]), (lattice.links, lattice.nodes)
+            near = stopped.near(positions[led])
+            graph = lattice.links, lattice.nodes
             points = _descended(
                 stopped.sight, near, *graph, fields, rows, nodes, positions[led], needed[led]
             )
@@ -108,14 +110,14 @@ class Navigation:
     def _with_own_field(self, aims: Array, asking: Mask) -> Mask:
         """Return which of those ``asking`` get a field to their very aim: one new one a tick."""
         assert self._cells.free.lattice is not None
-        solution = np.zeros(len(asking), dtype=bool)
+        granted = np.zeros(len(asking), dtype=bool)
         # More would push each other's fields out of those that are kept.
         if len(rows := np.flatnonzero(asking)[: _OWN_FIELDS // 2]):
-            solution[rows] = True
+            granted[rows] = True
             nodes = self._cells.free.lattice.attach(aims[rows])
             lacking = rows[~np.isin(nodes, list(self._own_fields))]
-            solution[lacking[1:]] = False
-        return solution
+            granted[lacking[1:]] = False
+        return granted
 
     def _field_to(self, node: int) -> Array:
         """Return the distance field ``(1, nodes)`` to one ``node``."""
@@ -142,23 +144,17 @@ def _descended(
     """Return for each robot the furthest node in sight on its way down the field of its cell."""
     points = np.empty((len(positions), 2))
     for robot in range(len(positions)):
-        own, position, field = (
-            among(sight, near[robot]),
-            row(positions, robot),
-            fields[cells[robot]],
-        )
+        own = among(sight, near[robot])
+        position = row(positions, robot)
+        field = fields[cells[robot]]
         room = 0.99 * room_of(own, position, position, needed[robot])
         node = best = firsts[robot]
         for hop in range(_HOPS):
             node = downhill(links, field, node)
-            seen = (
-                room_of(own, position, (nodes[node, 0], nodes[node, 1], position[2]), room) >= room
-            )
-            is_at_first = (
-                norm((nodes[best, 0] - position[0], nodes[best, 1] - position[1], 0.0))
-                < needed[robot] / 2
-            )
-            if seen or (hop == 0 and is_at_first):
+            point = nodes[node, 0], nodes[node, 1], position[2]
+            is_seen = room_of(own, position, point, room) >= room
+            to_best = norm((nodes[best, 0] - position[0], nodes[best, 1] - position[1], 0.0))
+            if is_seen or (hop == 0 and to_best < needed[robot] / 2):
                 best = node
         points[robot, 0], points[robot, 1] = nodes[best, 0], nodes[best, 1]
     return points

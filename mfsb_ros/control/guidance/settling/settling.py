@@ -117,7 +117,8 @@ class Settling:
         now = of_cell[self.cells]
         changed = self.cells != self._spread
         restless = np.zeros(patches.count + 1, dtype=bool)
-        restless[now[changed | ~settled]] = restless[of_cell[self._spread[changed]]] = True
+        restless[now[changed | ~settled]] = True
+        restless[of_cell[self._spread[changed]]] = True  # that a robot has left
         restless &= np.bincount(now[near], minlength=len(restless)) > 0
         due = np.flatnonzero(restless[:-1])
         if not len(due):

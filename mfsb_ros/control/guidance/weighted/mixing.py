@@ -49,6 +49,11 @@ def _times(matrices: Array, step: int, bridge: int, vector: Triple) -> Triple:
 
 
 @kernel
+def _is_clear(grid: EdgeGrid, start: Triple, end: Triple, room: float) -> bool:
+    return clearance(grid, start, end, room) >= room
+
+
+@kernel
 def dim_hidden(odds: Array, positions: Array, steps: Indices, flows: Flows, grid: EdgeGrid) -> None:
     """Lower the ``odds`` ``(robots, bridges)`` of bridges out of sight, and make rows sum to 1."""
     for robot in range(len(positions)):
@@ -58,7 +63,7 @@ def dim_hidden(odds: Array, positions: Array, steps: Indices, flows: Flows, grid
                 odds[robot, bridge] *= _HIDDEN
             else:
                 mean = row(flows.means[steps[robot]], bridge)
-                if clearance(grid, row(positions, robot), mean, _SIGHT) < _SIGHT:
+                if not _is_clear(grid, row(positions, robot), mean, _SIGHT):
                     odds[robot, bridge] *= _HIDDEN
             total += odds[robot, bridge]
         for bridge in range(odds.shape[1]):
@@ -75,10 +80,11 @@ def mix(
     """
     last = len(flows.means) - 1
     for index in range(len(robots)):
-        robot, step = robots[index], min(int(at[index]), last)
-        after, part, best = min(step + 1, last), at[index] - step, 0
-        for bridge in range(weights.shape[1]):
-            best = bridge if weights[index, bridge] > weights[index, best] else best
+        robot = robots[index]
+        step = min(int(at[index]), last)
+        after = min(step + 1, last)
+        part = at[index] - step
+        best = np.argmax(weights[index])
         carry, stretch, score, shift = ZERO, ZERO, ZERO, ZERO
         total = behind = remaining = 0.0
         for bridge in range(weights.shape[1]):
@@ -111,7 +117,8 @@ def mix(
         store(out.scores, robot, plus(ZERO, score, 1 / total))
         store(out.shifts, robot, plus(ZERO, shift, 1 / total))
         out.behind[robot] = behind / (norm(carry) + TINY)
-        out.remaining[robot], out.likeliest[robot] = remaining / total, best
+        out.remaining[robot] = remaining / total
+        out.likeliest[robot] = best
 
 
 @kernel
@@ -152,36 +159,30 @@ def along_tubes(
     lost = np.zeros(len(positions), dtype=np.bool_)
     for robot in range(len(positions)):
         position, nominal, bridge = row(positions, robot), row(velocities, robot), bridges[robot]
-        if (
-            clearance(grid, position, plus(position, unit(nominal), lookahead), needed[robot])
-            >= needed[robot]
-        ):
+        ahead = plus(position, unit(nominal), lookahead)
+        if _is_clear(grid, position, ahead, needed[robot]):
             continue
         room = 0.99 * clearance(grid, position, position, needed[robot])
-        if clearance(grid, position, plus(position, unit(nominal), lookahead), room) >= room:
+        if _is_clear(grid, position, ahead, room):
             continue
         step = steps[robot]
         furthest = flows.remaining[step, bridge] - lookahead
         while step + 1 < len(flows.means) and flows.remaining[step, bridge] > furthest:
             step += 1
-        stride, possible = 1, min(room, _POSSIBLE * needed[robot])
-        while (
-            step >= 0
-            and clearance(grid, position, row(flows.means[step], bridge), possible) < possible
-        ):
-            step, stride = step - stride // 4 - 1, stride + 1
+        possible = min(room, _POSSIBLE * needed[robot])
+        tries = 1
+        while step >= 0 and not _is_clear(grid, position, row(flows.means[step], bridge), possible):
+            step -= 1 + tries // 4  # back along the bridge, in growing strides
+            tries += 1
         lost[robot] = step < 0
         if lost[robot]:
             continue
         toward = plus(row(flows.means[step], bridge), position, -1.0)
-        reach, heading = min(norm(toward), lookahead), unit(toward)
+        heading = unit(toward)
         for turn in range(1, _TURNS):
             tried = unit(plus(plus(ZERO, unit(nominal), _TURNS - turn), heading, float(turn)))
-            if (
-                dot(tried, heading) > 0
-                and clearance(grid, position, plus(position, tried, max(reach, lookahead)), room)
-                >= room
-            ):
+            ahead = plus(position, tried, lookahead)
+            if dot(tried, heading) > 0 and _is_clear(grid, position, ahead, room):
                 heading = tried
                 break
         store(velocities, robot, plus(ZERO, heading, norm(nominal)))

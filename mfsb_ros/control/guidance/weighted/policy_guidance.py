@@ -84,7 +84,7 @@ class WeightedGuidance:
     def guide(self, context: TickContext, state: FleetState, moving: Mask) -> Guided:
         """Return the nominal velocities of the own robots that move, and of their neighbours."""
         own = moving & self._own
-        positions = state.places(self._course.dimensions)
+        positions = state.predicted(self._course.dimensions)
         near = own if self._own.all() else moving & neighbours.around(positions, own, self._reach)
         swarm = self._measured(context, state, positions, near)
         others = self._hear(context)
@@ -103,7 +103,8 @@ class WeightedGuidance:
         self._approach.share(swarm, present, near, settled)
         if len(robots := np.flatnonzero(own & (self._settling.cells >= 0))):
             velocities, distances = self._approach.drive(swarm, robots, self._feedback.pressure)
-            nominal.velocities[robots], self._distances[robots] = velocities, distances
+            nominal.velocities[robots] = velocities
+            self._distances[robots] = distances
             nominal.reversible[robots] = distances < REVERSIBLE * self._fleet.spacing
             self._transit.clocks[robots] += context.seconds
         self._keep_walls(context.time, positions, own, nominal.velocities)
@@ -133,9 +134,8 @@ class WeightedGuidance:
     ) -> Swarm:
         course, spacing = self._course, self._fleet.spacing
         nearby = np.flatnonzero(near)
-        pairs = nearby[
-            neighbours.pairs_within(positions.take(nearby, axis=0), _NEIGHBOURS * spacing)
-        ]
+        found = neighbours.pairs_within(positions.take(nearby, axis=0), _NEIGHBOURS * spacing)
+        pairs = nearby[found]
         grid = course.target.cells.free.grid
         stopped = StoppedBodies(context.stopped, self._fleet, grid, course.dimensions)
         crowding = measured_scores(positions, pairs, _KERNEL * spacing)
@@ -148,7 +148,8 @@ class WeightedGuidance:
         for robots, census in context.others:
             if census.masses.shape == masses.shape and census.cells.max(initial=0) < cells:
                 masses += census.masses
-                self._settling.cells[robots], self._distances[robots] = census.cells, census.ways
+                self._settling.cells[robots] = census.cells
+                self._distances[robots] = census.ways
         return masses
 
     def _fly(self, swarm: Swarm, own: Mask, velocities: Array) -> None:
@@ -158,10 +159,8 @@ class WeightedGuidance:
         if not len(robots):
             return
         found = self._transit.fly(swarm, robots, self._feedback.pressure)
-        velocities[robots], self._distances[robots] = (
-            found.velocities,
-            found.remaining + self._fleet.spacing,
-        )
+        velocities[robots] = found.velocities
+        self._distances[robots] = found.remaining + self._fleet.spacing
         is_lost = found.is_lost | (self._stalled_for[robots] > _STALLED)
         is_done = found.remaining < self._joining
         leg = self._course.leg
@@ -170,10 +169,8 @@ class WeightedGuidance:
             gaps = self._course.target.slots.query(swarm.positions[robots])[0]
             is_lost |= ~is_done & (gaps < self._joining)
         done = np.flatnonzero(is_lost | is_done)
-        ends = swarm.positions[robots[done]] + np.where(
-            is_lost[done, None], 0.0, found.shifts[done]
-        )
-        self._settling.join(robots[done], ends, is_lost[done])
+        shifts = np.where(is_lost[done, None], 0.0, found.shifts[done])
+        self._settling.join(robots[done], swarm.positions[robots[done]] + shifts, is_lost[done])
 
     def _note_progress(self, context: TickContext, moving: Mask) -> None:
         """Count the seconds past the leg's end in which each robot has got no nearer."""
@@ -196,6 +193,5 @@ class WeightedGuidance:
                 rooms = offset - self._fleet.margin / 2 - positions[robots] @ normal
                 until = max((opens - time) / rate - _WALL_TIME, 0.0)
                 most = (rooms + speeds * until) / _WALL_TIME
-                velocities[robots] -= (
-                    np.maximum(velocities[robots] @ normal - most, 0.0)[:, None] * normal
-                )
+                excess = np.maximum(velocities[robots] @ normal - most, 0.0)
+                velocities[robots] -= excess[:, None] * normal
