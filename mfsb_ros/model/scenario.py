@@ -109,6 +109,8 @@ class Scenario:
         for index, route in enumerate(self.routes):
             with under_key(f"routes[{index}]"):
                 self._check_route(route, self.routes[:index])
+        if self.horizon is not None:
+            self.check_windows(self.horizon + sum(goal.hold for goal in self.goals))
         if self.world is not None:
             self.world.check_dimensions(len(self.position_indices))
             if self.risk is None:
@@ -124,7 +126,7 @@ class Scenario:
 
     @property
     def horizon(self) -> float | None:
-        """The whole time in seconds, or None while a part of it is automatic."""
+        """The seconds of all legs without their holds, or None while one is automatic."""
         horizons = [goal.horizon for goal in self.goals if goal.horizon is not None]
         return sum(horizons) if len(horizons) == len(self.goals) else None
 
@@ -146,6 +148,16 @@ class Scenario:
         """Return the file key of a goal's ``target``, ``horizon`` or ``steps``."""
         return name if len(self.goals) == 1 else f"mission[{goal}].{name}"
 
+    def check_windows(self, horizon: float) -> None:
+        """Refuse a wall that opens only after a plan of ``horizon`` seconds has ended."""
+        for index, route in enumerate(self.routes):
+            for number, wall in enumerate(route.walls):
+                if wall.opens > horizon * (1 + 1e-9):
+                    raise InputError(
+                        f"opens at {wall.opens:g} s, after the horizon of {horizon:g} s",
+                        f"routes[{index}].half_spaces[{number}].during",
+                    )
+
     def _mixtures(self) -> dict[str, Mixture]:
         """Return the start, unless it is measured, and the targets, by their keys."""
         start = {} if self.initial is None else {"initial": self.initial}
@@ -159,11 +171,6 @@ class Scenario:
                 values.array(wall.normal, "normal", (self.dynamics.state_size,))
                 if wall.risk is None and self.risk is None:
                     raise InputError("is missing, and the scenario has no 'risk' to share", "risk")
-                if self.horizon and wall.opens > self.horizon * (1 + 1e-9):
-                    raise InputError(
-                        f"opens at {wall.opens:g} s, after the horizon of {self.horizon:g} s",
-                        "during",
-                    )
 
 
 def checked_heading(given: object) -> float | str:

@@ -137,10 +137,12 @@ def _between(leg: Leg) -> Array:
 
 
 def _problems(plan: PlanData) -> Iterator[tuple[Problem, Leg]]:
-    scenario, before = plan.scenario, plan.start
+    scenario, initial = plan.scenario, plan.start
     for index, leg in enumerate(plan.legs):
-        yield Problem.build(scenario, index, before, leg.start, leg.end - leg.start, leg.steps), leg
-        before = scenario.goals[index].target
+        target = scenario.goals[index].target
+        horizon = leg.end - leg.start
+        yield Problem.build(scenario, index, initial, target, leg.start, horizon, leg.steps), leg
+        initial = target
 
 
 def _limit_risk(problem: Problem, leg: Leg) -> float:

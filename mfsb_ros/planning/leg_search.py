@@ -47,8 +47,9 @@ class LegSearch:
     """One leg, to be tried at one horizon or at several."""
 
     scenario: Scenario
-    index: int
+    index: int  # of the scenario's goal that errors name
     initial: Mixture
+    goal: Goal  # that one, or its hold
     start: float
     caches: dict[int, PathCache]  # by leg; filled in here, and shared between searches
     progress: Callable[[str], None]
@@ -58,14 +59,14 @@ class LegSearch:
     @property
     def shortest_step(self) -> float:
         """About the shortest step that is worth taking for the sake of a default noise."""
-        goal = self._goal
+        goal = self.goal
         limits = cast(Limits, self.scenario.limits)
         horizon = goal.horizon or _SPARE * self._least_time(limits)
         return horizon / (goal.steps or self._steps * 2**_NOISE_DOUBLINGS)
 
     def solve(self) -> SolvedGoal:
         """Return the leg at its horizon, or at a short one that the limits allow."""
-        horizon, limits = self._goal.horizon, self.scenario.limits
+        horizon, limits = self.goal.horizon, self.scenario.limits
         if limits is not None and horizon is None:
             return shortest(self._probe, self._least_time(limits))[1]
         horizon = horizon or 0.0
@@ -85,13 +86,9 @@ class LegSearch:
             ) from error
 
     @property
-    def _goal(self) -> Goal:
-        return self.scenario.goals[self.index]
-
-    @property
     def _steps(self) -> int:
-        if self._goal.steps:
-            return self._goal.steps
+        if self.goal.steps:
+            return self.goal.steps
         is_measured = self.scenario.initial is None  # robots wait for such a plan
         return STEPS if self.scenario.world is None or is_measured else STEPS_AMONG_OBSTACLES
 
@@ -102,7 +99,7 @@ class LegSearch:
     def _at(self, horizon: float, *, fall_back: bool) -> SolvedGoal:
         """Solve at one horizon. Where the noise is in the way, widen or add what was left open."""
         scenario = self.scenario
-        goal = self._goal
+        goal = self.goal
         steps = self._steps
         most = goal.steps or steps * 2**_DOUBLINGS
         target = goal.target
@@ -110,11 +107,9 @@ class LegSearch:
             steps *= 2
         while True:
             solved = replace(goal, target=target, horizon=horizon, steps=steps)
-            goals = (*scenario.goals[: self.index], solved, *scenario.goals[self.index + 1 :])
-            filled = replace(scenario, goals=goals)
             try:
                 problem = Problem.build(
-                    filled, self.index, self.initial, self.start, horizon, steps
+                    scenario, self.index, self.initial, target, self.start, horizon, steps
                 )
                 return SolvedGoal(solved, *self._refined(problem, fall_back))
             except TooTightError:
@@ -159,14 +154,14 @@ class LegSearch:
         if self.index not in self.caches:
             self.progress("finding ways around the obstacles")
             plane = self.scenario.position_indices[:2]
-            ends = self.initial.marginal(plane), self._goal.target.marginal(plane)
+            ends = self.initial.marginal(plane), self.goal.target.marginal(plane)
             self.caches[self.index] = PathCache(cast(World, self.scenario.world), *ends)
         return self.caches[self.index]
 
     def _least_time(self, limits: Limits) -> float:
         position = self.scenario.position_indices
         start = self.initial.marginal(position)
-        end = self._goal.target.marginal(position)
+        end = self.goal.target.marginal(position)
         gaps = np.abs(start.means[:, None] - end.means)
         if self.scenario.world is not None:  # the path's length stands for both axes of the plane
             gaps[..., 0] = self._path_cache.lengths

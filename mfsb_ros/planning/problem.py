@@ -54,12 +54,13 @@ class Problem:
         scenario: Scenario,
         goal: int,
         initial: Mixture,
+        target: Mixture,
         start: float,
         horizon: float,
         steps: int,
     ) -> Problem:
         """Discretise one leg, and refuse it if no policy could reach its target."""
-        _check_size(scenario, goal, initial, steps)
+        _check_size(scenario, goal, len(initial) + len(target), steps)
         step = horizon / steps
         with np.errstate(all="ignore"):
             transitions = discretise(scenario.dynamics, start + step * np.arange(steps), step)
@@ -68,7 +69,6 @@ class Problem:
                 f"the dynamics blow up within one step of {step:g} s; use more steps",
                 scenario.key(goal, "steps"),
             )
-        target = scenario.goals[goal].target
         scale = _scale(initial, target, list(scenario.position_indices), horizon)
         ends = _floored(initial, scale), _floored(target, scale)
         problem = cls(scenario, goal, start, step, transitions, *ends, scale)
@@ -162,10 +162,9 @@ class Problem:
         )
 
 
-def _check_size(scenario: Scenario, goal: int, initial: Mixture, steps: int) -> None:
+def _check_size(scenario: Scenario, goal: int, components: int, steps: int) -> None:
     """Each size has its own limit, and still their products could exhaust the memory."""
     width = scenario.dynamics.state_size + scenario.dynamics.input_size
-    components = len(initial) + len(scenario.goals[goal].target)
     walls = sum(len(route.walls) for route in scenario.routes)
     for size, most, what in (
         (components * width**2, MAX_NUMBERS, f"{components} components and {width}² coordinates"),

@@ -67,8 +67,8 @@ def _prepare(
     if scenario.noise_is_default:
         starts = [initial, *(goal.target for goal in scenario.goals[:-1])]
         steps = [
-            LegSearch(scenario, index, start, 0.0, caches, progress).shortest_step
-            for index, start in enumerate(starts)
+            LegSearch(scenario, index, starts[index], goal, 0.0, caches, progress).shortest_step
+            for index, goal in enumerate(scenario.goals)
         ]
         scenario, lowered = with_bearable_noise(scenario, steps)
         if lowered:
@@ -86,8 +86,8 @@ def _solve_legs(
     scenario, initial, caches, _ = prepared
     solved: list[SolvedGoal] = []
     start = 0.0
-    for index in range(len(scenario.goals)):
-        search = LegSearch(scenario, index, initial, start, caches, progress, method, caution)
+    for index, goal in enumerate(scenario.goals):
+        search = LegSearch(scenario, index, initial, goal, start, caches, progress, method, caution)
         solved += _flown_and_held(search)
         initial = solved[-1].goal.target
         start = solved[-1].leg.end
@@ -115,11 +115,9 @@ def _flown_and_held(search: LegSearch) -> list[SolvedGoal]:
     flown = search.solve()
     if not flown.goal.hold:
         return [flown]
-    goals = list(search.scenario.goals)
     target = flown.goal.target
-    goals[search.index] = Goal(target, flown.goal.hold)
-    scenario = replace(search.scenario, goals=tuple(goals))
-    stay = replace(search, scenario=scenario, initial=target, start=flown.leg.end, caches={})
+    hold = Goal(target, flown.goal.hold)
+    stay = replace(search, initial=target, goal=hold, start=flown.leg.end, caches={})
     return [flown._replace(goal=replace(flown.goal, hold=0.0)), stay.solve()]
 
 

@@ -8,6 +8,7 @@ import mfsb_ros
 from benchmarks import cases
 from benchmarks.cases import box
 from benchmarks.random_problems import walled_problem
+from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.planning.risk.crossings import crossing_bound
 from mfsb_ros.policy.rollout import flown
 
@@ -110,6 +111,27 @@ def test_the_problem_that_stalled_the_fast_solver_is_found_infeasible_by_it():
 
 
 WALLED = HOP | {"routes": [{"half_spaces": [{"normal": [0, -1], "offset": -1, "during": [3, 5]}]}]}
+
+
+def held(hold, during):
+    """Return a leg of 8 s with a ``hold``, and a wall that pushes the swarm past y = 1."""
+    leg = {key: HOP[key] for key in ("target", "horizon", "steps")} | {"hold": hold}
+    routes = [{"half_spaces": [{"normal": [0, -1], "offset": -1, "during": during}]}]
+    return {"initial": HOP["initial"], "mission": [leg], "routes": routes, "risk": 0.01}
+
+
+@pytest.mark.parametrize(("hold", "during"), [(2, [3, 5]), (8, [11, 13])], ids=["before", "in"])
+def test_a_wall_may_open_before_a_short_hold_or_in_a_long_one(hold, during):
+    plan = solved(held(hold, during))
+    assert plan.horizon == pytest.approx(8 + hold)
+    assert plan.mixture(np.mean(during)).mean[1] > 1
+
+
+def test_a_wall_that_a_fleets_plan_never_meets_is_refused():
+    with pytest.raises(
+        mfsb_ros.InputError, match=r"^routes\[0\].half_spaces\[0\].during: opens at 11 s, after"
+    ):
+        solved(held(8, [11, 13]), fleet=Fleet.numbered(2, max_speed=1))
 
 
 @pytest.mark.parametrize("job", [cases.s_tunnel(), WALLED], ids=["obstacles", "walls"])

@@ -173,6 +173,7 @@ def _plan(
         for goal, leg in zip(scenario.goals, legs, strict=True)
     )
     solved = replace(scenario, goals=tuple(goals))
+    solved.check_windows(legs[-1].end)  # a fleet's plan leaves the holds out
     residuals = check_fleet_legs(solved, tuple(legs))
     report = Report(method, 1, residuals, (), warnings + unkept_risk(scenario, residuals.risk))
     return PlanData(solved, tuple(legs), report, len(starts), starts)
