@@ -45,6 +45,5 @@ def components_outside(mixture: Mixture, shapes: Iterable[Shape]) -> list[int]:
 
 def position_walls(scenario: Scenario) -> list[Wall]:
     """Return the walls on positions alone. One on velocities cannot be drawn among those."""
-    position = list(scenario.position_indices)
     walls = (wall for route in scenario.routes for wall in route.walls)
-    return [wall for wall in walls if not np.delete(wall.normal, position).any()]
+    return [wall for wall in walls if wall.bounds_only(scenario.position_indices)]

@@ -96,9 +96,20 @@ class Leg:
         feedback = (self.gains @ self.covariances[:, :-1] * self.gains).sum(axis=(1, 2, 3))
         return self.step * (feedback + (self.feedforward**2).sum(axis=(1, 2)))
 
+    @property
+    def paths(self) -> Array:
+        """``[μ; v]`` of each bridge at the start of each step, ``(bridges, N, n + m)``."""
+        return np.concatenate([self.means[:, :-1], self.feedforward], axis=2)
+
     def transitions(self, dynamics: Dynamics) -> Transitions:
         """Return the transition of each step."""
         return discretise(dynamics, self.start + self.step * np.arange(self.steps), self.step)
+
+    def mean_errors(self, transitions: Transitions) -> Array:
+        """Return how far the commands miss each next mean, ``(bridges, N, n)``."""
+        paths = self.paths
+        drive = matvec(transitions.field, np.tensordot(self.weights, paths, 1))
+        return np.abs(matvec(transitions.own, paths) + drive - self.means[:, 1:])
 
     def covariance_error(self, transitions: Transitions) -> float:
         """Return how far the gains miss the next covariance at worst, in units of its spreads."""
@@ -244,6 +255,10 @@ class PlanData:
     def with_warnings(self, *warnings: str) -> PlanData:
         """Return the plan with these warnings in its report, and no others."""
         return replace(self, report=replace(self.report, warnings=warnings))
+
+    def with_residuals(self, residuals: Residuals) -> PlanData:
+        """Return the plan with these residuals in its report."""
+        return replace(self, report=replace(self.report, residuals=residuals))
 
     def locate(self, time: float) -> tuple[int, float]:
         """Return which leg runs at ``time``, and how many steps into it, clipped to the plan."""

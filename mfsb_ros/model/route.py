@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,10 @@ class Wall:
     def opens(self) -> float:
         """The second at which it begins to hold."""
         return 0.0 if self.during is None else self.during[0]
+
+    def bounds_only(self, coordinates: Sequence[int]) -> bool:
+        """Return whether it depends on no other coordinates of the state than these."""
+        return not np.delete(self.normal, coordinates).any()
 
     def applies(self, times: float | Array) -> Mask:
         """Return which ``times`` fall in the window, allowing for their rounding."""

@@ -108,6 +108,12 @@ class World:
         )
 
     @property
+    def height_bounds(self) -> list[tuple[float, float]]:
+        """The floor and the ceiling that it has, each as ``sign · z ≤ offset`` on a centre."""
+        bounds = (-1.0, -self.heights[0]), (1.0, self.heights[1])
+        return [(sign, offset) for sign, offset in bounds if math.isfinite(offset)]
+
+    @property
     def bare(self) -> World:
         """This world at its true size, for robots that bring their own radius."""
         return self._bare if self.robot_radius else self
@@ -177,7 +183,7 @@ class World:
         """Return which straight moves touch something in the plane, however thin it is.
 
         ``starts`` and ``ends`` are ``(moves, 2 or 3)``. This is for the scores of a simulation,
-        which must not rely on ``geometry.clearance``, as the planners and the controller do.
+        which must not rely on the clearance query, as the planners and the controller do.
         """
         lines = shapely.linestrings(np.stack([starts[:, :2], ends[:, :2]], axis=1))
         with _PREPARED:

@@ -56,9 +56,7 @@ class Alternation:
         self._solver = solver
         self._progress = progress
         problem = self._problem = routes.problem
-        self._free = MeanPaths(
-            problem, free_field(problem)
-        )  # in the field of a swarm with no walls
+        self._free = MeanPaths(problem, free_field(problem))  # for a swarm with no walls
         self._paths = self._free  # in the present field
         self._transport = Transport(problem.initial.weights, problem.target.weights)
         self._detours = routes.detours(self._paths)

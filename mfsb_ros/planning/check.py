@@ -148,10 +148,10 @@ def _problems(plan: PlanData) -> Iterator[tuple[Problem, Leg]]:
 def _limit_risk(problem: Problem, leg: Leg) -> float:
     """Return a bound on the share over a limit: that outside the largest ellipsoid within them."""
     limits = problem.scenario.limits
-    constraints = limit_constraints(problem)
     if limits is None:
         return 0.0
-    paths = np.concatenate([leg.means[:, :-1], leg.feedforward], axis=2)
+    constraints = limit_constraints(problem)
+    paths = leg.paths
     swarm = np.tensordot(leg.weights, paths, 1)
     moments = [
         constraints.moments(*part, swarm)
@@ -176,24 +176,17 @@ def _least_eigenvalue(covariances: Array) -> float:
 
 
 def _end_error(leg: Leg, mixture: Mixture, index: Indices, k: int) -> float:
-    wanted = mixture.means[index], mixture.covariances[index]
-    return _mismatch(leg.means[:, k], leg.covariances[:, k], *wanted)
+    """Return the standard deviations by which step ``k`` misses the components ``index``."""
+    whitener = whitening(mixture.covariances[index])
+    in_means = matvec(whitener, leg.means[:, k] - mixture.means[index])
+    in_covariances = sandwich(whitener, leg.covariances[:, k] - mixture.covariances[index])
+    return float(max(np.abs(in_means).max(), np.abs(in_covariances).max()))
 
 
 def _dynamics_error(problem: Problem, leg: Leg) -> float:
-    paths = np.concatenate([leg.means[:, :-1], leg.feedforward], axis=2)
-    drive = matvec(problem.transitions.field, np.tensordot(leg.weights, paths, 1))
     # Against the typical spread: a bridge may be pinched to almost nothing in one direction.
-    missed = np.abs(matvec(problem.transitions.own, paths) + drive - leg.means[:, 1:])
-    return float(
-        np.max([(missed / problem.scale).max(), leg.covariance_error(problem.transitions)])
-    )
-
-
-def _mismatch(means: Array, covariances: Array, wanted_means: Array, wanted: Array) -> float:
-    whitener = whitening(wanted)
-    errors = matvec(whitener, means - wanted_means), sandwich(whitener, covariances - wanted)
-    return float(max(np.abs(error).max() for error in errors))
+    missed = leg.mean_errors(problem.transitions) / problem.scale
+    return float(np.max([missed.max(), leg.covariance_error(problem.transitions)]))
 
 
 def _require(what: str, value: float, most: float) -> None:

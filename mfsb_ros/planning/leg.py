@@ -65,7 +65,7 @@ def _solve(routes: Routes, solver: Solver, progress: Callable[[str], None]) -> S
 
 def _leg(routes: Routes, candidate: CandidatePlan) -> Leg:
     problem = routes.problem
-    size = routes.problem.size
+    size = problem.size
     bridges = [choice.bridge for choice in candidate.choices]
     paths = np.array([bridge.path for bridge in bridges])
     ends = paths[:, -1] @ problem.transitions.own[-1].T

@@ -14,7 +14,6 @@ from mfsb_ros.policy.mean_field import StateSum
 from mfsb_ros.policy.mixture import MixturePolicy
 from mfsb_ros.policy.regulator import Regulator
 
-REACH = 7.0  # standard deviations: no agent of an undisturbed swarm gets this far
 _SAMPLES = 8  # instants at which time-varying dynamics get an LQR gain
 _SLIVER = 1e-6  # of a step: a time this near the end of one has reached it, but for rounding
 
@@ -116,7 +115,6 @@ class Policy:
             feedforward,
             gains,
             self.regulator(time).lqr_gain,
-            REACH,
         )
 
     def _averaged(self, leg: Leg, at: float, length: float, gains: Array) -> tuple[Array, Array]:
@@ -160,7 +158,6 @@ class Policy:
             commands,
             gains,
             regulator.lqr_gain,
-            REACH,
         )
 
     def _cancelling(self, time: float) -> Array:

@@ -11,7 +11,8 @@ from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import matvec
 from mfsb_ros.policy.weights import BridgeWeights
 
-_CELLS = 32_768  # agents times bridges in one chunk, which then stays in the processor's cache
+_REACH = 7.0  # standard deviations: no agent of an undisturbed swarm gets this far
+_CHUNK_SIZE = 32_768  # agents times bridges in a chunk, which then stays in the processor's cache
 _SHORTEST_CHUNK = 64  # agents: with fewer, the calls would cost more than the work
 _LONGEST_CHUNK = 4096  # agents: their monomials have to stay in the cache too
 
@@ -21,7 +22,7 @@ class MixturePolicy:
     """Bridge ``b`` commands ``v_b + K_b (x - μ_b)`` near its mean.
 
     A plan may be spreading the swarm, and its gain would then push a lost robot further out.
-    So the part of a deviation beyond ``reach`` standard deviations gets the gain ``lqr_gain``.
+    So the part of a deviation beyond ``_REACH`` standard deviations gets the gain ``lqr_gain``.
 
     The affine part is equation (7) of the paper. In every method ``states`` is ``(agents, n)``, and
     commands are ``(agents, m)``.
@@ -35,7 +36,6 @@ class MixturePolicy:
     feedforward: Array  # v, (bridges, m)
     gains: Array  # K, (bridges, m, n)
     lqr_gain: Array  # (m, n)
-    reach: float
 
     @cached_property
     def mean_field(self) -> Array:
@@ -56,7 +56,7 @@ class MixturePolicy:
         for part in self._chunks(len(states)):
             terms = self._weighing.monomials(states[part])
             odds, tops = self._weighing.odds(terms)
-            far[part] = tops < -(self.reach**2) / 2
+            far[part] = tops < -(_REACH**2) / 2
             mixed = table @ odds
             total = np.einsum(
                 "ijk,jk->ik", mixed[:-1].reshape(inputs, size + 1, -1), terms[: size + 1]
@@ -107,7 +107,7 @@ class MixturePolicy:
         return np.linalg.norm((1 - inside) * away, axis=2)
 
     def _chunks(self, agents: int) -> list[slice]:
-        length = min(max(_CELLS // len(self.weights), _SHORTEST_CHUNK), _LONGEST_CHUNK)
+        length = min(max(_CHUNK_SIZE // len(self.weights), _SHORTEST_CHUNK), _LONGEST_CHUNK)
         return [slice(first, first + length) for first in range(0, agents, length)]
 
     def _odds(self, states: Array) -> Array:
@@ -118,15 +118,16 @@ class MixturePolicy:
         return BridgeWeights(self.weights, self.means[None], self.whiteners[None], self.seen)
 
     def _commands(self, states: Array, bridges: Indices) -> Array:
+        """Apply the bridges' gains to the deviations within reach, and the LQR gain to the rest."""
         count, whiteners = self.dimensions, self.whiteners[bridges]
         deviation = states - self.means[bridges]
         near = deviation[..., self.seen]
-        # The position first, then the rest given that: an odd speed must not cost a robot its
-        # place.
-        place = matvec(whiteners[:, :count, :count], near[..., :count])
-        near[..., :count] *= _share_inside(place, self.reach)
+        # The position is clipped first and the rest given that, so that an odd speed does not
+        # make a robot count as far from its bridge.
+        position = matvec(whiteners[:, :count, :count], near[..., :count])
+        near[..., :count] *= _share_inside(position, _REACH)
         rest = matvec(whiteners[:, count:], near)
-        rest *= 1 - _share_inside(rest, self.reach)
+        rest *= 1 - _share_inside(rest, _REACH)
         near[..., count:] -= matvec(self._roots[bridges], rest)
         inside = deviation.copy()
         inside[..., self.seen] = near

@@ -67,8 +67,8 @@ class LocalObstacles:
             distances = found.offsets - dots(found.normals, starts[owners, :2])
             parts.append(Planes(owners, to_3d(found.normals), distances))
         if self.world is not None and self.dimensions == 3:
-            for sign, height in zip((-1.0, 1.0), self.world.heights, strict=True):
-                distances = sign * (height - starts[:, 2])
+            for sign, offset in self.world.height_bounds:
+                distances = offset - sign * starts[:, 2]
                 near = np.flatnonzero(distances < reach)
                 normals = np.tile([0.0, 0.0, sign], (len(near), 1))
                 parts.append(Planes(near, normals, distances[near]))

@@ -39,9 +39,7 @@ def check_fleet_legs(scenario: Scenario, legs: tuple[Leg, ...]) -> Residuals:
     for index, (leg, goal) in enumerate(zip(legs, scenario.goals, strict=True)):
         transitions = leg.transitions(scenario.dynamics)
         spread = np.sqrt(np.einsum("bkii->bki", leg.covariances))
-        paths = np.concatenate([leg.means[:, :-1], leg.feedforward], axis=2)
-        drive = matvec(transitions.field, np.tensordot(leg.weights, paths, 1))
-        missed = np.abs(matvec(transitions.own, paths) + drive - leg.means[:, 1:]) / spread[:, 1:]
+        missed = leg.mean_errors(transitions) / spread[:, 1:]
         dynamics = max(float(missed.max()), leg.covariance_error(transitions))
         terminal = _gap(leg, legs[index + 1]) if index + 1 < len(legs) else 0.0
         for what, error, most in (

@@ -115,7 +115,7 @@ class LegPlanner:
     ) -> tuple[list[Trajectory], tuple[str, ...], float]:
         """Return the trajectories, the names of their routes by hand, and the horizon."""
         scenario = self.scenario
-        asked = self.scenario.goals[self.index].horizon
+        asked = scenario.goals[self.index].horizon
         delay = float(self.pace.delays.max()) + traffic.packing
         driving = float(traffic.finishes.max())
 

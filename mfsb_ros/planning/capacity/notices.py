@@ -65,7 +65,7 @@ def unused_keys(scenario: Scenario, fleet: Fleet) -> tuple[str, ...]:
         warnings.append(f"heading is not flown by robots with 'command: {unturned[0]}'")
     for index, route in enumerate(scenario.routes):
         for number, wall in enumerate(route.walls):
-            if np.delete(wall.normal, position).any():
+            if not wall.bounds_only(position):
                 warnings.append(
                     f"routes[{index}].half_spaces[{number}] bounds a velocity, and robots keep "
                     "only walls that bound their position"

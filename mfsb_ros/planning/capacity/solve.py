@@ -148,7 +148,7 @@ def _within_mission_risk(solve: Callable[[float], PlanData], budget: float) -> P
         return within_mission_risk(solve, budget)
     except MissionRiskError as error:
         plan = solve(1.0)
-        plan = replace(plan, report=replace(plan.report, residuals=check_fleet_plan(plan)))
+        plan = plan.with_residuals(check_fleet_plan(plan))
         warning = (
             f"mission_risk {error.cause}. The safety filter keeps the robots clear all the same"
         )
@@ -183,8 +183,7 @@ def _solved(planners: list[LegPlanner], caution: float) -> Iterator[tuple[Leg, t
     """Yield each leg with its warnings. They are solved side by side, unless the clock matters."""
     first = planners[0]
     began = 0.0
-    varies = any(len(s.times) > 1 for s in first.scenario.dynamics.schedules().values())
-    if varies or first.scenario.routes:
+    if first.scenario.routes or not first.scenario.dynamics.is_constant:
         for planner in planners:
             leg, told = planner.solve(began, caution)
             began = leg.end

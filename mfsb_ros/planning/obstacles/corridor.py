@@ -53,7 +53,7 @@ class Corridors:
         They stand at both ends of each step, and between them where it is cut into ``parts``.
         """
         problem = self._problem
-        position = list(self._problem.scenario.position_indices)
+        position = list(problem.scenario.position_indices)
         step, normals, offsets = self._regions(reference)
         budgets, committed = self._budgets(reference, step, normals, offsets, budget)
         pieces = []
@@ -124,11 +124,10 @@ class Corridors:
         if reference.means.shape[1] == 3:
             normals = np.pad(normals, ((0, 0), (0, 1)))
             every = np.arange(len(starts))
-            for sign, height in zip((-1.0, 1.0), self._world.heights, strict=True):
-                if np.isfinite(height):
-                    step = np.r_[step, every]
-                    normals = np.vstack([normals, np.tile([0.0, 0.0, sign], (len(every), 1))])
-                    offsets = np.r_[offsets, np.full(len(every), sign * height)]
+            for sign, offset in self._world.height_bounds:
+                step = np.r_[step, every]
+                normals = np.vstack([normals, np.tile([0.0, 0.0, sign], (len(every), 1))])
+                offsets = np.r_[offsets, np.full(len(every), offset)]
         return step, normals, offsets
 
 

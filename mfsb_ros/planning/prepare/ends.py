@@ -43,7 +43,7 @@ class Fitted(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def in_free_space(scenario: Scenario, mixture: Mixture, name: str, caution: float = 1.0) -> Fitted:
+def in_free_space(scenario: Scenario, mixture: Mixture, name: str, caution: float) -> Fitted:
     """Return ``mixture`` with the tails of its fitted shapes drawn in, or refuse it as ``name``.
 
     With a ``caution`` below 1, they keep to that much less of the risk.
@@ -109,7 +109,6 @@ def _refitted(
 ) -> tuple[Mixture, float]:
     """Return the mixture with no centre of one shape in an obstacle, and the blocked share."""
     shape = mixture.shapes[index]
-    count = len(position)
     samples = shape.points
     if samples is None:
         samples = shape.positions(area_samples(shape.area, _SAMPLES))
@@ -143,7 +142,7 @@ def _refitted(
     covariances = mixture.covariances[rows]
     weights[new] = mixture.weights[own].sum() * fitted.weights[kept] / fitted.weights[kept].sum()
     means[np.ix_(new, position)] = fitted.means[kept]
-    covariances[np.ix_(new, position, position)] = fitted.covariances[kept][:, :count, :count]
+    covariances[np.ix_(new, position, position)] = fitted.covariances[kept]
     shapes = _renumbered(mixture.shapes, index, len(new))
     assumed = None if mixture.assumed is None else mixture.assumed[rows]
     return Mixture(weights, means, covariances, shapes, assumed), blocked

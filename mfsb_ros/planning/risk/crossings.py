@@ -71,8 +71,7 @@ def _bound(plan: PlanData, parts: int) -> float:
 
 def _heights(scenario: Scenario, world: World) -> list[Wall]:
     up = np.eye(scenario.dynamics.state_size)[scenario.position_indices[2]]
-    pairs = zip((-1.0, 1.0), world.heights, strict=True)
-    return [Wall(sign * up, sign * height) for sign, height in pairs if np.isfinite(height)]
+    return [Wall(sign * up, offset) for sign, offset in world.height_bounds]
 
 
 def _cross_covariances(

@@ -45,7 +45,7 @@ def within_mission_risk(solve: Callable[[float], PlanData], budget: float) -> Pl
             continue
         bound = crossing_bound(plan)
         if bound <= _MOST_USED * budget:
-            safe = _with_bound(plan, bound)
+            safe = plan.with_residuals(replace(plan.report.residuals, mission_risk=bound))
             low = caution
             if math.isinf(last) or bound >= _LEAST_USED * budget:
                 break
@@ -65,8 +65,3 @@ def within_mission_risk(solve: Callable[[float], PlanData], budget: float) -> Pl
             "mission_risk",
         )
     return safe
-
-
-def _with_bound(plan: PlanData, bound: float) -> PlanData:
-    residuals = replace(plan.report.residuals, mission_risk=bound)
-    return replace(plan, report=replace(plan.report, residuals=residuals))

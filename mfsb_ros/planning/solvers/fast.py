@@ -118,4 +118,4 @@ class FastSolver:
 
     def _cold(self, task: Task, paths: MeanPaths, barrier: float) -> Restart:
         path, costate = paths.between(task.source, task.target)
-        return Restart.from_free(self._layout, self._sweep(task), path, costate, barrier, barrier)
+        return Restart.from_free(self._layout, self._sweep(task), path, costate, barrier)

@@ -264,9 +264,8 @@ class _Block:
         definite = units * spectral(cones / units, lambda e: np.maximum(e, LEAST_EIGENVALUE))
         gains = feedback_gains(own, definite)
         covariances = [self.start]
-        for loop, noise in zip(
-            own[..., :size] + own[..., size:] @ gains, problem.transitions.noise, strict=True
-        ):
+        loops = problem.transitions.closed_loop(gains)
+        for loop, noise in zip(loops, problem.transitions.noise, strict=True):
             covariances.append(symmetric(loop @ covariances[-1] @ loop.T) + noise)
         costate = -unit * self.mean_rule.dual_value.reshape(steps + 1, size)[1:] / problem.scale
         multipliers = np.zeros(0)

@@ -7,7 +7,6 @@ thin and long. Both are settled at some steps, the knots, and covariance steerin
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -60,13 +59,12 @@ def tube(
     if world is not None and len(world.bare.edges):
         parts.append(_obstacles(scenario, means, covariances))
     if world is not None and size == 3:
-        for sign, height in zip((-1, 1), world.heights, strict=True):
-            if math.isfinite(height):
-                add(np.array([0.0, 0.0, sign]), sign * height, np.array(True))
+        for sign, offset in world.height_bounds:
+            add(np.array([0.0, 0.0, sign]), offset, np.array(True))
     for route in scenario.routes:
         for wall in route.walls:
-            normal = wall.normal[list(scenario.position_indices)]
-            if np.count_nonzero(normal) == np.count_nonzero(wall.normal):
+            if wall.bounds_only(scenario.position_indices):
+                normal = wall.normal[list(scenario.position_indices)]
                 length = np.linalg.norm(normal)
                 taken = np.array(routes) == route.name
                 add(normal / length, wall.offset / length, np.outer(taken, wall.applies(times)))

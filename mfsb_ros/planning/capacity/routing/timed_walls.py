@@ -43,7 +43,7 @@ class TimedWalls(NamedTuple):
     @classmethod
     def of(cls, route: Route, position: tuple[int, ...]) -> TimedWalls:
         """Return those of a ``route``. A wall on the velocity is left out."""
-        kept = [wall for wall in route.walls if not np.delete(wall.normal, position).any()]
+        kept = [wall for wall in route.walls if wall.bounds_only(position)]
         normals = np.reshape([wall.normal[list(position)] for wall in kept], (-1, len(position)))
         windows = np.reshape([wall.during or (0.0, np.inf) for wall in kept], (-1, 2))
         lengths = np.linalg.norm(normals, axis=1)

@@ -88,7 +88,7 @@ def _paths(
 ) -> tuple[list[Array], list[Reservation]]:
     """Return the corners of each bridge's path, and its reservation."""
     free = cells.free
-    lattice = cells.free.lattice
+    lattice = free.lattice
     starts, ends = groups.start.means, groups.end.means
     paths = list(np.stack([starts, ends], axis=1))
     reservations = [Reservation(np.zeros(0, np.int64), 0.0, 1.0, 0.0)] * len(paths)

@@ -176,7 +176,7 @@ def _bridges(program: Program, point: Point, restart: Point | None, broken: Mask
     """Read the policies off a point, and propagate the covariances that they really give."""
     problem = program.problem
     layout = program.layout
-    size = program.problem.size
+    size = problem.size
     gains = [feedback_gains(problem.transitions.own, part) for part in program.split(point.cones)]
     multipliers = np.empty(len(program.constraints))
     multipliers[program.order] = point.multipliers

@@ -78,13 +78,7 @@ class Restart:
 
     @classmethod
     def from_free(
-        cls,
-        layout: Layout,
-        sweep: Sweep,
-        path: Array,
-        costate: Array,
-        barrier: float,
-        constraint_barrier: float,
+        cls, layout: Layout, sweep: Sweep, path: Array, costate: Array, barrier: float
     ) -> Restart:
         """Return the central point next to the solution without walls."""
         steps, inputs, size = sweep.gains.shape
@@ -99,6 +93,4 @@ class Restart:
         stages = np.empty((steps, layout.length))
         stages[:, layout.cone] = layout.pack(cone)
         stages[:, layout.path] = path
-        return cls(
-            stages, symmetric(duals), layout.tail(sweep.value[1:], costate), constraint_barrier
-        )
+        return cls(stages, symmetric(duals), layout.tail(sweep.value[1:], costate), barrier)

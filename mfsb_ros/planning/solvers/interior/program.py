@@ -158,7 +158,7 @@ class Linearisation:
         """
         program = self._program
         point = self._point
-        layout = self._program.layout
+        layout = program.layout
         aim = cone_barrier * self._inverses
         slack_aim = excess_aim = np.full(len(point.slack), constraint_barrier)
         if predicted is not None:
@@ -204,7 +204,7 @@ class Linearisation:
         The field is smooth, so a few rounds do, however many bridges share it.
         """
         program = self._program
-        layout = self._program.layout
+        layout = program.layout
         width = len(layout.path)
 
         def average(stages: Array, costates: Array) -> Array:
