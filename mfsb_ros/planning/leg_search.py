@@ -54,7 +54,7 @@ class LegSearch:
     caches: dict[int, PathCache]  # by leg; filled in here, and shared between searches
     progress: Callable[[str], None]
     method: str = "newton"
-    caution: float = 1.0
+    risk_share: float = 1.0
 
     @property
     def shortest_step(self) -> float:
@@ -135,7 +135,7 @@ class LegSearch:
 
     def _refined(self, problem: Problem, fall_back: bool) -> SolvedLeg:
         """Solve, until the walls hold between the steps too."""
-        problem = replace(problem, caution=self.caution)
+        problem = replace(problem, risk_share=self.risk_share)
         world = self.scenario.world
         for _ in range(_REFINEMENTS):
             if world is None:

@@ -142,17 +142,17 @@ def _steer(problem: Problem, own: Array, ends: Array, field: Field | None) -> tu
     bands = np.zeros((2 * width + 1, (2 * steps + 1) * size))
     rows, columns = np.indices((size, size))
 
-    def place(block_rows: Array, shift: int, blocks: Array) -> None:
+    def fill(block_rows: Array, shift: int, blocks: Array) -> None:
         first = (block_rows + shift) * size
         bands[width + rows - columns - shift * size, first[:, None, None] + columns] = blocks
 
     dynamics, balance = np.arange(1, 2 * steps, 2), np.arange(2, 2 * steps, 2)
-    place(np.array([0, 2 * steps]), 0, np.eye(size))
-    place(dynamics, -1, forward)
-    place(dynamics, 0, -unit * authority)
-    place(dynamics, 1, -np.eye(size))
-    place(balance, -1, -np.eye(size))
-    place(balance, 1, transposed(forward[1:]))
+    fill(np.array([0, 2 * steps]), 0, np.eye(size))
+    fill(dynamics, -1, forward)
+    fill(dynamics, 0, -unit * authority)
+    fill(dynamics, 1, -np.eye(size))
+    fill(balance, -1, -np.eye(size))
+    fill(balance, 1, transposed(forward[1:]))
 
     coupling_cost = np.zeros((len(ends), steps, own.shape[2]))
     known = np.zeros((len(ends), 2 * steps + 1, size))

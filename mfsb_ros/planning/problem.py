@@ -45,7 +45,7 @@ class Problem:
     initial: Mixture  # positive definite
     target: Mixture  # positive definite
     scale: Array  # (n,) a typical standard deviation of each coordinate
-    caution: float = 1.0  # the share of the risk at an instant that may be spent
+    risk_share: float = 1.0  # how much of the risk at an instant may be spent
     between: tuple[float, ...] = ()  # instants between the steps where walls hold too, in steps
 
     @classmethod
@@ -97,8 +97,8 @@ class Problem:
         """Return the file key of a start component."""
         mixture = self.scenario.key(self.goal - 1, "target") if self.goal else "initial"
         if not self.goal and self.scenario.initial is None:
-            place = self.initial.means[component, self.scenario.position_indices]
-            return f"the agents near {np.round(place, 2).tolist()}"
+            centre = self.initial.means[component, self.scenario.position_indices]
+            return f"the agents near {np.round(centre, 2).tolist()}"
         return self.initial.key(mixture, component)
 
     def target_key(self, component: int) -> str:

@@ -44,10 +44,10 @@ def solve_scenario(
                 scenario.key(index, "horizon"),
             )
 
-    def solve(caution: float) -> PlanData:
-        """Return the plan that spends the share ``caution`` of the risk at an instant."""
-        prepared = _prepare(scenario, states, caution, progress)
-        legs = _solve_legs(prepared, method, caution, progress)
+    def solve(risk_share: float) -> PlanData:
+        """Return the plan that spends ``risk_share`` of the risk at an instant."""
+        prepared = _prepare(scenario, states, risk_share, progress)
+        legs = _solve_legs(prepared, method, risk_share, progress)
         return _plan_of(prepared, legs, method)
 
     if scenario.mission_risk is None:
@@ -56,12 +56,12 @@ def solve_scenario(
 
 
 def _prepare(
-    scenario: Scenario, states: Any, caution: float, progress: Callable[[str], None]
+    scenario: Scenario, states: Any, risk_share: float, progress: Callable[[str], None]
 ) -> _Prepared:
     def start_of(variant: Scenario) -> Mixture:
         return cast(Mixture, variant.initial) if states is None else measured_start(variant, states)
 
-    scenario, warnings = _with_free_ends(scenario, caution, is_measured=states is not None)
+    scenario, warnings = _with_free_ends(scenario, risk_share, is_measured=states is not None)
     initial = start_of(scenario)
     caches: dict[int, PathCache] = {}
     if scenario.noise_is_default:
@@ -80,14 +80,16 @@ def _prepare(
 
 
 def _solve_legs(
-    prepared: _Prepared, method: str, caution: float, progress: Callable[[str], None]
+    prepared: _Prepared, method: str, risk_share: float, progress: Callable[[str], None]
 ) -> list[SolvedGoal]:
     """Solve each leg from where and when the one before it ended."""
     scenario, initial, caches, _ = prepared
     solved: list[SolvedGoal] = []
     start = 0.0
     for index, goal in enumerate(scenario.goals):
-        search = LegSearch(scenario, index, initial, goal, start, caches, progress, method, caution)
+        search = LegSearch(
+            scenario, index, initial, goal, start, caches, progress, method, risk_share
+        )
         solved += _flown_and_held(search)
         initial = solved[-1].goal.target
         start = solved[-1].leg.end
@@ -122,16 +124,16 @@ def _flown_and_held(search: LegSearch) -> list[SolvedGoal]:
 
 
 def _with_free_ends(
-    scenario: Scenario, caution: float, *, is_measured: bool
+    scenario: Scenario, risk_share: float, *, is_measured: bool
 ) -> tuple[Scenario, tuple[str, ...]]:
     """Return the scenario with its start and its targets clear of the obstacles, and warnings."""
     initial = None
     warnings: tuple[str, ...] = ()
     if scenario.initial is not None and not is_measured:
-        initial, warnings = in_free_space(scenario, scenario.initial, "initial", caution)
+        initial, warnings = in_free_space(scenario, scenario.initial, "initial", risk_share)
     goals = []
     for index, goal in enumerate(scenario.goals):
-        fitted = in_free_space(scenario, goal.target, scenario.key(index, "target"), caution)
+        fitted = in_free_space(scenario, goal.target, scenario.key(index, "target"), risk_share)
         goals.append(replace(goal, target=fitted.mixture))
         warnings += fitted.warnings
     return replace(scenario, initial=initial, goals=tuple(goals)), warnings

@@ -38,20 +38,20 @@ def assign(policy: Policy, states: Array, time: float, rng: np.random.Generator)
 
 
 def _match(leg: Leg, scores: Array) -> Indices:
-    """Fill each target's slots with the robots that score best on a bridge to it."""
+    """Give each target its head count of the robots that score best on a bridge to it."""
     targets = np.unique(leg.targets)
     best = np.column_stack(
         [np.where(leg.targets == target, scores, -np.inf).argmax(axis=1) for target in targets]
     )
     merits = np.take_along_axis(scores, best, axis=1)
     counts = head_counts(np.bincount(leg.targets, leg.weights)[targets], len(scores))
-    slots = np.repeat(np.arange(len(targets)), counts)
+    vacancies = np.repeat(np.arange(len(targets)), counts)
     # Dealt out in order of preference, every block is a small copy of the whole.
     robots = np.argsort(merits.argmax(axis=1), kind="stable")
     blocks = math.ceil(len(scores) / _BLOCK)
     bridges = np.empty(len(scores), dtype=np.int64)
     for block in range(blocks):
-        some, theirs = robots[block::blocks], slots[block::blocks]
+        some, theirs = robots[block::blocks], vacancies[block::blocks]
         taken = linear_sum_assignment(merits[some][:, theirs], maximize=True)[1]
         bridges[some] = best[some, theirs[taken]]
     return bridges

@@ -56,11 +56,11 @@ LAGGING = pytest.mark.xfail(strict=True, reason="at narrow doors, the fleet fall
     "share", [0.25, pytest.param(0.5, marks=LAGGING), pytest.param(0.75, marks=LAGGING), 1.0]
 )
 def test_the_plan_is_a_true_forecast(doors, doors_flight, share):
-    places = doors_flight.paths[np.abs(doors_flight.times - share * doors.horizon).argmin()]
+    positions = doors_flight.paths[np.abs(doors_flight.times - share * doors.horizon).argmin()]
     planned = doors.mixture(share * doors.horizon).marginal([0, 1])
-    assert places.mean(axis=0) == pytest.approx(planned.mean, abs=0.25)
-    drawn = planned.sample(len(places), np.random.default_rng(0), exact=True)
-    squares = cdist(places, drawn, "sqeuclidean")
+    assert positions.mean(axis=0) == pytest.approx(planned.mean, abs=0.25)
+    drawn = planned.sample(len(positions), np.random.default_rng(0), exact=True)
+    squares = cdist(positions, drawn, "sqeuclidean")
     assert np.sqrt(squares[linear_sum_assignment(squares)].mean()) < 2.5 * FORTY.spacing
 
 

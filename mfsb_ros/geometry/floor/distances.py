@@ -101,8 +101,8 @@ def _dijkstra(links: Links, tolls: Array, goal: int, width: float, field: Array)
             further = field[node] + links.lengths[link] * tolls[other]
             if further < field[other] and not done[other]:
                 field[other] = further
-                slot = min(max(int(further / width), bucket), bucket + _BUCKETS - 1) % _BUCKETS
+                later = min(max(int(further / width), bucket), bucket + _BUCKETS - 1) % _BUCKETS
                 nodes[added] = other
-                nexts[added] = firsts[slot]
-                firsts[slot] = added
+                nexts[added] = firsts[later]
+                firsts[later] = added
                 added += 1

@@ -1,4 +1,4 @@
-"""Move places until they are a body apart and out of each other's downwash, in free space."""
+"""Move positions until they are a body apart and out of each other's downwash, in free space."""
 
 from __future__ import annotations
 
@@ -14,68 +14,69 @@ from mfsb_ros.numerics.vectors import clip_norm
 
 _ROUNDS = 300  # of pushing; what still overlaps then is set down outside the rest
 _OVERSHOOT = 1.02  # spacings that a push aims for, so that it ends
-_STRIDE = 0.25  # spacings that a place moves in one round at most
+_STRIDE = 0.25  # spacings that a position moves in one round at most
 _SHAKE = 0.01  # spacings
-_SLACK = 0.15  # spacings from the nearest sample, within which a place is still in the shape
+_SLACK = 0.15  # spacings from the nearest sample, within which a position is still in the shape
 _ROUNDING = 1 - 1e-9  # points that were listed exactly a spacing apart stay where they are
-_DIRECTIONS = 12  # around a place, in which room for another is sought
+_DIRECTIONS = 12  # around a position, in which room for another is sought
 
 
-def spaced(places: Array, samples: Array, free: FreeSpace) -> Array:
-    """Return ``places`` ``(k, d)``, which ``free`` holds, moved as little as their bodies need.
+def spaced(positions: Array, samples: Array, free: FreeSpace) -> Array:
+    """Return ``positions`` ``(k, d)``, which ``free`` holds, moved as little as their bodies need.
 
     They leave the shape that ``samples`` ``(samples, d)`` stand for only if it has no room.
     """
-    places = _pushed_apart(_pushed_apart(places, free, cKDTree(samples)), free, None)
+    positions = _pushed_apart(_pushed_apart(positions, free, cKDTree(samples)), free, None)
     spacing = free.spacing * _ROUNDING
-    squash = free.squash(places.shape[1])
-    kept = np.ones(len(places), dtype=bool)
-    for one, other in sorted(cKDTree(places * squash).query_pairs(spacing)):
+    squash = free.squash(positions.shape[1])
+    kept = np.ones(len(positions), dtype=bool)
+    for one, other in sorted(cKDTree(positions * squash).query_pairs(spacing)):
         if kept[one]:
             kept[other] = False
     for index in np.flatnonzero(~kept):
-        places[index] = _beside(places[kept], places[index], free)
+        positions[index] = _beside(positions[kept], positions[index], free)
         kept[index] = True
-    return places
+    return positions
 
 
-def stacked_pairs(places: Array, free: FreeSpace) -> Indices:
-    """Return the pairs of ``places`` that have room for their bodies, but not for the downwash."""
+def stacked_pairs(positions: Array, free: FreeSpace) -> Indices:
+    """Return the pairs of ``positions`` with room for their bodies, but not for the downwash."""
     spacing = free.spacing * _ROUNDING
-    squash = free.squash(places.shape[1])
-    pairs = cKDTree(places * squash).query_pairs(spacing, output_type="ndarray")
-    return pairs[np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1) >= spacing]
+    squash = free.squash(positions.shape[1])
+    pairs = cKDTree(positions * squash).query_pairs(spacing, output_type="ndarray")
+    return pairs[np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1) >= spacing]
 
 
-def _pushed_apart(places: Array, free: FreeSpace, shape: cKDTree | None) -> Array:
-    """Push overlapping places apart in free space, and keep them near the ``shape`` if given."""
+def _pushed_apart(positions: Array, free: FreeSpace, shape: cKDTree | None) -> Array:
+    """Push overlapping positions apart in free space, and keep them near the ``shape`` if given."""
     spacing = free.spacing * _ROUNDING
     rng = np.random.default_rng(0)
-    places = places.copy()
-    squash = free.squash(places.shape[1])
+    positions = positions.copy()
+    squash = free.squash(positions.shape[1])
     for _ in range(_ROUNDS):
-        one, other = cKDTree(places * squash).query_pairs(spacing, output_type="ndarray").T
+        one, other = cKDTree(positions * squash).query_pairs(spacing, output_type="ndarray").T
         if not len(one):
             break
-        # The shake parts places that coincide, or that stand in one line.
-        apart = places[one] - places[other] + _SHAKE * spacing * rng.normal(size=places[one].shape)
+        # The shake parts positions that coincide, or that stand in one line.
+        apart = positions[one] - positions[other]
+        apart += _SHAKE * spacing * rng.normal(size=apart.shape)
         gaps = np.linalg.norm(apart * squash, axis=1, keepdims=True)
         push = apart * np.abs(_OVERSHOOT * spacing / gaps - 1) / 2
-        moves = np.zeros_like(places)
+        moves = np.zeros_like(positions)
         np.add.at(moves, one, push)
         np.subtract.at(moves, other, push)
-        moved = places + clip_norm(moves, np.full(len(places), _STRIDE * spacing))
+        moved = positions + clip_norm(moves, np.full(len(positions), _STRIDE * spacing))
         if shape is not None:
             pushed = np.union1d(one, other)
             nearest = shape.data[shape.query(moved[pushed])[1]]
             slack = np.full(len(pushed), _SLACK * spacing)
             moved[pushed] = nearest + clip_norm(moved[pushed] - nearest, slack)
-        places = np.where(free.allows(places, moved)[:, None], moved, places)
-    return places
+        positions = np.where(free.allows(positions, moved)[:, None], moved, positions)
+    return positions
 
 
 def _beside(taken: Array, wanted: Array, free: FreeSpace) -> Array:
-    """Return the free spot next to one of the places ``taken`` that is nearest to ``wanted``."""
+    """Return the free spot next to one of the positions ``taken`` that is nearest to ``wanted``."""
     angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
     steps = np.column_stack([np.cos(angles), np.sin(angles)])
     if len(wanted) == 3:

@@ -79,8 +79,8 @@ def _separate(edges: Array, circles: Array, moves: Array, metrics: Array, reach:
         while groups or held:
             kept = 0
             beyond = math.inf
-            for place in range(groups):
-                group = waiting[place]
+            for rank in range(groups):
+                group = waiting[rank]
                 cx, cy, radius = circles[group, 0], circles[group, 1], circles[group, 2]
                 gap = math.sqrt((cx - x) ** 2 + (cy - y) ** 2) - radius - half
                 hidden = gap > reach

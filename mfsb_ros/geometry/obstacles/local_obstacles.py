@@ -48,11 +48,11 @@ class LocalObstacles:
         merged._others = (*self._others, *others)
         return merged
 
-    def inside(self, places: Array) -> Mask:
+    def inside(self, positions: Array) -> Mask:
         """Return which centres ``(robots, 3)`` are in an obstacle, or outside the arena."""
         if self.world is None:
-            return np.zeros(len(places), dtype=bool)
-        return self.world.blocks(places[:, :2])
+            return np.zeros(len(positions), dtype=bool)
+        return self.world.blocks(positions[:, :2])
 
     def faces(self, starts: Array, ends: Array, reach: float) -> Planes:
         """Return the planes within about ``reach`` of moves, whose ends are ``(robots, 3)``."""

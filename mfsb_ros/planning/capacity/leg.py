@@ -54,10 +54,10 @@ class LegPlanner:
     method: str
     progress: Callable[[str], None]
 
-    def solve(self, began: float, caution: float) -> tuple[Leg, tuple[str, ...]]:
+    def solve(self, began: float, risk_share: float) -> tuple[Leg, tuple[str, ...]]:
         """Return the leg that begins at ``began`` seconds, and its warnings.
 
-        It spends the share ``caution`` of the risk at an instant.
+        It spends ``risk_share`` of the risk at an instant.
         """
         scenario = self.scenario
         groups = self.groups
@@ -65,7 +65,7 @@ class LegPlanner:
         weights = groups.sizes / groups.sizes.sum()
         totals = [np.bincount(groups.robots, axis) for axis in self.start.velocities.T]
         velocities = np.column_stack(totals) / groups.sizes[:, None]
-        sigmas = wall_sigmas(scenario, caution)
+        sigmas = wall_sigmas(scenario, risk_share)
 
         traffic = plan_traffic(groups, self.cells, self.pace, velocities, sigmas, self.progress)
         trajectories, routes, horizon = self._scheduled(traffic, began, sigmas)
@@ -85,7 +85,7 @@ class LegPlanner:
         spreads = BridgeCovariances(
             scenario, groups, free, transitions, began + times, routes, positions
         )
-        gains, covariances = spreads.solve(self.method, caution)
+        gains, covariances = spreads.solve(self.method, risk_share)
         ends = self._sources(groups.start.means), self._targets()
         leg = Leg(began, step, weights, *ends, routes, means, covariances, feedforward, gains)
         return leg, (*too_short, *too_few)

@@ -54,10 +54,10 @@ def solve_fleet(
 
     def solve(variant: Scenario) -> PlanData:
         legs = [replace(planner, scenario=variant) for planner in planners]
-        cautious = partial(_plan, variant, legs, method, start.positions, warnings)
+        with_share = partial(_plan, variant, legs, method, start.positions, warnings)
         if variant.mission_risk is None:
-            return cautious(1.0)
-        return _within_mission_risk(cautious, variant.mission_risk)
+            return with_share(1.0)
+        return _within_mission_risk(with_share, variant.mission_risk)
 
     scenario, plan = _within_routes(solve, scenario)
     if scenario.noise_is_default and plan.report.residuals.risk > scenario.budget:
@@ -161,13 +161,13 @@ def _plan(
     method: str,
     starts: Array,
     warnings: tuple[str, ...],
-    caution: float,
+    risk_share: float,
 ) -> PlanData:
-    """Return the checked plan that spends the share ``caution`` of the risk at an instant."""
+    """Return the checked plan that spends ``risk_share`` of the risk at an instant."""
     legs: list[Leg] = []
-    for leg, told in _solved(planners, caution):
+    for leg, leg_warnings in _solved(planners, risk_share):
         legs.append(leg)
-        warnings += told
+        warnings += leg_warnings
     goals = (
         replace(goal, horizon=leg.end - leg.start, steps=leg.steps)
         for goal, leg in zip(scenario.goals, legs, strict=True)
@@ -179,25 +179,25 @@ def _plan(
     return PlanData(solved, tuple(legs), report, len(starts), starts)
 
 
-def _solved(planners: list[LegPlanner], caution: float) -> Iterator[tuple[Leg, tuple[str, ...]]]:
+def _solved(planners: list[LegPlanner], risk_share: float) -> Iterator[tuple[Leg, tuple[str, ...]]]:
     """Yield each leg with its warnings. They are solved side by side, unless the clock matters."""
     first = planners[0]
     began = 0.0
     if first.scenario.routes or not first.scenario.dynamics.is_constant:
         for planner in planners:
-            leg, told = planner.solve(began, caution)
+            leg, leg_warnings = planner.solve(began, risk_share)
             began = leg.end
-            yield leg, told
+            yield leg, leg_warnings
         return
     # The caller's function is not called from other threads.
     later = [replace(planner, progress=lambda _: None) for planner in planners[1:]]
-    results = in_parallel(lambda planner: planner.solve(0.0, caution), [first, *later])
-    for number, (leg, told) in enumerate(results, 1):
+    results = in_parallel(lambda planner: planner.solve(0.0, risk_share), [first, *later])
+    for number, (leg, leg_warnings) in enumerate(results, 1):
         leg = replace(leg, start=began)
         began = leg.end
         if later:
             first.progress(f"{number} of {len(planners)} legs are planned")
-        yield leg, told
+        yield leg, leg_warnings
 
 
 def _start(

@@ -67,6 +67,6 @@ def _slowness(plan: PlanData, leg: Leg, fleet: Fleet) -> Array:
 def top_speed(leg: Leg, position: Sequence[int]) -> float:
     """Return the highest speed that a bridge keeps up for several steps."""
     window = min(_WINDOW, leg.steps)
-    places = leg.means[..., list(position)]
-    moves = np.linalg.norm(places[:, window:] - places[:, :-window], axis=2)
+    positions = leg.means[..., list(position)]
+    moves = np.linalg.norm(positions[:, window:] - positions[:, :-window], axis=2)
     return float(moves.max() / (window * leg.step))

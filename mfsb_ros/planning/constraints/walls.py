@@ -69,7 +69,7 @@ def route_constraints(problem: Problem, index: int) -> RouteConstraints:
     committed = _committed(problem, normals, offsets, sharing, left)
     equal = (left - committed.sum(axis=0)) / np.maximum(sharing.sum(axis=0), 1)
     risk[shared] = (committed + equal)[sharing]
-    risk *= problem.caution
+    risk *= problem.risk_share
     labels = np.array([f"routes[{index}].half_spaces[{w}]" for w in range(len(walls))], object)
     if (risk <= 0).any():
         raise InputError(

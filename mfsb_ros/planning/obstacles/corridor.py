@@ -131,9 +131,9 @@ class Corridors:
         return step, normals, offsets
 
 
-def nearness(places: Array, mean: Array, spread: Array) -> Array:
-    """Return how near ``places`` ``(k, d)`` are to a Gaussian: 1 at its mean, and 0 far away."""
-    away = (places - mean) @ whitening(spread).T
+def nearness(positions: Array, mean: Array, spread: Array) -> Array:
+    """Return how near ``positions`` ``(k, d)`` are to a Gaussian: 1 at its mean, and 0 far away."""
+    away = (positions - mean) @ whitening(spread).T
     return np.exp(-(away**2).sum(axis=1) / 2)
 
 

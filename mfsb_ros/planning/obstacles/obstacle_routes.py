@@ -36,7 +36,7 @@ class ObstacleRoutes(Routes):
         super().__init__(problem)
         self._world = world
         self._path_cache = path_cache
-        self._budget = _SPENT * problem.caution * obstacle_budget(problem.scenario)
+        self._budget = _SPENT * problem.risk_share * obstacle_budget(problem.scenario)
         self._corridors = Corridors(problem, world)
         self._position = list(problem.scenario.position_indices)
         self._subdivided: set[Key] = set()

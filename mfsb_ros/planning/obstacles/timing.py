@@ -25,8 +25,8 @@ def first_reference(problem: Problem, source: int, target: int, path: FreePath) 
     distances = path.distances
     reached = _progress(problem, float(distances[-1]))
 
-    def along(places: Array) -> Array:
-        return np.column_stack([np.interp(places, distances, axis) for axis in path.points.T])
+    def along(metres: Array) -> Array:
+        return np.column_stack([np.interp(metres, distances, axis) for axis in path.points.T])
 
     share = np.linspace(0.0, 1.0, problem.steps + 1)[:, None]
     means = (1 - share) * start.means[source, position] + share * end.means[target, position]

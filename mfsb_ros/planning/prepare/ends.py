@@ -43,23 +43,24 @@ class Fitted(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def in_free_space(scenario: Scenario, mixture: Mixture, name: str, caution: float) -> Fitted:
+def in_free_space(scenario: Scenario, mixture: Mixture, name: str, risk_share: float) -> Fitted:
     """Return ``mixture`` with the tails of its fitted shapes drawn in, or refuse it as ``name``.
 
-    With a ``caution`` below 1, they keep to that much less of the risk.
+    Those tails keep to ``risk_share`` of what the whole risk would allow them.
     """
     world = scenario.world
     position = list(scenario.position_indices)
     if world is None:
         return Fitted(mixture)
     budget = obstacle_budget(scenario)
+    allowed = _TAIL * risk_share * budget
     warnings = []
     for index in range(len(mixture.shapes)):
         shape = mixture.shapes[index]
-        if _overlaps(world, mixture, position)[shape.components].max() > _TAIL * caution * budget:
+        if _overlaps(world, mixture, position)[shape.components].max() > allowed:
             key = mixture.key(name, shape.first)
             mixture, blocked = _refitted(world, mixture, index, position, key)
-            mixture = _narrowed(world, mixture, index, position, _TAIL * caution * budget)
+            mixture = _narrowed(world, mixture, index, position, allowed)
             if blocked > _TRIMMED:
                 warnings.append(f"{key} is trimmed: {blocked:.0%} of it is in an obstacle")
     overlaps = _overlaps(world, mixture, position)

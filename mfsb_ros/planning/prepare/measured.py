@@ -58,9 +58,11 @@ def measured_start(scenario: Scenario, states: Any) -> Mixture:
     floor[position] = width
     if world is not None:
         states[:, position] = _clear_of(world, states[:, position], width)
-    places = states[:, position]
+    positions = states[:, position]
     # A component for every few robots would fit better, and plan slower for nothing.
-    labels = fit_points(places, _GROUPING * width, None, 0).responsibilities(places).argmax(axis=1)
+    labels = (
+        fit_points(positions, _GROUPING * width, None, 0).responsibilities(positions).argmax(axis=1)
+    )
     pending = [states[labels == label] for label in np.unique(labels)]
     parts = []
     room = None if world is None else _Room(scenario, world)
@@ -99,11 +101,11 @@ class _Room:
 
     def holds(self, mean: Array, covariance: Array) -> bool:
         """Return whether a component is well clear of the half-planes around it."""
-        place = mean[self._position]
+        centre = mean[self._position]
         spread = covariance[np.ix_(self._position, self._position)]
-        if self._world.blocks(place[None])[0]:
+        if self._world.blocks(centre[None])[0]:
             return False
-        gaps = gaussian_faces(self._world, self._faces, place, spread)[1]
+        gaps = gaussian_faces(self._world, self._faces, centre, spread)[1]
         return bool(ndtr(-gaps).sum() < _CLEAR * self._budget)
 
     def braked(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
@@ -118,29 +120,31 @@ class _Room:
         return mean * scale, covariance * np.outer(scale, scale)
 
 
-def _clear_of(world: World, places: Array, margin: float) -> Array:
+def _clear_of(world: World, positions: Array, margin: float) -> Array:
     """Move robots that graze an obstacle, or stand on the floor, to ``margin`` off it."""
-    places = places.copy()
-    if places.shape[1] == 3:
-        places[:, 2] = np.clip(places[:, 2], world.heights[0] + margin, world.heights[1] - margin)
+    positions = positions.copy()
+    if positions.shape[1] == 3:
+        positions[:, 2] = np.clip(
+            positions[:, 2], world.heights[0] + margin, world.heights[1] - margin
+        )
     if not len(world.edges):
-        return places
+        return positions
     for attempt in range(_PUSHES):
-        toward = to_nearest_edge(edge_grid(world), places)
+        toward = to_nearest_edge(edge_grid(world), positions)
         gap = np.linalg.norm(toward, axis=1)
-        blocked = world.blocks(places[:, :2])
+        blocked = world.blocks(positions[:, :2])
         inside = blocked & (gap > world.robot_radius + TOUCHING)
         if attempt == 0 and inside.any():
             robot = inside.argmax()
             raise InfeasibleError(
-                f"robot {robot} at {np.round(places[robot], 3).tolist()} is inside "
-                f"{world.nearest_key(places[robot, :2])}",
+                f"robot {robot} at {np.round(positions[robot], 3).tolist()} is inside "
+                f"{world.nearest_key(positions[robot, :2])}",
                 "initial",
             )
         moved = (blocked | (gap < _FAR_ENOUGH * margin)) & (gap > 0)
         beyond = np.where(blocked, margin, -margin)[moved]  # metres past the edge
-        places[moved, :2] += toward[moved] * (1 + beyond / gap[moved])[:, None]
-    return places
+        positions[moved, :2] += toward[moved] * (1 + beyond / gap[moved])[:, None]
+    return positions
 
 
 def _within_speed(scenario: Scenario, mean: Array, covariance: Array) -> tuple[Array, Array]:

@@ -61,8 +61,7 @@ def _ideal(
 ) -> tuple[list[Array], float]:
     """Return the risks to move toward, and about how much the cost would fall there."""
     count = len(instants(routes.problem))
-    budget = shared_budget(routes.problem.scenario)
-    budget *= routes.problem.caution
+    budget = shared_budget(routes.problem.scenario) * routes.problem.risk_share
     left = np.full(count, budget)
     demand = np.full(count, 1e-300)
     parts = []

@@ -134,8 +134,8 @@ class _Moves:
         normals = along[:, ::-1] * [1, -1]
         height = (start * normals).sum(axis=1)
         low, high = (ndtr((point * along).sum(axis=1)) for point in (start, end))
-        places = ndtri(np.clip(low + _NODES[:, None] * (high - low), 1e-12, 1 - 1e-12))
-        points = height[:, None] * normals + places[..., None] * along
+        quantiles = ndtri(np.clip(low + _NODES[:, None] * (high - low), 1e-12, 1 - 1e-12))
+        points = height[:, None] * normals + quantiles[..., None] * along
         steps = matvec(white, self._steps[:, plane])[move] + matvec(ties, points)
         variance = (matvec(scatter, normals) * normals).sum(axis=1)
         onward = _positive_part((steps * normals).sum(axis=-1), variance).mean(axis=0)

@@ -24,39 +24,39 @@ class MissionRiskError(InfeasibleError):
 
 
 def within_mission_risk(solve: Callable[[float], PlanData], budget: float) -> PlanData:
-    """Return the plan of the greatest caution at which the bound keeps ``budget``.
+    """Return a plan whose bound keeps ``budget``, and that spends about as much risk as it can.
 
-    ``solve`` takes the *caution*, which is the share of the risk at an instant that it may spend.
+    ``solve`` takes the share of the risk at an instant that it may spend.
     """
-    caution = 1.0
-    low = _LEAST  # with ``high``, the bracket of the caution
+    risk_share = 1.0
+    low = _LEAST  # with ``high``, the bracket of the share
     high = 1.0
     safe, failure = None, None
     last = math.inf  # the bound of the last unsafe plan
     for _ in range(_TRIES):
         try:
-            plan = solve(caution)
+            plan = solve(risk_share)
         except (InfeasibleError, SolverError) as error:
             if math.isinf(last):
                 raise
             failure = error
-            low = caution
-            caution = math.sqrt(low * high)
+            low = risk_share
+            risk_share = math.sqrt(low * high)
             continue
         bound = crossing_bound(plan)
         if bound <= _MOST_USED * budget:
             safe = plan.with_residuals(replace(plan.report.residuals, mission_risk=bound))
-            low = caution
+            low = risk_share
             if math.isinf(last) or bound >= _LEAST_USED * budget:
                 break
         else:
-            if safe is None and bound > _STUCK * last and caution < high / 2:
+            if safe is None and bound > _STUCK * last and risk_share < high / 2:
                 break
-            high = caution
+            high = risk_share
             last = bound
-        caution *= (_AIM * budget / max(bound, 1e-300)) ** (1 / _SLOPE)
-        if not low < caution < high:
-            caution = math.sqrt(low * high)
+        risk_share *= (_AIM * budget / max(bound, 1e-300)) ** (1 / _SLOPE)
+        if not low < risk_share < high:
+            risk_share = math.sqrt(low * high)
     if safe is None:
         cause = f"; with less, {failure.key}: {failure.cause}" if failure else ""
         raise MissionRiskError(

@@ -10,9 +10,9 @@ METHODS = ("auto", "newton", "sdp")
 def solver_name(method: str) -> str:
     """Return the solver that a ``method`` asks for, as a plan's report names it.
 
-    ``"auto"`` is this package's own: Newton's method without walls, and an interior-point method
-    with them. Its older name is ``"newton"``, which reports keep. ``"sdp"`` is the paper's
-    semidefinite program. Raises ``InputError`` for any other name.
+    ``"newton"``, or ``"auto"``, is this package's own: Newton's method without walls, and an
+    interior-point method with them. ``"sdp"`` is the paper's semidefinite program. Raises
+    ``InputError`` for any other name.
     """
     values.choice(method, "method", METHODS)
     return "newton" if method == "auto" else method

@@ -43,7 +43,7 @@ class Newton:
         self._end_kinds = _kinds(self._ends)
         self._solved: dict[tuple[int, int], Sweep] = {}
         self._misses: dict[tuple[int, int], float] = {}  # of the pairs that failed
-        self.bounds = np.zeros((len(self._starts), len(self._ends)))  # on each pair's cost
+        self.bounds = np.zeros((len(self._starts), len(self._ends)))  # below each pair's cost
 
     def solve(self, source: int, target: int) -> Sweep:
         """Return the cheapest feedback from one start covariance to one target covariance."""

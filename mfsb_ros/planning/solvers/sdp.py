@@ -157,11 +157,11 @@ class _Block:
         self.path = self.free + cp.multiply(np.tile(self.scale, steps), self.moved)
 
         # Z = [[Σ, Uᵀ], [U, Y]] of every step, flattened; mirrored entries share one variable.
-        slots = np.zeros((width, width), dtype=int)
-        slots[np.tril_indices(width)] = np.arange(width * (width + 1) // 2)
-        slots = np.maximum(slots, slots.T).ravel()
-        self.entries = cp.Variable((steps, slots.max() + 1))
-        self.mirror = np.eye(slots.max() + 1)[slots]
+        variables = np.zeros((width, width), dtype=int)
+        variables[np.tril_indices(width)] = np.arange(width * (width + 1) // 2)
+        variables = np.maximum(variables, variables.T).ravel()
+        self.entries = cp.Variable((steps, variables.max() + 1))
+        self.mirror = np.eye(variables.max() + 1)[variables]
         spread = np.outer(self.scale, self.scale).reshape(-1, 1) * self.mirror
         self.cones = sparse.kron(sparse.eye(steps), spread) @ _flat(self.entries)
 

@@ -23,18 +23,18 @@ _KNOT_SPREADS = 2.0  # and so many spreads of the target's cells
 _FEWEST_STEPS = 4  # between two knots, which feedback needs to set a whole covariance
 _NOISE_STEPS = 3.0  # steps' worth of noise that every covariance allows for
 _THINNEST = 0.1  # of a single robot's spread, below which a wall narrows nothing
-_DRIFT = 0.5  # spacings: the most spread that the noise may add
+_MOST_NOISE = 0.5  # spacings: the most spread that the noise may add
 _TRIES = 3  # each with a third of the risk at a wall
 _STILL = 1e-3  # margins in a step
 
 
-def wall_sigmas(scenario: Scenario, caution: float) -> float:
+def wall_sigmas(scenario: Scenario, risk_share: float) -> float:
     """Return the standard deviations that a bridge keeps from a wall at this share of the risk."""
     risks = [wall.risk for route in scenario.routes for wall in route.walls if wall.risk]
     if scenario.risk:
         risks.append(scenario.risk)
     risk = min(risks, default=DEFAULT_RISK)
-    return max(float(-ndtri(caution * risk)), 1.0)
+    return max(float(-ndtri(risk_share * risk)), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +49,10 @@ class BridgeCovariances:
     routes: tuple[str, ...]
     means: Array  # (bridges, N + 1, d), of the position
 
-    def solve(self, method: str, caution: float) -> tuple[Array, Array]:
+    def solve(self, method: str, risk_share: float) -> tuple[Array, Array]:
         """Return gains ``(bridges, N, m, n)`` and covariances ``(bridges, N + 1, n, n)``.
 
-        They spend the share ``caution`` of the risk at most, unless the noise forbids that.
+        They spend ``risk_share`` of the risk at most, unless the noise forbids that.
         """
         scenario = self.scenario
         sizes = self.groups.sizes
@@ -62,7 +62,7 @@ class BridgeCovariances:
         first, last = self.groups.start.covariances + pose, self.groups.end.covariances + pose
         # A bridge that goes nowhere changes its spread evenly in time.
         covered = np.pad((lengths + _STILL * self.free.margin).cumsum(axis=1), ((0, 0), (1, 0)))
-        loose = free_covariances(first, last, covered / covered[:, -1:]) + self._drift()
+        loose = free_covariances(first, last, covered / covered[:, -1:]) + self._added_by_noise()
         knots = self._knots(lengths.max(), last)
         walls = tube(scenario, self.times, self.routes, self.means, loose)
         headings = moves / np.maximum(lengths, _STILL * self.free.margin)[..., None]
@@ -70,19 +70,19 @@ class BridgeCovariances:
         least = _THINNEST * POSE_SPREAD * self.free.margin
         step = self.times[1] - self.times[0]
         for attempt in range(_TRIES):
-            sigmas = wall_sigmas(scenario, caution / 3**attempt)
+            sigmas = wall_sigmas(scenario, risk_share / 3**attempt)
             wanted = fitted(loose[:, knots], walls, knots, sigmas, least)
             wanted = with_room(wanted, headings, sizes, self.free.spacing)
             wanted = self._states(fitted(wanted, walls, knots, sigmas, least), knots)
             gains, covariances = steer_through(self.transitions, step, knots, wanted, method)
             steered = self._positions(covariances)
             nearest = tube(scenario, self.times, self.routes, self.means, steered)
-            if (sizes @ nearest.risks(steered)).max() <= caution * scenario.budget * sizes.sum():
+            if (sizes @ nearest.risks(steered)).max() <= risk_share * scenario.budget * sizes.sum():
                 break
             walls = Tube(*map(np.concatenate, zip(walls, nearest, strict=True)))
         return gains, covariances
 
-    def _drift(self) -> Array:
+    def _added_by_noise(self) -> Array:
         """Return the covariance ``(N + 1, d, d)`` that the noise adds between the two ends.
 
         Least effort lets it grow, as in a Brownian bridge, up to a spread that neighbours allow.
@@ -93,7 +93,7 @@ class BridgeCovariances:
         unsteered = self._positions(forward(own, noise, idle, np.zeros((size, size)))[None])[0]
         variances = np.einsum("kii->k", unsteered) / unsteered.shape[1]
         variances = np.fmin(
-            np.fmin(variances, variances[::-1]) / 4, (_DRIFT * self.free.spacing) ** 2
+            np.fmin(variances, variances[::-1]) / 4, (_MOST_NOISE * self.free.spacing) ** 2
         )
         return variances[:, None, None] * np.eye(unsteered.shape[1])
 

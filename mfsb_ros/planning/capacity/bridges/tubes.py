@@ -126,8 +126,8 @@ def with_room(covariances: Array, headings: Array, sizes: Indices, spacing: floa
     """
     across = np.eye(headings.shape[2]) - headings[..., :, None] * headings[..., None, :]
     widths = np.sqrt(12 * np.linalg.eigvalsh(sandwich(across, covariances)).clip(0.0))
-    files = sizes[:, None] / (widths / spacing + 1).prod(axis=2)
-    needed = (np.maximum(files - 1, 0.0) * spacing) ** 2 / 12
+    in_a_row = sizes[:, None] / (widths / spacing + 1).prod(axis=2)
+    needed = (np.maximum(in_a_row - 1, 0.0) * spacing) ** 2 / 12
     along = np.einsum("bka,bkac,bkc->bk", headings, covariances, headings)
     lacking = np.maximum(needed - along, 0.0)[..., None, None]
     return covariances + lacking * headings[..., :, None] * headings[..., None, :]

@@ -39,7 +39,7 @@ class Groups(NamedTuple):
     start: End
     end: End
     lengths: Array  # (robots,): the metres from each robot to the centre of its pair's cell
-    ranks: Array  # (bridges,): lowest for the foremost
+    ranks: Array  # (bridges,): the order of routing; lowest for the pair nearest to the target
 
     @property
     def sizes(self) -> Indices:
@@ -98,10 +98,10 @@ def _shared(labels: Indices, owners: Indices, sizes: Indices, costs: Array) -> I
     pairs = np.empty(len(labels), dtype=np.int64)
     for component in np.unique(owners):
         points, own = np.flatnonzero(labels == component), np.flatnonzero(owners == component)
-        slots = own.repeat(sizes[own])
+        shared_out = own.repeat(sizes[own])
         if len(own) > 1:
-            slots = slots[linear_sum_assignment(costs[np.ix_(points, slots)])[1]]
-        pairs[points] = slots
+            shared_out = shared_out[linear_sum_assignment(costs[np.ix_(points, shared_out)])[1]]
+        pairs[points] = shared_out
     return pairs
 
 

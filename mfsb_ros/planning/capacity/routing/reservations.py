@@ -31,7 +31,7 @@ _ONE_LANE = 1.7  # spacings of width, up to which robots pass in single file
 _FULLY_USED = 3.0  # and from which each spacing is a lane
 _BEND = 0.25  # by which a radian of turn slows a passage: robots crowd the inner corner
 _WAITING = 0.8  # the cost of a second's wait; under 1, so that no bridge wanders to kill time
-_WEAR = 0.1  # by which a metre gets dearer for each full file of robots that has reserved it
+_WEAR = 0.1  # by which a metre gets dearer for each full lane of robots that has reserved it
 # A metre with none of the wanted clearance costs more, the more robots are abreast: a few close
 # ranks at a corner, and many jam there. Between these values it is interpolated.
 _ABREAST = 3.0, 8.0
@@ -157,8 +157,8 @@ def _soundings(grid: EdgeGrid, path: Array, asides: Array, reach: float, room: f
     found = np.full((len(asides), len(path), 2), reach)
     stride = reach / _SOUNDINGS
     for point in range(len(path)):
-        place = row(path, point)
-        clear = clearance(grid, place, place, reach + room) - room
+        centre = row(path, point)
+        clear = clearance(grid, centre, centre, reach + room) - room
         if clear >= reach:
             continue
         for angle in range(len(asides)):
@@ -166,7 +166,7 @@ def _soundings(grid: EdgeGrid, path: Array, asides: Array, reach: float, room: f
                 aside = row(asides[angle], point)
                 sign = 2.0 * side - 1
                 for sounding in range(max(int(clear / stride), 0), _SOUNDINGS):
-                    start = plus(place, aside, sign * stride * sounding)
+                    start = plus(centre, aside, sign * stride * sounding)
                     if clearance(grid, start, plus(start, aside, sign * stride), room) < room:
                         found[angle, point, side] = stride * (sounding + 0.5)
                         break

@@ -22,7 +22,7 @@ from mfsb_ros.planning.capacity.routing.trajectories import Trajectory, straight
 _EARLY = 4.0  # headways by which a bridge sets out early, so that a door never stands idle
 _CLOSE = 1.2  # spacings; a place with four others this near lies inside a packed crowd
 _PACKING = 0.6  # of the time to drive across that crowd
-_LOOSE = 1.0  # spacings more for each file of a large group
+_LOOSE = 1.0  # spacings more for each robot abreast in a large group
 _RIM = 3**0.5  # standard deviations from the middle of an even spread to its edge
 
 
@@ -52,8 +52,8 @@ def plan_traffic(
     layers = _layers(np.vstack([groups.start.means, groups.end.means]), groups, free.stacking)
     abreast = np.sqrt(np.maximum(sizes / layers, 1.0))
     # A few can close ranks at a corner. Many would jam there, so they keep their driving distances.
-    files = abreast - 1 + _LOOSE * np.maximum(abreast - 3, 0.0)
-    wanted = free.standing + sigmas * files * free.spacing / 12**0.5
+    spacings_wide = abreast - 1 + _LOOSE * np.maximum(abreast - 3, 0.0)
+    wanted = free.standing + sigmas * spacings_wide * free.spacing / 12**0.5
     convoys = [
         Convoy(*row) for row in zip(sizes / layers, pace.speeds, pace.headways, wanted, strict=True)
     ]

@@ -27,9 +27,9 @@ class Layout:
         self.packed = size * (size + 1) // 2
         self.pairs = np.ascontiguousarray(np.roll(pairs, -self.packed, axis=0))
         self._weights = np.where(self.pairs[:, 0] == self.pairs[:, 1], 1.0, np.sqrt(2.0))
-        self._slots = np.empty((width, width), dtype=np.int64)
-        self._slots[self.pairs[:, 0], self.pairs[:, 1]] = np.arange(len(pairs))
-        self._slots[self.pairs[:, 1], self.pairs[:, 0]] = np.arange(len(pairs))
+        self._entries = np.empty((width, width), dtype=np.int64)
+        self._entries[self.pairs[:, 0], self.pairs[:, 1]] = np.arange(len(pairs))
+        self._entries[self.pairs[:, 1], self.pairs[:, 0]] = np.arange(len(pairs))
 
         self.length = len(pairs) + width
         self.cone = slice(inputs, inputs + len(pairs))
@@ -53,7 +53,7 @@ class Layout:
 
     def unpack(self, vectors: Array) -> Array:
         """Undo ``pack``."""
-        return np.take(vectors / self._weights, self._slots, axis=-1)
+        return np.take(vectors / self._weights, self._entries, axis=-1)
 
     def squares(self, directions: Array) -> Array:
         """Return ``svec(c cᵀ)`` for each of ``directions`` ``(k, n + m)``."""
