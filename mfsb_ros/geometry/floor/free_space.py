@@ -9,7 +9,10 @@ import numpy as np
 
 from mfsb_ros.geometry.floor.graph import ClearanceCost, FloorGraph, floor_corners
 from mfsb_ros.geometry.obstacles.clearance import clearances, edge_grid
+from mfsb_ros.geometry.shapes.ellipses import ellipses
 from mfsb_ros.model.fleet import Fleet
+from mfsb_ros.model.mixture import Mixture
+from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Mask
 
@@ -112,3 +115,18 @@ class FreeSpace:
         if quick > finest and len(set(floor.regions(points[is_free])) - {-1}) != 1:
             floor = FloorGraph.build(self.grid, corners, finest, cost)
         return floor.around(origins[is_free[: len(origins)]])
+
+
+def free_space(
+    scenario: Scenario, fleet: Fleet, start: Mixture | Array, fields: int = 1
+) -> FreeSpace:
+    """Return the space open to a fleet that comes from some positions, or a mixture of them.
+
+    So many distance ``fields`` will be computed on its lattice.
+    """
+    plane = scenario.position_indices[:2]
+    targets = [ellipses(goal.target, plane).reshape(-1, 2) for goal in scenario.goals]
+    if isinstance(start, Mixture):
+        targets.append(ellipses(start, (0, 1)).reshape(-1, 2))
+        start = start.means[start.weights > 0]
+    return FreeSpace(scenario.world, fleet, start, np.vstack(targets), fields)

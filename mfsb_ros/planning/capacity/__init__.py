@@ -1,1 +1,1 @@
-"""What bodies add to a plan: places, the rate of each passage, and tubes with room."""
+"""What bodies add to a plan: slots, the rate of each passage, and tubes with room."""

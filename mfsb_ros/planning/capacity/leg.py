@@ -171,5 +171,5 @@ class LegPlanner:
     def _targets(self) -> Array:
         """Return the component of the target that most of each bridge ends in."""
         counts = np.zeros((len(self.groups.cells), len(self.scenario.goals[self.index].target)))
-        np.add.at(counts, (self.groups.places, self.cells.places.components), 1)
+        np.add.at(counts, (self.groups.slots, self.cells.slots.components), 1)
         return counts.argmax(axis=1)

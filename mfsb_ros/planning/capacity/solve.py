@@ -49,7 +49,7 @@ def solve_fleet(
     scenario = _prepared(written, fleet, states)
     planners = _transported_legs(scenario, start, fleet, pace, method, progress)
     for planner in planners:
-        warnings += planner.cells.places.warnings
+        warnings += planner.cells.slots.warnings
     warnings += unused_keys(scenario, fleet)
 
     def solve(variant: Scenario) -> PlanData:
@@ -84,18 +84,18 @@ def _transported_legs(
     method: str,
     progress: Callable[[str], None],
 ) -> list[LegPlanner]:
-    """Return each leg with its transport plan, from the places in which the last one ended."""
+    """Return each leg with its transport plan, from the slots in which the last one ended."""
     progress("covering the target")
     planners = []
     for index, cells in enumerate(target_cells(scenario, fleet, start.positions)):
         with under_key(scenario.key(index, "target")):
             groups = transported(start.positions, pace.speeds, cells)
         planners.append(LegPlanner(scenario, index, start, groups, cells, pace, method, progress))
-        # Robots of one pair are alike, so any of its places will do for each.
+        # Robots of one pair are alike, so any of its slots will do for each.
         robots = np.argsort(groups.robots, kind="stable")
-        places = np.argsort(groups.places, kind="stable")
+        slots = np.argsort(groups.slots, kind="stable")
         ends = np.empty_like(start.positions)
-        ends[robots] = cells.places.positions[places]
+        ends[robots] = cells.slots.positions[slots]
         start = LegStart(ends, np.zeros_like(ends))
     return planners
 

@@ -10,7 +10,7 @@ from mfsb_ros.geometry.floor.distances import distance_fields, floor_distances
 from mfsb_ros.geometry.floor.free_space import FreeSpace
 from mfsb_ros.geometry.shapes.clusters import Clusters, clustered
 from mfsb_ros.numerics.arrays import Array, Indices
-from mfsb_ros.planning.capacity.components.places import Places
+from mfsb_ros.planning.capacity.components.slots import Slots
 
 MOST_BRIDGES = 200
 _ALWAYS = 8  # bridges that any fleet may have; otherwise half as many as robots
@@ -39,34 +39,34 @@ def components(points: Array, free: FreeSpace, *, each: bool) -> Clusters:
 class Cells:
     """The components of a target, and the distance to each from anywhere on the floor."""
 
-    places: Places
-    clusters: Clusters  # of the places
+    slots: Slots
+    clusters: Clusters  # of the slots
     free: FreeSpace
     nodes: Indices  # (cells,): where each centre is on the lattice
     fields: Array  # (cells, nodes of the lattice): the metres to each centre
 
     @classmethod
-    def of(cls, places: Places, free: FreeSpace, *, each: bool) -> Cells:
-        """Return the cells of some ``places``; one for ``each`` place, or fewer."""
-        return cls._with_fields(places, components(places.positions, free, each=each), free)
+    def of(cls, slots: Slots, free: FreeSpace, *, each: bool) -> Cells:
+        """Return the cells of some ``slots``; one for ``each`` slot, or fewer."""
+        return cls._with_fields(slots, components(slots.positions, free, each=each), free)
 
     @classmethod
-    def _with_fields(cls, places: Places, clusters: Clusters, free: FreeSpace) -> Cells:
+    def _with_fields(cls, slots: Slots, clusters: Clusters, free: FreeSpace) -> Cells:
         if free.lattice is None:
-            return cls(places, clusters, free, np.zeros(0, np.int64), np.zeros((0, 0), np.float32))
+            return cls(slots, clusters, free, np.zeros(0, np.int64), np.zeros((0, 0), np.float32))
         nodes = free.lattice.attach(clusters.centres)
-        return cls(places, clusters, free, nodes, distance_fields(free.lattice, nodes))
+        return cls(slots, clusters, free, nodes, distance_fields(free.lattice, nodes))
 
     def by_entry(self) -> Cells:
         """Return these cells, split so that each lies in one entry of the target."""
-        keys = self.clusters.labels + len(self) * self.places.entries
+        keys = self.clusters.labels + len(self) * self.slots.entries
         labels = np.unique(keys, return_inverse=True)[1]
-        positions = self.places.positions
+        positions = self.slots.positions
         if labels.max() + 1 == len(self):
             return self
         parts = (positions[labels == cell] for cell in range(labels.max() + 1))
         centres = [part[np.square(part - part.mean(axis=0)).sum(axis=1).argmin()] for part in parts]
-        return self._with_fields(self.places, Clusters(labels, np.array(centres)), self.free)
+        return self._with_fields(self.slots, Clusters(labels, np.array(centres)), self.free)
 
     def __len__(self) -> int:
         return len(self.clusters.centres)

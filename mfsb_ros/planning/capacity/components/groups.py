@@ -34,7 +34,7 @@ class Groups(NamedTuple):
     """The pairs of the transport plan. Each becomes a bridge."""
 
     robots: Indices  # (robots,): the pair that each robot's mass is part of
-    places: Indices  # (robots,): the same for each place of the target
+    slots: Indices  # (robots,): the same for each slot of the target
     cells: Indices  # (bridges,): the cell that each pair ends in
     start: End
     end: End
@@ -75,11 +75,11 @@ def transported(starts: Array, speeds: Array, cells: Cells) -> Groups:
             f"obstacles leave it no way that is {free.passage}"
         )
     start = _fitted(starts, robots, free)
-    positions = cells.places.positions
-    places = _shared(targets.labels, cell, sizes, cdist(positions, start.means, "sqeuclidean"))
+    positions = cells.slots.positions
+    slots = _shared(targets.labels, cell, sizes, cdist(positions, start.means, "sqeuclidean"))
     nearness = np.where(closed, 0.0, lengths).mean(axis=1) / speeds
     ranks = np.bincount(robots, nearness) / sizes
-    return Groups(robots, places, cell, start, _fitted(positions, places, free), own, ranks)
+    return Groups(robots, slots, cell, start, _fitted(positions, slots, free), own, ranks)
 
 
 def _heads(costs: Array, sources: Indices, targets: Indices) -> Indices:

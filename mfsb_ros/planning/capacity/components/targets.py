@@ -5,18 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from mfsb_ros.geometry.floor.free_space import free_space
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.threads import in_parallel
 from mfsb_ros.planning.capacity.components.cells import Cells, component_count
-from mfsb_ros.planning.capacity.components.places import (
-    find_places,
-    free_space,
-    is_exact,
-    reachable_places,
-)
+from mfsb_ros.planning.capacity.components.entries import is_exact
+from mfsb_ros.planning.capacity.components.slots import find_slots, reachable_slots
 from mfsb_ros.planning.transport import load_network_simplex
 
 
@@ -24,8 +21,8 @@ def starts_of(scenario: Scenario, fleet: Fleet, count: int) -> tuple[Array, tupl
     """Return the positions ``(count, d)`` of robots in the scenario's start, and any warnings."""
     assert scenario.initial is not None
     initial = scenario.initial.marginal(scenario.position_indices)
-    places = find_places(initial, count, free_space(scenario, fleet, initial), "initial")
-    return places.positions, places.warnings
+    slots = find_slots(initial, count, free_space(scenario, fleet, initial), "initial")
+    return slots.positions, slots.warnings
 
 
 def planned_starts(plan: PlanData, fleet: Fleet) -> Array:
@@ -80,7 +77,7 @@ def _cells(request: _Request) -> tuple[Cells, ...]:
 
     def of_leg(index: int) -> Cells:
         # No robot can leave the floor that it starts on, so its start serves for every leg.
-        places = reachable_places(targets[index], starts, free, scenario.key(index, "target"))
-        return Cells.of(places, free, each=singles[index])
+        slots = reachable_slots(targets[index], starts, free, scenario.key(index, "target"))
+        return Cells.of(slots, free, each=singles[index])
 
     return tuple(in_parallel(of_leg, range(len(targets))))

@@ -81,8 +81,8 @@ def along_routes(
         spreads = np.sqrt(np.einsum("wa,bac,wc->bw", walls.normals, covariances, walls.normals))
         at_the_end = walls.apply(np.array(span[1:]))[0]
         for index, trajectory in enumerate(traffic.trajectories):
-            places = cells.places.positions[groups.places == index]
-            if (places @ walls.normals.T + free.margin / 2 > walls.offsets)[:, at_the_end].any():
+            slots = cells.slots.positions[groups.slots == index]
+            if (slots @ walls.normals.T + free.margin / 2 > walls.offsets)[:, at_the_end].any():
                 continue
             found: Trajectory | None = trajectory
             if not _keeps(trajectory, walls, span, free.margin):

@@ -20,7 +20,7 @@ from mfsb_ros.planning.capacity.routing.reservations import Convoy, Reservation,
 from mfsb_ros.planning.capacity.routing.trajectories import Trajectory, straightened, timed
 
 _EARLY = 4.0  # headways by which a bridge sets out early, so that a door never stands idle
-_CLOSE = 1.2  # spacings; a place with four others this near lies inside a packed crowd
+_CLOSE = 1.2  # spacings; a slot with four others this near lies inside a packed crowd
 _PACKING = 0.6  # of the time to drive across that crowd
 _LOOSE = 1.0  # spacings more for each robot abreast in a large group
 _RIM = 3**0.5  # standard deviations from the middle of an even spread to its edge
@@ -77,9 +77,9 @@ def plan_traffic(
 
 def _packing(cells: Cells, speed: float) -> float:
     """Return the seconds that robots need where they stand too close for another to pass."""
-    places = to_3d(cells.places.positions)
+    slots = to_3d(cells.slots.positions)
     spacing = cells.free.spacing
-    neighbours = np.bincount(pairs_within(places, _CLOSE * spacing).ravel(), minlength=len(places))
+    neighbours = np.bincount(pairs_within(slots, _CLOSE * spacing).ravel(), minlength=len(slots))
     return _PACKING * float(np.sqrt(np.count_nonzero(neighbours >= 4))) * spacing / speed
 
 
@@ -136,7 +136,7 @@ def _stretches(groups: Groups, cells: Cells, paths: list[Array]) -> Array:
         moves = np.diff(path, axis=0)
         lengths = np.linalg.norm(moves, axis=1)
         behind = np.sort(groups.lengths[groups.robots == index])
-        beyond = np.sort(cells.places.positions[groups.places == index] @ moves[-1])[::-1]
+        beyond = np.sort(cells.slots.positions[groups.slots == index] @ moves[-1])[::-1]
         extra = behind + beyond / (lengths[-1] + 1e-12)
         stretches[index] = lengths.sum() + extra.max() - extra.mean()
     return np.hypot(stretches, _RIM * change)
