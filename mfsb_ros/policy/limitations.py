@@ -8,7 +8,7 @@ from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.numerics.matrices import matvec, whitening
 
 _SLOW = 1.5  # steps that a command may be held: corridors leave room for that much
-_ABRUPT = 0.5  # spreads by which bridges part in one step; about 5% of a swarm is then misplaced
+_ABRUPT = 0.5  # spreads by which bridges part in one step, from which a flight warns
 
 
 def policy_warnings(plan: PlanData, policy: str, period: float | None) -> tuple[str, ...]:

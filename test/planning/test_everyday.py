@@ -153,6 +153,12 @@ def test_the_crossings_of_a_noiseless_swarm_are_counted_exactly():
     assert crossing_bound(plan) == pytest.approx(touched.mean(), rel=0.3)
 
 
+def test_the_bound_for_single_integrators_is_about_twice_the_flown_share():
+    post = {"circle": {"center": [1.5, 0.2], "radius": 0.3}}
+    plan = solved(HOP | {"model": "single_integrator", "noise": 0.1, "obstacles": [post]})
+    assert 1.5 < crossing_bound(plan) / mfsb_ros.simulate(plan, 4000).scores.ever_violated < 2.5
+
+
 def test_a_mission_risk_that_the_target_breaks_is_refused():
     with pytest.raises(mfsb_ros.InfeasibleError, match="mission_risk: cannot be kept"):
         solved(HOP | {"bounds": [[-3, -3], [4.1, 3]], "mission_risk": 1e-4, "steps": 20})
