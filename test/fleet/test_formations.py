@@ -196,8 +196,10 @@ def test_a_straggler_joins_a_formation_that_stands_and_tears_nothing_up():
 def test_three_controllers_form_the_shape_together(doors):
     bench = Bench(doors, FORTY, doors.starts, ["r?", "r1? r2?", "r3?"])
     bench.controllers[2].request("start")
-    bench.run(1.3 * doors.horizon)  # robots of two controllers keep further apart
-    assert [controller.status().phase for controller in bench.controllers] == ["arrived"] * 3
+    deadline = bench.robots.time + 1.3 * doors.horizon  # robots of two controllers keep apart more
+    while any(controller.status().phase != "arrived" for controller in bench.controllers):
+        bench.run(0.5)
+        assert bench.robots.time <= deadline
     assert not bench.contacts.touched.any()
 
 

@@ -6,6 +6,7 @@ from support import solved
 
 import mfsb_ros
 from benchmarks.studies import REFERENCES
+from mfsb_ros.simulation.agents import Agents
 
 THROUGH = {  # the reference's share through the passage
     "Problem 2, wide": 0.6,
@@ -32,6 +33,12 @@ def test_the_reference_values_are_met(name):
 
 
 def test_twenty_agents_reach_their_targets(wide):
-    ends = np.vstack([mfsb_ros.simulate(wide, 20, seed).states[:, :2] for seed in range(40)])
+    """Forty swarms, each in its own mean field, flown side by side."""
+    (leg,) = wide.legs
+    swarms = [Agents(wide.scenario.dynamics, wide.start, 20, seed) for seed in range(40)]
+    for k in range(leg.steps):
+        for swarm in swarms:
+            list(swarm.advance(wide.control(k * leg.step, swarm.states), leg.step, substeps=1))
+    ends = np.vstack([swarm.states[:, :2] for swarm in swarms])
     gaps = np.linalg.norm(ends[:, None] - wide.scenario.target.means[:, :2], axis=2).min(axis=1)
     assert (gaps > 1.2).mean() < 0.03
