@@ -56,11 +56,11 @@ LAGGING = pytest.mark.xfail(strict=True, reason="at narrow doors, the fleet fall
     "share", [0.25, pytest.param(0.5, marks=LAGGING), pytest.param(0.75, marks=LAGGING), 1.0]
 )
 def test_the_plan_is_a_true_forecast(doors, doors_flight, share):
-    places = doors_flight.paths[np.abs(doors_flight.times - share * doors.horizon).argmin()]
+    positions = doors_flight.paths[np.abs(doors_flight.times - share * doors.horizon).argmin()]
     planned = doors.mixture(share * doors.horizon).marginal([0, 1])
-    assert places.mean(axis=0) == pytest.approx(planned.mean, abs=0.25)
-    drawn = planned.sample(len(places), np.random.default_rng(0), exact=True)
-    squares = cdist(places, drawn, "sqeuclidean")
+    assert positions.mean(axis=0) == pytest.approx(planned.mean, abs=0.25)
+    drawn = planned.sample(len(positions), np.random.default_rng(0), exact=True)
+    squares = cdist(positions, drawn, "sqeuclidean")
     assert np.sqrt(squares[linear_sum_assignment(squares)].mean()) < 2.5 * FORTY.spacing
 
 
@@ -196,8 +196,10 @@ def test_a_straggler_joins_a_formation_that_stands_and_tears_nothing_up():
 def test_three_controllers_form_the_shape_together(doors):
     bench = Bench(doors, FORTY, doors.starts, ["r?", "r1? r2?", "r3?"])
     bench.controllers[2].request("start")
-    bench.run(1.3 * doors.horizon)  # robots of two controllers keep further apart
-    assert [controller.status().phase for controller in bench.controllers] == ["arrived"] * 3
+    deadline = bench.robots.time + 1.3 * doors.horizon  # robots of two controllers keep apart more
+    while any(controller.status().phase != "arrived" for controller in bench.controllers):
+        bench.run(0.5)
+        assert bench.robots.time <= deadline
     assert not bench.contacts.touched.any()
 
 

@@ -8,6 +8,7 @@ import mfsb_ros
 from benchmarks import cases
 from benchmarks.cases import box
 from benchmarks.random_problems import walled_problem
+from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.planning.risk.crossings import crossing_bound
 from mfsb_ros.policy.rollout import flown
 
@@ -112,6 +113,27 @@ def test_the_problem_that_stalled_the_fast_solver_is_found_infeasible_by_it():
 WALLED = HOP | {"routes": [{"half_spaces": [{"normal": [0, -1], "offset": -1, "during": [3, 5]}]}]}
 
 
+def held(hold, during):
+    """Return a leg of 8 s with a ``hold``, and a wall that pushes the swarm past y = 1."""
+    leg = {key: HOP[key] for key in ("target", "horizon", "steps")} | {"hold": hold}
+    routes = [{"half_spaces": [{"normal": [0, -1], "offset": -1, "during": during}]}]
+    return {"initial": HOP["initial"], "mission": [leg], "routes": routes, "risk": 0.01}
+
+
+@pytest.mark.parametrize(("hold", "during"), [(2, [3, 5]), (8, [11, 13])], ids=["before", "in"])
+def test_a_wall_may_open_before_a_short_hold_or_in_a_long_one(hold, during):
+    plan = solved(held(hold, during))
+    assert plan.horizon == pytest.approx(8 + hold)
+    assert plan.mixture(np.mean(during)).mean[1] > 1
+
+
+def test_a_wall_that_a_fleets_plan_never_meets_is_refused():
+    with pytest.raises(
+        mfsb_ros.InputError, match=r"^routes\[0\].half_spaces\[0\].during: opens at 11 s, after"
+    ):
+        solved(held(8, [11, 13]), fleet=Fleet.numbered(2, max_speed=1))
+
+
 @pytest.mark.parametrize("job", [cases.s_tunnel(), WALLED], ids=["obstacles", "walls"])
 def test_the_mission_risk_holds_when_flown_and_is_not_wasted(job, tmp_path):
     solved(job | {"mission_risk": 0.02}).save(tmp_path / "plan")
@@ -129,6 +151,12 @@ def test_the_crossings_of_a_noiseless_swarm_are_counted_exactly():
     flight = flown(plan, plan.start.sample(40_000, rng), 0, plan.horizon)
     touched = np.any([world.blocks(states[:, :2]) for states in flight], axis=0)
     assert crossing_bound(plan) == pytest.approx(touched.mean(), rel=0.3)
+
+
+def test_the_bound_for_single_integrators_is_about_twice_the_flown_share():
+    post = {"circle": {"center": [1.5, 0.2], "radius": 0.3}}
+    plan = solved(HOP | {"model": "single_integrator", "noise": 0.1, "obstacles": [post]})
+    assert 1.5 < crossing_bound(plan) / mfsb_ros.simulate(plan, 4000).scores.ever_violated < 2.5
 
 
 def test_a_mission_risk_that_the_target_breaks_is_refused():

@@ -48,11 +48,11 @@ class LocalObstacles:
         merged._others = (*self._others, *others)
         return merged
 
-    def inside(self, places: Array) -> Mask:
+    def inside(self, positions: Array) -> Mask:
         """Return which centres ``(robots, 3)`` are in an obstacle, or outside the arena."""
         if self.world is None:
-            return np.zeros(len(places), dtype=bool)
-        return self.world.blocks(places[:, :2])
+            return np.zeros(len(positions), dtype=bool)
+        return self.world.blocks(positions[:, :2])
 
     def faces(self, starts: Array, ends: Array, reach: float) -> Planes:
         """Return the planes within about ``reach`` of moves, whose ends are ``(robots, 3)``."""
@@ -67,8 +67,8 @@ class LocalObstacles:
             distances = found.offsets - dots(found.normals, starts[owners, :2])
             parts.append(Planes(owners, to_3d(found.normals), distances))
         if self.world is not None and self.dimensions == 3:
-            for sign, height in zip((-1.0, 1.0), self.world.heights, strict=True):
-                distances = sign * (height - starts[:, 2])
+            for sign, offset in self.world.height_bounds:
+                distances = offset - sign * starts[:, 2]
                 near = np.flatnonzero(distances < reach)
                 normals = np.tile([0.0, 0.0, sign], (len(near), 1))
                 parts.append(Planes(near, normals, distances[near]))

@@ -49,15 +49,15 @@ def solve_fleet(
     scenario = _prepared(written, fleet, states)
     planners = _transported_legs(scenario, start, fleet, pace, method, progress)
     for planner in planners:
-        warnings += planner.cells.places.warnings
+        warnings += planner.cells.slots.warnings
     warnings += unused_keys(scenario, fleet)
 
     def solve(variant: Scenario) -> PlanData:
         legs = [replace(planner, scenario=variant) for planner in planners]
-        cautious = partial(_plan, variant, legs, method, start.positions, warnings)
+        with_share = partial(_plan, variant, legs, method, start.positions, warnings)
         if variant.mission_risk is None:
-            return cautious(1.0)
-        return _within_mission_risk(cautious, variant.mission_risk)
+            return with_share(1.0)
+        return _within_mission_risk(with_share, variant.mission_risk)
 
     scenario, plan = _within_routes(solve, scenario)
     if scenario.noise_is_default and plan.report.residuals.risk > scenario.budget:
@@ -84,18 +84,18 @@ def _transported_legs(
     method: str,
     progress: Callable[[str], None],
 ) -> list[LegPlanner]:
-    """Return each leg with its transport plan, from the places in which the last one ended."""
+    """Return each leg with its transport plan, from the slots in which the last one ended."""
     progress("covering the target")
     planners = []
     for index, cells in enumerate(target_cells(scenario, fleet, start.positions)):
         with under_key(scenario.key(index, "target")):
             groups = transported(start.positions, pace.speeds, cells)
         planners.append(LegPlanner(scenario, index, start, groups, cells, pace, method, progress))
-        # Robots of one pair are alike, so any of its places will do for each.
+        # Robots of one pair are alike, so any of its slots will do for each.
         robots = np.argsort(groups.robots, kind="stable")
-        places = np.argsort(groups.places, kind="stable")
+        slots = np.argsort(groups.slots, kind="stable")
         ends = np.empty_like(start.positions)
-        ends[robots] = cells.places.positions[places]
+        ends[robots] = cells.slots.positions[slots]
         start = LegStart(ends, np.zeros_like(ends))
     return planners
 
@@ -148,7 +148,7 @@ def _within_mission_risk(solve: Callable[[float], PlanData], budget: float) -> P
         return within_mission_risk(solve, budget)
     except MissionRiskError as error:
         plan = solve(1.0)
-        plan = replace(plan, report=replace(plan.report, residuals=check_fleet_plan(plan)))
+        plan = plan.with_residuals(check_fleet_plan(plan))
         warning = (
             f"mission_risk {error.cause}. The safety filter keeps the robots clear all the same"
         )
@@ -161,43 +161,43 @@ def _plan(
     method: str,
     starts: Array,
     warnings: tuple[str, ...],
-    caution: float,
+    risk_share: float,
 ) -> PlanData:
-    """Return the checked plan that spends the share ``caution`` of the risk at an instant."""
+    """Return the checked plan that spends ``risk_share`` of the risk at an instant."""
     legs: list[Leg] = []
-    for leg, told in _solved(planners, caution):
+    for leg, leg_warnings in _solved(planners, risk_share):
         legs.append(leg)
-        warnings += told
+        warnings += leg_warnings
     goals = (
         replace(goal, horizon=leg.end - leg.start, steps=leg.steps)
         for goal, leg in zip(scenario.goals, legs, strict=True)
     )
     solved = replace(scenario, goals=tuple(goals))
+    solved.check_windows(legs[-1].end)  # a fleet's plan leaves the holds out
     residuals = check_fleet_legs(solved, tuple(legs))
     report = Report(method, 1, residuals, (), warnings + unkept_risk(scenario, residuals.risk))
     return PlanData(solved, tuple(legs), report, len(starts), starts)
 
 
-def _solved(planners: list[LegPlanner], caution: float) -> Iterator[tuple[Leg, tuple[str, ...]]]:
+def _solved(planners: list[LegPlanner], risk_share: float) -> Iterator[tuple[Leg, tuple[str, ...]]]:
     """Yield each leg with its warnings. They are solved side by side, unless the clock matters."""
     first = planners[0]
     began = 0.0
-    varies = any(len(s.times) > 1 for s in first.scenario.dynamics.schedules().values())
-    if varies or first.scenario.routes:
+    if first.scenario.routes or not first.scenario.dynamics.is_constant:
         for planner in planners:
-            leg, told = planner.solve(began, caution)
+            leg, leg_warnings = planner.solve(began, risk_share)
             began = leg.end
-            yield leg, told
+            yield leg, leg_warnings
         return
     # The caller's function is not called from other threads.
     later = [replace(planner, progress=lambda _: None) for planner in planners[1:]]
-    results = in_parallel(lambda planner: planner.solve(0.0, caution), [first, *later])
-    for number, (leg, told) in enumerate(results, 1):
+    results = in_parallel(lambda planner: planner.solve(0.0, risk_share), [first, *later])
+    for number, (leg, leg_warnings) in enumerate(results, 1):
         leg = replace(leg, start=began)
         began = leg.end
         if later:
             first.progress(f"{number} of {len(planners)} legs are planned")
-        yield leg, told
+        yield leg, leg_warnings
 
 
 def _start(

@@ -7,7 +7,6 @@ thin and long. Both are settled at some steps, the knots, and covariance steerin
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -60,13 +59,12 @@ def tube(
     if world is not None and len(world.bare.edges):
         parts.append(_obstacles(scenario, means, covariances))
     if world is not None and size == 3:
-        for sign, height in zip((-1, 1), world.heights, strict=True):
-            if math.isfinite(height):
-                add(np.array([0.0, 0.0, sign]), sign * height, np.array(True))
+        for sign, offset in world.height_bounds:
+            add(np.array([0.0, 0.0, sign]), offset, np.array(True))
     for route in scenario.routes:
         for wall in route.walls:
-            normal = wall.normal[list(scenario.position_indices)]
-            if np.count_nonzero(normal) == np.count_nonzero(wall.normal):
+            if wall.bounds_only(scenario.position_indices):
+                normal = wall.normal[list(scenario.position_indices)]
                 length = np.linalg.norm(normal)
                 taken = np.array(routes) == route.name
                 add(normal / length, wall.offset / length, np.outer(taken, wall.applies(times)))
@@ -128,8 +126,8 @@ def with_room(covariances: Array, headings: Array, sizes: Indices, spacing: floa
     """
     across = np.eye(headings.shape[2]) - headings[..., :, None] * headings[..., None, :]
     widths = np.sqrt(12 * np.linalg.eigvalsh(sandwich(across, covariances)).clip(0.0))
-    files = sizes[:, None] / (widths / spacing + 1).prod(axis=2)
-    needed = (np.maximum(files - 1, 0.0) * spacing) ** 2 / 12
+    in_a_row = sizes[:, None] / (widths / spacing + 1).prod(axis=2)
+    needed = (np.maximum(in_a_row - 1, 0.0) * spacing) ** 2 / 12
     along = np.einsum("bka,bkac,bkc->bk", headings, covariances, headings)
     lacking = np.maximum(needed - along, 0.0)[..., None, None]
     return covariances + lacking * headings[..., :, None] * headings[..., None, :]

@@ -34,12 +34,12 @@ class Groups(NamedTuple):
     """The pairs of the transport plan. Each becomes a bridge."""
 
     robots: Indices  # (robots,): the pair that each robot's mass is part of
-    places: Indices  # (robots,): the same for each place of the target
+    slots: Indices  # (robots,): the same for each slot of the target
     cells: Indices  # (bridges,): the cell that each pair ends in
     start: End
     end: End
     lengths: Array  # (robots,): the metres from each robot to the centre of its pair's cell
-    ranks: Array  # (bridges,): lowest for the foremost
+    ranks: Array  # (bridges,): the order of routing; lowest for the pair nearest to the target
 
     @property
     def sizes(self) -> Indices:
@@ -75,11 +75,11 @@ def transported(starts: Array, speeds: Array, cells: Cells) -> Groups:
             f"obstacles leave it no way that is {free.passage}"
         )
     start = _fitted(starts, robots, free)
-    positions = cells.places.positions
-    places = _shared(targets.labels, cell, sizes, cdist(positions, start.means, "sqeuclidean"))
+    positions = cells.slots.positions
+    slots = _shared(targets.labels, cell, sizes, cdist(positions, start.means, "sqeuclidean"))
     nearness = np.where(closed, 0.0, lengths).mean(axis=1) / speeds
     ranks = np.bincount(robots, nearness) / sizes
-    return Groups(robots, places, cell, start, _fitted(positions, places, free), own, ranks)
+    return Groups(robots, slots, cell, start, _fitted(positions, slots, free), own, ranks)
 
 
 def _heads(costs: Array, sources: Indices, targets: Indices) -> Indices:
@@ -98,10 +98,10 @@ def _shared(labels: Indices, owners: Indices, sizes: Indices, costs: Array) -> I
     pairs = np.empty(len(labels), dtype=np.int64)
     for component in np.unique(owners):
         points, own = np.flatnonzero(labels == component), np.flatnonzero(owners == component)
-        slots = own.repeat(sizes[own])
+        shared_out = own.repeat(sizes[own])
         if len(own) > 1:
-            slots = slots[linear_sum_assignment(costs[np.ix_(points, slots)])[1]]
-        pairs[points] = slots
+            shared_out = shared_out[linear_sum_assignment(costs[np.ix_(points, shared_out)])[1]]
+        pairs[points] = shared_out
     return pairs
 
 

@@ -43,7 +43,7 @@ class TimedWalls(NamedTuple):
     @classmethod
     def of(cls, route: Route, position: tuple[int, ...]) -> TimedWalls:
         """Return those of a ``route``. A wall on the velocity is left out."""
-        kept = [wall for wall in route.walls if not np.delete(wall.normal, position).any()]
+        kept = [wall for wall in route.walls if wall.bounds_only(position)]
         normals = np.reshape([wall.normal[list(position)] for wall in kept], (-1, len(position)))
         windows = np.reshape([wall.during or (0.0, np.inf) for wall in kept], (-1, 2))
         lengths = np.linalg.norm(normals, axis=1)
@@ -81,8 +81,8 @@ def along_routes(
         spreads = np.sqrt(np.einsum("wa,bac,wc->bw", walls.normals, covariances, walls.normals))
         at_the_end = walls.apply(np.array(span[1:]))[0]
         for index, trajectory in enumerate(traffic.trajectories):
-            places = cells.places.positions[groups.places == index]
-            if (places @ walls.normals.T + free.margin / 2 > walls.offsets)[:, at_the_end].any():
+            slots = cells.slots.positions[groups.slots == index]
+            if (slots @ walls.normals.T + free.margin / 2 > walls.offsets)[:, at_the_end].any():
                 continue
             found: Trajectory | None = trajectory
             if not _keeps(trajectory, walls, span, free.margin):
