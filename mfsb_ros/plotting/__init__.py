@@ -1,1 +1,1 @@
-"""Figures and animations."""
+"""Pictures in files, and the markers for rviz."""

@@ -16,11 +16,12 @@ from mfsb_ros.cli.main import main
 from mfsb_ros.cli.report import _with_all_legs
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.shape import Shape
-from mfsb_ros.plotting.figures import framing, movies
+from mfsb_ros.plotting.figures import movies
 from mfsb_ros.plotting.figures.animation import Animation
-from mfsb_ros.plotting.figures.camera import Camera, best_direction
 from mfsb_ros.plotting.figures.figure import draw
 from mfsb_ros.plotting.figures.formats import find_ffmpeg
+from mfsb_ros.plotting.figures.scenes import framing
+from mfsb_ros.plotting.figures.scenes.camera import Camera, best_direction
 from mfsb_ros.plotting.figures.still import still
 from mfsb_ros.plotting.figures.style import SHAPE
 from mfsb_ros.simulation.scoring.contacts import Contacts

@@ -1,1 +1,1 @@
-"""Stills and animations of a plan and its flight."""
+"""Stills and animations of a plan and its flight. ``figure.draw`` is the entry point."""

@@ -9,13 +9,14 @@ import numpy as np
 from PIL import Image
 
 from mfsb_ros.model.plan import PlanData
-from mfsb_ros.plotting.figures import framing, titles
-from mfsb_ros.plotting.figures.camera import Direction
-from mfsb_ros.plotting.figures.charts import add_charts
-from mfsb_ros.plotting.figures.perspective import Perspective
-from mfsb_ros.plotting.figures.sheet import Sheet
-from mfsb_ros.plotting.figures.swarms import SwarmArtist, swarm_of
-from mfsb_ros.plotting.figures.walls import WallOutlines
+from mfsb_ros.plotting.figures.parts import titles
+from mfsb_ros.plotting.figures.parts.charts import add_charts
+from mfsb_ros.plotting.figures.parts.sheet import Sheet
+from mfsb_ros.plotting.figures.parts.swarms import SwarmArtist, swarm_of
+from mfsb_ros.plotting.figures.parts.walls import WallOutlines
+from mfsb_ros.plotting.figures.scenes import framing
+from mfsb_ros.plotting.figures.scenes.camera import Direction
+from mfsb_ros.plotting.figures.scenes.perspective import Perspective
 from mfsb_ros.simulation.scoring.scores import Flight
 
 _TURN = 0.2  # of a leg, in which the camera turns to its target

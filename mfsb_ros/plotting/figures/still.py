@@ -10,15 +10,16 @@ from matplotlib.lines import Line2D
 
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.plotting.figures import framing, titles
-from mfsb_ros.plotting.figures.camera import Direction
-from mfsb_ros.plotting.figures.charts import add_charts
-from mfsb_ros.plotting.figures.scene import Scene
-from mfsb_ros.plotting.figures.sheet import Sheet
+from mfsb_ros.plotting.figures.parts import titles
+from mfsb_ros.plotting.figures.parts.charts import add_charts
+from mfsb_ros.plotting.figures.parts.sheet import Sheet
+from mfsb_ros.plotting.figures.parts.swarms import SwarmArtist, swarm_of
+from mfsb_ros.plotting.figures.parts.walls import WallOutlines
+from mfsb_ros.plotting.figures.scenes import framing
+from mfsb_ros.plotting.figures.scenes.camera import Direction
+from mfsb_ros.plotting.figures.scenes.scene import Scene
+from mfsb_ros.plotting.figures.scenes.top_view import TopView
 from mfsb_ros.plotting.figures.style import WALL
-from mfsb_ros.plotting.figures.swarms import SwarmArtist, swarm_of
-from mfsb_ros.plotting.figures.top_view import TopView
-from mfsb_ros.plotting.figures.walls import WallOutlines
 from mfsb_ros.simulation.scoring.scores import Flight
 
 _NUMBERED = 3  # columns of panels, up to which their axes have room for numbers

@@ -12,10 +12,15 @@ from mfsb_ros.geometry.shapes.ellipses import SIGMAS
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.plotting.figures.camera import FACING, Direction, best_direction, corner_direction
-from mfsb_ros.plotting.figures.perspective import Perspective
-from mfsb_ros.plotting.figures.scene import Scene
-from mfsb_ros.plotting.figures.top_view import TopView
+from mfsb_ros.plotting.figures.scenes.camera import (
+    FACING,
+    Direction,
+    best_direction,
+    corner_direction,
+)
+from mfsb_ros.plotting.figures.scenes.perspective import Perspective
+from mfsb_ros.plotting.figures.scenes.scene import Scene
+from mfsb_ros.plotting.figures.scenes.top_view import TopView
 
 _SMALL = 0.2  # of the whole flight's extent: a smaller target is lost in a picture of it
 OVERVIEW_ELEVATION = 28  # degrees: low enough to show heights

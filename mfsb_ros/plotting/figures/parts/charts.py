@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.planning.check import planned_risk
-from mfsb_ros.plotting.figures.sheet import Sheet
+from mfsb_ros.plotting.figures.parts.sheet import Sheet
 from mfsb_ros.plotting.figures.style import MOST_PATHS, PALETTE, WALL, colours
 from mfsb_ros.simulation.scoring.scores import Flight
 

@@ -9,7 +9,7 @@ from mfsb_ros.geometry.outlines import rings
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.shape import Shape
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.plotting.figures.scene import Scene
+from mfsb_ros.plotting.figures.scenes.scene import Scene
 from mfsb_ros.plotting.figures.style import SHAPE, SOLID
 
 _PADDING = 0.04  # of the extent, so that nothing touches the axes

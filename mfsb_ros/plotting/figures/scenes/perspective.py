@@ -22,8 +22,8 @@ from mfsb_ros.geometry.outlines import at_height, corners, rings
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.model.shape import Shape
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.plotting.figures.camera import Camera, Direction
-from mfsb_ros.plotting.figures.scene import Scene
+from mfsb_ros.plotting.figures.scenes.camera import Camera, Direction
+from mfsb_ros.plotting.figures.scenes.scene import Scene
 from mfsb_ros.plotting.figures.style import SHAPE, SOLID
 
 _FLOOR = "#f3f4f6"

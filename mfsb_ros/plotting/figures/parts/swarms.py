@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 from mfsb_ros.model.mixture import Mixture
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.plotting.figures.framing import gaussian_extremes, target_points
-from mfsb_ros.plotting.figures.scene import Scene
+from mfsb_ros.plotting.figures.scenes.framing import gaussian_extremes, target_points
+from mfsb_ros.plotting.figures.scenes.scene import Scene
 from mfsb_ros.plotting.figures.style import MOST_PATHS, PALETTE, SHAPE, START, WALL, colours
 from mfsb_ros.simulation.scoring.leg_ends import leg_ends
 from mfsb_ros.simulation.scoring.scores import Bodies, Flight

@@ -9,8 +9,8 @@ from mfsb_ros.geometry.outlines import corners, position_walls
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.route import Wall
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.plotting.figures.framing import gaussian_extremes
-from mfsb_ros.plotting.figures.scene import Scene
+from mfsb_ros.plotting.figures.scenes.framing import gaussian_extremes
+from mfsb_ros.plotting.figures.scenes.scene import Scene
 from mfsb_ros.plotting.figures.style import WALL
 
 _INSTANTS = 5  # of a wall's window, whose Gaussians set how large it is drawn

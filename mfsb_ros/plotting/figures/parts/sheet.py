@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from mfsb_ros.plotting.figures.scene import Scene
-from mfsb_ros.plotting.figures.top_view import TopView
+from mfsb_ros.plotting.figures.scenes.scene import Scene
+from mfsb_ros.plotting.figures.scenes.top_view import TopView
 
 _HEADER = 0.62  # inches
 # The height of a row of scenes, over the width of one.

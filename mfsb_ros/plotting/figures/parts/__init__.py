@@ -1,0 +1,1 @@
+"""What stills and animations are both made of: the sheet, its words, charts, swarms and walls."""
