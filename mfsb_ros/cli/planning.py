@@ -18,7 +18,7 @@ from mfsb_ros.files.fleet.argument import fleet_for
 from mfsb_ros.files.outputs import check_outputs
 from mfsb_ros.files.recording import export
 from mfsb_ros.files.scenario.reader import load_scenario
-from mfsb_ros.files.shapes.points import read_table
+from mfsb_ros.files.shapes.tables import read_table
 from mfsb_ros.mission.controller.leg_end import promised_seconds
 from mfsb_ros.mission.planner.solve import solve_for
 from mfsb_ros.model.fleet import RATE, Fleet

@@ -14,7 +14,7 @@ from mfsb_ros.files.examples import examples
 from mfsb_ros.files.fleet.reader import load_fleet
 from mfsb_ros.files.nav2_map import read_map
 from mfsb_ros.files.scenario.explicit import explicit_form
-from mfsb_ros.files.shapes.points import read_table
+from mfsb_ros.files.shapes.tables import read_table
 
 TEXT = (
     "# café\ninitial: {position: [0, 0], spread: 0.001}\ntarget:\n  - {weight: 0.5, position: "

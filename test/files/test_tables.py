@@ -3,7 +3,7 @@
 import pytest
 
 import mfsb_ros
-from mfsb_ros.files.shapes.points import read_table
+from mfsb_ros.files.shapes.tables import read_table
 
 
 def read(tmp_path, text):

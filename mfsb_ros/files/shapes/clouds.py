@@ -15,7 +15,7 @@ from mfsb_ros.errors import InputError, in_file
 from mfsb_ros.files.disk import decode, read_bytes
 from mfsb_ros.files.guards import MEGABYTE, check_bytes, check_count, refusing
 from mfsb_ros.files.shapes import meshes
-from mfsb_ros.files.shapes.points import HEADER_LINES, read_table
+from mfsb_ros.files.shapes.tables import HEADER_LINES, read_table
 from mfsb_ros.model.values import LARGEST
 from mfsb_ros.numerics.arrays import Array
 
