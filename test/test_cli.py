@@ -1,13 +1,17 @@
 import json
+import os
 import subprocess
 import sys
 
+import numba
 import pytest
 from PIL import Image
 from support import HOP
 
-from mfsb_ros.cli import demo
+from mfsb_ros.cli import demo, planning
 from mfsb_ros.cli.main import main
+from mfsb_ros.mission.planner.solve import solve_for
+from mfsb_ros.numerics.kernels import COMPILING
 
 
 @pytest.fixture
@@ -65,6 +69,25 @@ def test_no_input_is_written_over(hop, tmp_path, capsys, command, output):
     assert main([command, scenario, "--fleet", "fleet.yaml", "-o", output]) == 2
     assert f"{output}: is an input" in capsys.readouterr().err
     assert (tmp_path / output).read_text() == before
+
+
+def test_a_scenario_may_come_through_a_pipe(capsys):
+    reading, writing = os.pipe()
+    with open(writing, "w") as pipe:
+        json.dump(HOP, pipe)
+    with open(reading):
+        assert main(["simulate", f"/dev/fd/{reading}", "--agents", "10", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["horizon"] == HOP["horizon"]
+
+
+def test_compiling_is_told_of_even_without_a_terminal(hop, monkeypatch, capsys):
+    def solve_after_compiling(*arguments):
+        numba.njit(lambda: 0)()
+        return solve_for(*arguments)
+
+    monkeypatch.setattr(planning, "solve_for", solve_after_compiling)
+    assert main(["plan", hop()]) == 0
+    assert capsys.readouterr().err == f"mfsb: {COMPILING}\n"
 
 
 def test_a_measured_start_comes_from_a_file(hop, tmp_path, capsys):

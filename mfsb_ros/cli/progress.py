@@ -7,16 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
-def _tell_of_compiling(news: str | float) -> None:
-    if isinstance(news, str) and news.startswith("compiling"):
-        print(f"mfsb: {news}", file=sys.stderr, flush=True)
-
-
 @contextmanager
 def showing(title: str) -> Iterator[Callable[[str | float], None]]:
     """Yield a function that takes a line of news, or the share that is done."""
     if not sys.stderr.isatty():
-        yield _tell_of_compiling
+        yield lambda _: None
         return
     from tqdm import tqdm
 
@@ -25,7 +20,6 @@ def showing(title: str) -> Iterator[Callable[[str | float], None]]:
     ) as bar:
 
         def show(news: str | float) -> None:
-            _tell_of_compiling(news)
             if isinstance(news, str):
                 bar.set_description_str(f"{title}: {news}", refresh=False)
             else:

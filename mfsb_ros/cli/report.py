@@ -26,7 +26,7 @@ def report(options: Namespace) -> None:
     """Score one mission of a bag, and draw it."""
     bag = Path(options.bag)
     picture = options.plot or re.sub(r"\.(db3|mcap)(\.zstd)?$", "", bag.resolve().name) + ".png"
-    picture_format(picture)
+    picture_format(picture)  # refused now, and not after the work
     record = Recording(bag, options.namespace)
     fleet = load_fleet(locate(options.fleet, "fleets")) if options.fleet else record.fleet
     count = len(record.missions)

@@ -103,7 +103,8 @@ class RemoteFlight:
 
     def note_status(self, status: Status) -> None:
         """Take in what a controller says."""
-        simulation, now = self._simulation, self._simulation.robots.time
+        simulation = self._simulation
+        now = simulation.robots.time
         if not simulation.has_begun or self.progress >= 1 or not status.horizon:
             return
         if status.plan:
@@ -128,7 +129,7 @@ def fly_fleet(
     fleet: Fleet,
     seed: int = 0,
     disturbances: Disturbances | None = None,
-    rate: float = RATE,
+    rate: float | None = None,
     *,
     events: Callable[[float, Robots], None] | None = None,
     progress: Callable[[float], None] | None = None,
@@ -139,7 +140,7 @@ def fly_fleet(
     ``events`` is called at each tick with the time and the robots, and may meddle with them.
     """
     require_bodies(fleet)
-    period = 1 / values.positive(rate, "rate")
+    period = 1 / values.positive(RATE if rate is None else rate, "rate")
     simulation = FleetSimulation(plan, fleet, disturbances or Disturbances(), seed)
     controller = RobotController("simulation", fleet, period, autostart=True, seed=seed)
     planner = InProcessPlanner(controller, plan)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from mfsb_ros.model.fleet import RATE, Fleet, require_fleet
+from mfsb_ros.model.fleet import Fleet, require_fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.simulation.scoring.scores import Flight
 from mfsb_ros.simulation.swarm import fly_swarm
@@ -44,8 +44,7 @@ def simulate(
         if not fleet.is_ideal:
             from mfsb_ros.simulation.fleet import fly_fleet  # slow to import
 
-            return fly_fleet(
-                plan, fleet, seed, None, RATE if rate is None else rate, progress=progress
-            )
-        agents, policy = len(fleet), fleet.policy
+            return fly_fleet(plan, fleet, seed, rate=rate, progress=progress)
+        agents = len(fleet)
+        policy = fleet.policy
     return fly_swarm(plan, agents, seed, policy, rate, progress)

@@ -13,7 +13,8 @@ from support import HOP
 
 from mfsb_ros.cli import planning
 from mfsb_ros.cli.main import main
-from mfsb_ros.files.recording.export import export_paths, export_warnings
+from mfsb_ros.files.recording import export
+from mfsb_ros.files.recording.export import export_paths
 from mfsb_ros.simulation.sampling import PathSampler
 
 RISKY = ["=1+1", "007", "7", "1e3", "-x", "+1", "@a", "'007", "TRUE", "nan", "mar1", "../x", " a"]
@@ -123,7 +124,9 @@ def test_too_many_rows_are_refused_before_the_flight(capsys, monkeypatch):
     assert "above the limit of 20,000,000" in capsys.readouterr().err
 
 
-def test_a_table_too_long_for_a_spreadsheet_is_warned_of():
-    assert export_warnings("a.csv", 2**20)
-    assert not export_warnings("a.csv", 2**20 - 1)
-    assert not export_warnings("a.zip", 2**20)
+def test_a_table_too_long_for_a_spreadsheet_is_warned_of(tmp_path, monkeypatch):
+    monkeypatch.setattr(export, "_SHEET_ROWS", 6)
+    samples = [np.zeros((1, 2))] * 6
+    assert export_paths(tmp_path / "a.csv", ["a"], samples)
+    assert not export_paths(tmp_path / "a.csv", ["a"], samples[:-1])  # the header is the sixth
+    assert not export_paths(tmp_path / "a.zip", ["a"], samples)

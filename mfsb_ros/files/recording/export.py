@@ -58,17 +58,15 @@ def check_size(robots: int, seconds: float = 0.0) -> None:
         )
 
 
-def export_warnings(path: PathLike, rows: int) -> tuple[str, ...]:
-    """Return what to know of an export of so many ``rows``."""
-    if export_format(path) == ".csv" and rows >= _SHEET_ROWS:
+def export_paths(path: PathLike, names: Sequence[str], samples: Sequence[Array]) -> tuple[str, ...]:
+    """Write ``samples`` at ``SAMPLE_RATE``, each ``(robots, dimensions)``, and return warnings."""
+    if export_format(path) == ".zip":
+        write_atomically(path, _skybrush(names, samples))
+        return ()
+    write_atomically(path, _table(names, samples))
+    if (rows := len(names) * len(samples)) >= _SHEET_ROWS:
         return (f"the export has {rows:,} rows, and a spreadsheet loads only {_SHEET_ROWS:,}",)
     return ()
-
-
-def export_paths(path: PathLike, names: Sequence[str], samples: Sequence[Array]) -> None:
-    """Write ``samples`` at ``SAMPLE_RATE``, each ``(robots, dimensions)``, all or nothing."""
-    encode = _table if export_format(path) == ".csv" else _skybrush
-    write_atomically(path, encode(names, samples))
 
 
 def _table(names: Sequence[str], samples: Sequence[Array]) -> bytes:
