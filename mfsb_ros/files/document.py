@@ -153,6 +153,11 @@ def items(value: Any, key: str, most: int) -> list[Any]:
     return list(entries)
 
 
+def is_list(value: Any) -> bool:
+    """Return whether a value is a list, or what a mapping from Python may have in place of one."""
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
 def one_of(given: Mapping[str, Any], keys: tuple[str, ...]) -> str:
     """Return which of ``keys`` is given; there must be exactly one."""
     found = [key for key in keys if key in given]

@@ -14,6 +14,7 @@ from mfsb_ros.files.examples import examples
 from mfsb_ros.files.fleet.reader import load_fleet
 from mfsb_ros.files.nav2_map import read_map
 from mfsb_ros.files.scenario.explicit import explicit_form
+from mfsb_ros.files.scenario.goal import parse_goal
 from mfsb_ros.files.shapes.tables import read_table
 
 TEXT = (
@@ -271,3 +272,20 @@ def test_a_mangled_file_loads_or_is_refused(tmp_path, kind, name):
         except mfsb_ros.InputError:
             refused += 1
     assert refused > 150
+
+
+@pytest.mark.parametrize("sequence", [tuple, np.array])
+def test_a_mapping_may_have_tuples_and_arrays_for_lists(sequence):
+    def scenario(make):
+        start = {"position": make([0, 0, 1]), "spread": make([0.1, 0.2, 0.3])}
+        target = {"position": make([3, 0, 1]), "spread": 0.4}
+        return {"initial": (start,), "target": (target,), "horizon": 8}
+
+    assert canonical(scenario(sequence)) == canonical(scenario(list) | {"dimensions": 3})
+
+
+def test_a_goal_of_one_leg_needs_no_list_and_no_horizon():
+    text = "mission: {target: {position: [1, 2], spread: 0.5}}"
+    (goal,) = parse_goal(text, mfsb_ros.load_scenario(HOP), None)
+    assert goal.horizon is None
+    assert goal.target.mean[:2].tolist() == [1, 2]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mfsb_ros.files.document import mapping, parse_document
+from mfsb_ros.files.document import items, mapping, parse_document
 from mfsb_ros.files.scenario import schema
 from mfsb_ros.files.scenario.mixtures import MixtureReader
 from mfsb_ros.files.scenario.reader import parse_goals
@@ -31,10 +31,10 @@ _GOAL = {
 def parse_goal(text: str, scenario: Scenario, folder: Path | None) -> tuple[Goal, ...]:
     """Return the legs that ``text`` asks for in ``scenario``. A missing horizon is automatic."""
     given = mapping(parse_document(text), _GOAL)
-    legs = given.get("mission")
-    if legs is None:
+    if "mission" not in given:
         given.setdefault("horizon", "auto")
-    elif isinstance(legs, list):
+    else:
+        legs = items(given["mission"], "mission", schema.MAX_LEGS)
         given["mission"] = [
             {"horizon": "auto", **leg} if isinstance(leg, Mapping) else leg for leg in legs
         ]

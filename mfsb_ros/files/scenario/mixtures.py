@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from mfsb_ros.errors import InputError, under_key
-from mfsb_ros.files.document import items, mapping, one_of
+from mfsb_ros.files.document import is_list, items, mapping, one_of
 from mfsb_ros.files.guards import check_count
 from mfsb_ros.files.scenario import schema
 from mfsb_ros.model import values
@@ -127,7 +127,7 @@ class MixtureReader:
     def _spread(self, given: dict[str, Any], key: str) -> Array:
         value = given[key]
         count = len(self.position)
-        spreads = values.array(value, key, (count,)) if isinstance(value, list) else [value] * count
+        spreads = values.array(value, key, (count,)) if is_list(value) else [value] * count
         return np.array([values.positive(spread, key, or_zero=True) for spread in spreads])
 
     def _velocity(self, key: str) -> list[int]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mfsb_ros.errors import InputError, in_file, under_key
 from mfsb_ros.files.disk import PathLike, beside
-from mfsb_ros.files.document import items, mapping, one_of, read_document, top_mapping
+from mfsb_ros.files.document import is_list, items, mapping, one_of, read_document, top_mapping
 from mfsb_ros.files.scenario import schema
 from mfsb_ros.files.scenario.mixtures import MixtureReader
 from mfsb_ros.model import values
@@ -149,7 +149,7 @@ def _dynamics(given: dict[str, Any], folder: Path | None) -> tuple[Dynamics, tup
         model = given.get("model", "double_integrator")
         return Dynamics.named(model, count, noise), tuple(range(count))
     for key in ("model", "dimensions", "noise"):
-        one_of(given, ("dynamics", key))
+        one_of(given, ("dynamics", key))  # refuses the two together
     with under_key("dynamics"):
         matrices = {}
         for key, value in mapping(given["dynamics"], schema.DYNAMICS).items():
@@ -171,10 +171,10 @@ def _dimensions(given: Any, folder: Path | None) -> int:
     entries = []
     while pending:
         value = pending.pop(0)
-        if isinstance(value, list):
+        if isinstance(value, list | tuple):
             pending += value
         elif isinstance(value, Mapping):
-            if isinstance(value.get("position"), list) and 1 <= len(value["position"]) <= 3:
+            if is_list(value.get("position")) and 1 <= len(value["position"]) <= 3:
                 return len(value["position"])
             entries.append(value)
             pending.append(value.get("target"))
@@ -190,8 +190,7 @@ def _dimensions(given: Any, folder: Path | None) -> int:
 
 
 def _is_in_space(entry: Mapping[str, Any]) -> bool:
-    center = entry.get("center")
-    has_height = isinstance(center, list | tuple) and len(center) == 3
+    has_height = is_list(entry.get("center")) and len(entry["center"]) == 3
     is_upright = entry.get("plane") not in (None, "xy")
     return has_height or is_upright or "altitude" in entry or "mesh" in entry
 
