@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import sqlite3
+import struct
 import subprocess
 import sys
 from contextlib import closing
@@ -174,6 +175,21 @@ def test_strings_of_other_nodes_are_no_fleet_and_no_plan(tmp_path):
         INSERT INTO messages VALUES (NULL, 99, 0, x'{string("ready").hex()}');
     """
     assert len(Recording(changed(tmp_path, script)).fleet) == 3
+
+
+@pytest.mark.parametrize(("width", "count"), [(0, 0), (4, 0), (4, 3)])
+def test_states_without_whole_rows_are_passed_over(tmp_path, width, count):
+    whole = Recording(STORED)
+    mission = whole.missions[-1]
+    second = int(mission.began + mission.ended) // 2
+    data = b"\0\1\0\0" + struct.pack(f"<iII4xII{count}d", second, 0, 1, width, count, *[1] * count)
+    script = f"""
+        DROP TABLE message_definitions;
+        INSERT INTO topics VALUES (99, '/states', 'mfsb_ros/msg/AgentArray', 'cdr', '', '');
+        INSERT INTO messages VALUES (NULL, 99, 0, x'{data.hex()}');
+    """
+    frames = Recording(changed(tmp_path, script)).frames(mission)
+    assert [frame.stamp for frame in frames] == [frame.stamp for frame in whole.frames(mission)]
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mfsb_ros import load_fleet
+from mfsb_ros import InputError, load_fleet
 from mfsb_ros.simulation.scoring.replay import Frame, RecordedMission, replay
 
 
@@ -16,3 +16,10 @@ def test_a_robot_that_is_off_the_floor_is_touched_by_none(hop, forgotten, contac
     mission = RecordedMission("controller", 0.0, 3.0, "arrived", plans=[(0.0, "plan")])
     scores = replay(mission, [hop], frames, load_fleet({"robots": 2})).scores
     assert (scores.contacts, scores.seconds) == (contacts, pytest.approx(3))
+
+
+def test_a_mission_without_one_known_agent_is_refused(hop):
+    frames = [Frame(time, (), np.full((3, 4), np.nan)) for time in (0.0, 1.0)]
+    mission = RecordedMission("controller", 0.0, 1.0, "stopped", plans=[(0.0, "plan")])
+    with pytest.raises(InputError, match="no agent's state was known"):
+        replay(mission, [hop], frames, None)

@@ -66,18 +66,16 @@ class Recording:
                     shares[message.controller] = message
                 if not mission.began <= (stamp := _seconds(message)) <= mission.ended:
                     continue
-                if topic.endswith("commands"):
-                    efforts[stamp] = float(
-                        (message.values**2).sum() * message.width / len(message.values)
-                    )
-                elif topic.endswith("states"):
-                    frames.append(Frame(stamp, (), message.values.reshape(-1, message.width)))
-                elif message.controller == mission.controller:
+                if topic.endswith("commands") and (rows := _agent_rows(message)) is not None:
+                    efforts[stamp] = float((rows**2).sum() / len(rows))
+                elif topic.endswith("states") and (rows := _agent_rows(message)) is not None:
+                    frames.append(Frame(stamp, (), rows))
+                elif topic.endswith("shares") and message.controller == mission.controller:
                     # Of two controllers that list one robot, the one that is long gone comes first.
                     heard = sorted(shares.values(), key=lambda s: min(_seconds(s), stamp - _LATE))
                     listed = tuple(chain(*(share.names for share in heard)))
                     names = names if listed == names else listed  # frames share one tuple
-                    frames.append(Frame(stamp, names, np.vstack([*map(_rows, heard)])))
+                    frames.append(Frame(stamp, names, np.vstack([*map(_robot_rows, heard)])))
             if len(frames) < 2:
                 raise InputError("holds no states of that mission; record 'shares' or 'states'")
         if (gap := frames[0].stamp - mission.began) > _LATE:
@@ -101,7 +99,15 @@ def _fleet_in(message: Any) -> Fleet | None:
         return load_fleet(form)
 
 
-def _rows(share: Any) -> Array:
+def _agent_rows(message: Any) -> Array | None:
+    """Return the rows of an ``AgentArray``, or None if it is empty or ends within a row."""
+    if not message.width or not len(message.values) or len(message.values) % message.width:
+        return None
+    return np.reshape(message.values, (-1, message.width))
+
+
+def _robot_rows(share: Any) -> Array:
+    """Return the position, the velocity and the health of each robot in a ``Share``."""
     return np.column_stack([share.rows.reshape(-1, 10)[:, :6], share.healthy])
 
 

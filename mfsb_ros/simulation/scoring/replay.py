@@ -19,7 +19,7 @@ from mfsb_ros.simulation.scoring.contacts import Contacts
 from mfsb_ros.simulation.scoring.fleet_record import FleetRecord
 from mfsb_ros.simulation.scoring.scores import Flight, Recorder
 
-_AWAY = 1e6  # metres
+_AWAY = 1e6  # metres by which a robot that is not seen is put aside, where it touches nothing
 
 
 @dataclass(eq=False)
@@ -56,6 +56,8 @@ def replay(
     if fleet is None or not frames[0].names:
         frames = [frame for frame in frames if frame.rows.shape == frames[-1].rows.shape]
         finite = np.all([np.isfinite(frame.rows).all(axis=1) for frame in frames], axis=0)
+        if not finite.any():
+            raise InputError("no agent's state was known throughout that mission")
         return _of_agents(plans[-1], [f._replace(rows=f.rows[finite]) for f in frames])
     fleet, rows, seen = _tabulated(fleet, frames)
     if fleet.is_ideal:
@@ -66,7 +68,7 @@ def replay(
     contacts = Contacts(plans[0].scenario, fleet)
     flown = 0  # the index of the plan
     record = FleetRecord(plans[0], fleet, rows[0, :, :3], rows[0, :, 3:6])
-    away = _AWAY * np.outer(1 + np.arange(len(fleet)), [1, 1, 0])  # for those off the floor
+    away = _AWAY * np.outer(1 + np.arange(len(fleet)), [1, 1, 0])
     for frame, now, present in zip(frames, rows, seen, strict=True):
         while flown + 1 < len(plans) and frame.stamp >= mission.plans[flown + 1][0]:
             flown += 1
@@ -92,13 +94,15 @@ def _tabulated(fleet: Fleet, frames: Sequence[Frame]) -> tuple[Fleet, Array, Mas
     """
     index = {robot.name: column for column, robot in enumerate(fleet.robots)}
     rows = np.full((len(frames), len(fleet), 7), np.nan)
-    names, columns = None, np.arange(0)
+    names = None
+    columns = np.arange(0)
     for row, frame in zip(rows, frames, strict=True):
         if frame.names != names:
-            for name in set(frame.names) - index.keys():
-                cause = f"has no robot {name!r}, which is in the bag"
+            if unknown := set(frame.names) - index.keys():
+                cause = f"has no robot {min(unknown)!r}, which is in the bag"
                 raise InputError(cause, "robots", fleet.source)
-            names, columns = frame.names, np.array([index[name] for name in frame.names])
+            names = frame.names
+            columns = np.array([index[name] for name in names])
         row[columns] = frame.rows
     seen = np.isfinite(rows).all(axis=2)
     if not seen.any():
