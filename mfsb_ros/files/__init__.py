@@ -1,1 +1,1 @@
-"""Reading and writing scenario, fleet, map, point, plan and Gazebo files."""
+"""Reading and writing scenarios, shapes, maps, fleets, plans, recordings and worlds."""

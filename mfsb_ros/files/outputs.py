@@ -23,7 +23,7 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Sequence[str]) -> 
     if not existing:
         return
     for file in _files_read(inputs):
-        for output in filter(file.samefile, existing):
+        if output := next(filter(file.samefile, existing), ""):
             raise InputError(
                 "is an input of this run, and would be overwritten; write elsewhere", file=output
             )

@@ -15,7 +15,10 @@ DAMAGED = "damaged"
 
 
 class PersistentState:
-    """One JSON value of a ``kind``, for the swarm that ``names`` identify; no file if empty."""
+    """One JSON ``value`` of a ``kind``, for the swarm that ``names`` identify.
+
+    An empty value has no file, and a file that cannot be read gives the value ``DAMAGED``.
+    """
 
     def __init__(self, kind: str, *names: str) -> None:
         home = Path(os.environ.get("ROS_HOME") or os.path.expanduser("~/.ros"))

@@ -45,8 +45,9 @@ _WIND = 0.4  # of its top speed
 _DEADBAND = 0.2  # of its top speed
 _SCALE_ERROR = 0.03  # of odometry that drifts
 _TURN_ERROR = math.radians(3.0)  # and for each metre
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)"
-_FORM = re.compile(rf"(\w+):([^:@]+)(?::({_NUMBER}):({_NUMBER}))?(?:@([\d.]+)(?:-([\d.]+))?)?")
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)"
+_PLACE = rf":([-+]?{_NUMBER}):([-+]?{_NUMBER})"
+_FORM = re.compile(rf"(\w+):([^:@]+)(?:{_PLACE})?(?:@({_NUMBER})(?:-({_NUMBER}))?)?")
 
 
 @dataclass(frozen=True)
@@ -65,19 +66,16 @@ class InjectedFault:
 
 def parse_faults(text: str, fleet: Fleet) -> tuple[InjectedFault, ...]:
     """Read faults such as ``held:r1@5-8 swapped:r2,r3@4 carried:r0:2.5:1@6``."""
-    faults = []
-    for word in text.split():
-        with under_key("faults"):
-            faults.append(_fault(word, fleet))
-    return tuple(faults)
+    with under_key("faults"):
+        return tuple(_fault(word, fleet) for word in text.split())
 
 
 def _fault(word: str, fleet: Fleet) -> InjectedFault:
-    try:
-        kind, names, x, y, start, end = _FORM.fullmatch(word).groups()  # type: ignore[union-attr]
-        times = float(start or 0), float(end or math.inf)
-    except (AttributeError, ValueError):
-        raise InputError(f"expected KIND:ROBOTS@START or @START-END, got {word!r}") from None
+    match = _FORM.fullmatch(word)
+    if match is None:
+        raise InputError(f"expected KIND:ROBOTS@START or @START-END, got {word!r}")
+    kind, names, x, y, start, end = match.groups()
+    times = float(start or 0), float(end or math.inf)
     values.choice(kind, "kind", tuple(KINDS))
     robots = tuple(np.flatnonzero(fleet.select(names)).tolist())
     if kind == "swapped" and len(robots) != 2:
@@ -104,7 +102,8 @@ class FaultPlayer:
         self._fleet = fleet
         self._faults = tuple(faults)
         self._robots = {fault: np.array(fault.robots) for fault in faults}
-        # With the true poses when each began. A rigid body is askew from its first pose on.
+        # Each active fault has the true poses of when it began. A rigid body that was defined
+        # askew is so from its first pose on, before the flight too.
         nothing = Poses(np.zeros((0, 3)), np.zeros(0), np.zeros((0, 3)))
         self._innate = {f: nothing for f in faults if f.kind == "askew" and not f.start}
         self._active: dict[InjectedFault, Poses] = self._innate
@@ -113,7 +112,8 @@ class FaultPlayer:
 
     def advance(self, seconds: float, true: Poses) -> Array:
         """Begin and end faults, and return the positions after any robot has been carried."""
-        positions, before = true.positions, self._active
+        positions = true.positions
+        before = self._active
         active = (fault for fault in self._faults if fault.start <= seconds < fault.end)
         self._active = {fault: before.get(fault, true) for fault in active}
         if seconds < 0:
@@ -171,10 +171,12 @@ class FaultPlayer:
                 seen.yaws[robots] += np.pi
             elif fault.kind == "askew":
                 seen.yaws[robots] += _ASKEW
-            elif fault.kind in ("swapped", "frozen"):
-                source, order = (seen, robots[::-1]) if fault.kind == "swapped" else (then, robots)
-                for column, other in zip(seen, source, strict=True):
-                    column[robots] = other[order]
+            elif fault.kind == "swapped":
+                for column in seen:
+                    column[robots] = column[robots[::-1]]
+            elif fault.kind == "frozen":
+                for column, frozen in zip(seen, then, strict=True):
+                    column[robots] = frozen[robots]
             elif fault.kind == "odometry_reset":
                 origins = self._fleet.origins[robots]
                 turns = origins[:, 3] - then.yaws[robots]

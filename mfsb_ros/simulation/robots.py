@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -36,8 +36,8 @@ class Disturbances:
     faults: tuple[InjectedFault, ...] = ()
 
     def __post_init__(self) -> None:
-        for flaw in fields(self)[:-1]:
-            values.positive(getattr(self, flaw.name), flaw.name, or_zero=True)
+        for name in ("lag", "delay", "loss", "pose_noise"):
+            values.positive(getattr(self, name), name, or_zero=True)
         if self.loss >= 1:
             raise InputError(
                 f"must be a share below 1 (5% is 0.05), got {values.as_typed(self.loss)}", "loss"
@@ -62,7 +62,7 @@ class _DelayLine(Generic[Item]):
 
 
 class Robots:
-    """Like most real ones, they keep their last command for ever."""
+    """A simulated fleet. Like most real robots, each keeps its last command for ever."""
 
     def __init__(
         self,
@@ -76,7 +76,8 @@ class Robots:
         self._disturbances = disturbances
         self._rng = rng
         self.time = 0.0
-        self.positions, self.yaws = positions, yaws
+        self.positions = positions
+        self.yaws = yaws
         self.velocities = np.zeros_like(positions)
         self.alive = np.ones(len(fleet), dtype=bool)  # a dead robot stands still and is silent
         self.began = math.inf  # the time from which the faults' times count
@@ -110,18 +111,23 @@ class Robots:
 
     def advance(self, seconds: float) -> None:
         """Move for a short time."""
-        fleet = self._fleet
         for robots, commands in self._late.take(self.time) + self._inbound.take(self.time):
             self._held.linear[robots] = commands.linear
             self._held.yaw_rates[robots] = commands.yaw_rates
-        dead = self._faults.having("dead")
+        was_dead = self._faults.having("dead")
         self.positions = self._faults.advance(self.time - self.began, self._poses)
-        has_changed = dead != self._faults.having("dead")
-        self.alive[has_changed] = ~self.alive[has_changed]
+        self.alive ^= was_dead != self._faults.having("dead")  # as that fault begins or ends
+        self._drive(seconds)
+        self.time += seconds
+
+    def _drive(self, seconds: float) -> None:
+        """Follow the held commands, with the motors' lag and within the robots' limits."""
+        fleet = self._fleet
         driven = self._faults.motors(self._held)
         free = self.alive & ~self._faults.having("held")
         vectors = driven.linear.copy()
-        vectors[self._wheeled, 1] = vectors[self._grounded, 2] = 0.0
+        vectors[self._wheeled, 1] = 0.0
+        vectors[self._grounded, 2] = 0.0
         vectors = rotate(vectors, command_headings(fleet, self.yaws))
         share = -np.expm1(-seconds / self._disturbances.lag) if self._disturbances.lag else 1.0
         steady = clip_norm(vectors, fleet.each("max_speed")) + self._faults.winds()
@@ -136,7 +142,6 @@ class Robots:
         self.yaws = self.yaws + turn
         self.velocities = rotate(self.velocities + change, turn * self._wheeled) * free[:, None]
         self.positions = self.positions + self.velocities * seconds
-        self.time += seconds
 
     def measure(self, stamp: float) -> Readings:
         """Return the state messages that all robots would send now; a silent one's is NaN."""
@@ -166,7 +171,8 @@ class Robots:
         )
         due = np.flatnonzero(self._localised & self._heard & ~still)
         self._corrected[due] = poses[due]
-        stamps, frames = np.full(len(due), stamp), [self._fleet.frame] * len(due)
+        stamps = np.full(len(due), stamp)
+        frames = [self._fleet.frame] * len(due)
         places = self.positions[due]
         return Readings(due, stamps, frames, places, quaternions(self.yaws[due]), 0 * places)
 
@@ -181,7 +187,8 @@ class Reporter:
 
     def report(self, stamp: float, positions: Array, yaws: Array, velocities: Array) -> Readings:
         """Return ``positions`` and ``velocities`` ``(robots, 3)`` as each robot reports them."""
-        origins, count = self._origins, len(yaws)
+        origins = self._origins
+        count = len(yaws)
         return Readings(
             np.arange(count),
             np.full(count, stamp),

@@ -45,9 +45,8 @@ class SwarmSimulation:
         """Move under the present commands."""
         self.begun = self.begun or bool(self.commands.any())
         if self.begun:
-            fly_tick(
-                self.agents, self.recorder if self.progress < 1 else None, self.commands, seconds
-            )
+            recorder = self.recorder if self.progress < 1 else None
+            fly_tick(self.agents, recorder, self.commands, seconds)
 
     def readings(self, reporter: Reporter, stamp: float) -> Readings:
         """Return the agents' states as those of robots that never turn."""

@@ -52,7 +52,10 @@ def add(
 def add_plugin(
     parent: Element, release: Release, system: str, kind: str = "", /, **settings: Any
 ) -> Element:
-    """Add one of Gazebo's own systems, given as in ``diff-drive``. ``kind`` is an odd class."""
+    """Add one of Gazebo's own systems, such as ``diff-drive``.
+
+    ``kind`` is its class, where that is not the system's name in camel case.
+    """
     name = f"{release.namespace}::systems::{kind or system.title().replace('-', '')}"
     return add(parent, "plugin", settings, filename=f"{release.library}-{system}-system", name=name)
 

@@ -80,8 +80,9 @@ def _gltf_geometry(text: bytes) -> bytes:
     tree = json.loads(text)
     if not str(tree["asset"].get("version", "2")).startswith("2"):
         raise InputError("is older than glTF 2; export it again")
-    for name in set(_COMPRESSIONS) & set(tree.get("extensionsRequired", ())):
-        raise InputError(f"is compressed with {name}; export it without compression")
+    for name in _COMPRESSIONS:
+        if name in tree.get("extensionsRequired", ()):
+            raise InputError(f"is compressed with {name}; export it without compression")
     for buffer in tree.get("buffers", ()):
         if not buffer.get("uri", "data:").startswith("data:"):
             raise InputError(

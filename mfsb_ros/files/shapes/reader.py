@@ -78,7 +78,7 @@ def listed_points(
         return read_positions(beside(folder, value, "points"), widths)
     points = values.array(value, "points", (None, None))
     if points.shape[1] not in widths:
-        values.array(value, "points", (None, widths[0]))
+        values.array(value, "points", (None, widths[0]))  # raises the usual error for a shape
     return points, ()
 
 

@@ -170,15 +170,14 @@ def _header(
         names = list(map(plain_words, cells))
         if not axes and 1 in widths and ["x"] in names:
             axes = {a: Column(names.index([a])) for a in ("x", "vx") if [a] in names}
-        is_short = any(any(row[len(cells) :]) for _, row in body)
-        is_prose = is_short or len(cells) > max(len(row) for _, row in body)
+        longer = [number for number, row in body if any(row[len(cells) :])]
+        is_prose = bool(longer) or len(cells) > max(len(row) for _, row in body)
         if not axes or (line not in uncommented and is_prose and ["x"] not in names):
             continue
-        for number, row in body if is_short else ():
-            if any(row[len(cells) :]):
-                raise InputError(
-                    f"has more columns than the {len(cells)} of its header", f"line {number}"
-                )
+        if longer:
+            raise InputError(
+                f"has more columns than the {len(cells)} of its header", f"line {longer[0]}"
+            )
         return line, axes
     filled = [index for index, cell in enumerate(body[0][1]) if cell]
     for line, cells in reversed(above):

@@ -41,16 +41,11 @@ class Sketch:
         means = np.vstack([self._positions(leg.means).reshape(-1, 3) for leg in plan.legs])
         self.view = View.of(plan.scenario, means)
 
-    @property
-    def unit(self) -> float:
-        """The width of a thin line."""
-        return self.view.unit
-
     def scene(self, index: int) -> list[MarkerData]:
         """Return what stays the same throughout the leg of this ``index``."""
         plan = self.plan
         leg = self.plan.legs[index]
-        unit = self.unit
+        unit = self.view.unit
         targets = self._target(plan.scenario.goals[index].target)
         routes = segments(self._positions(leg.means[:, :: math.ceil(leg.steps / _ROUTE_POINTS)]))
         ends = np.zeros((0, 3))
@@ -67,7 +62,7 @@ class Sketch:
     def moment(self, time: float, empirical: Array | None) -> list[MarkerData]:
         """Return the plan at ``time``: its bridges, and its mean field beside the measured one."""
         mixture = self.plan.mixture(max(min(time, self.plan.horizon), 0.0))
-        unit = self.unit
+        unit = self.view.unit
         fits = empirical is not None and empirical.shape == mixture.mean.shape
         measured = self._positions(np.array([empirical])) if fits else np.zeros((0, 3))
         planned = self._positions(mixture.mean[None])
@@ -82,7 +77,7 @@ class Sketch:
 
     def _mean_fields(self, planned: Array, measured: Array) -> list[MarkerData]:
         """Return a ring for the planned mean, a ball for the measured one, and their distance."""
-        unit = self.unit
+        unit = self.view.unit
         view = self.view
         lift = np.array([0, 0, 0 if view.is_solid else unit + self._radius])  # clear of the robots
         ring = circles(planned + lift, 6 * unit, 24)
@@ -131,6 +126,6 @@ class Sketch:
             normal = self._positions(wall.normal)
             if wall.applies(time) and normal[:2].any():
                 foot = centre + normal * (wall.offset - normal @ centre) / (normal @ normal)
-                along = np.cross(normal, [0, 0, 80 * self.unit]) / np.linalg.norm(normal[:2])
+                along = np.cross(normal, [0, 0, 80 * self.view.unit]) / np.linalg.norm(normal[:2])
                 ends.append(np.array([foot - along, foot + along]))
         return np.vstack(ends)

@@ -26,7 +26,7 @@ class Contacts:
 
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
         self._radii = fleet.each("radius")
-        self._count = len(scenario.position_indices)
+        self._dimensions = len(scenario.position_indices)
         self.set_world(scenario.world)
         self._last = np.zeros((len(fleet), 2))
         self.touched = np.zeros(len(fleet), dtype=bool)
@@ -42,16 +42,16 @@ class Contacts:
 
     def note(self, positions: Array) -> None:
         """Measure the gaps at ``positions``."""
-        places, radii = positions[:, : self._count], self._radii
+        places = positions[:, : self._dimensions]
+        radii = self._radii
         pairs = pairs_within(to_3d(places), 2 * radii.max() + max(self.least_gap, 0.0))
         one, other = pairs.T
         gaps = norms(places[one] - places[other]) - (radii[one] + radii[other])
         self.touched[pairs[gaps < 0]] = True
         self.least_gap = float(gaps.min(initial=self.least_gap))
-        if self._count == 3:
-            gaps = (
-                np.minimum(places[:, 2] - self._heights[0], self._heights[1] - places[:, 2]) - radii
-            )
+        if self._dimensions == 3:
+            floor, ceiling = self._heights
+            gaps = np.minimum(places[:, 2] - floor, ceiling - places[:, 2]) - radii
             self.touched |= gaps < 0
             self.least_gap = float(gaps.min(initial=self.least_gap))
         if self._rim is not None:

@@ -34,7 +34,8 @@ class FleetRecord:
         )
         self._legs = len(first.legs)
         self._ended: list[float] | None = None  # None while nobody tells of the legs
-        self._time, self._velocities = 0.0, velocities
+        self._time = 0.0
+        self._velocities = velocities
         self.promised = promised_seconds(first, fleet)
 
     def note(self, time: float, positions: Array, velocities: Array) -> None:
@@ -44,7 +45,8 @@ class FleetRecord:
             self._recorder.record(
                 time, self._coordinates.states(positions, velocities), float(effort)
             )
-            self._time, self._velocities = time, velocities
+            self._time = time
+            self._velocities = velocities
 
     def note_legs(self, left: int) -> None:
         """Note how many legs are ``left``, with the present one. A replan keeps that number."""
@@ -61,9 +63,7 @@ class FleetRecord:
         counted = alive if alive.any() else ~alive
         flight = self._recorder.flight(counted)
         ends = flight.paths[-1, counted]
-        scores = asdict(flight.scores)
-        if not fleet.is_ideal:
-            scores["arrived"] = share_in_target(last, fleet, ends)
+        scores = asdict(flight.scores) | {"arrived": share_in_target(last, fleet, ends)}
         return replace(
             flight,
             bodies=Bodies(fleet.each("radius"), alive.copy()),

@@ -32,7 +32,8 @@ def leg_ends(plan: PlanData, flight: Flight) -> Array:
 
 def _nearest_moments(plan: PlanData, flight: Flight) -> Array:
     """Return when the robots were nearest to each target in turn, for a flight that cannot say."""
-    rng, position = np.random.default_rng(0), list(plan.scenario.position_indices)
+    rng = np.random.default_rng(0)
+    position = list(plan.scenario.position_indices)
     slices = rng.standard_normal((len(position), _SLICES))
 
     def profile(points: Array) -> Array:

@@ -17,7 +17,7 @@ from mfsb_ros.simulation.scoring.violations import ObstacleWatch, off_route
 
 _TRACED = 1000  # agents whose paths are kept
 _COMPARED = 20_000  # agents whose final positions are compared with the target
-_FRAMES = 400  # about how many points of each
+_FRAMES = 400  # about how many points a path has
 _LEG_FRAMES = 10  # and how many for each leg, where that is more
 
 

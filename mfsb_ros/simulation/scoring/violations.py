@@ -10,6 +10,8 @@ from mfsb_ros.model.route import Route
 from mfsb_ros.model.world import World
 from mfsb_ros.numerics.arrays import Array, Mask
 
+_RIM_POINTS = 20_000  # that stand for all edges
+
 
 def off_route(routes: tuple[Route, ...], time: float, states: Array) -> Mask:
     """Return which agents are past a wall of every route, so that they are on none."""
@@ -24,14 +26,19 @@ def off_route(routes: tuple[Route, ...], time: float, states: Array) -> Mask:
 
 
 class ObstacleWatch:
-    """Follows moving points, and tests exactly only those that may have reached an edge."""
+    """Follows moving points, and tests exactly only those that may have reached an edge.
+
+    Each point has an anchor, where it was last tested, and the room around that which has no edge.
+    """
 
     def __init__(self, world: World, positions: Array) -> None:
-        self._world, self._last = world, positions
-        self._spacing = float(shapely.length(world.rings).sum()) / 20_000 or 1.0
+        self._world = world
+        self._last = positions
+        self._spacing = float(shapely.length(world.rings).sum()) / _RIM_POINTS or 1.0
         rim = shapely.get_coordinates(shapely.segmentize(world.rings, self._spacing))
-        self._rim = cKDTree(np.vstack([rim, [1e30, 1e30]]))
-        self._anchors, self._room = positions[:, :2].copy(), np.zeros(len(positions))
+        self._rim = cKDTree(np.vstack([rim, [1e30, 1e30]]))  # so that it is never empty
+        self._anchors = positions[:, :2].copy()
+        self._room = np.zeros(len(positions))
         self._inside = world.blocks(positions[:, :2])
 
     def move(self, positions: Array) -> tuple[Mask, Mask]:
@@ -40,7 +47,8 @@ class ObstacleWatch:
         away = plane - self._anchors
         near = np.flatnonzero(np.hypot(away[:, 0], away[:, 1]) >= self._room)
         room = self._rim.query(plane[near])[0] - self._spacing / 2
-        self._anchors[near], self._room[near] = plane[near], room
+        self._anchors[near] = plane[near]
+        self._room[near] = room
         self._inside[near] = self._world.blocks(plane[near])
         inside = self._inside.copy()
         if positions.shape[1] == 3:

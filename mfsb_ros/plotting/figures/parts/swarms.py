@@ -100,7 +100,7 @@ class SwarmArtist(ABC):
 class PlannedAgents(SwarmArtist):
     """The Gaussians of a plan for ideal agents."""
 
-    _MEANS_ALPHA = 1.0
+    _MEANS_ALPHA = 1.0  # the opacity of the bridges' mean paths
 
     def draw_target(self, scene: Scene, leg: int) -> None:
         """Draw a shape as it was given, and a few Gaussians as outlines."""
