@@ -123,8 +123,9 @@ def _fly(
             return fly_swarm(plan, count, options.seed, policy, options.rate, progress, sampler)
         from mfsb_ros.simulation.fleet import Disturbances, fly_fleet  # slow to import
 
-        faults = parse_faults(options.faults or "", fleet)
-        flaws = Disturbances(**_flaws(options) | {"faults": faults})
+        given = _flaws(options)
+        given["faults"] = parse_faults(options.faults or "", fleet)
+        flaws = Disturbances(**given)
         return fly_fleet(
             plan, fleet, options.seed, flaws, options.rate, progress=progress, sampler=sampler
         )

@@ -63,7 +63,8 @@ class FleetRecord:
         counted = alive if alive.any() else ~alive
         flight = self._recorder.flight(counted)
         ends = flight.paths[-1, counted]
-        scores = asdict(flight.scores) | {"arrived": share_in_target(last, fleet, ends)}
+        scores = asdict(flight.scores)
+        scores["arrived"] = share_in_target(last, fleet, ends)
         return replace(
             flight,
             bodies=Bodies(fleet.each("radius"), alive.copy()),

@@ -46,8 +46,8 @@ def describe_plan(plan: PlanData) -> list[str]:
         shares = (f"{name} {share:.0%}" for name, share in sorted(plan.route_shares.items()))
         lines.append(_line("routes", ", ".join(shares)))
         lines.append(_risk_line("planned risk", report.residuals.risk, budget))
-    if budget := plan.scenario.mission_risk:
-        lines.append(_risk_line("mission risk", report.residuals.mission_risk, budget))
+    if mission_budget := plan.scenario.mission_risk:
+        lines.append(_risk_line("mission risk", report.residuals.mission_risk, mission_budget))
     lines += [_line("dropped", route) for route in report.dropped[:_DROPPED]]
     if (more := len(report.dropped) - _DROPPED) > 0:
         lines.append(_line("dropped", f"{more} more; --json lists them"))
