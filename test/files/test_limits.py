@@ -7,13 +7,17 @@ import sys
 import zipfile
 import zlib
 
-import pytest
 from support import HOP
 
-CAPPED = (
-    "import resource as r, runpy; r.setrlimit(r.RLIMIT_DATA, (2**30, 2**30)); "
-    "r.setrlimit(r.RLIMIT_CPU, (30, 30)); runpy.run_module('mfsb_ros', run_name='__main__')"
-)
+# One process takes all files in turn, as its imports take longer than all refusals together.
+CAPPED = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
+resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
+from mfsb_ros.cli.main import main
+for file in sys.argv[1:]:
+    print(main(["simulate", file]))
+"""
 
 
 def huge_map(folder):
@@ -49,14 +53,14 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_a_limit_is_named(tmp_path, name):
-    (tmp_path / "file").write_bytes(CASES[name](tmp_path))
-    done = subprocess.run(
-        [sys.executable, "-c", CAPPED, "simulate", tmp_path / "file"],
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 2
-    assert "the limit of" in done.stderr
-    assert "Traceback" not in done.stderr
+def test_each_limit_is_named(tmp_path):
+    files = [tmp_path / name for name in CASES]
+    for file in files:
+        file.write_bytes(CASES[file.name](tmp_path))
+    done = subprocess.run([sys.executable, "-c", CAPPED, *files], capture_output=True, text=True)
+    assert done.stdout.split() == ["2"] * len(files), done.stderr
+    lines = done.stderr.splitlines()
+    assert len(lines) == len(files), done.stderr
+    for line in lines:
+        assert line.startswith("mfsb: error: ")
+        assert "the limit of" in line
