@@ -8,12 +8,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfsb_ros.errors import InputError, in_file
+from mfsb_ros.geometry.floor.free_space import free_space
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.model.scenario import Scenario
 from mfsb_ros.numerics.arrays import Array
 from mfsb_ros.numerics.vectors import clip_norm, to_3d
-from mfsb_ros.planning.capacity.components.places import find_places, free_space
+from mfsb_ros.planning.capacity.components.slots import find_slots
 from mfsb_ros.planning.capacity.components.targets import planned_starts
 
 _HOVER = 1.0  # metres: the height of a drone in a flat scenario
@@ -41,7 +42,7 @@ def place(source: Scenario | PlanData, fleet: Fleet, rng: np.random.Generator) -
         start = scenario.initial.marginal(scenario.position_indices)
         free = free_space(scenario, fleet, start)
         with in_file(scenario.source):
-            places = find_places(start, len(fleet), free, "initial").positions
+            places = find_slots(start, len(fleet), free, "initial").positions
         spare = (cKDTree(places).query(places, 2)[0][:, 1] - fleet.spacing) / 2
         shifts = _CARELESS * fleet.spacing * rng.uniform(-1, 1, places.shape)
         moved = places + clip_norm(shifts, np.clip(spare, 1e-12, fleet.spacing))

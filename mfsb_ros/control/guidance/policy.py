@@ -24,7 +24,7 @@ from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
 from mfsb_ros.numerics.vectors import to_3d
 from mfsb_ros.planning.capacity.components.cells import Cells
-from mfsb_ros.planning.capacity.components.places import is_exact
+from mfsb_ros.planning.capacity.components.entries import is_exact
 from mfsb_ros.planning.capacity.components.targets import planned_cells
 from mfsb_ros.planning.capacity.routing.timed_walls import TimedWalls
 from mfsb_ros.planning.capacity.time_scaling import TimeScaling, top_speed

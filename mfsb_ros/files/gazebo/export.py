@@ -24,12 +24,12 @@ from mfsb_ros.files.gazebo.sdf import RELEASES, Release
 from mfsb_ros.files.gazebo.world import world_text
 from mfsb_ros.files.outputs import check_outputs
 from mfsb_ros.files.scenario.reader import load_scenario
+from mfsb_ros.geometry.floor.free_space import free_space
 from mfsb_ros.geometry.floor.spacing import spaced
 from mfsb_ros.model import values
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.robot import Robot
 from mfsb_ros.model.scenario import Scenario
-from mfsb_ros.planning.capacity.components.places import free_space
 from mfsb_ros.simulation.placement import Placement, place
 
 _HEADING = "# Written by `mfsb gazebo`, which overwrites it.\n"

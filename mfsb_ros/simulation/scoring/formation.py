@@ -9,11 +9,12 @@ from scipy.spatial import cKDTree
 
 from mfsb_ros.control.guidance.assigned.flow import slot_paths
 from mfsb_ros.control.guidance.policy import policy_name
+from mfsb_ros.geometry.floor.free_space import free_space
 from mfsb_ros.geometry.shapes.cover import mean_square_gap
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.plan import PlanData
 from mfsb_ros.numerics.arrays import Array
-from mfsb_ros.planning.capacity.components.places import find_places, free_space
+from mfsb_ros.planning.capacity.components.slots import find_slots
 from mfsb_ros.planning.capacity.components.targets import planned_cells
 from mfsb_ros.policy.arrival import TRUE_TOLERANCE
 
@@ -28,17 +29,17 @@ def share_in_target(plan: PlanData, fleet: Fleet, positions: Array) -> float:
     """
     tolerance = TRUE_TOLERANCE * fleet.margin
     if policy_name(plan, fleet) != "assigned":
-        places = planned_cells(plan, fleet)[-1].places
-        gaps, nearest = cKDTree(places.samples).query(positions)
+        slots = planned_cells(plan, fleet)[-1].slots
+        gaps, nearest = cKDTree(slots.samples).query(positions)
         # The samples of a sparse shape lie far apart themselves.
-        parts = np.linalg.norm(places.samples - places.positions[places.owners], axis=1)
-        widths = np.bincount(places.owners, parts) / np.bincount(places.owners).clip(1)
-        owners = places.owners[nearest]
+        parts = np.linalg.norm(slots.samples - slots.positions[slots.owners], axis=1)
+        widths = np.bincount(slots.owners, parts) / np.bincount(slots.owners).clip(1)
+        owners = slots.owners[nearest]
         heads = np.bincount(owners[gaps < tolerance + widths[owners] / 2])
-        most = _HEAP * math.ceil(len(positions) / len(places.positions))
+        most = _HEAP * math.ceil(len(positions) / len(slots.positions))
         return float(np.minimum(heads, most).sum() / len(positions))
-    slots = slot_paths(plan, fleet)[-1][:, -1]
-    gaps, nearest = cKDTree(slots).query(positions)
+    ends = slot_paths(plan, fleet)[-1][:, -1]
+    gaps, nearest = cKDTree(ends).query(positions)
     return len(np.unique(nearest[gaps < tolerance])) / len(positions)
 
 
@@ -50,6 +51,6 @@ def cover(plan: PlanData, fleet: Fleet, positions: Array) -> float:
     scenario = plan.scenario
     free = free_space(scenario, fleet, plan.start.marginal(scenario.position_indices))
     target = scenario.target.marginal(scenario.position_indices)
-    even = find_places(target, len(positions), free, "target")
+    even = find_slots(target, len(positions), free, "target")
     ours, best = (mean_square_gap(even.samples, points) for points in (positions, even.positions))
     return math.sqrt((ours + fleet.margin**2) / (best + fleet.margin**2))

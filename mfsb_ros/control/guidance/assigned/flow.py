@@ -11,13 +11,14 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from mfsb_ros.geometry.floor.free_space import free_space
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.model.mixture import head_counts
 from mfsb_ros.model.plan import Leg, PlanData
 from mfsb_ros.numerics.arrays import Array, Indices
 from mfsb_ros.numerics.matrices import matvec, root
 from mfsb_ros.numerics.vectors import clip_norm
-from mfsb_ros.planning.capacity.components.places import Places, find_places, free_space
+from mfsb_ros.planning.capacity.components.slots import Slots, find_slots
 
 _SAMPLES = 200  # of a track
 _WIDEST = 2.0  # standard deviations from its bridge's mean, which the walls leave room for
@@ -31,26 +32,26 @@ def slot_paths(plan: PlanData, fleet: Fleet) -> list[Array]:
         return [leg.means[..., position] for leg in plan.legs]
     start = plan.start.marginal(position)
     free = free_space(scenario, fleet, start)
-    starts = find_places(start, len(fleet), free, "initial").positions
+    starts = find_slots(start, len(fleet), free, "initial").positions
     paths = []
     for index, (leg, goal) in enumerate(zip(plan.legs, scenario.goals, strict=True)):
         key = scenario.key(index, "target")
-        places = find_places(goal.target.marginal(position), len(fleet), free, key)
+        slots = find_slots(goal.target.marginal(position), len(fleet), free, key)
         moments = leg.moments(scenario.dynamics, np.linspace(0, leg.steps, _SAMPLES + 1))
         roots = root(moments.covariances[..., position, :][..., position])
-        paths.append(_flow(leg, moments.means[..., position], roots, starts, places))
+        paths.append(_flow(leg, moments.means[..., position], roots, starts, slots))
         starts = paths[-1][:, -1]
     return paths
 
 
-def _flow(leg: Leg, means: Array, roots: Array, starts: Array, places: Places) -> Array:
-    slots = _bridges(leg, places)
-    bridges = slots[linear_sum_assignment(cdist(starts, means[slots, 0], "sqeuclidean"))[1]]
+def _flow(leg: Leg, means: Array, roots: Array, starts: Array, slots: Slots) -> Array:
+    offered = _bridges(leg, slots)
+    bridges = offered[linear_sum_assignment(cdist(starts, means[offered, 0], "sqeuclidean"))[1]]
     deviations = np.linalg.solve(roots[bridges, 0], (starts - means[bridges, 0])[..., None])[..., 0]
     deviations = clip_norm(deviations, np.full(len(starts), _WIDEST))
     paths = means[bridges] + matvec(roots[bridges], deviations[:, None])
-    ends = places.positions[
-        linear_sum_assignment(cdist(paths[:, -1], places.positions, "sqeuclidean"))[1]
+    ends = slots.positions[
+        linear_sum_assignment(cdist(paths[:, -1], slots.positions, "sqeuclidean"))[1]
     ]
     ramp = np.clip(1 - np.linspace(0, 1, _SAMPLES + 1) / _BLEND, 0.0, 1.0)[:, None]
     leaving = ramp**2 * (3 - 2 * ramp)
@@ -61,11 +62,11 @@ def _flow(leg: Leg, means: Array, roots: Array, starts: Array, places: Places) -
     )
 
 
-def _bridges(leg: Leg, places: Places) -> Indices:
+def _bridges(leg: Leg, slots: Slots) -> Indices:
     """Return a bridge for each robot, so that every component gets as many as it has slots."""
-    slots = []
-    for component, count in enumerate(np.bincount(places.components)):
+    offered = []
+    for component, count in enumerate(np.bincount(slots.components)):
         weights = np.where(leg.targets == component, leg.weights, 0.0)
         weights = weights if weights.any() else leg.weights
-        slots.append(np.repeat(np.arange(len(weights)), head_counts(weights, count)))
-    return np.concatenate(slots)
+        offered.append(np.repeat(np.arange(len(weights)), head_counts(weights, count)))
+    return np.concatenate(offered)

@@ -39,7 +39,7 @@ class Navigation:
         self._own_tolls: Array | None = None
         self._own_fields: dict[int, Array] = {}
         self._stale = np.zeros(len(cells), dtype=bool)
-        away = cells.places.positions - cells.clusters.centres[cells.clusters.labels]
+        away = cells.slots.positions - cells.clusters.centres[cells.clusters.labels]
         self._close = 2 * np.linalg.norm(away, axis=1).max() + NEAR * fleet.spacing
 
     def avoid(self, stopped: StoppedBodies) -> None:
@@ -47,7 +47,7 @@ class Navigation:
         if (lattice := self._cells.free.lattice) is None:
             return
         tolls = own_tolls = None
-        if len(stopped) and self._cells.places.positions.shape[1] == 2:
+        if len(stopped) and self._cells.slots.positions.shape[1] == 2:
             passing = self._cells.free.passing
             roomy = passing + self._fleet.spacing / 4
             gaps = stopped.gaps(np.pad(lattice.nodes, ((0, 0), (0, 1))), roomy)

@@ -174,10 +174,10 @@ class Settling:
 
     def _inside(self, aims: Array, nearest: Array) -> Array:
         """Return ``aims``, a margin inside the target's areas. ``nearest`` are samples of those."""
-        area, free = self._target.cells.places.area, self._target.cells.free
+        area, free = self._target.cells.slots.area, self._target.cells.free
         if area is None:
             return aims
-        axes = np.delete(np.arange(3), PLANES[self._target.cells.places.plane])
+        axes = np.delete(np.arange(3), PLANES[self._target.cells.slots.plane])
 
         def is_inside(points: Array) -> Mask:
             return shapely.contains_xy(area, points[..., axes[0]], points[..., axes[1]])

@@ -24,11 +24,11 @@ class Patches:
     """The samples of a target, sorted into patches of whole cells."""
 
     def __init__(self, cells: Cells, of_cell: Indices) -> None:
-        labels = cells.clusters.labels[cells.places.owners]
+        labels = cells.clusters.labels[cells.slots.owners]
         self.of_cell = of_cell
         self.count = int(of_cell.max()) + 1
         order, self.firsts = Runs.of(of_cell[labels], self.count)
-        self.samples, self.labels = to_3d(cells.places.samples[order]), labels[order]
+        self.samples, self.labels = to_3d(cells.slots.samples[order]), labels[order]
 
 
 class Target:
@@ -39,11 +39,11 @@ class Target:
         self.cells = cells
         self.centres = to_3d(centres)
         self.members = Runs.of(cells.clusters.labels, len(cells))
-        self.slots = cKDTree(to_3d(cells.places.positions))
-        away = cells.places.samples - cells.places.positions[cells.places.owners]
+        self.slots = cKDTree(to_3d(cells.slots.positions))
+        away = cells.slots.samples - cells.slots.positions[cells.slots.owners]
         self.reach = 1.5 * float(np.sqrt(np.square(away).sum(axis=1).mean()))  # of a robot's part
         self.costs = self._move_costs()
-        self.entries = cells.places.entries[self.members.order[self.members.firsts[:-1]]]
+        self.entries = cells.slots.entries[self.members.order[self.members.firsts[:-1]]]
         merged = clustered(centres, math.ceil(self.slots.n / _PATCH), len(cells), cells.free.grid)
         patches = np.unique(merged.labels + len(cells) * self.entries, return_inverse=True)[1]
         self.single, self.merged = Patches(cells, np.arange(len(cells))), Patches(cells, patches)

@@ -34,7 +34,7 @@ class Course:
     @property
     def dimensions(self) -> int:
         """The length of a position."""
-        return self.target.cells.places.positions.shape[1]
+        return self.target.cells.slots.positions.shape[1]
 
     def is_over(self, time: float) -> bool:
         """Return whether the leg's time is up."""
