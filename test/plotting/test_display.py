@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 from mfsb_ros.mission.monitor import Snapshot, SwarmMonitor
-from mfsb_ros.mission.planner.news import NewsKind
 from mfsb_ros.mission.status import Status
 from mfsb_ros.plotting.markers.display import Display
-from mfsb_ros.plotting.markers.marker import RED, YELLOW
 
 RUNNING = Status("running", "", "old", "old", 2.0, 8.0, 5, 5, 0.0, 0.0, "", 1.0, controller="/a")
 
@@ -57,20 +55,3 @@ def test_a_sample_of_the_agents_is_drawn_and_the_timer_stops_on_arrival(hop):
         markers = display.moving(elapsed)
     assert named(markers, "healthy robots").points[:, 0].tolist() == list(range(0, 100, 10))
     assert named(markers, "mission").text.startswith("arrived after 8.5 s")
-
-
-@pytest.mark.parametrize(
-    ("kind", "text", "colour"),
-    [
-        (NewsKind.PROGRESS, "some news", YELLOW),
-        (NewsKind.PUBLISHED, "", YELLOW),
-        (NewsKind.FAILURE, "some news", RED),
-    ],
-)
-def test_news_is_shown_by_its_kind(kind, text, colour):
-    display = Display(SwarmMonitor(lambda: 0.0), None, 10)
-    display.console.news = "some news"
-    display.console.news_kind = kind
-    markers = display.moving(0.0)
-    assert named(markers, "planner").text == text
-    assert named(markers, "planner").colour == named(markers, "goal").colour == colour

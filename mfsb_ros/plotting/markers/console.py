@@ -8,8 +8,7 @@ import numpy as np
 
 from mfsb_ros.geometry.view import View
 from mfsb_ros.mission.phase import Phase
-from mfsb_ros.mission.planner.news import NewsKind
-from mfsb_ros.mission.status import Status
+from mfsb_ros.mission.status import BAD_NEWS, Status
 from mfsb_ros.plotting.markers.marker import (
     RED,
     WHITE,
@@ -30,7 +29,6 @@ class Console:
 
     def __init__(self) -> None:
         self.news = ""  # the planner's latest
-        self.news_kind: int = NewsKind.PROGRESS  # a plain number where it comes from a message
         self.outline = np.zeros((0, 3))  # of the last goal from rviz, until it has a plan
         self._arrived_plan = ""
         self._arrived_at: float | None = None  # seconds into that plan
@@ -52,9 +50,9 @@ class Console:
         """Return the mission's line, the planner's under it, and the outline of a goal."""
         unit = view.unit
         mission = textwrap.fill(self._mission(status), _COLUMNS, max_lines=2)
-        news = "" if self.news_kind == NewsKind.PUBLISHED else self.news
+        news = "" if self.news.startswith("published") else self.news
         news = textwrap.fill(news, _COLUMNS, max_lines=_LINES)
-        colour = RED if self.news_kind == NewsKind.FAILURE else YELLOW
+        colour = RED if self.news.startswith(BAD_NEWS) else YELLOW
         corners = self.outline + np.array([0, 0, view.low[2] + unit])
         lines = np.vstack([segments(corners[None]), circles(corners, 4 * unit, 10)])
         return [
