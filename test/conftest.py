@@ -13,6 +13,8 @@ os.environ.update(
     ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_STATIC_PEERS="", ROS_PYTHON_CHECK_FIELDS="1"
 )
 os.environ.pop("ROS_DISCOVERY_SERVER", None)
+# Wherever a test's processes stand, they import this checkout, and so share its compiled kernels.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")]))
 
 import pytest
 from skips import pytest_make_collect_report, pytest_runtest_makereport  # noqa: F401 (hooks)

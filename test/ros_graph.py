@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 
 import pytest
+from fork_server import Fork
 
 if not (find_spec("rclpy") and find_spec("mfsb_ros.msg")):
     pytest.skip("needs ROS 2 and the built messages: use scripts/with-ros", allow_module_level=True)
@@ -34,10 +35,8 @@ def fresh_domain():
 
 
 class Process:
-    def __init__(self, command, log, environment):
-        self._log = log
-        with open(log, "w") as file:
-            self.popen = subprocess.Popen(command, stdout=file, stderr=file, env=environment)
+    def __init__(self, popen, log):
+        self.popen, self._log = popen, log
 
     @property
     def log(self):
@@ -74,30 +73,29 @@ class Graph:
         return str(self.folder / name)
 
     def start(self, kind, name=None, prefix=(), namespace="/", **parameters):
+        """Start a node: as a fork, or else as a new interpreter under the command ``prefix``."""
         name = name or kind
         file = self.file(
             f"{name}.yaml", {"/**": {"ros__parameters": {"use_sim_time": False} | parameters}}
         )
-        return self.spawn(
-            name,
-            *prefix,
-            sys.executable,
-            "-m",
-            f"mfsb_ros.nodes.{kind}",
-            "--ros-args",
-            "-r",
-            f"__node:={name}",
-            "-r",
-            f"__ns:={namespace}",
-            "--params-file",
-            file,
-        )
+        module = f"mfsb_ros.nodes.{kind}"
+        names = "-r", f"__node:={name}", "-r", f"__ns:={namespace}"
+        arguments = "--ros-args", *names, "--params-file", file
+        if prefix:
+            return self.spawn(name, *prefix, sys.executable, "-m", module, *arguments)
+        log = self._new_log(name)
+        self.processes.append(Process(Fork(module, arguments, log, self.environment), log))
+        return self.processes[-1]
 
     def spawn(self, name, *command):
-        self.processes.append(
-            Process(command, self.folder / f"{name}_{len(self.processes)}.log", self.environment)
-        )
+        log = self._new_log(name)
+        with open(log, "w") as file:
+            popen = subprocess.Popen(command, stdout=file, stderr=file, env=self.environment)
+        self.processes.append(Process(popen, log))
         return self.processes[-1]
+
+    def _new_log(self, name):
+        return self.folder / f"{name}_{len(self.processes)}.log"
 
     def listen(self, kind, topic, qos=None):
         heard = []
