@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import time
 from concurrent.futures import Future
 from dataclasses import asdict
@@ -18,7 +19,7 @@ from mfsb_ros.model.plan import PlanData
 from mfsb_ros.nodes.runtime.base import BaseNode, header, latched
 from mfsb_ros.nodes.runtime.plans import PlanFeed
 from mfsb_ros.nodes.runtime.settings import fleet_of
-from mfsb_ros.nodes.simulator.simulations import LinkedFleet, LinkedSwarm
+from mfsb_ros.nodes.simulator.simulations import ArraySwarm, Simulation, TopicFleet, TopicSwarm
 from mfsb_ros.numerics.background import in_background
 from mfsb_ros.plotting.figures.formats import picture_format
 from mfsb_ros.simulation.scoring.scores import FleetScores, Flight
@@ -39,19 +40,21 @@ class SimulatorNode(BaseNode):
         self._fleet = fleet_of(settings)
         self._plans = PlanFeed(self, settings.plan, lambda plan: plan)
         self._plan: PlanData | None = None
-        self._simulation: LinkedSwarm | LinkedFleet | None = None
+        self._simulation: Simulation | None = None
         if settings.scenario and self._fleet and not self._fleet.is_ideal:
-            self._simulation = LinkedFleet(
+            self._simulation = TopicFleet(
                 self, load_scenario(locate(settings.scenario, "scenarios")), self._fleet
             )
-        self._ticker = self.create_publisher(Clock, "/clock", 10) if settings.lockstep else None
+        self._clock_publisher = (
+            self.create_publisher(Clock, "/clock", 10) if settings.lockstep else None
+        )
         self._scores = self.create_publisher(String, "scores", latched())
         self._stepped = time.monotonic()
         # In lockstep: the simulated time, when its states were last sent, and if commands came.
         self._stamp = _EPOCH
         self._sent = 0.0
         self._answered = False
-        self._tenths = 0
+        self._tenths = 0  # of the flight, as last logged
         self._writing: Future[None] | None = None
 
     def step(self) -> float:
@@ -59,27 +62,29 @@ class SimulatorNode(BaseNode):
         if arrival := self._plans.poll():
             if self._plan is None:
                 self._take(arrival.prepared)
-            if isinstance(self._simulation, LinkedFleet):
+            if isinstance(self._simulation, TopicFleet):
                 self._simulation.plan = arrival.prepared
         if self._writing is not None and self._writing.done():
             self._writing.result()
             self.finished = self.settings.exit_when_done
         if self._simulation is None:
             return 0.02
-        return (
-            self._lockstep(self._simulation) if self._ticker else self._real_time(self._simulation)
-        )
+        if self.settings.lockstep:
+            return self._lockstep(self._simulation)
+        return self._real_time(self._simulation)
 
     def _take(self, plan: PlanData) -> None:
         self._plan = plan
         fleet = self._fleet
-        if fleet is None or fleet.is_ideal:
-            self._simulation = LinkedSwarm(self, plan, fleet)
-        else:
-            self._simulation = self._simulation or LinkedFleet(self, plan, fleet)
+        if fleet is None:
+            self._simulation = ArraySwarm(self, plan)
+        elif fleet.is_ideal:
+            self._simulation = TopicSwarm(self, plan, fleet)
+        elif self._simulation is None:
+            self._simulation = TopicFleet(self, plan, fleet)
         self._stepped = time.monotonic()
 
-    def _real_time(self, simulation: LinkedSwarm | LinkedFleet) -> float:
+    def _real_time(self, simulation: Simulation) -> float:
         period, now = simulation.period, time.monotonic()
         if now - self._stepped >= period:
             # On a machine that cannot keep up, the steps grow, so that the agents stay on time.
@@ -93,24 +98,26 @@ class SimulatorNode(BaseNode):
             simulation.publish(stamp)
         return min(max(self._stepped + period - time.monotonic(), 0.0), 0.1)
 
-    def _lockstep(self, simulation: LinkedSwarm | LinkedFleet) -> float:
-        now = time.monotonic()
-        speed = self.settings.speed or (1.0 if self._writing else 0.0)
+    def _lockstep(self, simulation: Simulation) -> float:
+        now, period = time.monotonic(), simulation.period
+        speed = self.settings.speed or (1.0 if self._writing else math.inf)
+        due = self._stepped + period / speed
         self._answered = self._answered or simulation.listen(self._stamp)
-        if self._answered and (not speed or now - self._stepped >= simulation.period / speed):
-            period = simulation.period
+        if self._answered and now >= due:
             self._advance(simulation, period)
             self._stepped = now
             self._stamp += period
             self._sent = 0.0
             self._answered = False
-        if now - self._sent > _REPEAT and self._ticker:
-            self._ticker.publish(Clock(clock=header(self._stamp, "").stamp))
+        if now - self._sent > _REPEAT and self._clock_publisher:
+            self._clock_publisher.publish(Clock(clock=header(self._stamp, "").stamp))
             simulation.publish(self._stamp)
             self._sent = time.monotonic()
-        return 0.001 if now - self._stepped < 1.0 else 0.01
+        if self._answered:
+            return min(due - now, _REPEAT)
+        return 0.001 if now - self._stepped < 1.0 else 0.01  # a robot's answer does not wake it
 
-    def _advance(self, simulation: LinkedSwarm | LinkedFleet, seconds: float) -> None:
+    def _advance(self, simulation: Simulation, seconds: float) -> None:
         simulation.advance(seconds)
         if (tenths := int(10 * simulation.progress)) > self._tenths:
             self._tenths = tenths
