@@ -24,7 +24,7 @@ from mfsb_ros.srv import Altitude, ManageRobots
 
 __all__ = ["Client"]
 
-_GONE = 2.0  # seconds of silence
+_GONE = 2.0  # seconds of silence, after which a controller is no longer asked
 
 
 class Client:

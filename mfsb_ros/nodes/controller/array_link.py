@@ -16,7 +16,7 @@ from mfsb_ros.nodes.controller.reports import Reports
 from mfsb_ros.nodes.convert.messages import array_message, rows_of
 from mfsb_ros.nodes.runtime.base import BaseNode, best_effort, seconds_of
 
-_STALE = 0.5  # seconds, or three periods
+_STALE = 0.5  # seconds without states, or three periods if that is longer
 
 
 class ArrayLink:

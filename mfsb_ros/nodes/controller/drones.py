@@ -22,15 +22,13 @@ from mfsb_ros.nodes.controller.planner_link import PlannerLink
 from mfsb_ros.nodes.runtime.base import BaseNode, latched
 from mfsb_ros.nodes.runtime.service_calls import ServiceCalls
 
-VERBS = ("takeoff", "land")
-
 
 class Drones:
-    """Makes the calls that its ``pilot`` decides on. ``streams`` are those of the own robots."""
+    """Makes the calls that its ``pilot`` decides on. ``gate`` is that of the own robots."""
 
-    def __init__(self, node: BaseNode, controller: FleetController, streams: CommandGate) -> None:
+    def __init__(self, node: BaseNode, controller: FleetController, gate: CommandGate) -> None:
         self._controller = controller
-        self._streams = streams
+        self._gate = gate
         self._own = np.flatnonzero(controller.own).tolist()
         expected: list[Call] = []
         for index in self._own:
@@ -51,7 +49,7 @@ class Drones:
             self._deferred.clear()  # a landing must not come after a later mission
         self._planner.step()
         self.pilot.step(time.monotonic())
-        for drone in (self._own[row] for row in self._streams.pop_ended()):
+        for drone in (self._own[row] for row in self._gate.pop_ended()):
             robot = self._controller.fleet.robots[drone]
             calls = hand_back_calls(robot, is_down=self.pilot.is_down(drone))
             self._calls.add(drone, calls + self._deferred.pop(drone, []))
@@ -62,7 +60,7 @@ class Drones:
         return {LANDING: self.pilot.problem} if self.pilot.problem else {}
 
     def _dispatch(self, drone: int, calls: list[Call]) -> None:
-        if self._streams.open[self._own.index(drone)]:
+        if self._gate.open[self._own.index(drone)]:
             self._deferred.setdefault(drone, []).extend(calls)
         else:
             self._calls.add(drone, calls)

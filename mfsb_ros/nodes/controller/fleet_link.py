@@ -85,7 +85,7 @@ class FleetLink:
         self._clock = ClockWatch(settings.lockstep or node.get_parameter("use_sim_time").value)
         self._sent = Addressed.alike(np.arange(0), Command())
         self._ticked = 0.0
-        self._patience = time.monotonic() + _STARTING
+        self._quiet_until = time.monotonic() + _STARTING
 
     @property
     def is_idle(self) -> bool:
@@ -102,7 +102,7 @@ class FleetLink:
         return [name for name, heard in self._heard.items() if time.monotonic() - heard < _GONE]
 
     def step(self) -> float:
-        """Tick if it is time."""
+        """Tick if it is time, and return the seconds until the next look."""
         if self._poll.fire():
             self.drones.step()
             self._feed.collect(again=False)
@@ -124,7 +124,7 @@ class FleetLink:
         retired = self.controller.mission.state.retired
         self._topics.scan(everything=thorough)
         self.controller.topic_conflict = self._topics.topic_conflict(retired)
-        if not self.controller.now and time.monotonic() < self._patience:
+        if not self.controller.now and time.monotonic() < self._quiet_until:
             return {}  # a simulator's clock has yet to start, and its robots with it
         problems = self.controller.problems() | self._topics.problems(retired)
         problems |= self.drones.problems()

@@ -14,7 +14,6 @@ from mfsb_ros.mission.controller.roster import manage
 from mfsb_ros.mission.state import ROBOT_VERBS, VERBS, RefusalError
 from mfsb_ros.mission.status import STATUS_RATE, WAS_RESET
 from mfsb_ros.msg import Plan
-from mfsb_ros.nodes.controller import drones
 from mfsb_ros.nodes.controller.array_link import ArrayLink
 from mfsb_ros.nodes.controller.fleet_link import FleetLink
 from mfsb_ros.nodes.controller.persistence import Persistence
@@ -41,16 +40,14 @@ class ControllerNode(BaseNode):
         self._controller = self._link.controller
         self._plans = PlanFeed(self, self.settings.plan, self._controller.prepare)
         self._flown = quiet_publisher(self, Plan, "flown_plan", latched())
-        self._unflown: dict[str, Any] = {}  # the messages of the last few plans
+        self._unflown: dict[str, Any] = {}  # the last few plans, until one is sent as flown
         self._report_due = Every(1 / STATUS_RATE)
         self._persistence = Persistence(self, self._controller)
-        for kind, verbs, handler in (
-            (Trigger, VERBS, self._request),
-            (ManageRobots, ROBOT_VERBS, self._manage),
-        ):
-            for verb in verbs:
-                self.create_service(kind, f"~/{verb}", partial(self._serve, partial(handler, verb)))
-        for verb in drones.VERBS:
+        for verb in VERBS:
+            self.create_service(Trigger, f"~/{verb}", partial(self._serve, self._request, verb))
+        for verb in ROBOT_VERBS:
+            self.create_service(ManageRobots, f"~/{verb}", partial(self._serve, self._manage, verb))
+        for verb in "takeoff", "land":
             self.create_service(Altitude, f"~/{verb}", partial(self._serve_flight, verb))
         gc.freeze()  # a full collection of all that is imported would take several periods
 
@@ -88,16 +85,18 @@ class ControllerNode(BaseNode):
             self._flown.publish(message)
         self._reports.status(self._controller.now, self._controller.review(), problems)
 
-    def _serve(self, handler: Callable[[Any], str], request: Any, response: Any) -> Any:
+    def _serve(
+        self, handler: Callable[[str, Any], str], verb: str, request: Any, response: Any
+    ) -> Any:
         try:
-            response.message, response.success = handler(request), True
+            response.message, response.success = handler(verb, request), True
         except RefusalError as error:
             response.message = str(error)
         self._report()
         return response
 
     def _serve_flight(self, verb: str, request: Any, response: Any) -> Any:
-        self._serve(partial(self._fly, verb), request, response)
+        self._serve(self._fly, verb, request, response)
         if isinstance(self._link, FleetLink):
             response.pending = self._link.drones.pilot.is_landing
             response.peers = self._link.peers

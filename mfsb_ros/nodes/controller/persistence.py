@@ -13,7 +13,10 @@ from mfsb_ros.nodes.runtime.base import BaseNode
 
 
 class Persistence:
-    """Restores them now. A simulation in lockstep ends with its nodes, and keeps nothing."""
+    """Gives ``controller`` what an earlier one has stored, and stores it for the next.
+
+    A simulation in lockstep ends with its nodes, and keeps nothing.
+    """
 
     def __init__(self, node: BaseNode, controller: BaseController) -> None:
         self._controller = controller

@@ -27,7 +27,7 @@ _TF_DEPTH_EACH = 10  # and how many more for each robot
 
 
 class StateFeed:
-    """For ``robots`` of ``fleet``, by the index that their estimator knows them under."""
+    """Hears ``robots`` of ``fleet``, each given under the index that their estimator uses."""
 
     def __init__(self, node: Node, fleet: Fleet, robots: Mapping[int, Robot]) -> None:
         self._fresh: dict[int, Reading] = {}
@@ -40,10 +40,13 @@ class StateFeed:
         for index, robot in robots.items():
             if robot.state in ARRAYS:
                 groups[robot.state_topic, robot.state][index] = robot
-        self._named = [
-            _NamedFeed(node, fleet, g) for k, g in groups.items() if k[1] in states.NAMED
-        ]
-        self._lists = [_ListFeed(node, fleet, g) for k, g in groups.items() if k[1] == "pose_array"]
+        self._named: list[_NamedFeed] = []
+        self._lists: list[_ListFeed] = []
+        for (_, state), group in groups.items():
+            if state in states.NAMED:
+                self._named.append(_NamedFeed(node, fleet, group))
+            else:
+                self._lists.append(_ListFeed(node, fleet, group))
         self._tf = _TfFeed(node, fleet, {i: r for i, r in robots.items() if r.state == "tf"})
         self._corrected = [index for index, robot in robots.items() if robot.correction_topic]
         kind = message_type(states.CORRECTION)
@@ -190,7 +193,7 @@ class _TfFeed:
         twins = [(f"{topic}_static", kind) for topic in self._topics]
         self._static = Inbox(node, twins, latched(depth), raw=True)
         self._poses: dict[int, Transform] = {}  # each robot's last pose
-        self._uppers: dict[int, Transform] = {}  # and its last correction
+        self._corrections: dict[int, Transform] = {}  # and its last correction
 
     def collect(
         self, fresh: dict[int, Reading], corrections: dict[int, Reading], *, again: bool
@@ -207,13 +210,13 @@ class _TfFeed:
             for topic, base in self._claims[index]:
                 tree = self._trees[topic]
                 if base in tree.links and (found := tree.lookup(base, self._frame, robot.frame_id)):
-                    pose, upper = found
+                    pose, correction = found
                     if pose != self._poses.get(index) or base in news[topic]:
                         self._poses[index], fresh[index] = pose, _reading(pose, pose.stamp)
-                    is_due = index in corrections or upper != self._uppers.get(index)
-                    if upper and (is_due or math.isinf(upper.stamp)):
-                        self._uppers[index] = upper
-                        corrections[index] = _reading(pose.under(upper), pose.stamp)
+                    is_due = index in corrections or correction != self._corrections.get(index)
+                    if correction and (is_due or math.isinf(correction.stamp)):
+                        self._corrections[index] = correction
+                        corrections[index] = _reading(pose.under(correction), pose.stamp)
                     break
 
     def missing(self) -> dict[int, str]:

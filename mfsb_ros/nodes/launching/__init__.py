@@ -1,1 +1,1 @@
-"""What the launch files share."""
+"""What the launch files share: their actions, their rules, and a supervisor for Gazebo."""

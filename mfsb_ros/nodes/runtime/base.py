@@ -138,7 +138,7 @@ class BaseNode(Node):
 
     def step(self) -> float:
         """Do what is due, and return the most seconds to wait for a message."""
-        return 0.1
+        raise NotImplementedError
 
     def close(self) -> None:
         """Send what must go out at the end, before the context shuts down."""

@@ -189,7 +189,7 @@ def fleet_of(settings: Any) -> Fleet | None:
     """Return the fleet that a node's settings name, or ideal agents on their own topics."""
     if settings.fleet:
         return load_fleet(locate(settings.fleet, "fleets"))
-    if getattr(settings, "interface", "array") == "array":
+    if getattr(settings, "interface", "array") == "array":  # not every node has these two
         return None
     policy = getattr(settings, "policy", "weighted")
     return Fleet.numbered(settings.agents, policy, platform="model", command="accel_stamped")
