@@ -17,10 +17,12 @@ from support import HOP
 from lab import Lab, link
 from std_msgs.msg import String
 
-from mfsb_ros import load_fleet
+from mfsb_ros import load_fleet, simulate
 from mfsb_ros.cli.main import main
+from mfsb_ros.files.recording.bag import read_bag
 from mfsb_ros.nodes.client import Client
 from mfsb_ros.nodes.convert.states import TYPES
+from mfsb_ros.nodes.runtime.base import seconds_of
 
 
 def launch(graph, fleet, scenario):
@@ -122,12 +124,21 @@ def test_ideal_agents_leave_a_standard_bag(graph, hop, capsys):
     with Client(timeout=60) as client:
         client.start()
     graph.status("arrived")
+    graph.status("arrived")  # by the next one, the recorder has had the first too
     graph.until(report.exists)
     recorder.end()
     assert main(["report", str(bag), "--json", "--plot", str(graph.folder / "a.svg")]) == 0
     scores, true = json.loads(capsys.readouterr().out), json.loads(report.read_text())
     assert scores["agents"] == 200
-    assert scores["flown_cost"] == pytest.approx(true["flown_cost"], rel=0.25)
+    assert true["flown_cost"] == pytest.approx(simulate(hop, 200).scores.flown_cost, rel=1e-6)
+    # The simulator scores up to the horizon. The report adds the cost of holding the target until
+    # a status tells of the arrival, which the wall clock times.
+    recorded = list(read_bag(bag, ["status", "commands"]))
+    ended = next(seconds_of(m) for _, m in recorded if getattr(m, "phase", "") == "arrived")
+    powers = {seconds_of(m): (m.values**2).sum() / 200 for t, m in recorded if t == "/commands"}
+    held = [powers[stamp] for stamp in sorted(powers) if stamp < ended][HOP["steps"] :]
+    holding = sum(held) * HOP["horizon"] / HOP["steps"]
+    assert scores["flown_cost"] == pytest.approx(true["flown_cost"] + holding, rel=1e-6)
 
     about = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
     topics = {t["topic_metadata"]["name"]: t for t in about["topics_with_message_count"]}
