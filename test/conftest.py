@@ -13,8 +13,6 @@ os.environ.update(
     ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_STATIC_PEERS="", ROS_PYTHON_CHECK_FIELDS="1"
 )
 os.environ.pop("ROS_DISCOVERY_SERVER", None)
-# Wherever a test's processes stand, they import this checkout, and so share its compiled kernels.
-os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")]))
 
 import pytest
 from skips import pytest_make_collect_report, pytest_runtest_makereport  # noqa: F401 (hooks)
@@ -22,6 +20,21 @@ from support import HOP, solved
 
 import mfsb_ros
 from benchmarks import cases
+
+
+def pytest_collection_modifyitems(items):
+    """Begin each worker's share with the long tests, or all would wait for one at the end."""
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    if workers == 1:
+        return
+    long, short = [], []
+    for item in items:
+        is_long = "graph" in item.fixturenames or item.path.name == "test_docs.py"
+        (long if is_long else short).append(item)
+    share = len(items) // workers  # as xdist deals them out
+    for worker in range(workers):
+        short[worker * share : worker * share] = long[worker::workers]
+    items[:] = short
 
 
 def pytest_collection_finish():

@@ -1,12 +1,13 @@
 """Start nodes as forks of a process that has imported the library and loaded its kernels.
 
 A new interpreter needs seconds for that, which is more than most nodes work in a test. A fork is
-still a process of its own, which runs the node's ``__main__`` and ends as any Python program does.
+still a process of its own, which imports rclpy and its node, and ends as any Python program does.
 """
 
 import atexit
 import gc
 import importlib
+import inspect
 import json
 import os
 import runpy
@@ -21,11 +22,11 @@ PRELOADED = "controller", "files.plan", "files.scenario.reader", "simulation.sim
 
 
 class Fork:
-    """``python -m module arguments``, with as much of ``subprocess.Popen`` as the tests use."""
+    """``python -m ...`` or ``python -c ...``, with what the tests use of ``subprocess.Popen``."""
 
-    def __init__(self, module, arguments, log, environment):
+    def __init__(self, arguments, log, environment):
         log.touch()
-        self.args = [module, *arguments]
+        self.args = list(map(str, arguments))
         self.pid = _ask(start=self.args, log=str(log), environment=environment)
         self.returncode = None
 
@@ -53,7 +54,8 @@ class Fork:
 @cache
 def _server():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    server = subprocess.Popen([sys.executable, __file__], text=True, **pipes)
+    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    server = subprocess.Popen([sys.executable, __file__], env=one_thread, text=True, **pipes)
     atexit.register(server.communicate)
     return server
 
@@ -83,8 +85,11 @@ def _become(start, log, environment):
     os.dup2(file, 2)
     os.environ.clear()
     os.environ.update(environment)
-    sys.argv = start
-    runpy.run_module(start[0], run_name="__main__", alter_sys=True)
+    option, program, *sys.argv[1:] = start
+    if option == "-m":
+        runpy.run_module(program, run_name="__main__", alter_sys=True)
+    else:
+        exec(program, {})
 
 
 if __name__ == "__main__":
@@ -93,6 +98,7 @@ if __name__ == "__main__":
     for name in PRELOADED:
         importlib.import_module(f"mfsb_ros.{name}")
     load_kernels()
+    inspect.getmodule(inspect.currentframe())  # it indexes all modules, for a first line of log
     gc.freeze()  # or a collection in a fork would copy all these pages
     assert len(os.listdir("/proc/self/task")) == 1, "a fork would lack the other threads"
     _become(**_serve())

@@ -1,5 +1,10 @@
 """Load the kernels of the planner and the controller, and compile those that are not cached."""
 
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))  # an install has a cache of its own
+
 from mfsb_ros.mission.controller.robot_controller import RobotController
 from mfsb_ros.mission.planner.warm_up import warm_up
 from mfsb_ros.model.fleet import Fleet

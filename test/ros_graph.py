@@ -78,13 +78,16 @@ class Graph:
         file = self.file(
             f"{name}.yaml", {"/**": {"ros__parameters": {"use_sim_time": False} | parameters}}
         )
-        module = f"mfsb_ros.nodes.{kind}"
         names = "-r", f"__node:={name}", "-r", f"__ns:={namespace}"
-        arguments = "--ros-args", *names, "--params-file", file
+        arguments = "-m", f"mfsb_ros.nodes.{kind}", "--ros-args", *names, "--params-file", file
         if prefix:
-            return self.spawn(name, *prefix, sys.executable, "-m", module, *arguments)
+            return self.spawn(name, *prefix, sys.executable, *arguments)
+        return self.fork(name, *arguments)
+
+    def fork(self, name, *arguments):
+        """Start Python with these arguments, more quickly than ``spawn`` would."""
         log = self._new_log(name)
-        self.processes.append(Process(Fork(module, arguments, log, self.environment), log))
+        self.processes.append(Process(Fork(arguments, log, self.environment), log))
         return self.processes[-1]
 
     def spawn(self, name, *command):

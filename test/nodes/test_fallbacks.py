@@ -4,8 +4,6 @@ rclpy is real throughout. Its own executor needs the private calls, so it is thi
 each call that is put out of step.
 """
 
-import sys
-
 import pytest
 from ros_graph import best_effort, latched
 from support import HOP, solved
@@ -99,7 +97,7 @@ def test_a_fleet_arrives_by_public_calls_alone(graph):
     for parameter in f"fleet:={fleet}", f"plan:={plan}", "lockstep:=true", "autostart:=true":
         arguments += ["-p", parameter]
     nodes = [
-        graph.spawn(name, sys.executable, "-c", WITHOUT_PRIVATE_CALLS, name, *arguments)
+        graph.fork(name, "-c", WITHOUT_PRIVATE_CALLS, name, *arguments)
         for name in ("controller", "simulator")
     ]
     assert graph.status("arrived").healthy == 2

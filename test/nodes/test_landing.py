@@ -1,6 +1,5 @@
 """A landing through the real planner, controller and client."""
 
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -65,9 +64,7 @@ def test_a_drone_above_another_is_flown_aside_to_land_unless_stopped(graph, caps
     target = {"position": [0, 0, 1], "spread": 0.4}
     scenario = {"initial": "measured", "target": target, "horizon": "auto", "ceiling": 2.2}
     graph.start("planner", scenario=graph.file("scenario.json", scenario), fleet=fleet)
-    graph.spawn(
-        "controller", sys.executable, "-c", CONTROLLER, "--ros-args", "-p", f"fleet:={fleet}"
-    )
+    graph.fork("controller", "-c", CONTROLLER, "--ros-args", "-p", f"fleet:={fleet}")
     graph.status("ready")
 
     with Client(timeout=60) as client, Client(timeout=60) as other, ThreadPoolExecutor() as pool:

@@ -1,7 +1,5 @@
 """The simulator's stamps on a machine that holds it up."""
 
-import sys
-
 import numpy as np
 import ros_graph  # noqa: F401 (it skips these tests without ROS)
 from support import HOP
@@ -31,7 +29,7 @@ def test_a_slow_step_does_not_look_like_a_jump(graph):
     fleet = graph.file("fleet.json", {"defaults": {"max_speed": SPEED}, "robots": 1})
     scenario = graph.file("hop.json", HOP)
     parameters = "-p", f"fleet:={fleet}", "-p", f"scenario:={scenario}"
-    graph.spawn("simulator", sys.executable, "-c", STALLING, "--ros-args", *parameters)
+    graph.fork("simulator", "-c", STALLING, "--ros-args", *parameters)
     command = TwistStamped()
     command.twist.linear.x = SPEED
     publisher = graph.node.create_publisher(TwistStamped, "/r0/cmd_vel", 1)
