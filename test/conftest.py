@@ -22,6 +22,21 @@ import mfsb_ros
 from benchmarks import cases
 
 
+def pytest_collection_modifyitems(items):
+    """Begin each worker's share with the long tests, or all would wait for one at the end."""
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    if workers == 1:
+        return
+    long, short = [], []
+    for item in items:
+        is_long = "graph" in item.fixturenames or item.path.name == "test_docs.py"
+        (long if is_long else short).append(item)
+    share = len(items) // workers  # as xdist deals them out
+    for worker in range(workers):
+        short[worker * share : worker * share] = long[worker::workers]
+    items[:] = short
+
+
 def pytest_collection_finish():
     gc.freeze()  # or every full collection would walk through all that is imported
 
