@@ -41,5 +41,8 @@ ament_package()
 # ament_python_install_package would clash with the generated package of the same name. That one has
 # an empty __init__.py, which newer versions install in ament_package; so ours must come after it.
 ament_get_python_install_dir(python_dir)
-install(DIRECTORY mfsb_ros/ DESTINATION ${python_dir}/mfsb_ros PATTERN __pycache__ EXCLUDE)
+# colcon's symlink install matches the patterns against files alone, so the caches are named too.
+install(DIRECTORY mfsb_ros/ DESTINATION ${python_dir}/mfsb_ros
+  PATTERN __pycache__ EXCLUDE
+  PATTERN "*.pyc*" EXCLUDE PATTERN "*.nbi*" EXCLUDE PATTERN "*.nbc*" EXCLUDE)
 install(DIRECTORY config DESTINATION ${python_dir}/mfsb_ros)
