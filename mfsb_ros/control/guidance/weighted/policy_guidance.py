@@ -165,9 +165,10 @@ class WeightedGuidance:
         is_done = found.remaining < self._joining
         leg = self._course.leg
         if swarm.context.time > leg.end - _CLOSING * (leg.end - leg.start):
-            # Ahead of a late bridge, it would wait for that within sight of the target.
+            # Ahead of a late bridge, it would wait for that within sight of the target. And far
+            # from one that is ending, it would only crawl.
             gaps = self._course.target.slots.query(swarm.positions[robots])[0]
-            is_lost |= ~is_done & (gaps < self._joining)
+            is_lost |= ~is_done & (np.minimum(gaps, found.bridges_remaining) < self._joining)
         done = np.flatnonzero(is_lost | is_done)
         shifts = np.where(is_lost[done, None], 0.0, found.shifts[done])
         self._settling.join(robots[done], swarm.positions[robots[done]] + shifts, is_lost[done])
