@@ -1,6 +1,7 @@
 """Robots whose poses or motors lie, judged by where they truly go."""
 
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -75,14 +76,31 @@ def test_a_robot_that_lies_is_stopped_named_and_kept_clear_of(hop, fleet, fault,
     assert not bench.contacts.touched.any()
 
 
+@pytest.mark.parametrize("every", [2, 4])
+def test_a_restart_of_slow_odometry_is_found_although_the_robot_has_left_zero(every):
+    fleet = Fleet.numbered(1, **PLATFORMS["holonomic"] | {"max_speed": 1.0})
+    fast = solved(HOP | {"horizon": "auto"}, fleet=fleet, states=[[-2, 1, 0, 0]])
+    bench = flying(fast, fleet, "odometry_reset:r0@2", places=[[-2, 1]])
+    sent = cycle([1] + [0] * (every - 1))
+    bench.run(4, lambda readings: readings[np.arange(next(sent))])
+    assert "odometry has restarted" in bench.controller.problems()["r0"]
+
+
+def test_a_jump_is_found_right_after_a_new_response_was_learnt(hop):
+    bench = flying(hop, MOCAP, "carried:r1:1:3@2")
+    while bench.robots.time < 2.6:
+        bench.controller.health.detector.drop_history(np.array([1]))
+        bench.run(0.05)
+    assert "jumped" in bench.controller.problems()["r1"]
+
+
 @pytest.mark.parametrize(("fault", "cause"), [("reversed", "reversed"), ("swapped", "swapped")])
 def test_miswired_motors_are_found_within_a_margin_and_stay_so_after_a_stop(hop, fault, cause):
     bench = flying(hop, MOCAP, f"{fault}_motors:r1")
     bench.robots.yaws[1] = 0.0 if fault == "reversed" else 0.5
     bench.run(0.1)
-    bench.controller.health.detector.clear_fault(
-        1
-    )  # the turn by hand is not the fault that is meant
+    # The turn by hand is not the fault that is meant.
+    bench.controller.health.detector.clear_fault(1)
     assert farthest(bench, 1, 6) < 0.15
     assert cause in bench.controller.problems()["r1"]
     bench.controller.request("stop")

@@ -77,6 +77,7 @@ class StateEstimator:
         self.orientations = np.tile([0.0, 0.0, 0.0, 1.0], (count, 1))  # kept for tilted frames
         self.oriented = np.ones(count, dtype=bool)  # a pose from a single marker has no yaw
         self.stamps = np.full(count, -np.inf)
+        self._gaps = np.zeros(count)  # seconds between each robot's last two states
         self.tilted = np.zeros(count, dtype=bool)
         self._last = poses.Estimates(
             self.stamps,
@@ -130,7 +131,9 @@ class StateEstimator:
         good = self._note_malformed(now, messages, readings.frame_ids)
         self._note_tf_frames(readings, good)
         kept, hidden = np.zeros((2, len(robots)), dtype=bool)
+        before = self.stamps[robots]
         poses.take_in(messages, good, self._sources, self._last, kept, hidden)
+        self._gaps[robots[kept]] = stamps[kept] - before[kept]
         self.refuse(robots[hidden], "its position is exactly zero, as when motion capture loses it")
         self._faulty[robots[kept]] = False
         rows = np.flatnonzero(kept & self._fleet.each("has_tilted_frame")[robots])
@@ -170,8 +173,13 @@ class StateEstimator:
         x, y = (self.positions[:, axis][framed] - self.origins[:, axis][framed] for axis in (0, 1))
         metres = np.sqrt(x * x + y * y)
         radians = np.abs(wrapped(self.yaws[framed] - self.origins[:, 3][framed]))
+        # It may have restarted right after the state before, and have driven on until it was stale.
+        fleet = self._fleet
+        seconds = np.minimum(self._gaps[framed], fleet.each("state_timeout")[framed])
+        is_near = metres < poses.NEAR_ZERO + seconds * fleet.each("max_speed")[framed]
+        is_unturned = radians < _NEAR_ZERO_YAW + seconds * fleet.each("max_turn_rate")[framed]
         at_zero = np.zeros(len(self.yaws), dtype=bool)
-        at_zero[framed] = (metres < poses.NEAR_ZERO) & (radians < _NEAR_ZERO_YAW)
+        at_zero[framed] = is_near & is_unturned
         from_zero = np.zeros((len(self.yaws), 2))
         from_zero[framed, 0] = np.where(anchored[framed], metres, 0.0)
         from_zero[framed, 1] = np.where(anchored[framed], radians, 0.0)

@@ -120,12 +120,10 @@ class FaultDetector:
 
     def drop_history(self, robots: Indices) -> None:
         """Drop the past motion of ``robots``, which a newly learnt response explains."""
-        self._monitor.clear(robots)
+        self._monitor.retime(robots)
         for robot in robots.tolist():
-            if robot not in self.faults:
-                self._monitor.last.forget(robot)  # its odometers shift with the latency
-            elif self.faults[robot].is_explicable:
-                self.clear_fault(robot)
+            if robot in self.faults and self.faults[robot].is_explicable:
+                self._close(robot)
 
     def note_contrary(self, robots: Indices, now: float) -> None:
         """Open a fault for ``robots`` whose motion is best explained as against their commands."""

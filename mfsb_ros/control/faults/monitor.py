@@ -16,7 +16,7 @@ from mfsb_ros.control.latency import DUE, EARLY, InFlight
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import dots, norms, put
+from mfsb_ros.numerics.vectors import clip_norm, dots, norms, put
 
 
 class Jumps(NamedTuple):
@@ -53,6 +53,7 @@ class MotionMonitor:
         self.noise = PoseNoise(settings.worst_noise * fleet.margin, np.where(self._flies, 3, 2))
         self._turn_noise = PoseNoise(settings.worst_turn_noise, np.ones(count, dtype=np.int64))
         self.courses = np.tile([1.0, 0.0, 0.0], (count, 1))  # along which each was last sent
+        self._retimed = np.zeros(count, dtype=bool)  # whose next step has a new latency
         # As in ``OdometryFlags``:
         self._shifts = np.zeros((count, 4))
         self._from_zero = np.zeros((count, 2))
@@ -79,7 +80,12 @@ class MotionMonitor:
         put(self._from_zero, first, flags.from_zero.take(first, axis=0))
         news = flags.stamps, reported.positions, reported.yaws, sent.odometers
         last.advance(first, *news)
-        return last.advance(np.flatnonzero(is_new & ~is_first), *news)
+        travel, turn = last.advance(np.flatnonzero(is_new & ~is_first), *news)
+        if len(rows := np.flatnonzero(self._retimed[travel.robots])):
+            self._keep_only_jumps(travel, rows, self._fleet.each("max_speed"))
+            self._keep_only_jumps(turn, rows, self._fleet.each("max_turn_rate"))
+        self._retimed[is_new] = False
+        return travel, turn
 
     def jumps(self, travel: Steps, turn: Steps, flags: OdometryFlags, *, idle: bool) -> Jumps:
         """Return which steps no command explains. While ``idle``, people may move the robots."""
@@ -144,10 +150,11 @@ class MotionMonitor:
         self.travel.restart(robots)
         self.turn.restart(robots)
 
-    def clear(self, robots: Indices) -> None:
-        """Give ``robots`` a clean record."""
+    def retime(self, robots: Indices) -> None:
+        """Give ``robots`` a clean record, since a new response has been learnt of them."""
         self.travel.clear(robots)
         self.turn.clear(robots)
+        self._retimed[robots] = True
 
     def clear_probations(self, robots: Mask) -> None:
         """Give those of ``robots`` a clean record that are on probation."""
@@ -168,3 +175,13 @@ class MotionMonitor:
         leads = np.zeros_like(self.courses)
         put(leads, heard, courses * onward[:, None])
         return leads
+
+    @staticmethod
+    def _keep_only_jumps(steps: Steps, rows: Indices, top_rates: Array) -> None:
+        """Take out of some steps all that a robot could have done, and all that it was told.
+
+        A new latency shifts the odometers, so what was told is not known for one step.
+        """
+        reach = 2 * top_rates[steps.robots[rows]] * steps.seconds[rows]
+        steps.seen[rows] -= clip_norm(steps.seen[rows], reach)
+        steps.told[:, rows] = 0.0
