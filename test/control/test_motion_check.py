@@ -86,6 +86,18 @@ def test_a_restart_of_slow_odometry_is_found_although_the_robot_has_left_zero(ev
     assert "odometry has restarted" in bench.controller.problems()["r0"]
 
 
+@pytest.mark.parametrize("yaw", [0.0, 1.5])
+def test_a_fast_robot_whose_odometry_restarts_is_avoided_where_it_comes_to_rest(yaw):
+    robot = Robot("r0", "holonomic", max_speed=1.0, origin=(-2, 1, yaw), latency=0.1)
+    fleet = Fleet((robot,))
+    fast = solved(HOP | {"horizon": "auto"}, fleet=fleet, states=[[-2, 1, 0, 0]])
+    bench = flying(fast, fleet, "odometry_reset:r0@2.5", places=[[-2, 1]])
+    bench.run(5)
+    state = bench.controller.fleet_state
+    assert np.linalg.norm(state.ahead) > 0.5  # its braking distance
+    assert state.positions + state.ahead == pytest.approx(bench.robots.positions, abs=0.15)
+
+
 def test_a_jump_is_found_right_after_a_new_response_was_learnt(hop):
     bench = flying(hop, MOCAP, "carried:r1:1:3@2")
     while bench.robots.time < 2.6:

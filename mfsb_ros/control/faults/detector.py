@@ -197,8 +197,10 @@ class FaultDetector:
         sound = np.ones(len(self._fleet), dtype=bool)
         sound[list(self.faults)] = False
         for row in np.flatnonzero(~sound[robots]):
-            seen = 0.0 if jumps.moved[row] else travel.seen[row]
-            self.faults[int(robots[row])].unseen += travel.told[DUE, row] - seen
+            fault = self.faults[int(robots[row])]
+            fault.unseen += travel.told[DUE, row]
+            if fault.located and not jumps.moved[row]:  # else its believed position stays behind
+                fault.unseen -= travel.seen[row]
 
         mismatches = self._monitor.add(travel, turn, jumps, sound)
         if context.idle:
