@@ -165,10 +165,10 @@ class WeightedGuidance:
         is_done = found.remaining < self._joining
         leg = self._course.leg
         if swarm.context.time > leg.end - _CLOSING * (leg.end - leg.start):
-            # Ahead of a late bridge, it would wait for that within sight of the target. And far
-            # from one that is ending, it would only crawl.
+            # Ahead of a late bridge, it would wait for that within sight of the target. And one
+            # that is nearer to the target than to its bridge would keep all others waiting.
             gaps = self._course.target.slots.query(swarm.positions[robots])[0]
-            is_lost |= ~is_done & (np.minimum(gaps, found.bridges_remaining) < self._joining)
+            is_lost |= ~is_done & (gaps < np.maximum(self._joining, found.outside))
         done = np.flatnonzero(is_lost | is_done)
         shifts = np.where(is_lost[done, None], 0.0, found.shifts[done])
         self._settling.join(robots[done], swarm.positions[robots[done]] + shifts, is_lost[done])

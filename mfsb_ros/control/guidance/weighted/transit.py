@@ -36,7 +36,7 @@ class Underway(NamedTuple):
 
     velocities: Array  # (robots, 3)
     remaining: Array  # metres to the end of its bridges
-    bridges_remaining: Array  # the same for the bridges' means, which it may be far from
+    outside: Array  # metres from the ellipse of the likeliest
     shifts: Array  # (robots, 3): the move to there
     is_lost: Mask  # whether it should leave them, and find its own way
 
@@ -141,7 +141,7 @@ class Transit:
         self._lost_for[robots] = np.maximum(lost_for, 0.0)
         remaining = np.maximum(mixed.remaining, mixed.outside / 2)
         velocities = directions * speeds[:, None]
-        return Underway(velocities, remaining, mixed.remaining, mixed.shifts, lost_for > _PATIENCE)
+        return Underway(velocities, remaining, mixed.outside, mixed.shifts, lost_for > _PATIENCE)
 
     def _steps(self, robots: Indices) -> Array:
         """Return how many steps into the leg the clocks of ``robots`` are."""
