@@ -14,7 +14,7 @@ def _solver(tables):
 
 
 def _node_load(tables):
-    records = tables[""]
+    records = tables[""][:2]  # the swarms that move
     loads = (
         "{swarm} at {rate (Hz)} Hz with {load (% of a core)}% of a core".format_map(record)
         for record in records

@@ -1,10 +1,12 @@
 """The nodes as processes, over DDS on this host."""
 
+import cmath
 import contextlib
 import json
 import math
 import os
 import signal
+import struct
 import subprocess
 import sys
 import tempfile
@@ -32,8 +34,7 @@ from benchmarks.random_problems import many_components
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.nodes.client import Client
 from mfsb_ros.nodes.convert.messages import array_message
-from mfsb_ros.nodes.convert.states import Reading, fill
-from mfsb_ros.nodes.runtime.base import best_effort
+from mfsb_ros.nodes.runtime.base import best_effort, header
 from mfsb_ros.nodes.runtime.inbox import Inbox
 from mfsb_ros.simulation.placement import place
 
@@ -140,7 +141,8 @@ def stamp_in(data):
 def node_load():
     """One controller node, timed from the sending of a state to the arrival of its command."""
     yield {"swarm": "10,000 ideal agents on one topic"} | _agents_on_one_topic()
-    yield {"swarm": "100 robots on their own topics"} | _robots_on_own_topics()
+    yield {"swarm": "100 robots on their own topics"} | _robots_on_own_topics(are_stuck=False)
+    yield {"swarm": "the same, all stuck"} | _robots_on_own_topics(are_stuck=True)
 
 
 def _agents_on_one_topic():
@@ -171,7 +173,35 @@ def _agents_on_one_topic():
         return measure(controller, 0.02, 1, send, answered)
 
 
-def _robots_on_own_topics():
+class _Unicycle:
+    """A robot that obeys at once. It patches its message's bytes, which keeps the sender light."""
+
+    _POSE, _TWIST = -680, -336  # bytes from the end of an Odometry
+
+    def __init__(self, x, y):
+        self._position = complex(x, y)
+        self._yaw = self._speed = self._turn_rate = self._time = 0.0
+        self._bytes = bytearray(serialize_message(Odometry(header=header(0.0, "map"))))
+
+    def command(self, now, speed, turn_rate):
+        self._advance(now)
+        self._speed, self._turn_rate = speed, turn_rate
+
+    def odometry(self, now):
+        self._advance(now)
+        x, y, half = self._position.real, self._position.imag, self._yaw / 2
+        pose = x, y, 0.0, 0.0, 0.0, math.sin(half), math.cos(half)
+        struct.pack_into("<7d", self._bytes, self._POSE, *pose)
+        struct.pack_into("<d", self._bytes, self._TWIST, self._speed)
+        return stamped(bytes(self._bytes), now)
+
+    def _advance(self, now):
+        seconds, self._time = now - self._time, now
+        self._position += cmath.rect(self._speed * seconds, self._yaw)
+        self._yaw += self._turn_rate * seconds
+
+
+def _robots_on_own_topics(*, are_stuck):
     """100 robots in two crowds among obstacles at 20 Hz, their states out of phase."""
     bodies = Fleet.numbered(100, **BURGER)
     plan = mfsb_ros.solve(mfsb_ros.load_scenario(cases.hall(160.0)), fleet=bodies)
@@ -187,18 +217,17 @@ def _robots_on_own_topics():
         inbox = Inbox(
             node, [(f"/r{i}/cmd_vel", TwistStamped) for i in range(100)], best_effort(4), raw=True
         )
-        message = Odometry()
-        messages = []
-        # Two poses in turn, since one that never changes counts as frozen.
-        for spot in np.vstack([places, places + 1e-6]).tolist():
-            fill(message, Reading(0.0, "map", spot, (0.0, 0.0, 0.0, 1.0), (0.0, 0.0, 0.0)))
-            messages.append(serialize_message(message))
+        robots = [_Unicycle(x, y) for x, y, _ in places.tolist()]
 
         def send(robot, now):
-            publishers[robot].publish(stamped(messages[robot + 100 * (int(20 * now) % 2)], now))
+            publishers[robot].publish(robots[robot].odometry(now))
 
         def answered():
-            return [(robot, stamp_in(data), any(data[-48:])) for robot, data in inbox.drain()]
+            for robot, data in inbox.drain():
+                speed, *_, turn_rate = struct.unpack_from("<6d", data, len(data) - 48)
+                if not are_stuck:
+                    robots[robot].command(time.time(), speed, turn_rate)
+                yield robot, stamp_in(data), bool(speed or turn_rate)
 
         return measure(controller, 0.05, 100, send, answered)
 
