@@ -86,6 +86,14 @@ def test_a_restart_of_slow_odometry_is_found_although_the_robot_has_left_zero(ev
     assert "odometry has restarted" in bench.controller.problems()["r0"]
 
 
+def test_a_slip_near_zero_during_a_silence_is_no_restart_of_odometry():
+    fleet = Fleet.numbered(1, **PLATFORMS["holonomic"] | {"state_timeout": 1.0})
+    plan = solved(HOP | {"horizon": 30}, fleet=fleet, states=[[0, 0.2, 0, 0]])
+    bench = flying(plan, fleet, "silent:r0@1-1.8 carried:r0:0.1:0.45@1.4", places=[[0, 0.2]])
+    bench.run(2.2)
+    assert "position jumped" in bench.controller.problems()["r0"]
+
+
 @pytest.mark.parametrize("yaw", [0.0, 1.5])
 def test_a_fast_robot_whose_odometry_restarts_is_avoided_where_it_comes_to_rest(yaw):
     robot = Robot("r0", "holonomic", max_speed=1.0, origin=(-2, 1, yaw), latency=0.1)

@@ -16,7 +16,7 @@ from mfsb_ros.control.latency import InFlight
 from mfsb_ros.control.state import FleetState
 from mfsb_ros.model.fleet import Fleet
 from mfsb_ros.numerics.arrays import Array, Indices, Mask
-from mfsb_ros.numerics.vectors import rotate, scalar_first, wrapped
+from mfsb_ros.numerics.vectors import norms, rotate, scalar_first, wrapped
 
 _NEAR_ZERO_YAW = 0.3  # radians, within which odometry may have just begun
 _GATE = 0.3  # margins by which a pose may be off, and not be wild
@@ -77,7 +77,7 @@ class StateEstimator:
         self.orientations = np.tile([0.0, 0.0, 0.0, 1.0], (count, 1))  # kept for tilted frames
         self.oriented = np.ones(count, dtype=bool)  # a pose from a single marker has no yaw
         self.stamps = np.full(count, -np.inf)
-        self._gaps = np.zeros(count)  # seconds between each robot's last two states
+        self._leaps = np.zeros(count)  # seconds of its last step, if that was too far to drive
         self.tilted = np.zeros(count, dtype=bool)
         self._last = poses.Estimates(
             self.stamps,
@@ -131,9 +131,13 @@ class StateEstimator:
         good = self._note_malformed(now, messages, readings.frame_ids)
         self._note_tf_frames(readings, good)
         kept, hidden = np.zeros((2, len(robots)), dtype=bool)
-        before = self.stamps[robots]
+        stamps_before, positions_before = self.stamps[robots], self.positions.take(robots, axis=0)
         poses.take_in(messages, good, self._sources, self._last, kept, hidden)
-        self._gaps[robots[kept]] = stamps[kept] - before[kept]
+        seconds = stamps - stamps_before
+        metres = norms(self.positions.take(robots, axis=0) - positions_before)
+        with np.errstate(invalid="ignore"):  # a malformed stamp, or an ideal agent's top speed
+            is_leap = metres > poses.NEAR_ZERO + self._sources.top_speeds[robots] * seconds
+        self._leaps[robots[kept]] = np.where(is_leap, seconds, 0.0)[kept]
         self.refuse(robots[hidden], "its position is exactly zero, as when motion capture loses it")
         self._faulty[robots[kept]] = False
         rows = np.flatnonzero(kept & self._fleet.each("has_tilted_frame")[robots])
@@ -173,9 +177,9 @@ class StateEstimator:
         x, y = (self.positions[:, axis][framed] - self.origins[:, axis][framed] for axis in (0, 1))
         metres = np.sqrt(x * x + y * y)
         radians = np.abs(wrapped(self.yaws[framed] - self.origins[:, 3][framed]))
-        # It may have restarted right after the state before, and have driven on until it was stale.
+        # A leap may be a restart right after the state before, from which the robot has driven on.
         fleet = self._fleet
-        seconds = np.minimum(self._gaps[framed], fleet.each("state_timeout")[framed])
+        seconds = np.minimum(self._leaps[framed], fleet.each("state_timeout")[framed])
         is_near = metres < poses.NEAR_ZERO + seconds * fleet.each("max_speed")[framed]
         is_unturned = radians < _NEAR_ZERO_YAW + seconds * fleet.each("max_turn_rate")[framed]
         at_zero = np.zeros(len(self.yaws), dtype=bool)
